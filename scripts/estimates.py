@@ -1,0 +1,22 @@
+"""Estimate, bootstrap and fit; write the summary and the tables."""
+
+import json
+from pathlib import Path
+
+from cornerclip.pipeline.estimates import estimate
+from cornerclip.pipeline.job import Job, run_job
+from cornerclip.storage import cache
+from cornerclip.storage.atomic import write_text
+from cornerclip.storage.csv_tables import write_table
+from cornerclip.storage.manifest import file_records
+
+
+def main(job: Job) -> None:
+    tally, calibration = cache.load(job.input.tally), cache.load(job.input.calibration)
+    result = estimate(tally, calibration, file_records(job.input.hits), json.loads(job.params.settings))
+    for path in job.output.tables:
+        write_table(path, result.tables[Path(path).stem])
+    write_text(job.output.summary, json.dumps(result.summary, indent=1, allow_nan=False) + "\n")
+
+
+run_job(main, globals())

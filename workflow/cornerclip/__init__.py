@@ -1,0 +1,44 @@
+"""Measure the corner-clipping probability of a segmented detector from its own data.
+
+The names in ``__all__`` are the public API and stay stable. Everything in the
+subpackages is internal.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "1.0.0"
+
+# Imported on first use, so that a workflow job pays only for the libraries it needs.
+_HOMES = {
+    "CornerclipError": "errors",
+    "count_particles": "analysis.counting",
+    "load_correction": "publishing.correction",
+    "measure": "api",
+    "p_cc_finite_path": "analysis.models",
+    "p_cc_ideal": "analysis.models",
+    "p_cc_model": "analysis.models",
+    "read_hit_lists": "api",
+    "snakefile": "pipeline.locations",
+}
+__all__ = [
+    "CornerclipError",
+    "count_particles",
+    "load_correction",
+    "measure",
+    "p_cc_finite_path",
+    "p_cc_ideal",
+    "p_cc_model",
+    "read_hit_lists",
+    "snakefile",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cornerclip' has no attribute {name!r}")
+    return getattr(import_module(f"cornerclip.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

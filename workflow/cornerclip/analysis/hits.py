@@ -1,0 +1,52 @@
+"""Hit lists in memory: the one input of the analysis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+N_BLOCKS = 512
+"""Events are hashed into this many blocks, which the bootstrap resamples."""
+
+
+@dataclass(frozen=True)
+class Truth:
+    particle: np.ndarray
+    """Per hit: the particle behind it; negative for noise."""
+    subunit_particles: np.ndarray
+    """Per hit: how many particles entered its sub-unit, detected or not."""
+    n_missed: np.ndarray
+    """Per list: sub-units that exactly one particle entered without leaving a hit."""
+
+
+@dataclass(frozen=True)
+class HitLists:
+    """One list per event and module. A list's ``n_hits`` hits are adjacent, sorted by segment and then time."""
+
+    module_names: tuple[str, ...]
+    file: np.ndarray
+    event: np.ndarray
+    module: np.ndarray
+    block: np.ndarray
+    n_hits: np.ndarray
+    zenith_deg: np.ndarray
+    """Empty without directions, like ``dphi_deg``."""
+    dphi_deg: np.ndarray
+    segment: np.ndarray
+    time_ns: np.ndarray
+    truth: Truth | None = None
+    event_label: np.ndarray | None = None
+    """The id as text where it is no single integer; ``event`` is then its hash."""
+
+    def module_index(self, names: tuple[str, ...]) -> np.ndarray:
+        """Each list's module as a position in ``names``."""
+        return positions(self.module_names, names)[self.module]
+
+
+def positions(some: tuple[str, ...], among: tuple[str, ...]) -> np.ndarray:
+    index = {name: i for i, name in enumerate(among)}
+    return np.array([index[name] for name in some], dtype=np.int32)
+
+
+def module_order(name: str) -> list[tuple[int, int, str]]:
+    """Sort key that puts module 9 before module 10."""
+    return [(0, int(part), part) if part.isdecimal() else (1, 0, part) for part in name.split("/")]

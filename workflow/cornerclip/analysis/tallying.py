@@ -1,0 +1,77 @@
+"""The second pass over hit lists: counts by bootstrap block and direction, once the cut is known."""
+
+import numpy as np
+
+from cornerclip.analysis import tally as t
+from cornerclip.analysis.calibration import Calibration, View
+from cornerclip.analysis.hits import N_BLOCKS, HitLists, Truth
+from cornerclip.analysis.published_kernel import TRIGONOMETRY, angular_bins, count_published
+from cornerclip.analysis.sparse import SparseCounts
+from cornerclip.analysis.timegrid import TOLERANCE_NS
+from cornerclip.analysis.view_kernel import count_view
+
+_NO_TRUTH = Truth(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.int32))
+_ALL_TIMES = (-np.inf, np.inf)
+
+
+def _zeros(*shape: int) -> np.ndarray:
+    return np.zeros(shape, dtype=np.int64)
+
+
+def _published(
+    hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: Calibration, n_files: int
+) -> t.PublishedCounts:
+    n_bins = (calibration.grid.size if calibration.grid else 0) + 1
+    truth = hits.truth or _NO_TRUTH
+    out = (
+        _zeros(N_BLOCKS, n_bins, t.N_COLUMNS),
+        _zeros(N_BLOCKS, 3, len(calibration.dt_edges_ns)),
+        _zeros(n_bins, t.N_SUMS),
+        _zeros(len(calibration.survey.modules), 8),
+        _zeros(n_files, 8),
+    )
+    count_published(
+        (hits.file, module, hits.block, bins, hits.n_hits, hits.zenith_deg, hits.dphi_deg),
+        (hits.segment, hits.time_ns),
+        (truth.particle, truth.subunit_particles, truth.n_missed),
+        (calibration.geometry.adjacent, calibration.dt_edges_ns + TOLERANCE_NS, TRIGONOMETRY),
+        calibration.cut_ns + TOLERANCE_NS,
+        out,
+    )
+    return t.PublishedCounts(*out)
+
+
+def _viewed(hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: Calibration, view: View) -> t.ViewCounts:
+    geometry = calibration.geometry
+    n_bins = (calibration.grid.size if calibration.grid else 0) + 1
+    signal = (calibration.options.signal_window_ns if view.windowed else None) or _ALL_TIMES
+    readout = calibration.readout_window_ns or _ALL_TIMES
+    prompt = np.empty(len(hits.segment) // 2, dtype=np.int64)
+    out = (
+        _zeros(N_BLOCKS, n_bins, t.N_COLUMNS),
+        _zeros(N_BLOCKS, 2, len(calibration.dt_edges_ns)),
+        _zeros(N_BLOCKS, t.MAX_CLUSTER, 5),
+        _zeros(N_BLOCKS, 2),
+    )
+    cuts = view.cut_ns + TOLERANCE_NS, calibration.aligned_cut_ns + TOLERANCE_NS
+    n_prompt = count_view(
+        (module, hits.block, bins, hits.n_hits),
+        (hits.segment, hits.time_ns),
+        (view.live, view.counted, view.delay_ns, view.live.reshape(-1, geometry.subunits, geometry.n).sum(axis=2)),
+        (geometry.adjacent, calibration.dt_edges_ns + TOLERANCE_NS),
+        (*cuts, float(signal[0]), float(signal[1]), float(readout[0]), float(readout[1])),
+        view.veto,
+        (*out, prompt),
+    )
+    return t.ViewCounts(*out, SparseCounts.of(prompt[:n_prompt]))
+
+
+def tally_hits(hits: HitLists, calibration: Calibration, n_files: int) -> t.Tally:
+    module = hits.module_index(calibration.survey.modules)
+    if grid := calibration.grid:
+        low, high = grid.zenith_low_deg.astype(np.float32), grid.zenith_high_deg.astype(np.float32)
+        bins = angular_bins(hits.zenith_deg, hits.dphi_deg, low, high, grid.dphi_bins)
+    else:
+        bins = np.zeros(len(module), dtype=np.int32)
+    views = tuple(_viewed(hits, module, bins, calibration, view) for view in calibration.views)
+    return t.Tally(_published(hits, module, bins, calibration, n_files), views, hits.truth is not None)

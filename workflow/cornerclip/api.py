@@ -1,0 +1,103 @@
+"""The measurement on arrays in memory, and hit lists read back, with no Snakemake."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import awkward as ak
+import numpy as np
+import pyarrow as pa
+
+from cornerclip.analysis.surveying import survey_hits
+from cornerclip.analysis.tallying import tally_hits
+from cornerclip.config.loading import check_config
+from cornerclip.errors import CornerclipError
+from cornerclip.pipeline.estimates import Result, estimate
+from cornerclip.pipeline.plateau import calibrate_all
+from cornerclip.reading.assembly import Assembler
+from cornerclip.reading.flattening import Flattener
+from cornerclip.reading.ledger import FileRecord, require_hits
+from cornerclip.reading.rows import by_event
+from cornerclip.reading.source import Chunk
+from cornerclip.reading.wiring import Wiring
+from cornerclip.storage.hitlists import row_groups, to_tables
+from cornerclip.storage.manifest import NAME, read_manifest
+
+
+def _awkward(name: str, values: Any) -> Any:
+    if hasattr(values, "to_numpy") and not isinstance(values, ak.Array):  # a pandas or Arrow column
+        values = np.asarray(values)
+    try:
+        return ak.Array(values.tolist() if isinstance(values, np.ndarray) and values.dtype == object else values)
+    except (TypeError, ValueError):
+        raise CornerclipError(f"measure: {name} must be an array or a list, with a value per hit or per event.") from None
+
+
+def measure(
+    *,
+    channel: Any,
+    time_ns: Any,
+    event: Any = None,
+    module: Any = None,
+    amplitude: Any = None,
+    threshold: float | None = None,
+    zenith_deg: Any = None,
+    azimuth_deg: Any = None,
+    module_azimuth_deg: Any = None,
+    particle: Any = None,
+    detector: Mapping[str, Any] | None = None,
+    analysis: Mapping[str, Any] | None = None,
+    seed: int = 1,
+) -> Result:
+    """Measure p_cc from arrays of hits, exactly as the workflow does from a file with the same rows.
+
+    Give flat arrays with a value per hit and an ``event`` id, or jagged ones with a list per event;
+    the others may then have one value per list. ``detector`` and ``analysis`` take the keys of those
+    sections of the config. The result has ``summary``, a dict like ``summary.json``, and ``tables``.
+    """
+    given = {"event": event, "module": module, "channel": channel, "time": time_ns, "amplitude": amplitude}
+    given |= {"zenith": zenith_deg, "azimuth": azimuth_deg, "module_azimuth": module_azimuth_deg, "particle": particle}
+    arrays = {role: _awkward(role, values) for role, values in given.items() if values is not None}
+    lengths = {role: len(array) for role, array in arrays.items()}
+    if len(set(lengths.values())) > 1:
+        raise CornerclipError(f"measure: the arrays differ in length: {lengths}. Give one value or list per row in each.")
+    if event is None and arrays["time"].ndim == 1:
+        raise CornerclipError("measure: flat arrays need `event`, to tell which hits belong together.")
+    section = {"files": ["arrays"], "columns": {role: role for role in arrays}, "threshold": threshold}
+    section["units"] = {"time": "ns", "angle": "deg"}
+    content = {"input": section, "detector": dict(detector or {}), "analysis": dict(analysis or {}), "seed": seed}
+    config = check_config(content, "measure")
+    source, wiring = config.source, Wiring(config.detector)
+
+    flatten = Flattener(source.columns, [], source, config.detector)
+    rows, flow = flatten(Chunk(0, arrays))
+    hits, counted = Assembler(source, wiring, flatten.module_labels)(by_event(rows))
+    flow.update(counted)
+    files = [FileRecord("arrays", flow)]
+    require_hits(files)
+    assert hits
+    survey = survey_hits(hits, wiring.geometry(has_traces=False))
+    calibration = calibrate_all([survey], files, source, config.detector, config.analysis)
+    return estimate(tally_hits(hits, calibration, 1), calibration, files, config.model_dump(mode="json"))
+
+
+def read_hit_lists(folder: str | Path) -> Any:
+    """Load a run's ``hits`` folder, or one batch in it, as an Awkward array with a record per event and module.
+
+    The fields are ``file``, ``event``, ``module``, the lists ``segment`` and ``time_ns``, and what else was stored.
+    """
+    manifests = [path for path in sorted(Path(folder).rglob(NAME)) if not path.parent.name.endswith(".partial")]
+    parts = []
+    for manifest in manifests:
+        files = pa.array([file.path for file in read_manifest(manifest.parent).files])
+        for load in row_groups(manifest.parent, with_ids=True):
+            hits = load()
+            lists, flat = to_tables(hits)
+            fields = {name: lists[name].combine_chunks() for name in lists.column_names if name != "n_hits"}
+            fields |= {"file": files.take(hits.file), "module": fields["module"].dictionary_decode()}
+            columns = {name: ak.drop_none(ak.from_arrow(values)) for name, values in fields.items()}
+            columns |= {name: ak.unflatten(flat[name].to_numpy(), hits.n_hits) for name in flat.column_names}
+            parts.append(ak.zip(columns, depth_limit=1))
+    if not parts:
+        raise CornerclipError(f"{folder}: holds no hit lists. Give the hits folder of a finished run.")
+    return ak.merge_union_of_records(ak.concatenate(parts))

@@ -1,0 +1,117 @@
+"""The ``input`` section: which files to read, and what their branches mean."""
+
+import re
+from typing import Literal, NamedTuple, Self
+
+from pydantic import model_validator
+
+from cornerclip.config.base import Count, Name, Names, Section, Texts
+
+_CONDITION = re.compile(r"\s*([^<>=!&|()]+?)\s*(==|!=|<=|>=|<|>)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*")
+
+
+class Condition(NamedTuple):
+    branch: str
+    operator: str
+    number: int | float
+
+
+def parse_condition(text: str) -> Condition:
+    """Parse ``BRANCH OP NUMBER``. Whole numbers stay integers, so 64-bit values compare exactly."""
+    match = _CONDITION.fullmatch(text)
+    if not match:
+        raise ValueError(
+            f"cannot read the condition {text!r}. Write one 'BRANCH OP NUMBER' to a list item, "
+            "with OP one of == != < <= > >="
+        )
+    branch, operator, number = match.groups()
+    return Condition(branch, operator, int(number) if number.lstrip("+-").isdigit() else float(number))
+
+
+class EventColumns(Section):
+    event: Names | None = None
+    zenith: Name | None = None
+    azimuth: Name | None = None
+    axis: Names | None = None
+
+    @property
+    def has_directions(self) -> bool:
+        return bool(self.zenith or self.axis)
+
+    @model_validator(mode="after")
+    def _check_directions(self) -> Self:
+        if (self.zenith is None) != (self.azimuth is None):
+            raise ValueError("give both zenith and azimuth, or neither")
+        if self.zenith and self.axis:
+            raise ValueError("give either axis, or zenith and azimuth")
+        if self.axis and len(self.axis) not in (1, 3):
+            raise ValueError("axis is one vector branch, or three branches [x, y, z]")
+        return self
+
+
+class Columns(EventColumns):
+    module: Names | None = None
+    channel: Name
+    time: Name | None = None
+    trace: Name | None = None
+    amplitude: Name | None = None
+    module_azimuth: Name | None = None
+    particle: Name | None = None
+
+    @model_validator(mode="after")
+    def _check_signal(self) -> Self:
+        if (self.time is None) == (self.trace is None):
+            raise ValueError("give exactly one of time and trace")
+        return self
+
+
+class Events(Section):
+    tree: Name
+    columns: EventColumns
+
+
+class Units(Section):
+    time: Literal["ps", "ns", "us", "s", "sample"] | None = None
+    angle: Literal["deg", "rad"] | None = None
+
+
+class Input(Section):
+    files: Names
+    tree: Name | None = None
+    columns: Columns
+    events: Events | None = None
+    units: Units = Units()
+    threshold: float | None = None
+    select: Texts = []  # noqa: RUF012 (pydantic copies defaults)
+    trace_format: Literal["auto", "bits", "ones"] = "auto"
+    decimal: Literal["auto", ".", ","] = "auto"
+    on_bad_file: Literal["stop", "skip"] = "stop"
+    chunk_size: Count | None = None
+
+    @property
+    def has_directions(self) -> bool:
+        return self.columns.has_directions or bool(self.events and self.events.columns.has_directions)
+
+    @property
+    def conditions(self) -> list[Condition]:
+        return [parse_condition(text) for text in self.select]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        columns, events = self.columns, self.events.columns if self.events else None
+        for text in self.select:
+            parse_condition(text)
+        if self.units.time is None:
+            raise ValueError("units.time is missing. Set it to ps, ns, us, s or sample; it is never guessed")
+        if columns.trace and self.units.time != "sample":
+            raise ValueError("traces count in clock samples; set units.time to sample")
+        if self.units.angle is None and (columns.zenith or columns.module_azimuth or (events and events.zenith)):
+            raise ValueError("units.angle is missing. Set it to deg or rad; it is never guessed")
+        if (columns.amplitude is None) != (self.threshold is None):
+            raise ValueError("columns.amplitude and threshold go together; give both or neither")
+        if events:
+            if not columns.event or len(columns.event) != len(events.event or []):
+                raise ValueError("columns.event and events.columns.event must name the same id, part for part")
+            if columns.has_directions and events.has_directions:
+                raise ValueError("directions are given in both columns and events.columns; keep one")
+        return self

@@ -1,0 +1,1 @@
+"""What joins the library to the workflow: the plan of a run, and the steps that its jobs take."""

@@ -1,0 +1,37 @@
+"""The step from the surveys of all batches to the cut, the bins and the state of each channel."""
+
+import operator
+from collections.abc import Iterable, Sequence
+from functools import reduce
+
+from cornerclip.analysis.calibration import Calibration, calibrate
+from cornerclip.analysis.options import Options
+from cornerclip.analysis.survey import Survey
+from cornerclip.config.detector import Detector
+from cornerclip.config.schema import Analysis
+from cornerclip.config.source import Input
+from cornerclip.reading.ledger import FileRecord, check_angle_unit, require_hits
+from cornerclip.reading.wiring import Wiring
+
+
+def options_of(analysis: Analysis) -> Options:
+    zenith = None if analysis.zenith_deg == "auto" else analysis.zenith_deg
+    return Options(
+        None if analysis.dt_cut_ns == "auto" else analysis.dt_cut_ns,
+        analysis.dt_bin_ns,
+        analysis.signal_window_ns,
+        tuple(zenith.values) if zenith and zenith.values else None,
+        tuple(zenith.edges) if zenith and zenith.edges else None,
+        analysis.dphi_bins,
+        analysis.find_channels,
+        analysis.find_delays,
+    )
+
+
+def calibrate_all(
+    surveys: Iterable[Survey | None], files: Sequence[FileRecord], source: Input, detector: Detector, analysis: Analysis
+) -> Calibration:
+    require_hits(files)
+    check_angle_unit(files)
+    geometry = Wiring(detector).geometry(has_traces=source.columns.trace is not None)
+    return calibrate(reduce(operator.add, filter(None, surveys)), geometry, options_of(analysis), source.has_directions)

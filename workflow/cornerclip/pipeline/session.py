@@ -1,0 +1,71 @@
+"""What the main process does before the first job and after the last."""
+
+import errno
+import fcntl
+import json
+import os
+import re
+import sys
+import time
+from collections.abc import Collection
+from pathlib import Path
+
+from cornerclip.figures.catalogue import FIGURES
+from cornerclip.pipeline.job import ERROR_MARK
+from cornerclip.pipeline.plan import Plan
+from cornerclip.publishing.digest import digest
+from cornerclip.storage.atomic import remove, write_text
+
+_BATCH_NAME = re.compile(r"\.?([0-9a-f]{12})(\.\w+)*")
+
+
+class Run:
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._started = plan, time.time()
+
+    def start(self) -> None:
+        """Take the output folder, record the batches for cluster jobs, and clear what this config no longer makes."""
+        plan = self._plan
+        try:
+            self._lock()
+            write_text(plan.batch_file, json.dumps([batch.files for batch in plan.batches.values()]))
+        except OSError as error:
+            sys.exit(f"{ERROR_MARK}{plan.output}: {error.strerror}. Free some space, or choose another output.")
+        for folder in ("hits", "cache/counts", "particle_counts"):
+            for path in Path(plan.path(folder)).glob("*"):
+                if (match := _BATCH_NAME.fullmatch(path.name)) and match[1] not in plan.batches:
+                    remove(path)
+        for name in FIGURES.keys() - set(plan.figures):
+            for suffix in ("pdf", "png"):
+                remove(Path(plan.path("figures", f"{name}.{suffix}")))
+        if "grid" not in plan.tables:
+            remove(Path(plan.path("tables", "grid.csv")))
+
+    def _lock(self) -> None:
+        """Unlike Snakemake's own lock, this one ends with the process, so a killed run needs no ``--unlock``."""
+        self._plan.batch_file.parent.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(self._plan.path("cache", "lock"), os.O_CREAT | os.O_RDWR, 0o666)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):  # anything else: a file system without locks
+                sys.exit(f"{ERROR_MARK}another run is writing to {self._plan.output}. Wait for it, or choose another output.")
+
+    def report_success(self, rules: Collection[str]) -> None:
+        """``rules`` are those in the DAG, whether or not they had to run."""
+        plan, lines = self._plan, []
+        if "estimates" in rules:
+            lines += digest(json.loads(Path(plan.path("summary.json")).read_text(encoding="utf-8")))
+        places = {"report": "report.html", "count_particles": "particle_counts", "validation": "validation"}
+        found = [plan.path(place) for rule, place in places.items() if rule in rules]
+        lines += [f"see {', '.join(found or [plan.path('summary.json') if lines else plan.output])}"]
+        print("", *lines, sep="\n", file=sys.stderr)
+
+    def report_failure(self) -> None:
+        """Repeat the causes, which by now have scrolled away or were printed on another machine."""
+        causes = []
+        for log in sorted(Path(self._plan.path("logs")).rglob("*.log")):
+            if log.stat().st_mtime >= self._started - 2:
+                lines = log.read_text(encoding="utf-8", errors="replace").splitlines()
+                causes += [line for line in lines[-1:] if line.startswith(ERROR_MARK)]
+        print("", *list(dict.fromkeys(causes))[:5], sep="\n", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Results in the forms that people and programs take away: summary, tables, export, macros, report."""

@@ -1,0 +1,162 @@
+"""The contents of ``summary.json``."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from cornerclip.analysis import tally as t
+from cornerclip.analysis.bootstrap import Value, ratio, summarise
+from cornerclip.analysis.closure import binomial_error
+from cornerclip.analysis.diagnostics import Diagnostics
+from cornerclip.analysis.estimator import Estimates
+from cornerclip.analysis.fit import Fit
+from cornerclip.analysis.geometry import Geometry
+from cornerclip.analysis.parameterisation import parameterise
+from cornerclip.analysis.results import Measurement, Results
+from cornerclip.analysis.survey import TOPOLOGY
+from cornerclip.reading.ledger import FLOW, FileRecord, input_notices, total_flow
+
+FORMAT_VERSION = 1
+
+Json = dict[str, Any]
+
+
+def strict(content: Any) -> Any:
+    """Plain JSON types, with None for NaN and infinity."""
+    if is_dataclass(content) and not isinstance(content, type):
+        content = asdict(content)
+    if isinstance(content, np.ndarray | np.generic):
+        content = content.tolist()
+    if isinstance(content, dict):
+        return {key: strict(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [strict(value) for value in content]
+    return None if isinstance(content, float) and not np.isfinite(content) else content
+
+
+def _parameters(fit: Fit) -> Json:
+    return {name: fit.parameter(i) for i, name in enumerate("ABC")} | {"chi2": fit.chi2, "ndf": fit.ndf}
+
+
+def _fit(measurement: Measurement, geometry: Geometry) -> Json | None:
+    fit = measurement.fit
+    if fit is None or measurement.reduced is None:
+        return None
+    a, b = fit.parameter(0), fit.parameter(1)
+    width, height = geometry.width_mm or np.nan, geometry.height_mm or np.nan
+    reduced = {}
+    for name, without in zip(("A=0", "B=0"), measurement.reduced, strict=True):
+        delta = max(without.chi2 - fit.chi2, 0)
+        reduced[name] = _parameters(without) | {"delta_chi2": delta, "significance": np.sqrt(delta)}
+    return _parameters(fit) | {
+        "d_mm": Value(-b.value * width / 2, b.error * width / 2),
+        "rho_AB": ratio(fit.covariance[0, 1], a.error * b.error),
+        "covariance": fit.covariance,
+        "h_over_w": {"value": height / width, "pull": ratio(a.value - height / width, a.error)},
+        "reduced": reduced,
+    }
+
+
+def _p_2mu(measurement: Measurement) -> Json:
+    p_2mu, expected = summarise(measurement.p_2mu), measurement.p_2mu_expected
+    error = p_2mu.error if measurement.p_2mu_observed else np.nan
+    pull = ratio(p_2mu.value - expected, error)
+    return {"value": p_2mu.value, "error": error, "expected": expected, "pull": pull, "observed": measurement.p_2mu_observed}
+
+
+def _closure(results: Results) -> Json | None:
+    def binomial(truth: Estimates) -> Value:
+        return Value(truth.p_cc[0, 0], binomial_error(truth)[0])
+
+    closure = results.closure
+    if closure is None:
+        return None
+    undefined = Value(np.nan, np.nan)
+    blank = dict.fromkeys(("chi2", "ndf", "paired_chi2", "paired_ndf", "max_abs_deviation"))
+    return {
+        "p_cc_true": binomial(closure.overall),
+        "p_cc_true_detected": binomial(closure.detected),
+        **(asdict(closure.line) if closure.line else {"slope": undefined, "intercept": undefined, **blank}),
+        "fit_true": _parameters(closure.fit) if closure.fit else None,
+    }
+
+
+def _counts(results: Results, files: Sequence[FileRecord]) -> Json:
+    flow, total = total_flow(files), results.tally.published.binned.sum(axis=(0, 1))
+    return {
+        **{step: flow[step] for step in FLOW},
+        **dict(zip(TOPOLOGY, results.calibration.survey.topology, strict=True)),
+        "n_non_neigh": total[t.FAR_SIGNAL] + total[t.FAR_CONTROL],
+        "n_2seg_signal": total[t.FAR_SIGNAL] + total[t.NEIGH_SIGNAL],
+        "n_neigh_signal": total[t.NEIGH_SIGNAL],
+    }
+
+
+def _channels(results: Results) -> Json:
+    calibration = results.calibration
+    channels, geometry, modules = calibration.channels, calibration.geometry, calibration.survey.modules
+    live = channels.live.reshape(-1, geometry.n)
+    lower, upper = np.nonzero(np.triu(geometry.adjacent))
+    return {
+        **{
+            kind: [{"module": modules[module], "segment": segment} for module, segment in np.argwhere(flags)]
+            for kind, flags in (("dead", channels.dead), ("hot", channels.hot))
+        },
+        "masked": channels.declared.sum(),
+        "segments": live.size,
+        "live_segments": live.sum(),
+        "boundaries": len(live) * len(lower),
+        "live_boundaries": (live[:, lower] & live[:, upper]).sum(),
+        "boundaries_timed": calibration.delays.boundaries_measured,
+        "subunits_with_delays": calibration.delays.subunits_shifted,
+    }
+
+
+def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[FileRecord], provenance: Json) -> Json:
+    calibration, published, corrected = results.calibration, results.published, results.corrected
+    signal = calibration.dt_edges_ns <= calibration.cut_ns
+    sizes = np.arange(1, t.MAX_CLUSTER + 1)
+    largest = max(np.flatnonzero(results.cluster_shares[0])[-1] + 1, 3)
+    flat = diagnostics.flatness
+    inputs = [{"path": f.path, "rows": f.flow["rows_read"], "hits": f.flow["hits"], "empty": f.empty} for f in files if not f.skipped]
+    skipped = [{"path": file.path, "cause": file.skipped} for file in files if file.skipped]
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "counts": _counts(results, files),
+        "dt_cut_ns": calibration.cut_ns,
+        "plateau": {
+            "automatic": calibration.options.dt_cut_ns is None,
+            "automatic_cut_ns": calibration.plateau.cut_ns if calibration.plateau.has_peak else None,
+            "bin_ns": calibration.options.dt_bin_ns or calibration.plateau.bin_ns,
+            "on_clock": calibration.on_clock,
+            "chi2": flat.chi2,
+            "ndf": flat.ndf,
+            "p_value": flat.p_value,
+        },
+        "p_2mu": _p_2mu(published),
+        "n_cc": results.n_cc,
+        "n_2mu": summarise((results.neigh_by_dt - results.n_cc_by_dt)[:, signal].sum(axis=1)),
+        "p_cc": asdict(published.p_cc) | {"systematic": published.systematic},
+        "p_cc_corrected": asdict(corrected.p_cc)
+        | {
+            "systematic": corrected.systematic,
+            "corrections": results.corrections,
+            "dt_cut_ns": corrected.cut_ns,
+            "p_2mu": _p_2mu(corrected),
+            "noise_share": results.noise_share,
+        },
+        "cluster_size": {
+            "mean": summarise(results.cluster_shares @ sizes),
+            "probabilities": [{"size": k, **asdict(summarise(results.cluster_shares[:, k - 1]))} for k in sizes[:largest]],
+        },
+        "channels": _channels(results),
+        "fit": _fit(published, calibration.geometry),
+        "fit_corrected": _fit(corrected, calibration.geometry),
+        "correction": parameterise(results),
+        "closure": _closure(results),
+        "warnings": [*input_notices(files), *diagnostics.notices],
+        "provenance": provenance | {"inputs": inputs, "skipped": skipped},
+    }
+    return strict(summary)

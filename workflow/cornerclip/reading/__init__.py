@@ -1,0 +1,1 @@
+"""Files to hits. The only part of the package that knows what a user's files look like."""

@@ -1,0 +1,1 @@
+"""What the workflow writes. Each stored format is defined here once, with its version."""

@@ -1,0 +1,162 @@
+"""Hit lists in Parquet.
+
+A part is two tables with matching row groups. ``*.modules.parquet`` has a row per event and module, whose
+``n_hits`` hits are the next rows of ``*.hits.parquet``. One table with list columns takes Arrow five times
+as long to write.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from cornerclip.analysis.hits import HitLists, Truth
+from cornerclip.errors import CornerclipError
+from cornerclip.storage.manifest import FORMAT_VERSION, read_manifest
+
+_TABLES = ("modules", "hits")
+_GROUP_ROWS = 500_000
+_METADATA = {"cornerclip_format_version": str(FORMAT_VERSION)}
+
+
+def _table(columns: dict[str, Any]) -> pa.Table:
+    arrays = {name: pa.array(values) for name, values in columns.items()}
+    schema = pa.schema([pa.field(name, array.type, nullable=False) for name, array in arrays.items()], _METADATA)
+    return pa.table(arrays, schema=schema)
+
+
+def event_columns(hits: HitLists) -> dict[str, Any]:
+    """What identifies each list, and its direction."""
+    columns = {"file": hits.file, "event": hits.event}
+    if hits.event_label is not None:
+        columns["event_label"] = pa.array(np.strings.decode(hits.event_label, "utf-8", "backslashreplace"))
+    columns["module"] = pa.DictionaryArray.from_arrays(hits.module, pa.array(hits.module_names, pa.string()))
+    if len(hits.zenith_deg):
+        columns |= {"zenith_deg": hits.zenith_deg, "dphi_deg": hits.dphi_deg}
+    return columns
+
+
+def to_tables(hits: HitLists) -> tuple[pa.Table, pa.Table]:
+    lists = event_columns(hits) | {"block": hits.block, "n_hits": hits.n_hits}
+    flat = {"segment": hits.segment, "time_ns": hits.time_ns}
+    if hits.truth:
+        lists["n_missed"] = hits.truth.n_missed
+        flat |= {"particle": hits.truth.particle, "subunit_particles": hits.truth.subunit_particles}
+    return _table(lists), _table(flat)
+
+
+class HitListWriter:
+    """Packs small files into shared row groups. A large file starts its own part, so that it can be taken back."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.parts: list[str] = []
+        self._writers: list[pq.ParquetWriter] = []
+        self._committed: list[tuple[pa.Table, pa.Table]] = []
+        self._current: list[tuple[pa.Table, pa.Table]] = []
+        self._first_own_part: int | None = None
+
+    def add(self, hits: HitLists) -> None:
+        self._current.append(to_tables(hits))
+        if _is_full(self._current):
+            if self._first_own_part is None:
+                self.close()
+                self._first_own_part = len(self.parts)
+            self._flush(self._current)
+
+    def commit(self) -> None:
+        self._committed += self._current
+        self._current, self._first_own_part = [], None
+        if _is_full(self._committed):
+            self._flush(self._committed)
+
+    def roll_back(self) -> None:
+        self._current = []
+        if self._first_own_part is not None:
+            self._close_part()
+            for part in self.parts[self._first_own_part :]:
+                for table in _TABLES:
+                    (self._folder / f"{part}.{table}.parquet").unlink()
+            del self.parts[self._first_own_part :]
+            self._first_own_part = None
+
+    def close(self) -> None:
+        self._flush(self._committed)
+        self._close_part()
+
+    def _close_part(self) -> None:
+        for writer in self._writers:
+            writer.close()
+        self._writers = []
+
+    def _flush(self, pending: list[tuple[pa.Table, pa.Table]]) -> None:
+        for _, run in groupby(pending, key=lambda pair: pair[0].column_names):
+            tables = [pa.concat_tables(group).unify_dictionaries() for group in zip(*run, strict=True)]
+            if not self._writers or self._writers[0].schema != tables[0].schema:
+                self._close_part()
+                self.parts.append(f"part{len(self.parts):03}")
+                self._writers = [self._open(name, table.schema) for name, table in zip(_TABLES, tables, strict=True)]
+            for writer, table in zip(self._writers, tables, strict=True):
+                writer.write_table(table, row_group_size=2**26)
+        pending.clear()
+
+    def _open(self, table: str, schema: pa.Schema) -> pq.ParquetWriter:
+        return pq.ParquetWriter(
+            str(self._folder.resolve() / f"{self.parts[-1]}.{table}.parquet"),
+            schema,
+            # Times are close to random bytes: compressing them would cost much and gain little.
+            compression={name: "none" if name == "time_ns" else "lz4" for name in schema.names},
+            use_dictionary=["module"],
+            write_statistics=False,
+            write_batch_size=65536,
+        )
+
+
+def _is_full(pending: list[tuple[pa.Table, pa.Table]]) -> bool:
+    return len(pending) >= 2000 or sum(max(len(lists), len(hits)) for lists, hits in pending) >= _GROUP_ROWS
+
+
+def _load(stem: Path, metadata: list[Any], group: int, file_numbers: np.ndarray | None, with_ids: bool) -> HitLists:
+    columns: dict[str, Any] = {}
+    for table, known in zip(_TABLES, metadata, strict=True):
+        with pq.ParquetFile(f"{stem}.{table}.parquet", metadata=known, pre_buffer=False) as file:
+            names = [name for name in file.schema_arrow.names if with_ids or not name.startswith("event")]
+            content = file.read_row_group(group, names, use_threads=False)
+        for name in names:
+            column = content[name]
+            columns[name] = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+    def array(name: str, kind: type = np.float32) -> np.ndarray:
+        values = columns[name].to_numpy() if name in columns else np.empty(0, kind)
+        values.flags.writeable = False  # as Arrow's are; Numba would otherwise compile a version for each mix
+        return values
+
+    labels = columns.get("event_label")
+    return HitLists(
+        tuple(columns["module"].dictionary.to_pylist()),
+        array("file") if file_numbers is None else file_numbers[array("file")],
+        array("event", np.int64),
+        columns["module"].indices.to_numpy(),
+        *map(array, ("block", "n_hits", "zenith_deg", "dphi_deg", "segment", "time_ns")),
+        Truth(*map(array, ("particle", "subunit_particles", "n_missed"))) if "particle" in columns else None,
+        None if labels is None else np.array([label.encode() for label in labels.to_pylist()]),
+    )
+
+
+def row_groups(
+    folder: str | Path, file_numbers: np.ndarray | None = None, with_ids: bool = False
+) -> Iterator[Callable[[], HitLists]]:
+    """A function for each row group that loads it, on any thread. ``file_numbers`` renumbers the files."""
+    for part in read_manifest(folder).parts:
+        stem = Path(folder, part).resolve()
+        try:
+            metadata = [pq.read_metadata(f"{stem}.{table}.parquet") for table in _TABLES]
+        except (OSError, pa.ArrowException) as error:
+            raise CornerclipError(f"{stem}: is damaged ({error}). Delete {folder} and run the workflow again.") from None
+        for group in range(metadata[0].num_row_groups):
+            yield partial(_load, stem, metadata, group, file_numbers, with_ids)

@@ -1,0 +1,26 @@
+rule figure:
+    """One figure, as PDF and PNG. Schematics need only the config; the others only the summary and tables."""
+    input:
+        lambda wildcards: (
+            plan.detector_files if FIGURES[wildcards.figure].is_schematic else rules.estimates.output
+        ),
+    output:
+        pdf=plan.path("figures", "{figure}.pdf"),
+        png=report(
+            plan.path("figures", "{figure}.png"),
+            caption="../report/figure.rst",
+            category=lambda wildcards: FIGURES[wildcards.figure].category,
+            labels=lambda wildcards: {"figure": FIGURES[wildcards.figure].title},
+        ),
+    log:
+        plan.path("logs", "figure", "{figure}.log"),
+    conda:
+        ENVIRONMENT
+    params:
+        settings=lambda wildcards: plan.settings("detector") if FIGURES[wildcards.figure].is_schematic else "",
+        caption=lambda wildcards: FIGURES[wildcards.figure].caption,
+        code=lambda wildcards: fingerprint("figure", f"figures.{FIGURES[wildcards.figure].module}"),
+    message:
+        "Drawing {wildcards.figure}"
+    script:
+        "../../scripts/figure.py"

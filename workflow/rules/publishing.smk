@@ -1,0 +1,58 @@
+REPORT_TABLES = [plan.path("tables", "grid.csv")] if "grid" in plan.tables else []
+
+if plan.is_paper_library:
+
+    rule compare:
+        """Each quantity of the paper beside ours, and p_cc by primary and by energy."""
+        input:
+            summary=rules.estimates.output.summary,
+            by_file=plan.path("tables", "by_file.csv"),
+        output:
+            comparison=plan.path("tables", "paper_comparison.csv"),
+            by_type=plan.path("tables", "by_shower_type.csv"),
+        log:
+            plan.path("logs", "compare.log"),
+        conda:
+            ENVIRONMENT
+        params:
+            groups=lambda _: json.dumps(plan.shower_groups()),
+            code=fingerprint("compare"),
+        script:
+            "../../scripts/compare.py"
+
+    REPORT_TABLES += rules.compare.output
+
+
+rule export:
+    """The corrected fit for correctionlib, and LaTeX macros of the headline numbers."""
+    input:
+        summary=rules.estimates.output.summary,
+    output:
+        correction=report(plan.path("correction.json"), caption="../report/correction.rst", category="Results"),
+        macros=plan.path("macros.tex"),
+    log:
+        plan.path("logs", "export.log"),
+    conda:
+        ENVIRONMENT
+    params:
+        code=fingerprint("export"),
+    script:
+        "../../scripts/export.py"
+
+
+rule report:
+    """One self-contained page: the result, its warnings, the figures and the provenance."""
+    input:
+        summary=rules.estimates.output.summary,
+        figures=expand(rules.figure.output.png, figure=plan.figures),
+        tables=REPORT_TABLES,
+    output:
+        plan.path("report.html"),
+    log:
+        plan.path("logs", "report.log"),
+    conda:
+        ENVIRONMENT
+    params:
+        code=fingerprint("report"),
+    script:
+        "../../scripts/report.py"
