@@ -43,12 +43,21 @@ def _statistics(results: Results) -> Iterator[Notice]:
             "Add data, or check that input.columns.event is the event id.",
         )
     if not np.isfinite(results.published.p_cc.value):
-        yield Notice("no_estimate", "No sub-unit looks like a single particle, so p_cc is undefined. Check the columns.")
+        yield Notice(
+            "no_estimate",
+            "No sub-unit looks like a single particle, so p_cc is undefined. Check the columns.",
+        )
         return
     if not counts[..., t.SINGLE].any():
-        yield Notice("no_singles", "No sub-unit has exactly one segment hit, so p_cc reads 1. Were such events filtered out?")
+        yield Notice(
+            "no_singles",
+            "No sub-unit has exactly one segment hit, so p_cc reads 1. Were such events filtered out?",
+        )
     if results.calibration.plateau.has_peak and results.n_cc.value < MIN_CLIPPED:
-        yield Notice("few_pairs", f"Fewer than {MIN_CLIPPED} clipped pairs were found, so the errors are rough. Add data.")
+        yield Notice(
+            "few_pairs",
+            f"Fewer than {MIN_CLIPPED} clipped pairs were found, so the errors are rough. Add data.",
+        )
     if not np.isfinite(results.corrected.p_cc.value):
         yield Notice(
             "no_corrected_estimate",
@@ -79,7 +88,9 @@ def _plateau(results: Results, flat: Flatness) -> Iterator[Notice]:
             f"combinatorial value {published.p_2mu_expected:.4g} (2/n for strips) is used; it assumes even illumination.",
         )
         return
-    if abs(p_2mu.value - published.p_2mu_expected) > max(SIGMA * p_2mu.error, 0.05 * published.p_2mu_expected):
+    if abs(p_2mu.value - published.p_2mu_expected) > max(
+        SIGMA * p_2mu.error, 0.05 * published.p_2mu_expected
+    ):
         yield Notice(
             "p_2mu_unexpected",
             f"The observed p_2μ = {p_2mu.value:.4f} ± {p_2mu.error:.4f} is not the combinatorial "
@@ -170,7 +181,9 @@ def _channels(results: Results, matrix: PairMatrix) -> Iterator[Notice]:
             f"Neighbours that almost never fire together: {listing(f'{a}–{b}' for a, b in matrix.gaps)}. "
             "There is an undeclared gap between sub-units, or the channel map is wrong; p_cc is then low.",
         )
-    if (wide := results.cluster_shares[0, 2:].sum()) > max(0.02, SIGMA * float(spread(results.cluster_shares[:, 2:].sum(axis=1)))):
+    if (wide := results.cluster_shares[0, 2:].sum()) > max(
+        0.02, SIGMA * float(spread(results.cluster_shares[:, 2:].sum(axis=1)))
+    ):
         yield Notice(
             "wide_clusters",
             f"{wide:.0%} of particles fire three or more segments, which p_cc leaves out. "
@@ -200,7 +213,10 @@ def _fits(results: Results) -> Iterator[Notice]:
         )
     elif fit.ndf > 0 and chdtrc(fit.ndf, fit.chi2) < P_VALUE:
         residuals = results.corrected.binned.p_cc[0, fit.used] - results.design[fit.used] @ fit.parameters
-        if np.any((np.abs(residuals) > 0.005) & (np.abs(residuals) > 3 * fit.sigma)) or fit.chi2 > 3 * fit.ndf:
+        if (
+            np.any((np.abs(residuals) > 0.005) & (np.abs(residuals) > 3 * fit.sigma))
+            or fit.chi2 > 3 * fit.ndf
+        ):
             yield Notice(
                 "poor_fit",
                 f"The strip model misses the corrected grid by up to {np.abs(residuals).max():.3f} (χ²/ndf = "
@@ -210,17 +226,28 @@ def _fits(results: Results) -> Iterator[Notice]:
 
 
 def _outliers(kind: str, groups: Groups, names: Sequence[str]) -> Iterator[Notice]:
-    found = [f"{names[i]} ({groups.p_cc[i]:.3f} for {groups.expected[i]:.3f})" for i in np.flatnonzero(groups.outlier)]
+    found = [
+        f"{names[i]} ({groups.p_cc[i]:.3f} for {groups.expected[i]:.3f})"
+        for i in np.flatnonzero(groups.outlier)
+    ]
     if found:
-        yield Notice(f"{kind}_outliers", f"p_cc departs from the expected value in {kind} {listing(found)}. Check them.")
+        yield Notice(
+            f"{kind}_outliers",
+            f"p_cc departs from the expected value in {kind} {listing(found)}. Check them.",
+        )
 
 
 def diagnose(results: Results, file_names: Sequence[str]) -> Diagnostics:
     calibration, counts = results.calibration, results.tally.published
-    flat = flatness(counts.dt.sum(axis=0), calibration.dt_edges_ns, calibration.cut_ns, results.published.p_2mu_expected)
+    flat = flatness(
+        counts.dt.sum(axis=0), calibration.dt_edges_ns, calibration.cut_ns, results.published.p_2mu_expected
+    )
     times = hit_times(calibration.survey.times, calibration.geometry.readout_window_ns)
     matrix = pair_matrix(results.tally.views[-1].prompt, calibration)
-    modules, files = by_group(counts.by_module, results.published), by_group(counts.by_file, results.published)
+    modules, files = (
+        by_group(counts.by_module, results.published),
+        by_group(counts.by_file, results.published),
+    )
     notices = [
         *_statistics(results),
         *_noise(results, times),

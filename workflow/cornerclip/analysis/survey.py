@@ -8,7 +8,16 @@ from cornerclip.analysis.hits import module_order, positions
 from cornerclip.analysis.sparse import SparseCounts
 from cornerclip.analysis.timegrid import SIGNED_CENTRES_NS
 
-TOPOLOGY = ("subunits_hit", "subunits_vetoed", "subunits_3_or_more", "n_1seg", "n_2seg", "n_neigh", "hits_vetoed", "hits_in_3_or_more")
+TOPOLOGY = (
+    "subunits_hit",
+    "subunits_vetoed",
+    "subunits_3_or_more",
+    "n_1seg",
+    "n_2seg",
+    "n_neigh",
+    "hits_vetoed",
+    "hits_in_3_or_more",
+)
 ZENITH_STEPS_PER_DEG = 100
 N_SIGNED = len(SIGNED_CENTRES_NS)
 
@@ -47,7 +56,9 @@ class Survey:
             self.fine_dt + other.fine_dt,
             self.off_clock_pairs + other.off_clock_pairs,
             occupancy,
-            SparseCounts.of(np.concatenate(keys), np.concatenate([self.signed_dt.counts, other.signed_dt.counts])),
+            SparseCounts.of(
+                np.concatenate(keys), np.concatenate([self.signed_dt.counts, other.signed_dt.counts])
+            ),
             self.signed_cells,
             self.times + other.times,
             self.zenith + other.zenith,

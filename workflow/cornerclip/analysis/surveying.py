@@ -92,4 +92,14 @@ def survey_hits(hits: HitLists, geometry: Geometry) -> Survey:
         (topology, fine, occupancy, signed, times, zenith),
     )
     cells = geometry.segments * geometry.n * N_SIGNED
-    return Survey(modules, topology, fine, off_clock, occupancy, SparseCounts.of(signed[:n_signed]), cells, times, zenith)
+    return Survey(
+        modules,
+        topology,
+        fine,
+        off_clock,
+        occupancy,
+        SparseCounts.of(signed[:n_signed]),
+        cells,
+        times,
+        zenith,
+    )

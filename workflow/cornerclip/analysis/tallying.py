@@ -41,7 +41,9 @@ def _published(
     return t.PublishedCounts(*out)
 
 
-def _viewed(hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: Calibration, view: View) -> t.ViewCounts:
+def _viewed(
+    hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: Calibration, view: View
+) -> t.ViewCounts:
     geometry = calibration.geometry
     n_bins = (calibration.grid.size if calibration.grid else 0) + 1
     signal = (calibration.options.signal_window_ns if view.windowed else None) or _ALL_TIMES
@@ -57,7 +59,12 @@ def _viewed(hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: C
     n_prompt = count_view(
         (module, hits.block, bins, hits.n_hits),
         (hits.segment, hits.time_ns),
-        (view.live, view.counted, view.delay_ns, view.live.reshape(-1, geometry.subunits, geometry.n).sum(axis=2)),
+        (
+            view.live,
+            view.counted,
+            view.delay_ns,
+            view.live.reshape(-1, geometry.subunits, geometry.n).sum(axis=2),
+        ),
         (geometry.adjacent, calibration.dt_edges_ns + TOLERANCE_NS),
         (*cuts, float(signal[0]), float(signal[1]), float(readout[0]), float(readout[1])),
         view.veto,

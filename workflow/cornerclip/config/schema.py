@@ -25,7 +25,10 @@ _SIMULATED_INPUT = {
         "particle": "muon",
         "module_azimuth": "module_azimuth_deg",
     },
-    "events": {"tree": "events", "columns": {"event": "event", "zenith": "zenith_deg", "azimuth": "azimuth_deg"}},
+    "events": {
+        "tree": "events",
+        "columns": {"event": "event", "zenith": "zenith_deg", "azimuth": "azimuth_deg"},
+    },
     "units": {"time": "sample", "angle": "deg"},
     "trace_format": "ones",
 }
@@ -60,7 +63,9 @@ class Analysis(Section):
         if isinstance(self.zenith_deg, ZenithBins):
             rows = len(self.zenith_deg.values or []) or len(self.zenith_deg.edges or []) - 1
             if rows * self.dphi_bins > MAX_ANGULAR_BINS:
-                raise ValueError(f"{rows * self.dphi_bins} angular bins are over the limit of {MAX_ANGULAR_BINS}")
+                raise ValueError(
+                    f"{rows * self.dphi_bins} angular bins are over the limit of {MAX_ANGULAR_BINS}"
+                )
         return self
 
 
@@ -122,9 +127,13 @@ class Config(Section):
         if self.source.units.time == "sample" and detector.sample_ns is None:
             raise ValueError("times are in samples, so detector.sample_ns is needed; set the clock period")
         if self.input and detector.modules and self.columns.module_azimuth:
-            raise ValueError("give module azimuths in detector.modules or input.columns.module_azimuth, not both")
+            raise ValueError(
+                "give module azimuths in detector.modules or input.columns.module_azimuth, not both"
+            )
         if self.simulation and (detector.layout != "strips" or detector.modules):
-            raise ValueError("the simulation builds strips and orients them itself; drop detector.layout and .modules")
+            raise ValueError(
+                "the simulation builds strips and orients them itself; drop detector.layout and .modules"
+            )
         readout = detector.readout_window_ns
         if signal and readout and (signal[0] < readout[0] or signal[1] > readout[1] or signal == readout):
             raise ValueError(

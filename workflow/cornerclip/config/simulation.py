@@ -9,8 +9,20 @@ from cornerclip.config.base import Count, Fraction, Names, NonNegative, Positive
 
 class Showers(Section):
     primaries: Annotated[list[Literal["proton", "iron"]], Field(min_length=1)] = ["proton", "iron"]  # noqa: RUF012
-    lg_energies_ev: Annotated[list[Annotated[float, Field(ge=14, le=20)]], Field(min_length=1)] = [17.5, 18, 18.5]  # noqa: RUF012
-    zenith_deg: Annotated[list[Annotated[float, Field(ge=0, le=70)]], Field(min_length=1)] = [0, 12, 22, 32, 38, 48, 56]  # noqa: RUF012
+    lg_energies_ev: Annotated[list[Annotated[float, Field(ge=14, le=20)]], Field(min_length=1)] = [
+        17.5,
+        18,
+        18.5,
+    ]  # noqa: RUF012
+    zenith_deg: Annotated[list[Annotated[float, Field(ge=0, le=70)]], Field(min_length=1)] = [
+        0,
+        12,
+        22,
+        32,
+        38,
+        48,
+        56,
+    ]  # noqa: RUF012
     per_bin: Count = 120
     proton_density_m2: Positive = 1.15
     iron_density_m2: Positive = 1.6

@@ -93,7 +93,11 @@ FIGURES = {
         wide=True,
     ),
     "schematic_layout": About(
-        "layout", "Detector", "A sub-unit", "Its segments, with a line between each pair of neighbours.", ("other",)
+        "layout",
+        "Detector",
+        "A sub-unit",
+        "Its segments, with a line between each pair of neighbours.",
+        ("other",),
     ),
     "occupancy": About(
         "channels",
@@ -133,5 +137,10 @@ FIGURES = {
 
 
 def figures_for(has_directions: bool, has_truth: bool, layout: str) -> list[str]:
-    available = {"directions": has_directions, "truth": has_truth, "strips": layout == "strips", "other": layout != "strips"}
+    available = {
+        "directions": has_directions,
+        "truth": has_truth,
+        "strips": layout == "strips",
+        "other": layout != "strips",
+    }
     return [name for name, about in FIGURES.items() if all(available[need] for need in about.needs)]

@@ -33,12 +33,19 @@ class Result:
 
 @cache
 def _versions() -> dict[str, str]:
-    return {"cornerclip": __version__, "python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+    return {"cornerclip": __version__, "python": platform.python_version()} | {
+        name: version(name) for name in _LIBRARIES
+    }
 
 
-def estimate(tally: Tally, calibration: Calibration, files: Sequence[FileRecord], config: dict[str, Any]) -> Result:
+def estimate(
+    tally: Tally, calibration: Calibration, files: Sequence[FileRecord], config: dict[str, Any]
+) -> Result:
     """``config`` is the resolved config as plain data."""
-    replicas, bins = config["analysis"]["bootstrap"], max(tally.published.binned.shape[1], len(calibration.dt_edges_ns))
+    replicas, bins = (
+        config["analysis"]["bootstrap"],
+        max(tally.published.binned.shape[1], len(calibration.dt_edges_ns)),
+    )
     if replicas * bins > MAX_REPLICA_BINS:
         raise CornerclipError(
             f"analysis.bootstrap: {replicas} replicas of {bins} bins are over the limit of {MAX_REPLICA_BINS:,} "

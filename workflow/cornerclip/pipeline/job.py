@@ -46,7 +46,9 @@ def _cause(error: Exception, job: Job) -> str:
         return f"{job.output[0]}: {os.strerror(error.errno)}. Free some space and run again; finished steps are kept."
     if isinstance(error, OSError):
         return f"{error}. Check the path and its permissions, and run again."
-    return f"unexpected {type(error).__name__}: {error}. The traceback is in {job.log_path}; please report it."
+    return (
+        f"unexpected {type(error).__name__}: {error}. The traceback is in {job.log_path}; please report it."
+    )
 
 
 def run_job(main: Callable[[Job], None], namespace: dict[str, Any]) -> None:

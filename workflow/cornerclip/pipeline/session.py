@@ -30,7 +30,9 @@ class Run:
             self._lock()
             write_text(plan.batch_file, json.dumps([batch.files for batch in plan.batches.values()]))
         except OSError as error:
-            sys.exit(f"{ERROR_MARK}{plan.output}: {error.strerror}. Free some space, or choose another output.")
+            sys.exit(
+                f"{ERROR_MARK}{plan.output}: {error.strerror}. Free some space, or choose another output."
+            )
         for folder in ("hits", "cache/counts", "particle_counts"):
             for path in Path(plan.path(folder)).glob("*"):
                 if (match := _BATCH_NAME.fullmatch(path.name)) and match[1] not in plan.batches:
@@ -49,7 +51,9 @@ class Run:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
             if error.errno in (errno.EAGAIN, errno.EACCES):  # anything else: a file system without locks
-                sys.exit(f"{ERROR_MARK}another run is writing to {self._plan.output}. Wait for it, or choose another output.")
+                sys.exit(
+                    f"{ERROR_MARK}another run is writing to {self._plan.output}. Wait for it, or choose another output."
+                )
 
     def report_success(self, rules: Collection[str]) -> None:
         """``rules`` are those in the DAG, whether or not they had to run."""

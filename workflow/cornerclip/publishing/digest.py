@@ -15,6 +15,12 @@ def digest(summary: dict[str, Any]) -> list[str]:
         f"p_cc            {plus_minus(summary['p_cc'])}  (cut {summary['dt_cut_ns']:g} ns)",
         f"p_cc corrected  {plus_minus(summary['p_cc_corrected'])}",
     ]
-    lines += [f"{label:<16}{fit_line(summary[key])}" for key, label in (("fit", "fit"), ("fit_corrected", "fit corrected")) if summary[key]]
-    lines += [f"warning [{warning['code']}]: {warning['message']}" for warning in summary["warnings"]] or ["no warnings"]
+    lines += [
+        f"{label:<16}{fit_line(summary[key])}"
+        for key, label in (("fit", "fit"), ("fit_corrected", "fit corrected"))
+        if summary[key]
+    ]
+    lines += [f"warning [{warning['code']}]: {warning['message']}" for warning in summary["warnings"]] or [
+        "no warnings"
+    ]
     return lines

@@ -16,7 +16,10 @@ def _get(content: Any, path: str) -> Any:
 def _fit_entries(key: str, prefix: str) -> dict[str, str]:
     own = {"A": "A", "B": "B", "C": "C", "MinPath": "d_mm", "Rho": "rho_AB", "ChiSq": "chi2", "Ndf": "ndf"}
     for name in "AB":
-        own |= {f"No{name}ChiSq": f"reduced.{name}=0.chi2", f"No{name}Sigma": f"reduced.{name}=0.significance"}
+        own |= {
+            f"No{name}ChiSq": f"reduced.{name}=0.chi2",
+            f"No{name}Sigma": f"reduced.{name}=0.significance",
+        }
     return {prefix + name: f"{key}.{path}" for name, path in own.items()}
 
 
@@ -59,5 +62,8 @@ def macros(summary: dict[str, Any]) -> str:
     """Every macro is always defined, so that a document compiles for any data set."""
     lines = ["% Results of cornerclip. Times are in ns and lengths in mm; errors are statistical."]
     lines += [f"% Warning: {warning['code']}" for warning in summary["warnings"]]
-    lines += [rf"\newcommand{{\cc{name}}}{{\ensuremath{{{_text(summary, path)}}}}} % {path}" for name, path in _ENTRIES.items()]
+    lines += [
+        rf"\newcommand{{\cc{name}}}{{\ensuremath{{{_text(summary, path)}}}}} % {path}"
+        for name, path in _ENTRIES.items()
+    ]
     return "\n".join(lines) + "\n"

@@ -63,7 +63,13 @@ def _p_2mu(measurement: Measurement) -> Json:
     p_2mu, expected = summarise(measurement.p_2mu), measurement.p_2mu_expected
     error = p_2mu.error if measurement.p_2mu_observed else np.nan
     pull = ratio(p_2mu.value - expected, error)
-    return {"value": p_2mu.value, "error": error, "expected": expected, "pull": pull, "observed": measurement.p_2mu_observed}
+    return {
+        "value": p_2mu.value,
+        "error": error,
+        "expected": expected,
+        "pull": pull,
+        "observed": measurement.p_2mu_observed,
+    }
 
 
 def _closure(results: Results) -> Json | None:
@@ -114,13 +120,19 @@ def _channels(results: Results) -> Json:
     }
 
 
-def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[FileRecord], provenance: Json) -> Json:
+def build_summary(
+    results: Results, diagnostics: Diagnostics, files: Sequence[FileRecord], provenance: Json
+) -> Json:
     calibration, published, corrected = results.calibration, results.published, results.corrected
     signal = calibration.dt_edges_ns <= calibration.cut_ns
     sizes = np.arange(1, t.MAX_CLUSTER + 1)
     largest = max(np.flatnonzero(results.cluster_shares[0])[-1] + 1, 3)
     flat = diagnostics.flatness
-    inputs = [{"path": f.path, "rows": f.flow["rows_read"], "hits": f.flow["hits"], "empty": f.empty} for f in files if not f.skipped]
+    inputs = [
+        {"path": f.path, "rows": f.flow["rows_read"], "hits": f.flow["hits"], "empty": f.empty}
+        for f in files
+        if not f.skipped
+    ]
     skipped = [{"path": file.path, "cause": file.skipped} for file in files if file.skipped]
     summary = {
         "format_version": FORMAT_VERSION,
@@ -149,7 +161,9 @@ def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[Fi
         },
         "cluster_size": {
             "mean": summarise(results.cluster_shares @ sizes),
-            "probabilities": [{"size": k, **asdict(summarise(results.cluster_shares[:, k - 1]))} for k in sizes[:largest]],
+            "probabilities": [
+                {"size": k, **asdict(summarise(results.cluster_shares[:, k - 1]))} for k in sizes[:largest]
+            ],
         },
         "channels": _channels(results),
         "fit": _fit(published, calibration.geometry),

@@ -41,7 +41,13 @@ def _estimates(name: str, measurement: Measurement, design: np.ndarray) -> Table
     model, sigma = np.full(len(p_cc), np.nan), np.full(len(p_cc), np.nan)
     if fit := measurement.fit:
         model[fit.used], sigma[fit.used] = design[fit.used] @ fit.parameters, fit.sigma
-    columns = {"": p_cc, "_error": measurement.binned.error, "_fit": model, "_residual": p_cc - model, "_fit_sigma": sigma}
+    columns = {
+        "": p_cc,
+        "_error": measurement.binned.error,
+        "_fit": model,
+        "_residual": p_cc - model,
+        "_fit_sigma": sigma,
+    }
     return {name + suffix: values for suffix, values in columns.items()}
 
 
@@ -79,7 +85,9 @@ def _channels(results: Results) -> Table:
         "module": np.array(calibration.survey.modules)[module],
         "segment": segment,
         "hits": occupancy.ravel(),
-        "status": np.select([channels.declared, channels.hot, channels.dead], ["masked", "hot", "dead"], "live").ravel(),
+        "status": np.select(
+            [channels.declared, channels.hot, channels.dead], ["masked", "hot", "dead"], "live"
+        ).ravel(),
         "delay_ns": calibration.delays.delay_ns.ravel(),
     }
 
@@ -97,13 +105,20 @@ def _groups(kind: str, names: Sequence[str], groups: Groups) -> Table:
 
 
 def _columns(records: Sequence[dict[str, Any]], **names: str) -> Table:
-    return {name: np.array([np.nan if r[key] is None else r[key] for r in records]) for name, key in names.items()}
+    return {
+        name: np.array([np.nan if r[key] is None else r[key] for r in records]) for name, key in names.items()
+    }
 
 
-def build_tables(results: Results, diagnostics: Diagnostics, summary: dict[str, Any], files: Sequence[str]) -> dict[str, Table]:
+def build_tables(
+    results: Results, diagnostics: Diagnostics, summary: dict[str, Any], files: Sequence[str]
+) -> dict[str, Table]:
     flat, times, matrix = diagnostics.flatness, diagnostics.times, diagnostics.matrix
     tables = {
-        "cut_flow": {"step": np.array(list(summary["counts"])), "count": np.array(list(summary["counts"].values()))},
+        "cut_flow": {
+            "step": np.array(list(summary["counts"])),
+            "count": np.array(list(summary["counts"].values())),
+        },
         "dt": _dt(results),
         "plateau": {
             "dt_above_ns": flat.low_ns,
@@ -131,7 +146,12 @@ def build_tables(results: Results, diagnostics: Diagnostics, summary: dict[str, 
             "prompt_pairs": matrix.counts,
             "neighbours": matrix.neighbours,
         },
-        "cluster_size": _columns(summary["cluster_size"]["probabilities"], size="size", probability="value", probability_error="error"),
+        "cluster_size": _columns(
+            summary["cluster_size"]["probabilities"],
+            size="size",
+            probability="value",
+            probability_error="error",
+        ),
         "by_module": _groups("module", results.calibration.survey.modules, diagnostics.modules),
         "by_file": _groups("file", files, diagnostics.files),
     }

@@ -54,7 +54,9 @@ def _join(rows: Rows, events: Rows | None, tree: str, flow: Flow) -> Rows:
             f"event {event_name(rows, starts[np.argmin(found)])} has hits but is missing from {tree!r}. "
             "Check that both trees use the same id, or drop the event with input.select."
         )
-    rows = rows | {role: np.repeat(events[role][at], lengths) for role in ("zenith", "azimuth") if role in events}
+    rows = rows | {
+        role: np.repeat(events[role][at], lengths) for role in ("zenith", "azimuth") if role in events
+    }
     return _drop(rows, np.repeat(~events["selected"][at], lengths), "rows_failing_select", flow)
 
 
@@ -65,7 +67,9 @@ def _drop_not_finite(rows: Rows, flow: Flow) -> Rows:
     channel = rows["channel"]
     if channel.dtype.kind == "f":
         if np.any((channel != np.rint(channel)) | (np.abs(channel) > 2.0**62)):
-            raise CornerclipError("the channel column holds fractions. Check that input.columns.channel is the right branch.")
+            raise CornerclipError(
+                "the channel column holds fractions. Check that input.columns.channel is the right branch."
+            )
         rows = rows | {"channel": channel.astype(np.int64)}
     return rows
 
@@ -142,7 +146,9 @@ class Assembler:
         n = size(rows)
         if not n:
             return None, flow
-        time = _times_ns(rows, _NS_PER_UNIT.get(self.source.units.time or "") or detector.sample_ns or 1, flow)
+        time = _times_ns(
+            rows, _NS_PER_UNIT.get(self.source.units.time or "") or detector.sample_ns or 1, flow
+        )
         if "delay" in rows:
             time -= rows["delay"]
         if "pulse" in rows:
@@ -155,11 +161,25 @@ class Assembler:
         amplitude = np.require(rows.get("amplitude", ()), float, "CW")
         columns = (event, rows["module"], rows["segment"], time, amplitude, particle)
         n_truth = len(particle)
-        lists = (np.empty(n, np.int32), np.empty(n, np.int32), np.empty(n, np.int16), np.empty(n_truth, np.int32), np.empty(n, np.int32))
+        lists = (
+            np.empty(n, np.int32),
+            np.empty(n, np.int32),
+            np.empty(n, np.int16),
+            np.empty(n_truth, np.int32),
+            np.empty(n, np.int32),
+        )
         hits = (np.empty(n, np.int16), np.empty(n), np.empty(n_truth, np.int64), np.empty(n_truth, np.int32))
-        rules = (detector.dead_time_ns - TOLERANCE_NS, -np.inf if self.source.threshold is None else self.source.threshold)
+        rules = (
+            detector.dead_time_ns - TOLERANCE_NS,
+            -np.inf if self.source.threshold is None else self.source.threshold,
+        )
         n_lists, found, merged, weak = build_lists(
-            sort_within_events(*columns), columns, rules, (detector.segments_per_subunit, N_BLOCKS), lists, hits
+            sort_within_events(*columns),
+            columns,
+            rules,
+            (detector.segments_per_subunit, N_BLOCKS),
+            lists,
+            hits,
         )
         flow.update(hits=found, rows_merged=merged, pulses_below_threshold=weak)
         first, n_hits, block, n_missed, last = (array[:n_lists] for array in lists)

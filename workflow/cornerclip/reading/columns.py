@@ -24,13 +24,17 @@ class Column:
     def numbers(self) -> np.ndarray:
         """The values as they are, or as floats with NaN if some are missing."""
         if self.values.dtype.kind not in "biuf":
-            raise CornerclipError(f"{self.name!r} holds text or other non-numbers. Choose a branch of numbers.")
+            raise CornerclipError(
+                f"{self.name!r} holds text or other non-numbers. Choose a branch of numbers."
+            )
         return self.values if self.missing is None else np.where(self.missing, np.nan, self.values)
 
 
 def unnest(name: str, array: Any) -> Column:
     if array.fields:
-        raise CornerclipError(f"{name!r} holds objects. Name one of their members, as {name}/…: {listing(array.fields)}.")
+        raise CornerclipError(
+            f"{name!r} holds objects. Name one of their members, as {name}/…: {listing(array.fields)}."
+        )
     lengths = []
     while array.ndim > 1:
         layout = array.layout
@@ -82,7 +86,9 @@ class Spreader:
         if level not in self._parents:
             lengths = self._lengths[level]
             parent = np.repeat(np.arange(len(lengths)), lengths)
-            self._parents[level] = parent if level == len(self._lengths) - 1 else parent[self._parent(level + 1)]
+            self._parents[level] = (
+                parent if level == len(self._lengths) - 1 else parent[self._parent(level + 1)]
+            )
         return self._parents[level]
 
     def __call__(self, column: Column) -> np.ndarray:

@@ -30,10 +30,14 @@ def _read(path: Path, required: list[str], optional: tuple[str, ...] = ()) -> Bl
     known = {table.position(name) for name in (*required, *optional)}
     for at, header in enumerate(table.header):
         if at not in known and (meant := get_close_matches(header.lower(), absent, 1, 0.7)):
-            raise CornerclipError(f"{path}: the column {header!r} would be ignored. Rename it to {meant[0]!r}, or remove it.")
+            raise CornerclipError(
+                f"{path}: the column {header!r} would be ignored. Rename it to {meant[0]!r}, or remove it."
+            )
     block = None if table.is_empty else next(table.blocks(required, optional), None)
     if block is None:
-        raise CornerclipError(f"{path}: has no rows. It needs the columns {', '.join(required)} and a row for each entry.")
+        raise CornerclipError(
+            f"{path}: has no rows. It needs the columns {', '.join(required)} and a row for each entry."
+        )
     return block
 
 
@@ -51,7 +55,9 @@ def _segments(block: Block, name: str, count: int) -> list[int]:
     segments = block.integers(name)
     for row, segment in enumerate(segments):
         if not 0 <= segment < count:
-            raise block.error(row, name, f"segments run from 0 to {count - 1}. Correct it, or the detector's size")
+            raise block.error(
+                row, name, f"segments run from 0 to {count - 1}. Correct it, or the detector's size"
+            )
     return segments
 
 
@@ -84,7 +90,9 @@ def read_channel_map(path: Path, segments_per_module: int) -> ChannelMap:
 def read_module_azimuths(path: Path) -> dict[str, float]:
     block = _read(path, ["module", "azimuth_deg"])
     azimuths: dict[str, float] = {}
-    for row, (module, azimuth) in enumerate(zip(block.ids("module"), _finite(block, "azimuth_deg"), strict=True)):
+    for row, (module, azimuth) in enumerate(
+        zip(block.ids("module"), _finite(block, "azimuth_deg"), strict=True)
+    ):
         if azimuths.setdefault(module, azimuth) != azimuth:
             raise block.error(row, "module", "it is listed twice with different azimuths. Keep one")
     return azimuths
@@ -92,7 +100,9 @@ def read_module_azimuths(path: Path) -> dict[str, float]:
 
 def read_neighbours(path: Path, segments_per_subunit: int) -> np.ndarray:
     block = _read(path, ["segment", "neighbour"])
-    pairs = np.column_stack([_segments(block, name, segments_per_subunit) for name in ("segment", "neighbour")])
+    pairs = np.column_stack(
+        [_segments(block, name, segments_per_subunit) for name in ("segment", "neighbour")]
+    )
     if len(own := np.flatnonzero(pairs[:, 0] == pairs[:, 1])):
         raise block.error(own[0], "neighbour", "a segment cannot be its own neighbour. Remove the row")
     return pairs

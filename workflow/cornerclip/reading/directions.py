@@ -21,7 +21,9 @@ def axis_columns(name: str, array: Any) -> list[Column]:
         members = {re.split(r"[./]", field)[-1].lower().removeprefix("f"): field for field in array.fields}
         if set("xyz") <= set(members):
             return [unnest(f"{name}/{members[letter]}", array[members[letter]]) for letter in "xyz"]
-        raise CornerclipError(f"the axis {name!r} has no fX, fY, fZ, only {listing(array.fields)}. List three branches.")
+        raise CornerclipError(
+            f"the axis {name!r} has no fX, fY, fZ, only {listing(array.fields)}. List three branches."
+        )
     column = unnest(name, array)
     if not column.lengths or np.any(column.lengths[-1] != 3):
         raise CornerclipError(f"the axis {name!r} is no vector of three. List three branches as [x, y, z].")
@@ -35,14 +37,20 @@ def directions_from_axis(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> tuple[n
     return degrees(zenith, "rad"), degrees(np.arctan2(y, x, dtype=float), "rad")
 
 
-def checked_zenith(zenith_deg: np.ndarray, azimuth_deg: np.ndarray, unit: str | None, flow: Flow) -> np.ndarray:
+def checked_zenith(
+    zenith_deg: np.ndarray, azimuth_deg: np.ndarray, unit: str | None, flow: Flow
+) -> np.ndarray:
     """Refuse impossible angles, fold upward ones, and note in ``flow`` what tells degrees from radians."""
     if not len(zenith_deg):
         return zenith_deg
     lowest, highest = float(zenith_deg.min()), float(zenith_deg.max())
     if lowest < 0 or highest > 180.001:
         worst = lowest if lowest < 0 else highest
-        cure = "Drop such rows with input.select" if lowest < 0 or unit != "rad" else "Set input.units.angle to deg"
+        cure = (
+            "Drop such rows with input.select"
+            if lowest < 0 or unit != "rad"
+            else "Set input.units.angle to deg"
+        )
         raise CornerclipError(
             f"a zenith angle of {np.radians(worst) if unit == 'rad' else worst:.6g} cannot be in {unit}: "
             f"it must lie between 0 and {'π' if unit == 'rad' else 180}. {cure}."

@@ -36,7 +36,10 @@ def in_order(chunks: Iterable[Rows]) -> Iterator[Rows]:
         if np.any(event[1:] < event[:-1]) or (held and event[0] < held["event"][-1]):
             raise OutOfOrder
         if held and event[0] == held["event"][-1]:
-            tail, head = np.searchsorted(held["event"], event[0]), np.searchsorted(event, event[0], side="right")
+            tail, head = (
+                np.searchsorted(held["event"], event[0]),
+                np.searchsorted(event, event[0], side="right"),
+            )
             if tail:
                 yield take(held, slice(tail))
             held = concatenate([take(held, slice(tail, None)), take(rows, slice(head))])

@@ -17,7 +17,9 @@ def id_values(column: Column) -> np.ndarray:
     if values.dtype.kind == "f":
         exact = 2.0 ** (np.finfo(values.dtype).nmant + 1)
         if not np.all((values == np.rint(values)) & (np.abs(values) <= exact)):
-            raise CornerclipError(f"{column.name!r} holds fractions, NaN or rounded values. Ids must be integers or text.")
+            raise CornerclipError(
+                f"{column.name!r} holds fractions, NaN or rounded values. Ids must be integers or text."
+            )
     too_large = values.dtype == np.uint64 and values.max(initial=0) >= 2**63
     return values if values.dtype.kind == "S" or too_large else values.astype(np.int64, copy=False)
 

@@ -45,7 +45,9 @@ def label_keys(characters: Array) -> Array:
 
 
 @njit(cache=True, nogil=True)
-def find_patterns(lengths: Array, values: Array, form: int, run: int, inhibit: int) -> tuple[Array, Array, int]:
+def find_patterns(
+    lengths: Array, values: Array, form: int, run: int, inhibit: int
+) -> tuple[Array, Array, int]:
     """Hits in binary traces: ``run`` ones in a row, and then none for ``inhibit`` samples from their start.
 
     ``form`` is 1 for zeros and ones, 2 for lists of the samples that are one, and 0 to tell from each trace.
@@ -84,7 +86,9 @@ def find_patterns(lengths: Array, values: Array, form: int, run: int, inhibit: i
 
 
 @njit(cache=True, nogil=True, inline="always")
-def _precedes(a: int, b: int, module: Array, segment: Array, time: Array, amplitude: Array, particle: Array) -> bool:
+def _precedes(
+    a: int, b: int, module: Array, segment: Array, time: Array, amplitude: Array, particle: Array
+) -> bool:
     if module[a] != module[b]:
         return module[a] < module[b]
     if segment[a] != segment[b]:
@@ -113,7 +117,9 @@ def sort_within_events(
         while gap:
             for i in range(start + gap, stop):
                 row, j = order[i], i
-                while j >= start + gap and _precedes(row, order[j - gap], module, segment, time, amplitude, particle):
+                while j >= start + gap and _precedes(
+                    row, order[j - gap], module, segment, time, amplitude, particle
+                ):
                     order[j] = order[j - gap]
                     j -= gap
                 order[j] = row
@@ -164,7 +170,9 @@ def build_lists(
             while True:
                 i += 1
                 in_list = i < len(order) and event[i] == event[i - 1] and module[order[i]] == module[head]
-                if not (in_list and segment[order[i]] == segment[row] and time[order[i]] - time[row] < dead_time):
+                if not (
+                    in_list and segment[order[i]] == segment[row] and time[order[i]] - time[row] < dead_time
+                ):
                     break
                 merged += 1
                 if has_amplitude:

@@ -142,7 +142,9 @@ class Tree:
                     with _reading(f"the branch {name!r}"):
                         branches[path] = self._read(path, start, stop)
                     if len(branches[path]) != stop - start:
-                        raise UnreadableFile(f"the branch {name!r} has fewer entries than its tree. Write the file again.")
+                        raise UnreadableFile(
+                            f"the branch {name!r} has fewer entries than its tree. Write the file again."
+                        )
                 arrays[name] = step_into(branches[path], members, path.rpartition("/")[2])
             return Chunk(start, arrays, stop / self.entries)
 
@@ -182,7 +184,8 @@ class TTree(Tree):
                 return branch.array(entry_start=start, entry_stop=stop)
             except Exception:
                 if branch.classname != "TBranchElement" or not isinstance(
-                    branch.interpretation, uproot.AsObjects | uproot.interpretation.identify.UnknownInterpretation
+                    branch.interpretation,
+                    uproot.AsObjects | uproot.interpretation.identify.UnknownInterpretation,
                 ):
                     raise
             from cornerclip.reading.nested import nested_interpretation

@@ -66,7 +66,10 @@ class Wiring:
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """Each row's segment, or ``UNMAPPED`` or ``MASKED``; and its delay in ns if the map has any."""
         if self._map is None:
-            first, last = self.detector.first_channel, self.detector.first_channel + self.detector.segments_per_module - 1
+            first, last = (
+                self.detector.first_channel,
+                self.detector.first_channel + self.detector.segments_per_module - 1,
+            )
             if len(channel) and (channel.min() < first or channel.max() > last):
                 raise CornerclipError(
                     f"channel {listing(np.unique(channel[(channel < first) | (channel > last)]), 4)} lies outside the "

@@ -40,7 +40,9 @@ def draw_cores_m(count: int, array: Array, rng: np.random.Generator) -> np.ndarr
     """Uniform over the hexagonal cell of the central station, which stands for any cell of a large array."""
     corner = np.radians(30 + 120 * rng.integers(3, size=count))[:, None] + np.radians([0, 120])
     along = rng.random((count, 2)) * array.spacing_m / np.sqrt(3)
-    return np.column_stack([(along * np.cos(corner)).sum(axis=1), (along * np.sin(corner)).sum(axis=1), np.zeros(count)])
+    return np.column_stack(
+        [(along * np.cos(corner)).sum(axis=1), (along * np.sin(corner)).sum(axis=1), np.zeros(count)]
+    )
 
 
 def triggers(density_m2: np.ndarray, array: Array, rng: np.random.Generator) -> np.ndarray:

@@ -30,7 +30,9 @@ def is_thinned(path: str) -> bool:
     for thinned, size in _BLOCK_BYTES.items():
         if start >= 0 and head[start + size : start + size + 4] == b"EVTH":
             return thinned
-    raise CornerclipError(f"{path}: is no CORSIKA particle file (no run and event header). Give the DATnnnnnn files.")
+    raise CornerclipError(
+        f"{path}: is no CORSIKA particle file (no run and event header). Give the DATnnnnnn files."
+    )
 
 
 def _events(path: str) -> Iterator[Any]:
@@ -40,7 +42,9 @@ def _events(path: str) -> Iterator[Any]:
     except CornerclipError:
         raise
     except (OSError, ValueError, EOFError, RuntimeError) as error:
-        raise CornerclipError(f"{path}: is truncated or damaged ({error}). Copy or produce it again.") from error
+        raise CornerclipError(
+            f"{path}: is truncated or damaged ({error}). Copy or produce it again."
+        ) from error
 
 
 class _Shower:
@@ -66,7 +70,9 @@ class _Shower:
         self.r, self.psi = r[order], psi[order]
         self.momentum_gev = np.linalg.norm(momentum, axis=1)[order]
         self.direction = momentum[order] / self.momentum_gev[:, None]
-        self.weight = muons["thinning_weight"][order] if "thinning_weight" in muons.dtype.names else np.ones(len(r))
+        self.weight = (
+            muons["thinning_weight"][order] if "thinning_weight" in muons.dtype.names else np.ones(len(r))
+        )
         behind_plane = (muons["t"] + dot(position, self.axis) / C_M_PER_NS)[order]
         self.delay_ns = behind_plane - (behind_plane.min() if len(r) else 0)
 
@@ -76,7 +82,12 @@ class _Shower:
 
 
 def _reuse(
-    shower: _Shower, count: int, area_m2: float, simulation: Simulation, corsika: Corsika, rng: np.random.Generator
+    shower: _Shower,
+    count: int,
+    area_m2: float,
+    simulation: Simulation,
+    corsika: Corsika,
+    rng: np.random.Generator,
 ) -> Arrivals:
     cores = draw_cores_m(count, simulation.array, rng)
     r, psi = shower.polar(station_positions_m(simulation.array) - cores[:, None])
@@ -120,4 +131,6 @@ def from_corsika(
     for event in _events(path):
         shower = _Shower(event, simulation.muons.soil_threshold_gev)
         for start in range(0, corsika.reuse, _CORES_PER_STEP):
-            yield _reuse(shower, min(_CORES_PER_STEP, corsika.reuse - start), area_m2, simulation, corsika, rng)
+            yield _reuse(
+                shower, min(_CORES_PER_STEP, corsika.reuse - start), area_m2, simulation, corsika, rng
+            )

@@ -27,7 +27,12 @@ def shards(simulation: Simulation) -> list[Shard]:
     showers = simulation.showers
     step = max(SHOWERS_PER_FILE // len(showers.zenith_deg), 1)
     return [
-        Shard(f"{primary}_lgE{lg_energy:g}_{part:03}", primary, lg_energy, min(step, showers.per_bin - part * step))
+        Shard(
+            f"{primary}_lgE{lg_energy:g}_{part:03}",
+            primary,
+            lg_energy,
+            min(step, showers.per_bin - part * step),
+        )
         for primary in dict.fromkeys(showers.primaries)
         for lg_energy in dict.fromkeys(showers.lg_energies_ev)
         for part in range(ceil(showers.per_bin / step))

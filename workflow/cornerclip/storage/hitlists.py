@@ -26,7 +26,9 @@ _METADATA = {"cornerclip_format_version": str(FORMAT_VERSION)}
 
 def _table(columns: dict[str, Any]) -> pa.Table:
     arrays = {name: pa.array(values) for name, values in columns.items()}
-    schema = pa.schema([pa.field(name, array.type, nullable=False) for name, array in arrays.items()], _METADATA)
+    schema = pa.schema(
+        [pa.field(name, array.type, nullable=False) for name, array in arrays.items()], _METADATA
+    )
     return pa.table(arrays, schema=schema)
 
 
@@ -100,7 +102,9 @@ class HitListWriter:
             if not self._writers or self._writers[0].schema != tables[0].schema:
                 self._close_part()
                 self.parts.append(f"part{len(self.parts):03}")
-                self._writers = [self._open(name, table.schema) for name, table in zip(_TABLES, tables, strict=True)]
+                self._writers = [
+                    self._open(name, table.schema) for name, table in zip(_TABLES, tables, strict=True)
+                ]
             for writer, table in zip(self._writers, tables, strict=True):
                 writer.write_table(table, row_group_size=2**26)
         pending.clear()
@@ -121,7 +125,9 @@ def _is_full(pending: list[tuple[pa.Table, pa.Table]]) -> bool:
     return len(pending) >= 2000 or sum(max(len(lists), len(hits)) for lists, hits in pending) >= _GROUP_ROWS
 
 
-def _load(stem: Path, metadata: list[Any], group: int, file_numbers: np.ndarray | None, with_ids: bool) -> HitLists:
+def _load(
+    stem: Path, metadata: list[Any], group: int, file_numbers: np.ndarray | None, with_ids: bool
+) -> HitLists:
     columns: dict[str, Any] = {}
     for table, known in zip(_TABLES, metadata, strict=True):
         with pq.ParquetFile(f"{stem}.{table}.parquet", metadata=known, pre_buffer=False) as file:
@@ -157,6 +163,8 @@ def row_groups(
         try:
             metadata = [pq.read_metadata(f"{stem}.{table}.parquet") for table in _TABLES]
         except (OSError, pa.ArrowException) as error:
-            raise CornerclipError(f"{stem}: is damaged ({error}). Delete {folder} and run the workflow again.") from None
+            raise CornerclipError(
+                f"{stem}: is damaged ({error}). Delete {folder} and run the workflow again."
+            ) from None
         for group in range(metadata[0].num_row_groups):
             yield partial(_load, stem, metadata, group, file_numbers, with_ids)

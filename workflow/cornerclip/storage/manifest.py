@@ -30,7 +30,9 @@ def read_manifest(folder: str | Path) -> Manifest:
     try:
         content = json.loads(path.read_text())
     except (OSError, ValueError) as error:
-        raise CornerclipError(f"{path}: cannot be read ({error}). Delete its folder and run the workflow again.") from None
+        raise CornerclipError(
+            f"{path}: cannot be read ({error}). Delete its folder and run the workflow again."
+        ) from None
     if content.get("format_version") != FORMAT_VERSION:
         raise CornerclipError(
             f"{path}: has format version {content.get('format_version')}, and this cornerclip reads "
@@ -42,4 +44,6 @@ def read_manifest(folder: str | Path) -> Manifest:
 
 def file_records(folders: Iterable[str | Path]) -> list[FileRecord]:
     """The files of several folders in order of path, which does not depend on how they were batched."""
-    return sorted((file for folder in folders for file in read_manifest(folder).files), key=lambda file: file.path)
+    return sorted(
+        (file for folder in folders for file in read_manifest(folder).files), key=lambda file: file.path
+    )
