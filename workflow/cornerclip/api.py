@@ -118,4 +118,4 @@ def read_hit_lists(folder: str | Path) -> Any:
             parts.append(ak.zip(columns, depth_limit=1))
     if not parts:
         raise CornerclipError(f"{folder}: holds no hit lists. Give the hits folder of a finished run.")
-    return ak.merge_union_of_records(ak.concatenate(parts))
+    return ak.merge_union_of_records(ak.concatenate(parts), axis=0)

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from dataclasses import asdict
 
 from cornerclip.errors import CornerclipError
 from cornerclip.figures.catalogue import FIGURES

@@ -13,7 +13,7 @@ if plan.shards:
         conda:
             ENVIRONMENT
         params:
-            shard=lambda wildcards: plan.shard(wildcards.shard),
+            shard=lambda wildcards: asdict(plan.shards[wildcards.shard]),
             settings=lambda _: plan.settings("seed", "simulation", "detector", without=NOT_SIMULATED),
             code=fingerprint("simulate"),
         script:

@@ -122,7 +122,9 @@ def calibrate(survey: Survey, geometry: Geometry, options: Options, has_directio
         delays = find_delays(survey, channels.live, geometry)
     if delays.subunits_shifted and options.dt_cut_ns is None:
         aligned = aligned_histograms(survey, delays.delay_ns, geometry)
+        # Half as wide again, for the boundaries that had too few pairs to be aligned.
         aligned_cut = find_plateau(aligned, geometry.p_2mu_expected, geometry.sample_ns).cut_ns
+        aligned_cut = max(aligned_cut, min(1.5 * aligned_cut, cut))
     guarded_cut = _guarded_cut(aligned_cut, survey, geometry)
 
     bin_ns = options.dt_bin_ns or plateau.bin_ns

@@ -62,12 +62,16 @@ def _gather(counts: np.ndarray, table: np.ndarray) -> np.ndarray:
 
 
 def _find_hot(counts: np.ndarray, near: np.ndarray, alarm: float) -> np.ndarray:
-    """Significantly above twice the second-brightest channel nearby, which a beam spot never is."""
+    """Significantly above twice the second-brightest channel nearby, which a beam spot never is.
+
+    It must be as far above the sub-unit's median too, or a healthy channel among dead ones would count.
+    """
     hot = np.zeros(counts.shape, dtype=bool)
     table = _table(near)
     for start in range(0, len(counts), 256):
         some = counts[start : start + 256]
         level = np.sort(_gather(some, table), axis=-1)[..., -2]
+        level = np.maximum(level, np.median(some, axis=1, keepdims=True).astype(int))
         suspect = (some > HOT_FACTOR * level) & (near.sum(axis=1) >= 2)
         chance = bdtrc(some[suspect] - 1, (some + level)[suspect], HOT_FACTOR / (1 + HOT_FACTOR))
         hot[start : start + 256][suspect] = chance < alarm

@@ -10,6 +10,9 @@ import numpy as np
 
 from cornerclip.analysis.sparse import SparseCounts
 
+# The compiled kernels bake these numbers in. Numba's cache follows only a kernel's own file, so after
+# changing one, delete analysis/__pycache__.
+
 # Columns of the ``binned`` arrays. Signal and control are the two sides of the cut; far means not neighbouring.
 SINGLE, FAR_SIGNAL, NEIGH_SIGNAL, FAR_CONTROL, NEIGH_CONTROL = range(5)
 TRUE_ONE, TRUE_DETECTED, TRUE_CLIPPED = 5, 6, 7  # published counts only

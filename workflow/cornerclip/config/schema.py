@@ -75,7 +75,7 @@ class Counting(Section):
 
 
 class Validation(Section):
-    events: Count = 12_000_000
+    events: Count = 50_000_000
     experiments: Annotated[int, Field(ge=10)] = 1000
     showers_per_bin: Count = 1200
 

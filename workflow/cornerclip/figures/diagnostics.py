@@ -1,11 +1,14 @@
 """Figures that check the method's assumptions, and the cluster size."""
 
+from pathlib import Path
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cornerclip.figures.style import ABS_DT, BLUE, GREY, LIGHT, P_CC, RED, panels, say, series, short
+from cornerclip.figures.timing import control_groups
 from cornerclip.publishing.numbers import plus_minus
 from cornerclip.storage.results import Stored
 
@@ -18,7 +21,7 @@ def cluster_size(stored: Stored) -> Figure:
     axes.set(
         xlabel="Segments fired by one particle",
         ylabel="Probability",
-        xlim=(0.4, size.max() + 0.6),
+        xlim=(0.4, size[probability > 1e-4].max(initial=3) + 0.6),
         ylim=(1e-4, 2),
     )
     axes.set_yscale("log")
@@ -50,16 +53,12 @@ def hit_times(stored: Stored) -> Figure:
 
 
 def plateau(stored: Stored) -> Figure:
-    table, summary, (figure, axes) = stored.table("plateau"), stored.summary, panels()
+    summary, (figure, axes) = stored.summary, panels()
     axes.set(xlabel=ABS_DT, ylabel="Neighbour fraction")
     if not summary["p_2mu"]["observed"]:
         say(axes, "too few pairs beyond the cut")
         return figure
-    low = np.maximum(table["dt_above_ns"], summary["plateau"]["bin_ns"] / 2)
-    high = np.where(np.isfinite(table["dt_up_to_ns"]), table["dt_up_to_ns"], 3 * low)
-    centre = np.sqrt(low * high)
-    errors = {"yerr": table["neigh_fraction_error"], "xerr": np.abs([centre - low, high - centre])}
-    axes.errorbar(centre, table["neigh_fraction"], **errors, **series(1))
+    control_groups(axes, stored, **series(1))
     test = summary["plateau"]
     axes.axhline(
         summary["p_2mu"]["value"],
@@ -68,7 +67,7 @@ def plateau(stored: Stored) -> Figure:
         label=rf"mean, $\chi^2$/ndf = {test['chi2']:.1f}/{test['ndf']}",
     )
     axes.axhline(summary["p_2mu"]["expected"], color=GREY, linestyle="-.", label="combinatorial")
-    axes.set(xscale="log", ylim=(0, 1.35 * axes.get_ylim()[1]))
+    axes.set_ylim(0, 1.35 * axes.get_ylim()[1])
     axes.legend(loc="upper right")
     return figure
 
@@ -102,9 +101,7 @@ def cut_scan(stored: Stored) -> Figure:
 
 
 def _groups(axes: Axes, table: dict[str, np.ndarray], kind: str) -> None:
-    names = np.array(
-        [short(name if kind == "module" else name.rpartition("/")[2], 18) for name in table[kind]]
-    )
+    names = np.array([short(name if kind == "module" else Path(name).stem, 20) for name in table[kind]])
     place, outlier = np.arange(len(names)), table["outlier"] > 0
     departure, error = table["p_cc"] - table["p_cc_expected"], table["p_cc_error"]
     axes.errorbar(place[~outlier], departure[~outlier], error[~outlier], **series(0), markersize=2.5)

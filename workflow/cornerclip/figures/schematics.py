@@ -70,12 +70,12 @@ def schematic_path(detector: dict[str, Any]) -> Figure:
         arrow(axes, (across[1], z[1]), (across[0], z[0]), "-|>", color=PURPLE, linewidth=0.9)
     axes.text(limits[0][1] + 0.05 * h, z[1], r"$\mu$", color=PURPLE, va="bottom")
     for ends, where in (
-        ([[0, h - x], [x * slope, h]], (-0.13, 0.05)),
-        ([[0, x], [-x * slope, 0]], (0.07, -0.13)),
+        ([[0, h - x], [x * slope, h]], (-0.1, 0.06)),
+        ([[0, x], [-x * slope, 0]], (0.13, -0.05)),
     ):
         axes.plot(*np.array(ends).T, color="black", linewidth=2.2, solid_capstyle="butt", zorder=10)
         axes.text(
-            *(np.mean(ends, axis=0) + h * np.array(where) * [0.6, 1] * [1, 1.3]),
+            *(np.mean(ends, axis=0) + h * np.array(where)),
             "$d$",
             ha="center",
             va="center",
@@ -89,7 +89,7 @@ def schematic_path(detector: dict[str, Any]) -> Figure:
     axes.text(entry[0] + 0.2 * h, 1.42 * h, r"$\theta$", color=BLUE, ha="center", va="center")
 
     at = -0.72 * half
-    for low, high, label in ((0, x, "$x$"), (x, h - x, "$h'$"), (h - x, h, "$x$")):
+    for low, high, label in ((0, x, "$x$"), (x, h - x, r"$h^{\prime}$"), (h - x, h, "$x$")):
         arrow(axes, (at, low), (at, high), mutation_scale=6)
         axes.text(at - 0.03 * half, (low + high) / 2, label, ha="right", va="center")
     axes.hlines([x, h - x], at, 0, color=GREY, linestyle=":", linewidth=0.7)

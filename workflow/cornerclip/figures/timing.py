@@ -1,9 +1,12 @@
 """The |Δt| figures: distributions, neighbour fraction, and the estimates by bin."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from cornerclip.figures.style import ABS_DT, BLUE, GREEN, GREY, LIGHT, PURPLE, RED, panels, say
 from cornerclip.publishing.numbers import plus_minus
@@ -35,7 +38,12 @@ class _Bins:
 
     def mark_cut(self, axes: Axes) -> None:
         axes.axvline(
-            self.cut_line_ns, color="black", linestyle=":", linewidth=0.9, label=f"cut, {self.cut_ns:g} ns"
+            self.cut_line_ns,
+            ymax=0.76,
+            color="black",
+            linestyle=":",
+            linewidth=0.9,
+            label=f"cut, {self.cut_ns:g} ns",
         )
 
 
@@ -45,10 +53,10 @@ def _count_axes(axes: Axes, bins: _Bins, highest: float) -> None:
         ylabel=f"Sub-units per {bins.width_ns:g} ns",
         xlim=(bins.edges[0], bins.linear_up_to_ns),
     )
-    axes.set_ylim(_LEAST, _LEAST * (max(highest, 10) / _LEAST) ** 1.4)
+    axes.set_ylim(_LEAST, _LEAST * (max(highest, 10) / _LEAST) ** 1.42)
     axes.set_yscale("log")
     bins.mark_cut(axes)
-    axes.legend(loc="upper right")
+    axes.legend(loc="upper right", ncols=2, handlelength=1.7)
 
 
 def _truth(axes: Axes, bins: _Bins) -> None:
@@ -100,49 +108,51 @@ def dt_estimates(stored: Stored) -> Figure:
     return figure
 
 
+def control_groups(axes: Axes, stored: Stored, **style: Any) -> None:
+    """The neighbour fraction beyond the cut, in groups of bins, on a logarithmic |Δt| axis."""
+    table = stored.table("plateau")
+    low = np.maximum(table["dt_above_ns"], stored.summary["plateau"]["bin_ns"] / 2)
+    last = np.maximum(stored.table("dt")["dt_above_ns"][-1], 1.5 * low)
+    high = np.where(np.isfinite(table["dt_up_to_ns"]), table["dt_up_to_ns"], last)
+    centre = np.sqrt(low * high)
+    widths = np.abs([centre - low, high - centre])
+    axes.errorbar(centre, table["neigh_fraction"], table["neigh_fraction_error"], widths, **style)
+    axes.set_xscale("log")
+    if high[-1] < 100 * axes.dataLim.minposx:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    _plain_ticks(axes.xaxis)
+
+
+def _plain_ticks(axis: Axis) -> None:
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
 def neighbour_fraction(stored: Stored) -> Figure:
-    bins, (figure, axes) = _Bins(stored), panels()
-    fraction, error, p_2mu = (
-        bins.table["neigh_fraction"],
-        bins.table["neigh_fraction_error"],
-        stored.summary["p_2mu"],
-    )
-    for shown, face, label in (
-        (bins.in_signal, PURPLE, "signal region"),
-        (~bins.in_signal, "white", "control region"),
-    ):
-        axes.errorbar(
-            bins.centres[shown],
-            fraction[shown],
-            error[shown],
-            fmt="o",
-            color=PURPLE,
-            mfc=face,
-            elinewidth=0.7,
-            label=label,
-        )
+    bins, p_2mu, (figure, axes) = _Bins(stored), stored.summary["p_2mu"], panels()
+    fraction, error = bins.table["neigh_fraction"], bins.table["neigh_fraction_error"]
+    pairs = bins.table["n_neigh"] + bins.table["n_non_neigh"]
+    point: dict[str, Any] = {"fmt": "o", "color": PURPLE, "elinewidth": 0.7}
+    signal, control = bins.in_signal, ~bins.in_signal & (bins.centres < bins.linear_up_to_ns)
+    axes.errorbar(bins.centres[signal], fraction[signal], error[signal], **point, label="signal region")
+    point |= {"mfc": "white", "label": "control region"}
+    if p_2mu["observed"] and pairs[control].sum() * p_2mu["expected"] < 2 * control.sum():
+        control_groups(axes, stored, **point)  # single bins would be nearly empty
+    else:
+        axes.errorbar(bins.centres[control], fraction[control], error[control], **point)
+        axes.set_xlim(bins.edges[0], bins.linear_up_to_ns)
     if p_2mu["observed"]:
-        axes.axhline(
-            p_2mu["value"],
-            color="black",
-            linestyle="--",
-            label=rf"$p_{{2\mu}}^\mathrm{{obs}}$ = {plus_minus(p_2mu)}",
-        )
-    axes.axhline(
-        p_2mu["expected"],
-        color=GREY,
-        linestyle="-.",
-        label=rf"$p_{{2\mu}}^\mathrm{{exp}}$ = {p_2mu['expected']:.4g}",
-    )
+        label = rf"$p_{{2\mu}}^\mathrm{{obs}}$ = {plus_minus(p_2mu)}"
+        axes.axhline(p_2mu["value"], color="black", linestyle="--", label=label)
+    label = rf"$p_{{2\mu}}^\mathrm{{exp}}$ = {p_2mu['expected']:.4g}"
+    axes.axhline(p_2mu["expected"], color=GREY, linestyle="-.", label=label)
     bins.mark_cut(axes)
-    if not np.isfinite(fraction).any():
+    if not pairs.any():
         say(axes, "no pairs")
-    axes.set(
-        xlabel=ABS_DT, ylabel=r"$p_\mathrm{neigh}^\mathrm{obs}$", xlim=(bins.edges[0], bins.linear_up_to_ns)
-    )
-    axes.set_ylim(p_2mu["expected"] / 4, 1.3)
+    lowest = p_2mu["expected"] / 3
+    axes.set(xlabel=ABS_DT, ylabel=r"$p_\mathrm{neigh}^\mathrm{obs}$", ylim=(lowest, lowest**-0.4))
     axes.set_yscale("log")
-    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
-    axes.legend(loc="upper right")
+    axes.set_yticks([tick for tick in (0.001, 0.01, 0.03, 0.1, 0.3, 1) if tick > lowest])
+    _plain_ticks(axes.yaxis)
+    axes.legend(loc="upper center", ncols=2, handlelength=1.7)
     return figure

@@ -22,6 +22,7 @@ _PROGRESS_EVERY_S = 5.0
 class Job:
     def __init__(self, snakemake: Any) -> None:
         self.input, self.output, self.params = snakemake.input, snakemake.output, snakemake.params
+        self.wildcards = snakemake.wildcards
         self.threads: int = snakemake.threads
         self._name = " ".join([snakemake.rule, *snakemake.wildcards])
         self.log_path = Path(snakemake.log[0])

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -107,8 +107,15 @@ class Plan:
         }
         return json.dumps(dumped)
 
-    def shard(self, name: str) -> dict[str, Any]:
-        return asdict(self.shards[name])
+    @cached_property
+    def validation_shards(self) -> dict[str, Shard]:
+        """The larger library on which the particle counts are checked."""
+        if not (self.config.simulation and self.is_paper_library):
+            return {}
+        return {
+            shard.name: shard
+            for shard in shards(self.config.simulation, self.config.validation.showers_per_bin)
+        }
 
     def shower_groups(self) -> dict[str, list[str]]:
         """The simulated files, by primary and by energy."""

@@ -1,10 +1,15 @@
 """Vectors of objects inside vectors of objects, as in Auger's ADST. uproot alone refuses them."""
 
+from threading import Lock
 from typing import Any
 
 import uproot_custom
+from uproot_custom.readers import backend
 
 from cornerclip.reading.source import NoData
+
+_TRIAL = Lock()
+_TRIED: set[str] = set()
 
 
 class _NamedMember(uproot_custom.AnyClassFactory):
@@ -35,4 +40,10 @@ def nested_interpretation(branch: Any) -> Any:
             raise
         what = "no UMD data" if "fMDEvent" in branch.name else "no data there"
         raise NoData(f"no {error.args[0]} was ever written to {branch.name}: the file holds {what}") from None
+    # The compiled reader does not check bounds, and crashes on a class that it misreads. The Python one raises.
+    with _TRIAL:
+        if branch.typename not in _TRIED:
+            with backend.use("python"):
+                branch.array(interpretation, entry_stop=1)
+            _TRIED.add(branch.typename)
     return interpretation

@@ -1,8 +1,7 @@
 """Muons from CORSIKA particle files, thinned or not.
 
-A station is far too small to be struck by the stored particles themselves. As in Billoir's unthinning
-(Astropart. Phys. 30 (2008) 270), it samples a ring sector of the shower plane around it, and takes each
-muon there a Poisson number of times, with mean weight × its own area / the sector's.
+A station is far too small to be struck by the stored particles themselves. So it samples a ring sector
+of the shower plane around it, and takes each muon there a Poisson number of times, with mean weight × its own area / the sector's.
 """
 
 from collections.abc import Iterator

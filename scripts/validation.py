@@ -1,0 +1,34 @@
+"""Gather the validation's jobs into tables, and draw each."""
+
+from pathlib import Path
+
+import numpy as np
+
+from cornerclip.figures import validation
+from cornerclip.figures.style import journal_style, save
+from cornerclip.pipeline.job import Job, run_job
+from cornerclip.reading.rows import concatenate
+from cornerclip.storage import cache
+from cornerclip.storage.csv_tables import write_table
+from cornerclip.validation.conditions import SAMPLES
+from cornerclip.validation.count_bias import bias_rows
+from cornerclip.validation.pulls import pull_rows
+
+
+def main(job: Job) -> None:
+    rows = {"estimator_bias": [cache.load(path) for path in job.input.bias], "pulls": []}
+    for sample in SAMPLES:
+        parts = [cache.load(path) for path in job.input.pulls if Path(path).parent.name == sample]
+        rows["pulls"] += pull_rows(sample, np.concatenate(parts))
+    if job.input.counts:
+        modules = concatenate([cache.load(path) for path in job.input.counts])
+        rows["count_bias"] = list(bias_rows(modules, job.params.segments, job.params.dphi_bins))
+    for name, records in rows.items():
+        table = {column: np.array([record[column] for record in records]) for column in records[0]}
+        stem = Path(job.output[0]).with_name(name)
+        write_table(f"{stem}.csv", table)
+        with journal_style():
+            save(getattr(validation, name)(table), f"{stem}.pdf", f"{stem}.png")
+
+
+run_job(main, globals())

@@ -1,0 +1,1 @@
+"""Checks of the method on simulated data with known truth."""

@@ -1,0 +1,114 @@
+"""Particle counts against the truth, on showers other than those the correction was measured on."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pyarrow.parquet as pq
+import uproot
+
+from cornerclip.analysis.angles import fold_dphi_deg
+from cornerclip.analysis.counting import count_particles
+from cornerclip.analysis.surveying import survey_hits
+from cornerclip.config.schema import Config
+from cornerclip.pipeline.hit_lists import write_hit_lists
+from cornerclip.pipeline.particle_counts import write_particle_counts
+from cornerclip.pipeline.passes import add_up
+from cornerclip.pipeline.plateau import calibrate_all
+from cornerclip.publishing.correction import Correction
+from cornerclip.reading.wiring import Wiring
+from cornerclip.simulation.output import simulate
+from cornerclip.simulation.shards import Shard
+
+Modules = dict[str, np.ndarray]
+
+_MUON_EDGES = np.array([0, 1, 2, 4, 8, 16, 24, 32, 38, 44]) / 44
+"""As shares of the number of muons that fires half the segments."""
+
+
+def _counted(data: Path, config: Config, correction: Correction) -> Modules:
+    """Through the same steps as the particle_counts target."""
+    folder, table = data.with_name("hits"), data.with_name("counts.parquet")
+    files = write_hit_lists(folder, [str(data)], config.source, config.detector)
+    geometry = Wiring(config.detector).geometry(has_traces=True)
+    survey = add_up(lambda hits: survey_hits(hits, geometry), [folder])
+    calibration = calibrate_all([survey], files, config.source, config.detector, config.analysis)
+    write_particle_counts(table, folder, calibration, correction, config.counting.confidence)
+    columns = pq.read_table(table).to_pydict()
+    names = ("event", "module", "particles", "particles_uncorrected", "particles_lower", "particles_upper")
+    return {name: np.array(columns[name], dtype=float if "particles" in name else int) for name in names}
+
+
+def count_modules(shard: Shard, config: Config, correction: Correction, scratch: Path) -> Modules:
+    """For every module of a triggered station, hit or not: its direction, its counts and the true numbers."""
+    assert config.simulation
+    with TemporaryDirectory(dir=scratch, prefix=".") as name:
+        data = Path(name, "library.root")
+        simulate(data, shard, config.detector, config.simulation, config.seed + 1)
+        counted = _counted(data, config, correction)
+        with uproot.open({data: None}) as file:
+            modules, events = (file[tree].arrays(library="np") for tree in ("modules", "events"))
+            muons = file["muons"].arrays(["event", "module", "n_fired"], library="np")
+
+    def key(rows: Modules) -> np.ndarray:
+        return rows["event"].astype(np.int64) << 32 | rows["module"]
+
+    keys, event = key(modules), modules["event"]
+    zenith, dphi = (
+        events["zenith_deg"][event],
+        fold_dphi_deg(events["azimuth_deg"][event] - modules["module_azimuth_deg"]),
+    )
+    n, owner = config.detector.segments_per_module, np.searchsorted(keys, key(muons))
+    empty = count_particles(0, n, correction, zenith, dphi, confidence=config.counting.confidence)
+    result = {name: np.zeros(len(keys)) for name in counted if "particles" in name} | {
+        "particles_upper": empty.upper
+    }
+    for name, column in result.items():
+        column[np.searchsorted(keys, key(counted))] = counted[name]
+    result |= {"zenith": zenith, "dphi": dphi, "expected": modules["expected_muons"]}
+    result |= {
+        "incident": np.bincount(owner, minlength=len(keys)),
+        "fired": np.bincount(owner, muons["n_fired"] > 0, len(keys)),
+    }
+    return {name: column.astype(np.float32) for name, column in result.items()}
+
+
+def _row(modules: Modules, member: np.ndarray) -> dict[str, float]:
+    some = {name: column[member].astype(float) for name, column in modules.items()}
+    fired, row = some["fired"].sum(), {"modules": float(member.sum())}
+    for name, column in (("uncorrected", "particles_uncorrected"), ("corrected", "particles")):
+        ratio = some[column].sum() / fired
+        row[f"{name}_bias_percent"] = 100 * (ratio - 1)
+        row[f"{name}_error_percent"] = 100 * np.linalg.norm(some[column] - ratio * some["fired"]) / fired
+    row["bias_against_incident_percent"] = 100 * (some["particles"].sum() / some["incident"].sum() - 1)
+    for name, truth in (("mean", "expected"), ("muons", "fired")):
+        inside = (some["particles_lower"] <= some[truth]) & (some[truth] <= some["particles_upper"])
+        row[f"coverage_of_{name}_percent"] = 100 * inside.mean()
+    return row
+
+
+def bias_rows(modules: Modules, segments: int, dphi_bins: int) -> Iterator[dict[str, str | float]]:
+    """Modules are selected by their true number of muons, since a cut on the hits would itself bias the counts."""
+    most = round(np.log(0.5) / np.log1p(-1 / segments))
+    fired, zenith = modules["fired"], modules["zenith"].round(2)
+    column = np.minimum(modules["dphi"] * dphi_bins // 90, dphi_bins - 1)
+    zeniths = [({"zenith_deg": round(float(value), 2)}, zenith == value) for value in np.unique(zenith)]
+    dphis = [({"dphi_deg": (i + 0.5) * 90 / dphi_bins}, column == i) for i in range(dphi_bins)]
+    edges = np.unique(np.rint(_MUON_EDGES * most))
+    groups = {
+        "all": [({}, fired >= 0)],
+        "zenith": zeniths,
+        "dphi": dphis,
+        "muons": [
+            ({"muons": (low + 1 + high) / 2}, (fired > low) & (fired <= high))
+            for low, high in pairwise(edges)
+        ],
+        "angular bin": [(a | b, in_a & in_b) for a, in_a in zeniths for b, in_b in dphis],
+    }
+    place = dict.fromkeys(("zenith_deg", "dphi_deg", "muons"), np.nan)
+    for variable, bins in groups.items():
+        for where, member in bins:
+            if fired[member := member & (fired <= most)].any():
+                yield {"variable": variable, **place | where, **_row(modules, member)}

@@ -1,0 +1,78 @@
+from cornerclip.validation.conditions import CONDITIONS, EXPERIMENTS_PER_JOB, SAMPLES
+
+VALIDATION = plan.config.validation
+CHECKS = ["estimator_bias", "pulls", *(["count_bias"] if plan.is_paper_library else [])]
+
+
+rule validate_bias:
+    """Both estimators on the hit-level toy, under one condition."""
+    output:
+        plan.path("cache", "validation", "bias", "{condition}.pickle"),
+    log:
+        plan.path("logs", "validate_bias", "{condition}.log"),
+    conda:
+        ENVIRONMENT
+    params:
+        events=VALIDATION.events,
+        seed=plan.config.seed,
+        code=fingerprint("validate_bias"),
+    script:
+        "../../scripts/validate_bias.py"
+
+
+rule validate_pulls:
+    """Some pseudo-experiments of one sample size."""
+    output:
+        plan.path("cache", "validation", "pulls", "{sample}", "{first}.pickle"),
+    log:
+        plan.path("logs", "validate_pulls", "{sample}.{first}.log"),
+    conda:
+        ENVIRONMENT
+    params:
+        stop=lambda wildcards: min(int(wildcards.first) + EXPERIMENTS_PER_JOB, VALIDATION.experiments),
+        seed=plan.config.seed,
+        code=fingerprint("validate_pulls"),
+    script:
+        "../../scripts/validate_pulls.py"
+
+
+rule validate_counts:
+    """This run's correction, applied to one file of a library with the next seed."""
+    input:
+        correction=rules.export.output.correction,
+    output:
+        plan.path("cache", "validation", "counts", "{shard}.pickle"),
+    log:
+        plan.path("logs", "validate_counts", "{shard}.log"),
+    conda:
+        ENVIRONMENT
+    params:
+        shard=lambda wildcards: asdict(plan.validation_shards[wildcards.shard]),
+        settings=lambda _: plan.settings("seed", "simulation", "detector", "analysis", "counting"),
+        code=fingerprint("validate_counts"),
+    script:
+        "../../scripts/validate_counts.py"
+
+
+rule validation:
+    """Tables and figures of the estimators' bias, the coverage of the errors, and the bias of the counts."""
+    input:
+        bias=expand(rules.validate_bias.output, condition=CONDITIONS),
+        pulls=expand(
+            rules.validate_pulls.output,
+            sample=SAMPLES,
+            first=range(0, VALIDATION.experiments, EXPERIMENTS_PER_JOB),
+        ),
+        counts=expand(rules.validate_counts.output, shard=plan.validation_shards),
+    output:
+        [plan.path("validation", f"{check}.{suffix}") for check in CHECKS for suffix in ("csv", "pdf", "png")],
+    log:
+        plan.path("logs", "validation.log"),
+    conda:
+        ENVIRONMENT
+    params:
+        segments=plan.config.detector.segments_per_module,
+        dphi_bins=plan.config.analysis.dphi_bins,
+        code=fingerprint("validation"),
+    script:
+        "../../scripts/validation.py"
