@@ -15,7 +15,7 @@ Roles = dict[str, Leaf]
 _PATTERNS = {
     "trace": (r"traces?$|^ones$",),
     "time": (r"^(hit|tdc)?(time|t)(stamp)?s?(ns|ps)?$", r"time|^tdc$"),
-    "channel": (r"(channel|chan|strip|segment|copyno|^ch|^pad|^bar|^cell)s?(id|no|number|index)?$",),
+    "channel": (r"(channel|chan|strip|segment|copyno|scin|pixel|wire|paddle|^ch|^pad|^bar|^cell)s?(id|no|number|index)?$",),
     "module": (r"(module|layer|plane|chamber|board)s?(id|no|number)?$",),
     "event": (r"^(event|evt|ev|shower)(id|no|num|number)?$",),
     "zenith": (r"^(zenith|theta)(deg|rad)?$", r"zenith"),
@@ -41,6 +41,8 @@ def _guess(leaves: list[Leaf]) -> Roles:
         if role == "time" and signal:
             continue
         usable = [leaf for leaf in leaves if leaf.values and leaf not in roles.values()]
+        if role not in ("event", "module", "module_azimuth"):  # a branch of zeros was never filled
+            usable = [leaf for leaf in usable if leaf.low or leaf.high]
         if role == "trace":
             usable = [
                 leaf for leaf in usable if leaf.depth and leaf.low is not None and "float" not in leaf.dtype
@@ -64,7 +66,7 @@ def _guess(leaves: list[Leaf]) -> Roles:
     if "zenith" not in roles or "azimuth" not in roles:
         roles = {role: leaf for role, leaf in roles.items() if role not in ("zenith", "azimuth")}
         for leaf in leaves:
-            if match := re.fullmatch(r"(.*axis\w*)[./]f?x", leaf.name, re.IGNORECASE):
+            if leaf.high and (match := re.fullmatch(r"(.*axis\w*)[./]f?z", leaf.name, re.IGNORECASE)):
                 roles.setdefault("axis", Leaf(match[1]))
     return roles
 

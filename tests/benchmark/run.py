@@ -1,0 +1,171 @@
+"""Time cornerclip against RDataFrame and against reading alone, and check that the counts agree.
+
+usage: envs/run python tests/benchmark/run.py [PART...] [--root-python PYTHON]
+"""
+
+import argparse
+import json
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import uproot
+from samples import write_file
+
+HERE = Path(__file__).resolve().parent
+COLUMNS = {"event": "event", "channel": "segment", "time": "time", "zenith": "zenith", "azimuth": "azimuth"}
+
+
+def show(label, text):
+    print(f"{label:<54}{text}", flush=True)
+
+
+def median_of(times):
+    return f"{statistics.median(times):6.2f} s ({min(times):.2f} to {max(times):.2f})"
+
+
+def make_files(options, layout, hits, count):
+    folder = options.folder / f"{layout}_{count}x{hits // count}"
+    paths = [folder / f"{i:04}.root" for i in range(count)]
+    if not (folder / "complete").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        with ProcessPoolExecutor(options.cores) as pool:
+            list(pool.map(write_file, paths, [hits // count] * count, [layout] * count, range(count)))
+        (folder / "complete").touch()
+    return paths
+
+
+class Workflow:
+    """The ``summary`` target in a folder of its own, starting from nothing."""
+
+    def __init__(self, options, files=None, **config):
+        self.folder, self.cores = options.folder / "run", options.cores
+        shutil.rmtree(self.folder, ignore_errors=True)
+        self.folder.mkdir(parents=True)
+        self.config = {"output": "out", **config}
+        if files:
+            units = {"time": "ns", "angle": "deg"}
+            self.config["input"] = {"files": list(map(str, files)), "columns": COLUMNS, "units": units}
+
+    def time(self, *more, cores=None):
+        (self.folder / "config.json").write_text(json.dumps(self.config))
+        command = [sys.executable, "-m", "snakemake", "summary", "--snakefile", HERE.parent.parent / "Snakefile"]
+        command += ["--cores", str(cores or self.cores), "--configfile", "config.json", *more]
+        start = time.perf_counter()
+        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True, check=False)
+        if done.returncode:
+            sys.exit(done.stderr)
+        return time.perf_counter() - start
+
+    @property
+    def counts(self):
+        return json.loads((self.folder / "out" / "summary.json").read_text())["counts"]
+
+    @property
+    def topology(self):
+        return [self.counts[key] for key in ("n_1seg", "n_2seg", "n_neigh")]
+
+    def rules(self):
+        """The longest time and the largest memory among each rule's jobs."""
+        logs, found = self.folder / "out" / "logs", {}
+        for log in sorted(logs.rglob("*.log")):
+            seconds, memory = map(float, re.search(r"done in ([\d.]+) s, (\d+) MB", log.read_text()).groups())
+            rule = log.relative_to(logs).parts[0].removesuffix(".log")
+            found[rule] = [max(pair) for pair in zip(found.get(rule, (0, 0)), (seconds, memory), strict=True)]
+        return "; ".join(f"{rule} {seconds:.1f} s {memory:.0f} MB" for rule, (seconds, memory) in found.items())
+
+
+def read_alone(paths, cores):
+    def read(path):
+        with uproot.open(path, array_cache=None) as file:
+            return sum(len(chunk) for chunk in file["hits"].iterate(list(COLUMNS.values()), step_size="16 MB"))
+
+    start = time.perf_counter()
+    with ThreadPoolExecutor(cores) as pool:
+        list(pool.map(read, paths))
+    return time.perf_counter() - start
+
+
+def rdataframe(options, paths):
+    command = [options.root_python, HERE / "rdataframe.py", str(options.cores), *paths]
+    start = time.perf_counter()
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        sys.exit(f"{done.stderr}RDataFrame needs ROOT: `pip install --pre root`, then name that Python in --root-python.")
+    return json.loads(done.stdout) | {"whole": time.perf_counter() - start}
+
+
+def from_nothing(options, label, paths, repeats=1, cores=None):
+    times = []
+    for _ in range(repeats):
+        workflow = Workflow(options, paths)
+        times.append(workflow.time(cores=cores))
+    show(label, median_of(times))
+    print(f"    {workflow.counts['hits']:,} hits; {workflow.rules()}", flush=True)
+    return workflow
+
+
+def compare(options):
+    paths = make_files(options, "jagged", options.hits, 4)
+    runs = [rdataframe(options, paths) for _ in range(options.repeats)]
+    show(f"RDataFrame {runs[0]['version']}, jagged, the loop alone", median_of([run["seconds"] for run in runs]))
+    show("  with ROOT's start-up and compilation", median_of([run["whole"] for run in runs]))
+    for layout in ("jagged", "flat", "shuffled"):
+        paths = make_files(options, layout, options.hits, 4)
+        show(f"uproot alone, {layout}", median_of([read_alone(paths, options.cores) for _ in range(options.repeats)]))
+        workflow = from_nothing(options, f"cornerclip summary, {layout}", paths, options.repeats)
+        if workflow.topology != runs[0]["counts"]:
+            sys.exit(f"The counts differ: {workflow.topology} against RDataFrame's {runs[0]['counts']}.")
+    show("N_1seg, N_2segs and N_neigh agree in all", runs[0]["counts"])
+    workflow.config["analysis"] = {"dt_cut_ns": 20}
+    show("a changed cut", f"{workflow.time():6.2f} s")
+    show("nothing to do", f"{workflow.time():6.2f} s")
+
+
+def scale(options):
+    for factor in (0.1, 1, 10):
+        paths = make_files(options, "jagged", int(factor * options.hits), 1)
+        from_nothing(options, f"one file, {factor:g} times the hits", paths)
+        if factor == 1:
+            from_nothing(options, "  on one core", paths, cores=1)
+
+
+def many(options):
+    *paths, added = make_files(options, "jagged", 5001 * 1000, 5001)
+    show("5000 files, planning", f"{Workflow(options, paths).time('--dry-run'):6.2f} s")
+    workflow = from_nothing(options, "5000 files", paths)
+    workflow.config["input"]["files"].append(str(added))
+    show("one added file", f"{workflow.time():6.2f} s")
+
+
+def simulation(options):
+    workflow = Workflow(options, simulation={})
+    show("the paper's library, simulated and analysed", f"{workflow.time():6.2f} s")
+    print(f"    {workflow.rules()}")
+    output = workflow.folder / "out"
+    seconds = sum(float(re.search(r"done in ([\d.]+)", log.read_text())[1]) for log in output.glob("logs/simulate/*"))
+    muons = sum(uproot.open(path)["muons"].num_entries for path in output.glob("simulated/*.root"))
+    show("simulation, per core", f"{muons / seconds:,.0f} muons/s ({muons:,} muons)")
+
+
+def main():
+    parts = {part.__name__: part for part in (compare, scale, many, simulation)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
+    parser.add_argument("--hits", type=lambda text: int(float(text)), default=50_000_000)
+    parser.add_argument("--cores", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--folder", type=lambda text: Path(text).resolve(), default="results/benchmark")
+    parser.add_argument("--root-python", default=sys.executable, help="a Python that can import ROOT")
+    options = parser.parse_args()
+    for name in options.parts or parts:
+        parts[name](options)
+
+
+if __name__ == "__main__":
+    main()

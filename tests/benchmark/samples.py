@@ -1,0 +1,48 @@
+"""The benchmark's files: an entry a sub-unit with lists of hits, or a row a hit."""
+
+import awkward as ak
+import numpy as np
+import uproot
+
+SEGMENTS = 32
+_STEP = 250_000
+_PER_ENTRY = {"event": "int64", "zenith": "float32", "azimuth": "float32"}
+
+
+def _entries(count, first_event, rng):
+    """Sub-units with at least one particle, which clips by the paper's fit."""
+    zenith = np.degrees(np.arcsin(np.sqrt(rng.uniform(0, 0.7, count))))
+    azimuth = rng.uniform(0, 360, count)
+    theta = np.radians(zenith)
+    p_cc = (0.25 * np.tan(theta) - 0.21 * np.sin(theta)) * np.abs(np.sin(np.radians(azimuth))) + 0.0138
+    owner = np.repeat(np.arange(count), 1 + rng.poisson(0.6, count))
+    segment, time = rng.integers(SEGMENTS, size=len(owner)), 2000 + rng.exponential(80, len(owner))
+    other = segment + rng.choice([-1, 1], len(owner))
+    clips = (rng.random(len(owner)) < p_cc[owner]) & (other >= 0) & (other < SEGMENTS)
+    owner, segment, time = (np.append(a, b[clips]) for a, b in ((owner, owner), (segment, other), (time, time)))
+    order = np.argsort(owner, kind="stable")
+    hits = {"segment": segment[order].astype("int32"), "time": rng.normal(time[order], 2).astype("float32")}
+    values = (first_event + np.arange(count), zenith, azimuth)
+    entries = {name: column.astype(kind) for (name, kind), column in zip(_PER_ENTRY.items(), values, strict=True)}
+    return entries, hits, np.bincount(owner)
+
+
+def write_file(path, n_hits, layout, seed):
+    """``layout`` is jagged, flat, or shuffled (flat, with event ids in no order). A seed fixes the hits."""
+    rng, written, events = np.random.default_rng(seed), 0, 0
+    kinds = {"segment": "int32", "time": "float32"}
+    if layout == "jagged":
+        kinds = {"hit": ak.types.from_datashape("var * {segment: int32, time: float32}", highlevel=False)}
+    with uproot.recreate(path, compression=uproot.ZSTD(1)) as file:
+        tree = file.mktree("hits", _PER_ENTRY | kinds, field_name=lambda outer, inner: inner)
+        while written < n_hits:
+            entries, hits, lengths = _entries(min(_STEP, int((n_hits - written) / 1.7) + 1), events, rng)
+            written, events = written + lengths.sum(), events + len(lengths)
+            if layout == "jagged":
+                tree.extend(entries | {"hit": ak.unflatten(ak.zip(hits), lengths)})
+                continue
+            rows = {name: np.repeat(column, lengths) for name, column in entries.items()} | hits
+            if layout == "shuffled":
+                order = np.random.default_rng(events).permutation(len(rows["event"]))
+                rows = {name: column[order] for name, column in rows.items()}
+            tree.extend(rows)
