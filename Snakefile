@@ -9,6 +9,9 @@ LIBRARY = ROOT / "workflow"
 if (LIBRARY / "cornerclip").is_dir():  # a checkout runs its own library, installed or not
     sys.path.insert(0, str(LIBRARY))
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(LIBRARY), os.environ.get("PYTHONPATH")]))
+# Jobs free and allocate arrays of megabytes all the time; glibc should keep that memory, not remap it.
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**27))
 
 
 report: "workflow/report/workflow.rst"

@@ -39,7 +39,7 @@ class HitLists:
 
     def module_index(self, names: tuple[str, ...]) -> np.ndarray:
         """Each list's module as a position in ``names``."""
-        return positions(self.module_names, names)[self.module]
+        return positions(self.module_names, names).take(self.module)
 
 
 def positions(some: tuple[str, ...], among: tuple[str, ...]) -> np.ndarray:

@@ -1,19 +1,19 @@
 """Compiled loops for the published estimator's counts."""
 
 import numpy as np
-from numba import njit
 
 from cornerclip.analysis import tally as t
+from cornerclip.analysis.compiled import inlined, kernel
 
 Array = np.ndarray
 
-# Sine and tangent in steps of 0.001°, which is far finer than any direction is known.
-_STEPS = 1000
+# Sine and tangent in steps of 0.01°: finer than directions are known, yet small enough for the cache.
+_STEPS = 100
 _ANGLES = np.radians(np.arange(90 * _STEPS + 1) / _STEPS)
 TRIGONOMETRY = np.stack([np.sin(_ANGLES), np.minimum(np.tan(_ANGLES), 60.0)], axis=1).astype(np.float32)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def angular_bins(zenith_deg: Array, dphi_deg: Array, low: Array, high: Array, dphi_bins: int) -> Array:
     bins = np.empty(len(zenith_deg), dtype=np.int32)
     per_deg = dphi_bins / 90
@@ -28,7 +28,7 @@ def angular_bins(zenith_deg: Array, dphi_deg: Array, low: Array, high: Array, dp
     return bins
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _true_class(segment: Array, particle: Array, first: int, stop: int, base: int, adjacent: Array) -> int:
     """0 if the sub-unit's one particle left no hit, 2 if it fired exactly two neighbours, else 1."""
     k, lower, upper = 0, -1, -1
@@ -38,7 +38,7 @@ def _true_class(segment: Array, particle: Array, first: int, stop: int, base: in
     return 2 if k == 2 and adjacent[lower - base, upper - base] else min(k, 1)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def count_published(
     lists: tuple[Array, Array, Array, Array, Array, Array, Array],
     hits: tuple[Array, Array],

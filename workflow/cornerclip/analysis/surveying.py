@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from cornerclip.analysis.compiled import inlined, kernel, read_only
 from cornerclip.analysis.geometry import Geometry
 from cornerclip.analysis.hits import HitLists, module_order
 from cornerclip.analysis.sparse import SparseCounts
@@ -14,7 +14,7 @@ from cornerclip.analysis.timegrid import FINE_EDGES, SIGNED_SCALE, TIME_BINS, TO
 Array = np.ndarray
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _fine_bin(x: float) -> int:
     """Index in ``FINE_EDGES`` of the first edge at or above ``x``."""
     if x <= 0:
@@ -26,7 +26,7 @@ def _fine_bin(x: float) -> int:
     return 9001 if decade == 10 else 1 + 900 * decade + max(math.ceil(scaled) - 100, 0)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _survey(
     lists: tuple[Array, Array, Array],
     segment: Array,
@@ -84,9 +84,8 @@ def survey_hits(hits: HitLists, geometry: Geometry) -> Survey:
     zenith = np.zeros(90 * ZENITH_STEPS_PER_DEG + 1, dtype=np.int64)
     start, step = time_axis(geometry.readout_window_ns)
     off_clock, n_signed = _survey(
-        (hits.module_index(modules), hits.n_hits, hits.zenith_deg),
-        hits.segment,
-        hits.time_ns,
+        read_only(hits.module_index(modules), hits.n_hits, hits.zenith_deg),
+        *read_only(hits.segment, hits.time_ns),
         geometry.adjacent,
         (float(geometry.sample_ns or 1), TOLERANCE_NS, float(start), float(step), SIGNED_SCALE),
         (topology, fine, occupancy, signed, times, zenith),

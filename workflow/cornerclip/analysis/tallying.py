@@ -4,6 +4,7 @@ import numpy as np
 
 from cornerclip.analysis import tally as t
 from cornerclip.analysis.calibration import Calibration, View
+from cornerclip.analysis.compiled import read_only
 from cornerclip.analysis.hits import N_BLOCKS, HitLists, Truth
 from cornerclip.analysis.published_kernel import TRIGONOMETRY, angular_bins, count_published
 from cornerclip.analysis.sparse import SparseCounts
@@ -31,9 +32,9 @@ def _published(
         _zeros(n_files, 8),
     )
     count_published(
-        (hits.file, module, hits.block, bins, hits.n_hits, hits.zenith_deg, hits.dphi_deg),
-        (hits.segment, hits.time_ns),
-        (truth.particle, truth.subunit_particles, truth.n_missed),
+        read_only(hits.file, module, hits.block, bins, hits.n_hits, hits.zenith_deg, hits.dphi_deg),
+        read_only(hits.segment, hits.time_ns),
+        read_only(truth.particle, truth.subunit_particles, truth.n_missed),
         (calibration.geometry.adjacent, calibration.dt_edges_ns + TOLERANCE_NS, TRIGONOMETRY),
         calibration.cut_ns + TOLERANCE_NS,
         out,
@@ -57,8 +58,8 @@ def _viewed(
     )
     cuts = view.cut_ns + TOLERANCE_NS, calibration.aligned_cut_ns + TOLERANCE_NS
     n_prompt = count_view(
-        (module, hits.block, bins, hits.n_hits),
-        (hits.segment, hits.time_ns),
+        read_only(module, hits.block, bins, hits.n_hits),
+        read_only(hits.segment, hits.time_ns),
         (
             view.live,
             view.counted,
@@ -77,7 +78,7 @@ def tally_hits(hits: HitLists, calibration: Calibration, n_files: int) -> t.Tall
     module = hits.module_index(calibration.survey.modules)
     if grid := calibration.grid:
         low, high = grid.zenith_low_deg.astype(np.float32), grid.zenith_high_deg.astype(np.float32)
-        bins = angular_bins(hits.zenith_deg, hits.dphi_deg, low, high, grid.dphi_bins)
+        bins = angular_bins(*read_only(hits.zenith_deg, hits.dphi_deg), low, high, grid.dphi_bins)
     else:
         bins = np.zeros(len(module), dtype=np.int32)
     views = tuple(_viewed(hits, module, bins, calibration, view) for view in calibration.views)

@@ -1,16 +1,16 @@
 """The compiled loop that counts hits under masks, delays and a signal window."""
 
 import numpy as np
-from numba import njit
 
 from cornerclip.analysis import tally as t
+from cornerclip.analysis.compiled import inlined, kernel
 
 Array = np.ndarray
 
 _MAX_NOISE_HITS = 4096
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _label_patches(segment: Array, time: Array, k: int, adjacent: Array, link_ns: float, label: Array) -> int:
     """Give hits on touching segments within ``link_ns`` the same label. Return the number of patches."""
     patches = k
@@ -30,7 +30,7 @@ def _label_patches(segment: Array, time: Array, k: int, adjacent: Array, link_ns
     return patches
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def count_view(
     lists: tuple[Array, Array, Array, Array],
     hits: tuple[Array, Array],

@@ -15,7 +15,9 @@ Roles = dict[str, Leaf]
 _PATTERNS = {
     "trace": (r"traces?$|^ones$",),
     "time": (r"^(hit|tdc)?(time|t)(stamp)?s?(ns|ps)?$", r"time|^tdc$"),
-    "channel": (r"(channel|chan|strip|segment|copyno|scin|pixel|wire|paddle|^ch|^pad|^bar|^cell)s?(id|no|number|index)?$",),
+    "channel": (
+        r"(channel|chan|strip|segment|copyno|scin|pixel|wire|paddle|^ch|^pad|^bar|^cell)s?(id|no|number|index)?$",
+    ),
     "module": (r"(module|layer|plane|chamber|board)s?(id|no|number)?$",),
     "event": (r"^(event|evt|ev|shower)(id|no|num|number)?$",),
     "zenith": (r"^(zenith|theta)(deg|rad)?$", r"zenith"),

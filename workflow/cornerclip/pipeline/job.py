@@ -67,6 +67,8 @@ def run_job(main: Callable[[Job], None], namespace: dict[str, Any]) -> None:
         with suppress(OSError):
             job.log(f"{traceback.format_exc()}\n{line}")
         sys.exit(1)
+    sys.stderr.flush()
+    os._exit(0)  # every file is closed, and unloading the libraries would take a tenth of a second
 
 
 def _peak_memory_mb() -> float:

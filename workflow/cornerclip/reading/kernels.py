@@ -1,12 +1,13 @@
 """Compiled loops of the reader. They call each other, and Numba's cache follows edits within one file only."""
 
 import numpy as np
-from numba import njit
+
+from cornerclip.analysis.compiled import inlined, kernel
 
 Array = np.ndarray
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _mix(x: np.uint64) -> np.uint64:
     """The finaliser of SplitMix64."""
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -14,7 +15,7 @@ def _mix(x: np.uint64) -> np.uint64:
     return x ^ (x >> np.uint64(31))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def partitions(keys: Array, salt: int, count: int) -> Array:
     result = np.empty(len(keys), dtype=np.uint8)
     for i in range(len(keys)):
@@ -22,7 +23,7 @@ def partitions(keys: Array, salt: int, count: int) -> Array:
     return result
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def label_keys(characters: Array) -> Array:
     """Hash each zero-padded row. One that spells an integer gets that integer, as if it had been stored as one."""
     keys = np.empty(len(characters), dtype=np.int64)
@@ -44,7 +45,7 @@ def label_keys(characters: Array) -> Array:
     return keys
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def find_patterns(
     lengths: Array, values: Array, form: int, run: int, inhibit: int
 ) -> tuple[Array, Array, int]:
@@ -85,7 +86,7 @@ def find_patterns(
     return counts, starts[:found], -1
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _precedes(
     a: int, b: int, module: Array, segment: Array, time: Array, amplitude: Array, particle: Array
 ) -> bool:
@@ -100,7 +101,7 @@ def _precedes(
     return len(particle) > 0 and particle[a] < particle[b]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def sort_within_events(
     event: Array, module: Array, segment: Array, time: Array, amplitude: Array, particle: Array
 ) -> Array:
@@ -128,7 +129,7 @@ def sort_within_events(
     return order
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inlined
 def _count_particles(rows: Array, particle: Array) -> int:
     """Distinct ids that are not negative."""
     if len(rows) == 1:
@@ -137,7 +138,7 @@ def _count_particles(rows: Array, particle: Array) -> int:
     return int(ids[0] >= 0) + int(np.sum((ids[1:] != ids[:-1]) & (ids[1:] >= 0)))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def build_lists(
     order: Array,
     rows: tuple[Array, Array, Array, Array, Array, Array],

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from cornerclip.analysis.compiled import kernel
 from cornerclip.config.simulation import Signal
 
 Array = np.ndarray
@@ -37,7 +37,7 @@ def shaper_table(signal: Signal, sample_ns: float) -> np.ndarray:
     return (x * np.exp(1 - x)) ** order
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _digitise(
     flashes: tuple[Array, Array, Array, Array],
     shaper: Array,

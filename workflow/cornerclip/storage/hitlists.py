@@ -20,6 +20,8 @@ from cornerclip.errors import CornerclipError
 from cornerclip.storage.manifest import FORMAT_VERSION, read_manifest
 
 _TABLES = ("modules", "hits")
+_PACKED = ("event", "block", "n_hits", "segment", "particle")
+_FLOATS = ("time_ns", "zenith_deg", "dphi_deg")
 _GROUP_ROWS = 500_000
 _METADATA = {"cornerclip_format_version": str(FORMAT_VERSION)}
 
@@ -113,8 +115,9 @@ class HitListWriter:
         return pq.ParquetWriter(
             str(self._folder.resolve() / f"{self.parts[-1]}.{table}.parquet"),
             schema,
-            # Times are close to random bytes: compressing them would cost much and gain little.
-            compression={name: "none" if name == "time_ns" else "lz4" for name in schema.names},
+            # Bit packing suits the integers. Floats are close to random bytes, so compressing them gains little.
+            compression={name: "none" if name in _PACKED + _FLOATS else "lz4" for name in schema.names},
+            column_encoding={name: "DELTA_BINARY_PACKED" for name in schema.names if name in _PACKED},
             use_dictionary=["module"],
             write_statistics=False,
             write_batch_size=65536,
@@ -130,7 +133,9 @@ def _load(
 ) -> HitLists:
     columns: dict[str, Any] = {}
     for table, known in zip(_TABLES, metadata, strict=True):
-        with pq.ParquetFile(f"{stem}.{table}.parquet", metadata=known, pre_buffer=False) as file:
+        with pq.ParquetFile(
+            f"{stem}.{table}.parquet", metadata=known, pre_buffer=False, memory_map=True
+        ) as file:
             names = [name for name in file.schema_arrow.names if with_ids or not name.startswith("event")]
             content = file.read_row_group(group, names, use_threads=False)
         for name in names:
@@ -138,9 +143,7 @@ def _load(
             columns[name] = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
     def array(name: str, kind: type = np.float32) -> np.ndarray:
-        values = columns[name].to_numpy() if name in columns else np.empty(0, kind)
-        values.flags.writeable = False  # as Arrow's are; Numba would otherwise compile a version for each mix
-        return values
+        return columns[name].to_numpy() if name in columns else np.empty(0, kind)
 
     labels = columns.get("event_label")
     return HitLists(
