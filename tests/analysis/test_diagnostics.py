@@ -1,0 +1,111 @@
+"""Each fault draws its warning, and a healthy detector none."""
+
+import numpy as np
+import pytest
+from harness import codes, measure_rows, toy_rows
+from pytest import approx
+
+from cornerclip.validation.conditions import Toy
+from cornerclip.validation.toy import Generator
+
+EVENTS = 150_000
+
+
+def flagged(summary, kind):
+    return [channel["segment"] for channel in summary["channels"][kind]]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_healthy_detector_draws_no_warning(seed):
+    assert measure_rows(toy_rows(EVENTS // 10, seed, modules=10)).summary["warnings"] == []
+
+
+@pytest.mark.parametrize("sigma", [2, 4, 8])
+def test_the_edge_of_a_beam_spot_is_not_dead(sigma):
+    summary = measure_rows(toy_rows(EVENTS, beam_sigma=sigma)).summary
+    assert flagged(summary, "dead") == flagged(summary, "hot") == []
+    assert not codes(summary) & {"missing_boundaries", "prompt_non_neighbours"}
+
+
+def test_dead_and_hot_channels_are_found():
+    summary = measure_rows(toy_rows(EVENTS, dead=(0, 7, 8, 10), hot=(20,), noise=0.05)).summary
+    assert (flagged(summary, "dead"), flagged(summary, "hot")) == ([0, 7, 8, 10], [20])
+    assert {"dead_channels", "hot_channels", "noise_floor"} <= codes(summary)
+    assert (summary["channels"]["live_segments"], summary["channels"]["live_boundaries"]) == (27, 23)
+
+
+def test_a_signal_window_changes_only_the_corrected_result():
+    rows = toy_rows(EVENTS, noise=0.05)
+    without, windowed = (
+        measure_rows(rows, signal_window_ns=window).summary for window in (None, [1900, 2900])
+    )
+    assert all(without[key] == windowed[key] for key in ("counts", "dt_cut_ns"))
+    assert without["p_cc"]["value"] == windowed["p_cc"]["value"]
+    corrected = windowed["p_cc_corrected"]
+    assert corrected["corrections"]["noise"]["value"] > 0.005
+    sizes = sum(size["value"] for size in corrected["corrections"].values())
+    assert windowed["p_cc"]["value"] + sizes == approx(corrected["value"])
+
+
+def test_delays_are_recovered():
+    rows, delay = toy_rows(EVENTS), 3.125 * np.random.default_rng(1).integers(-4, 5, 32)
+    result = measure_rows(rows | {"time": rows["time"] + delay[rows["channel"]]})
+    assert "channel_delays" in codes(result.summary)
+    assert np.diff(result.tables["channels"]["delay_ns"]) == approx(np.diff(delay), abs=1.5)
+
+
+def test_a_scrambled_map_is_exposed():
+    rows = toy_rows(EVENTS)
+    rows["channel"] = np.random.default_rng(1).permutation(32)[rows["channel"]]
+    assert "prompt_non_neighbours" in codes(measure_rows(rows).summary)
+
+
+def test_an_undeclared_gap_is_exposed():
+    rows = toy_rows(EVENTS, modules=2, segments=16)
+    rows |= {"channel": rows["channel"] + 16 * rows["module"], "module": 0 * rows["module"]}
+    warnings = {warning["code"]: warning["message"] for warning in measure_rows(rows).summary["warnings"]}
+    assert ": 15–16." in warnings["missing_boundaries"]
+
+
+def test_noise_alone_is_named():
+    assert "no_signal_peak" in codes(measure_rows(toy_rows(20_000, particles=0, noise=0.5)).summary)
+
+
+def test_an_odd_module_is_named():
+    rows = toy_rows(40_000, modules=6)
+    twin = {
+        role: column[(rows["module"] == 4) & (rows["event"] % 8 == 0) & (rows["channel"] < 31)]
+        for role, column in rows.items()
+    }
+    twin["channel"] += 1
+    result = measure_rows({role: np.append(rows[role], twin[role]) for role in rows})
+    assert "module_outliers" in codes(result.summary)
+    assert result.tables["by_module"]["pull"].argmax() == 4
+
+
+def test_cluster_sizes_of_one_particle():
+    rng, shares = np.random.default_rng(1), [0.5, 0.3, 0.15, 0.05]
+    event = np.repeat(np.arange(EVENTS), rng.poisson(0.3, EVENTS))
+    size = rng.choice([1, 2, 3, 4], len(event), p=shares)
+    owner = np.repeat(np.arange(len(event)), size)
+    channel = (
+        rng.integers(32, size=len(event))[owner] + np.arange(len(owner)) - (np.cumsum(size) - size)[owner]
+    ) % 32
+    time = 2000 + rng.exponential(200, len(event))[owner] + rng.normal(0, 1, len(owner))
+    rows = {"event": event[owner], "module": 0 * owner, "channel": channel, "time": time}
+    summary = measure_rows(rows, {"layout": "ring"}).summary
+    assert [p["value"] for p in summary["cluster_size"]["probabilities"][:4]] == approx(shares, abs=0.008)
+    assert summary["cluster_size"]["mean"]["value"] == approx(1.75, abs=0.015)
+    assert "wide_clusters" in codes(summary)
+
+
+def test_a_table_of_neighbours_equals_the_built_in_layout(tmp_path):
+    rows = Generator(Toy("ring", layout="ring"), np.random.default_rng(1)).rows(30_000)
+    table = tmp_path / "neighbours.csv"
+    table.write_text("segment,neighbour\n" + "".join(f"{i},{(i + 1) % 32}\n" for i in range(32)))
+    ring, custom = (
+        measure_rows(rows, d).summary
+        for d in ({"layout": "ring"}, {"layout": "custom", "neighbours": str(table)})
+    )
+    assert ring["p_cc_corrected"] == custom["p_cc_corrected"]
+    assert (ring["p_2mu"]["expected"], ring["fit"]) == (approx(2 / 31), None)

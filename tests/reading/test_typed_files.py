@@ -1,0 +1,77 @@
+"""Tables as people type and export them."""
+
+from pathlib import Path
+
+import pytest
+from harness import analyse, config_for, numbers
+
+from cornerclip import CornerclipError
+from cornerclip.reading.detector_tables import Wire, read_channel_map, read_module_azimuths
+
+FORMS = {
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "UTF-16 without a mark": lambda text: text.encode("utf-16-le"),
+    "Windows code page": lambda text: text.encode("cp1252"),
+    "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
+    "semicolons and decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
+    "tabs and decimal commas": lambda text: text.replace(",", "\t").replace(".", ",").encode(),
+    "header case and spaces": lambda text: (
+        " " + text.partition("\n")[0].upper().replace(",", " , ") + "\n" + text.partition("\n")[2]
+    ).encode(),
+    "empty rows": lambda text: text.replace("\n", "\n\n,,\n").encode(),
+    "comments": lambda text: ("# made by hand, twice\n" + text + "# the end\n").encode(),
+    "title": lambda text: ("Run 7, second try\n\n" + text).encode(),
+}
+
+
+@pytest.fixture(params=FORMS)
+def save(request, tmp_path):
+    def save(text):
+        (tmp_path / "table.csv").write_bytes(FORMS[request.param](text))
+        return tmp_path / "table.csv"
+
+    return save
+
+
+def test_channel_maps(save):
+    wiring = read_channel_map(save("channel,segment,delay_ns,masked\n7,0,1.5,0\n9,1,-0.25,1\n"), 4)
+    assert wiring == {None: {7: Wire(0, False, 1.5), 9: Wire(1, True, -0.25)}}
+
+
+def test_module_tables(save):
+    assert read_module_azimuths(save("module,azimuth_deg\nMalargüe,12.5\n3,90\n")) == {
+        "Malargüe": 12.5,
+        "3": 90,
+    }
+
+
+def test_hit_tables(save, tmp_path):
+    text = "event,channel,time\n1,3,10.5\n1,4,11.25\né,3,1e2\n3,3,0\n3,9,70.5\n"
+    (tmp_path / "clean.csv").write_text(text)
+    clean, typed = (
+        analyse(config_for(path, analysis={"dt_cut_ns": 0.8})).summary
+        for path in (tmp_path / "clean.csv", save(text))
+    )
+    assert numbers(typed) == numbers(clean)
+    assert typed["counts"]["n_neigh_signal"] == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("channel,segment\n1,0\n2,0\n", "channels 1 and 2 are both on segment 0"),
+        ("channel,segment\n1,0\n1,1\n", "line 3.*listed twice"),
+        ("channel,segment\n1,4\n", "segments run from 0 to 3"),
+        ("channel,strip\n1,0\n", "no column 'segment'"),
+        ("channel,segment,delay\n1,0,3\n", "Rename it to 'delay_ns'"),
+        ("channel,segment,delay_ns\n1,0,1,5\n", "decimal commas need semicolons"),
+        ("channel\tsegment\tdelay_ns\n1\t0\t1,234\n", "decimals or thousands"),
+        ("channel,segment,delay_ns\n1,0,3 ns\n", "plain number"),
+        ("", "has no rows"),
+    ],
+)
+def test_faulty_maps_name_the_cause(here, text, cause):
+    Path("map.csv").write_text(text)
+    with pytest.raises(CornerclipError, match=f"map.csv.*{cause}"):
+        read_channel_map(Path("map.csv"), 4)

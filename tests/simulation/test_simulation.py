@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+import uproot
+from harness import analyse, codes
+from pytest import approx
+
+from cornerclip import p_cc_finite_path, p_cc_ideal
+from cornerclip.config.loading import check_config, merged
+from cornerclip.simulation.output import simulate
+from cornerclip.simulation.shards import Shard
+from cornerclip.simulation.showers import muon_density_m2
+from cornerclip.simulation.strips import Box, cross_strips
+
+
+def library(path, per_zenith, detector=None, seed=1, lg_energy=17.5, **simulation):
+    config = check_config({"simulation": simulation, "detector": detector})
+    simulate(path, Shard("test", "iron", lg_energy, per_zenith), config.detector, config.simulation, seed)
+    source = config.source.model_dump() | {"files": [str(path)]}
+    return {"input": source, "detector": config.detector.model_dump(), "analysis": {"bootstrap": 100}}
+
+
+def tree(path, name):
+    with uproot.open(path) as file:
+        return file[name].arrays(library="np")
+
+
+def without_fluctuations(path, photoelectrons, detector=None):
+    """Muons along the axis, with no electrons and no attenuation; a hit is any sample over threshold."""
+    signal = {
+        "photoelectrons": photoelectrons,
+        "attenuation_length_m": 1e9,
+        "shaper_peaking_ns": 60,
+        "threshold_pe": 2,
+    }
+    physics = {
+        "muons": {"along_axis": True},
+        "strips": {"fluctuations": False, "knock_on_per_cm": 0},
+        "signal": signal,
+    }
+    library(
+        path,
+        60,
+        {"pattern_samples": 1} | (detector or {}),
+        lg_energy=18,
+        showers={"zenith_deg": [20, 40, 55]},
+        **physics,
+    )
+    muons = tree(path, "muons")
+    width_mm = (detector or {}).get("width_mm", 41)
+    # One whole period of strips, away from the ends and the outer edges.
+    inner = (np.abs(muons["across_mm"] / width_mm - 16) < 15) & (np.abs(muons["along_mm"] - 2000) < 1900)
+    return muons, inner
+
+
+def assert_follows(muons, chosen, p_cc):
+    across = np.abs(np.sin(np.radians(muons["dphi_deg"])))
+    for zenith in (20, 40, 55):
+        for side in (across < 0.7, across >= 0.7):
+            some = chosen & side & (np.abs(muons["zenith_deg"] - zenith) < 0.1)
+            expected = p_cc[some].sum()
+            assert some.sum() > 3000
+            assert muons["clipped"][some].sum() == approx(expected, abs=4 * np.sqrt(expected) + 1)
+
+
+def test_any_path_fires_gives_the_ideal_formula(tmp_path):
+    muons, inner = without_fluctuations(tmp_path / "a.root", 10_000)
+    ideal = p_cc_ideal(muons["zenith_deg"], muons["dphi_deg"], 10, 41)
+    assert_follows(muons, inner, ideal)
+    # Over the whole plate, 31 of 32 strips have a boundary to offer.
+    assert_follows(muons, np.abs(muons["across_mm"] / 41 - 16) < 16, ideal * 31 / 32)
+
+
+def test_a_threshold_gives_the_finite_path_formula(tmp_path):
+    muons, inner = without_fluctuations(tmp_path / "a.root", 5)  # 2 of 5 photoelectrons a cm: d = 4 mm
+    assert_follows(muons, inner, p_cc_finite_path(muons["zenith_deg"], muons["dphi_deg"], 10, 41, 4))
+
+
+def test_a_follows_h_over_w(tmp_path):
+    muons, inner = without_fluctuations(tmp_path / "a.root", 10_000, {"height_mm": 15, "width_mm": 30})
+    term = p_cc_ideal(muons["zenith_deg"], muons["dphi_deg"], 1, 1)
+    assert muons["clipped"][inner].sum() / term[inner].sum() == approx(0.5, rel=0.03)
+
+
+def test_path_lengths_by_hand():
+    # A 3-4-5 track meets the wall 4 mm above the underside.
+    found = cross_strips(np.array([[50.0, 40, 4]]), np.array([[0, 0.6, 0.8]]), None, Box(2, 100, 40, 10))
+    assert (found.strip.tolist(), found.path_mm) == ([0, 1], approx([5, 7.5]))
+
+
+def test_the_density_at_the_reference_point():
+    showers = check_config({"simulation": {}}).simulation.showers
+    assert muon_density_m2(np.array(450), np.radians(35), "iron", 19, showers) == approx(1.6 * 10**0.91)
+
+
+def test_a_seed_fixes_the_library_and_truth_includes_undetected_muons(tmp_path):
+    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+        library(tmp_path / name, 10, seed=seed)
+    a, b, c = (tree(tmp_path / name, "muons") for name in "abc")
+    assert all(np.array_equal(a[key], b[key]) for key in a)
+    assert len(a["muon"]) != len(c["muon"])
+    assert 0.005 < np.mean(a["n_fired"] == 0) < 0.08
+
+
+@pytest.mark.parametrize(
+    ("faults", "code"),
+    [
+        ({"dead_fraction": 0.1}, "dead_channels"),
+        ({"noise_hits_per_subunit": 0.3}, "noise_floor"),
+        ({"delay_sigma_ns": 8}, "channel_delays"),
+        ({"crosstalk": 0.1}, "prompt_non_neighbours"),
+        ({}, None),
+    ],
+)
+def test_each_fault_reaches_the_diagnostics(tmp_path, faults, code):
+    array = {"rings": 0, "module_azimuths_deg": [0], "trigger_muons": 0}
+    config = library(tmp_path / "a.root", 4000, lg_energy=16.3, faults=faults, array=array)
+    found = codes(analyse(merged(config, {"detector": {"readout_window_ns": [0, 6400]}})).summary)
+    assert code in found if code else not found

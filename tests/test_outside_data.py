@@ -1,0 +1,125 @@
+"""Files from outside the project, against counts from an independent implementation."""
+
+import numpy as np
+import pytest
+import uproot
+from harness import ROOT, analyse, codes, config_for, topology
+from pytest import approx
+
+from cornerclip import CornerclipError
+from cornerclip.cli import main
+from cornerclip.config.loading import check_config, read_yaml
+from cornerclip.simulation.output import simulate
+from cornerclip.simulation.shards import Shard
+
+
+def config_of(outside, name):
+    """The folder's own config, with its paths moved to where the folder is."""
+    config = read_yaml(outside / name / "config.yaml")
+    config["input"]["files"] = [
+        str(outside / name / path.rpartition("/")[2]) for path in config["input"]["files"]
+    ]
+    for key in {"modules", "channel_map"} & config["detector"].keys():
+        config["detector"][key] = str(outside / name / config["detector"][key].rpartition("/")[2])
+    return config
+
+
+def test_geant4(outside):
+    summary = analyse(config_of(outside, "geant4")).summary
+    assert topology(summary) == (64260, 22679, 4940)
+    assert [summary[key]["value"] for key in ("p_2mu", "p_cc")] == approx([0.06122, 0.05560], abs=5e-6)
+    assert summary["closure"]["p_cc_true"] == approx({"value": 0.0549, "error": 0.0009}, abs=5e-5)
+    for name, true in zip("ABC", (0.276, -0.269, 0.0197), strict=True):
+        assert summary["fit"][name]["value"] == approx(true, abs=1.5 * summary["fit"][name]["error"])
+    automatic = analyse(config_of(outside, "geant4"), analysis={"dt_cut_ns": "auto"}).summary
+    assert automatic["p_cc"]["value"] == approx(summary["p_cc"]["value"], rel=0.01)
+
+
+def test_the_rpc(outside):
+    summary = analyse(config_of(outside, "rpc")).summary
+    assert topology(summary) == (2953, 4522, 4148)
+    assert summary["p_cc"]["value"] == approx(0.583, abs=5e-4)
+    assert 0.056 <= summary["p_2mu"]["value"] <= 0.060
+
+
+def test_random_triggers_and_a_scrambled_map_draw_warnings(outside, tmp_path):
+    config = config_of(outside, "rpc")
+    assert "no_signal_peak" in codes(
+        analyse(config, input={"select": ["TriggerTag == 0", "TDC_TimeStamp > 100"]}).summary
+    )
+    channels = np.loadtxt(config["detector"]["channel_map"], delimiter=",", skiprows=1, usecols=0, dtype=int)
+    rows = zip(channels, np.random.default_rng(1).permutation(32), strict=True)
+    (tmp_path / "map.csv").write_text("channel,segment\n" + "".join(f"{a},{b}\n" for a, b in rows))
+    assert "prompt_non_neighbours" in codes(
+        analyse(config, detector={"channel_map": str(tmp_path / "map.csv")}).summary
+    )
+
+
+def test_the_laboratory_run_falls_back_on_2_over_n(outside):
+    columns, detector = (
+        {"channel": "TDC_channel", "time": "TDC_TimeStamp"},
+        {"first_channel": 3048, "segments_per_subunit": 8},
+    )
+    summary = analyse(
+        config_for(outside / "rpc/lab_no_control_region.root", columns, detector, tree="RAWData")
+    ).summary
+    assert summary["p_2mu"]["value"] == 2 / 8
+    assert 0 < summary["p_cc"]["value"] < 1
+    assert "few_control_pairs" in codes(summary)
+
+
+def test_the_adst_stand_in(outside):
+    summary = analyse(config_of(outside, "adst"), threads=2).summary
+    assert topology(summary) == (6789, 2232, 483)
+    assert [summary[key]["value"] for key in ("p_2mu", "p_cc")] == approx([0.06263, 0.05117], abs=5e-6)
+
+
+def test_the_real_adst(outside, capsys):
+    path = str(outside / "adst/real_no_umd.root")
+    main(["inspect", path])
+    assert "event.fSDEvent.fStations.fTraces/fVEMPeak" in capsys.readouterr().out
+    with pytest.raises(CornerclipError, match="holds no UMD data"):
+        analyse(
+            read_yaml(ROOT / "config/examples/adst.yaml"), input={"files": [path]}, detector={"modules": None}
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "tree", "channel", "time", "outcome"),
+    [
+        ("issue213", "T", "fMCHits.fScinID", "fMCHits.fTime", None),
+        ("issue465-flat", "E", "hits.channel_id", "hits.tdc", None),
+        ("from-geant4", "HitStrips", "Laystrip", "Energy", None),
+        ("issue31", "T", "size", "size", None),
+        ("nesteddirs", "one/two/tree", "SliceInt32", "SliceUInt64", None),
+        ("issue-513", "TrkAnaNeg/trkana", "de/nhits", "de/t0", None),
+        ("issue-513", "TrkAnaNeg/trkana", "nhits", "de/t0", "ambiguous"),
+        ("issue399", "Event", "PrimaryFirstHit.turn", "Trajectory.partID", "unequal length"),
+        ("empty", "tree", "x", "y", "no entries"),
+        ("issue70", None, "x", "y", "no keys"),
+    ],
+)
+def test_ordinary_layouts(outside, name, tree, channel, time, outcome):
+    path, detector = (
+        outside / f"layouts/uproot-{name}.root",
+        {"segments_per_subunit": 512, "subunits_per_module": 8},
+    )
+    config = config_for(path, {"channel": channel, "time": time}, detector, tree=tree)
+    if outcome:
+        with pytest.raises(CornerclipError, match=outcome):
+            analyse(config)
+        return
+    with uproot.open(path) as file:
+        assert analyse(config).summary["counts"]["hits"] == len(np.ravel(file[tree][channel].array()))
+
+
+@pytest.mark.parametrize(("name", "showers", "spacing_m"), [("DAT_thinned", 5, 60), ("DAT_plain", 10, 200)])
+def test_corsika_files(outside, tmp_path, name, showers, spacing_m):
+    path = str(outside / "corsika" / name)
+    section = {"corsika": {"files": path, "reuse": 30}, "array": {"spacing_m": spacing_m, "trigger_muons": 0}}
+    config = check_config({"simulation": section})
+    simulate(tmp_path / "a.root", Shard("a", corsika_file=path), config.detector, config.simulation, 1)
+    with uproot.open(tmp_path / "a.root") as file:
+        assert file["events"].num_entries == 30 * showers
+        expected = file["modules"]["expected_muons"].array(library="np").sum()
+        assert file["muons"].num_entries == approx(expected, abs=0.04 * expected + 4 * np.sqrt(expected))
