@@ -1,17 +1,11 @@
-"""Measure the corner-clipping probability: files, hit lists, counts, cut, grid, fits, figures, report."""
+# Measure the corner-clipping probability: files, hit lists, counts, cut, grid, fits, figures, report.
 
-import os
 import sys
 from pathlib import Path
 
 ROOT = Path(workflow.snakefile).resolve().parent
-LIBRARY = ROOT / "workflow"
-if (LIBRARY / "cornerclip").is_dir():  # a checkout runs its own library, installed or not
-    sys.path.insert(0, str(LIBRARY))
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(LIBRARY), os.environ.get("PYTHONPATH")]))
-# Jobs free and allocate arrays of megabytes all the time; glibc should keep that memory, not remap it.
-os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
-os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**27))
+if (ROOT / "workflow" / "cornerclip").is_dir():  # a checkout runs its own library, installed or not
+    sys.path.insert(0, str(ROOT / "workflow"))
 
 
 report: "workflow/report/workflow.rst"

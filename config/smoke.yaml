@@ -20,3 +20,8 @@ simulation:
 analysis:
   dphi_bins: 3
   bootstrap: 200
+
+validation:
+  events: 100000
+  experiments: 10
+  showers_per_bin: 150

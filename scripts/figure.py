@@ -15,9 +15,7 @@ def main(job: Job) -> None:
     draw = getattr(import_module(f"cornerclip.figures.{FIGURES[path.stem].module}"), path.stem)
     with journal_style():
         # Schematics are drawn from the config alone, and all other figures from the results alone.
-        figure = draw(
-            json.loads(job.params.settings)["detector"] if job.params.settings else Stored(path.parents[1])
-        )
+        figure = draw(json.loads(job.params.settings)["detector"] if job.params.settings else Stored(path.parents[1]))
         save(figure, job.output.pdf, job.output.png)
 
 

@@ -9,9 +9,7 @@ from cornerclip.storage.manifest import file_records
 
 def main(job: Job) -> None:
     calibration, n_files = cache.load(job.input.calibration), len(file_records(job.input.hits))
-    tally = add_up(
-        lambda hits: tally_hits(hits, calibration, n_files), job.input.hits, job.threads, job.progress
-    )
+    tally = add_up(lambda hits: tally_hits(hits, calibration, n_files), job.input.hits, job.threads, job.progress)
     cache.save(job.output[0], tally)
 
 

@@ -87,9 +87,7 @@ def write_trees(path, trees, basket=None, **options):
             tree = file.mktree(name, {branch: array.type.content for branch, array in arrays.items()})
             length = len(next(iter(arrays.values())))
             for start in range(0, length, basket or max(length, 1)):
-                tree.extend(
-                    {branch: array[start : start + (basket or length)] for branch, array in arrays.items()}
-                )
+                tree.extend({branch: array[start : start + (basket or length)] for branch, array in arrays.items()})
     return path
 
 
@@ -114,22 +112,15 @@ class Project:
 
     def command(self, *arguments, cores=2):
         (self.folder / "config.yaml").write_text(json.dumps(self.config, ensure_ascii=False))
-        snakemake = [
-            sys.executable,
-            "-m",
-            "snakemake",
-            *arguments,
-            "--snakefile",
-            str(self.root / "Snakefile"),
-        ]
+        snakemake = [sys.executable, "-m", "snakemake", *arguments, "--snakefile", str(self.root / "Snakefile")]
         return [*snakemake, "--cores", str(cores), "--configfile", "config.yaml"]
 
     def run(self, *arguments, cores=2, succeeds=True, **options):
         command = self.command(*arguments, cores=cores)
-        done = subprocess.run(
-            command, cwd=self.folder, capture_output=True, text=True, check=False, **options
-        )
-        assert (done.returncode == 0) == succeeds, done.stdout + done.stderr
+        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True, check=False, **options)
+        assert (done.returncode == 0) == succeeds, (done.stdout + done.stderr).partition("Building DAG")[2][
+            -2000:
+        ] or done.stderr
         return done.stdout + done.stderr
 
     def pending(self, *targets):

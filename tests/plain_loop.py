@@ -30,14 +30,10 @@ def count(rows, n, cut, dead_time=0, threshold=0, touching=lambda a, b: abs(a - 
     for event, module, segment, time, amplitude in rows:
         subunits[event, module, segment // n][segment % n].append((time, amplitude))
     counts = Counter(
-        dict.fromkeys(
-            ("hits", "subunits_vetoed", "n_1seg", "n_2seg", "n_neigh", "n_2seg_signal", "n_neigh_signal"), 0
-        )
+        dict.fromkeys(("hits", "subunits_vetoed", "n_1seg", "n_2seg", "n_neigh", "n_2seg_signal", "n_neigh_signal"), 0)
     )
     for segments in subunits.values():
-        hits = [
-            (segment, time) for segment, own in segments.items() for time in pulses(own, dead_time, threshold)
-        ]
+        hits = [(segment, time) for segment, own in segments.items() for time in pulses(own, dead_time, threshold)]
         counts["hits"] += len(hits)
         if len({segment for segment, _ in hits}) < len(hits):
             counts["subunits_vetoed"] += 1
@@ -46,7 +42,5 @@ def count(rows, n, cut, dead_time=0, threshold=0, touching=lambda a, b: abs(a - 
         elif len(hits) == 2:
             (a, first), (b, second) = hits
             near, prompt = touching(a, b), abs(first - second) <= cut
-            counts.update(
-                n_2seg=1, n_neigh=int(near), n_2seg_signal=int(prompt), n_neigh_signal=int(near and prompt)
-            )
+            counts.update(n_2seg=1, n_neigh=int(near), n_2seg_signal=int(prompt), n_neigh_signal=int(near and prompt))
     return dict(counts)

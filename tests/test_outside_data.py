@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 import uproot
-from harness import ROOT, analyse, codes, config_for, topology
 from pytest import approx
 
 from cornerclip import CornerclipError
@@ -11,14 +10,13 @@ from cornerclip.cli import main
 from cornerclip.config.loading import check_config, read_yaml
 from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
+from harness import ROOT, analyse, codes, config_for, topology
 
 
 def config_of(outside, name):
     """The folder's own config, with its paths moved to where the folder is."""
     config = read_yaml(outside / name / "config.yaml")
-    config["input"]["files"] = [
-        str(outside / name / path.rpartition("/")[2]) for path in config["input"]["files"]
-    ]
+    config["input"]["files"] = [str(outside / name / path.rpartition("/")[2]) for path in config["input"]["files"]]
     for key in {"modules", "channel_map"} & config["detector"].keys():
         config["detector"][key] = str(outside / name / config["detector"][key].rpartition("/")[2])
     return config
@@ -60,9 +58,7 @@ def test_the_laboratory_run_falls_back_on_2_over_n(outside):
         {"channel": "TDC_channel", "time": "TDC_TimeStamp"},
         {"first_channel": 3048, "segments_per_subunit": 8},
     )
-    summary = analyse(
-        config_for(outside / "rpc/lab_no_control_region.root", columns, detector, tree="RAWData")
-    ).summary
+    summary = analyse(config_for(outside / "rpc/lab_no_control_region.root", columns, detector, tree="RAWData")).summary
     assert summary["p_2mu"]["value"] == 2 / 8
     assert 0 < summary["p_cc"]["value"] < 1
     assert "few_control_pairs" in codes(summary)
@@ -79,9 +75,7 @@ def test_the_real_adst(outside, capsys):
     main(["inspect", path])
     assert "event.fSDEvent.fStations.fTraces/fVEMPeak" in capsys.readouterr().out
     with pytest.raises(CornerclipError, match="holds no UMD data"):
-        analyse(
-            read_yaml(ROOT / "config/examples/adst.yaml"), input={"files": [path]}, detector={"modules": None}
-        )
+        analyse(read_yaml(ROOT / "config/examples/adst.yaml"), input={"files": [path]}, detector={"modules": None})
 
 
 @pytest.mark.parametrize(
@@ -92,18 +86,15 @@ def test_the_real_adst(outside, capsys):
         ("from-geant4", "HitStrips", "Laystrip", "Energy", None),
         ("issue31", "T", "size", "size", None),
         ("nesteddirs", "one/two/tree", "SliceInt32", "SliceUInt64", None),
-        ("issue-513", "TrkAnaNeg/trkana", "de/nhits", "de/t0", None),
-        ("issue-513", "TrkAnaNeg/trkana", "nhits", "de/t0", "ambiguous"),
+        ("issue-513", "TrkAnaNeg/trkana", "demc/_nhits", "de/t0", None),
+        ("issue-513", "TrkAnaNeg/trkana", "demc/_nhits", "_time", "ambiguous"),
         ("issue399", "Event", "PrimaryFirstHit.turn", "Trajectory.partID", "unequal length"),
         ("empty", "tree", "x", "y", "no entries"),
         ("issue70", None, "x", "y", "no keys"),
     ],
 )
 def test_ordinary_layouts(outside, name, tree, channel, time, outcome):
-    path, detector = (
-        outside / f"layouts/uproot-{name}.root",
-        {"segments_per_subunit": 512, "subunits_per_module": 8},
-    )
+    path, detector = (outside / f"layouts/uproot-{name}.root", {"segments_per_subunit": 512, "subunits_per_module": 8})
     config = config_for(path, {"channel": channel, "time": time}, detector, tree=tree)
     if outcome:
         with pytest.raises(CornerclipError, match=outcome):
@@ -121,5 +112,5 @@ def test_corsika_files(outside, tmp_path, name, showers, spacing_m):
     simulate(tmp_path / "a.root", Shard("a", corsika_file=path), config.detector, config.simulation, 1)
     with uproot.open(tmp_path / "a.root") as file:
         assert file["events"].num_entries == 30 * showers
-        expected = file["modules"]["expected_muons"].array(library="np").sum()
+        expected = float(file["modules"]["expected_muons"].array(library="np").sum())
         assert file["muons"].num_entries == approx(expected, abs=0.04 * expected + 4 * np.sqrt(expected))

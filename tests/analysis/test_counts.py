@@ -1,18 +1,16 @@
 """The counts against a plain loop, on random inputs."""
 
 import numpy as np
-import plain_loop
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+import plain_loop
 from cornerclip import measure
 from cornerclip.reading.kernels import find_patterns
 
 N = 6
-ROW = st.tuples(
-    st.integers(0, 12), st.integers(0, 1), st.integers(0, 2 * N - 1), st.integers(0, 12), st.integers(0, 3)
-)
+ROW = st.tuples(st.integers(0, 12), st.integers(0, 1), st.integers(0, 2 * N - 1), st.integers(0, 12), st.integers(0, 3))
 LAYOUTS = {
     "strips": ({}, lambda a, b: abs(a - b) == 1),
     "ring": ({}, lambda a, b: abs(a - b) in (1, N - 1)),
@@ -31,12 +29,7 @@ def test_counts_equal_a_plain_loop(rows, dead_time, threshold, cut, layout):
     expected = plain_loop.count(rows, N, cut, dead_time, threshold, LAYOUTS[layout][1])
     assume(expected["hits"])
     event, module, channel, time, amplitude = np.array(rows).T
-    detector = {
-        "segments_per_subunit": N,
-        "subunits_per_module": 2,
-        "dead_time_ns": dead_time,
-        "layout": layout,
-    }
+    detector = {"segments_per_subunit": N, "subunits_per_module": 2, "dead_time_ns": dead_time, "layout": layout}
     counts = measure(
         event=event,
         module=module,
@@ -48,14 +41,9 @@ def test_counts_equal_a_plain_loop(rows, dead_time, threshold, cut, layout):
         analysis={"dt_cut_ns": cut, "bootstrap": 10},
     ).summary["counts"]
     assert {key: counts[key] for key in expected} == expected
+    assert counts["rows_read"] == counts["rows_merged"] + counts["pulses_below_threshold"] + counts["hits"] == len(rows)
     assert (
-        counts["rows_read"]
-        == counts["rows_merged"] + counts["pulses_below_threshold"] + counts["hits"]
-        == len(rows)
-    )
-    assert (
-        counts["hits"]
-        == counts["hits_vetoed"] + counts["hits_in_3_or_more"] + counts["n_1seg"] + 2 * counts["n_2seg"]
+        counts["hits"] == counts["hits_vetoed"] + counts["hits_in_3_or_more"] + counts["n_1seg"] + 2 * counts["n_2seg"]
     )
 
 
@@ -68,9 +56,7 @@ def test_trace_hits_equal_a_plain_loop(traces, run, inhibit):
     expected = [plain_loop.trace_hits(bits, run, inhibit) for bits in traces]
     for form, lists in ((1, traces), (2, [np.flatnonzero(bits) for bits in traces])):
         values = np.concatenate(lists).astype(np.int64)
-        counts, starts, bad = find_patterns(
-            np.array([len(trace) for trace in lists]), values, form, run, inhibit
-        )
+        counts, starts, bad = find_patterns(np.array([len(trace) for trace in lists]), values, form, run, inhibit)
         assert (bad, counts.tolist()) == (-1, [len(hits) for hits in expected])
         assert starts.tolist() == [start for hits in expected for start in hits]
 
@@ -85,7 +71,5 @@ def test_a_pair_exactly_on_the_cut_is_signal(sample_ns):
 
 
 def test_the_control_region_has_no_end():
-    result = measure(
-        channel=[[0, 5]] * 60 + [[0, 1]] * 20, time_ns=[[0, 9e8]] * 80, analysis={"dt_cut_ns": 5}
-    )
+    result = measure(channel=[[0, 5]] * 60 + [[0, 1]] * 20, time_ns=[[0, 9e8]] * 80, analysis={"dt_cut_ns": 5})
     assert result.summary["p_2mu"]["value"] == 0.25

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from harness import codes, measure_rows, toy_rows
 from pytest import approx
 
 from cornerclip.validation.conditions import Toy
 from cornerclip.validation.toy import Generator
+from harness import codes, measure_rows, toy_rows
 
 EVENTS = 150_000
 
@@ -36,9 +36,7 @@ def test_dead_and_hot_channels_are_found():
 
 def test_a_signal_window_changes_only_the_corrected_result():
     rows = toy_rows(EVENTS, noise=0.05)
-    without, windowed = (
-        measure_rows(rows, signal_window_ns=window).summary for window in (None, [1900, 2900])
-    )
+    without, windowed = (measure_rows(rows, signal_window_ns=window).summary for window in (None, [1900, 2900]))
     assert all(without[key] == windowed[key] for key in ("counts", "dt_cut_ns"))
     assert without["p_cc"]["value"] == windowed["p_cc"]["value"]
     corrected = windowed["p_cc_corrected"]
@@ -88,9 +86,7 @@ def test_cluster_sizes_of_one_particle():
     event = np.repeat(np.arange(EVENTS), rng.poisson(0.3, EVENTS))
     size = rng.choice([1, 2, 3, 4], len(event), p=shares)
     owner = np.repeat(np.arange(len(event)), size)
-    channel = (
-        rng.integers(32, size=len(event))[owner] + np.arange(len(owner)) - (np.cumsum(size) - size)[owner]
-    ) % 32
+    channel = (rng.integers(32, size=len(event))[owner] + np.arange(len(owner)) - (np.cumsum(size) - size)[owner]) % 32
     time = 2000 + rng.exponential(200, len(event))[owner] + rng.normal(0, 1, len(owner))
     rows = {"event": event[owner], "module": 0 * owner, "channel": channel, "time": time}
     summary = measure_rows(rows, {"layout": "ring"}).summary
@@ -104,8 +100,7 @@ def test_a_table_of_neighbours_equals_the_built_in_layout(tmp_path):
     table = tmp_path / "neighbours.csv"
     table.write_text("segment,neighbour\n" + "".join(f"{i},{(i + 1) % 32}\n" for i in range(32)))
     ring, custom = (
-        measure_rows(rows, d).summary
-        for d in ({"layout": "ring"}, {"layout": "custom", "neighbours": str(table)})
+        measure_rows(rows, d).summary for d in ({"layout": "ring"}, {"layout": "custom", "neighbours": str(table)})
     )
     assert ring["p_cc_corrected"] == custom["p_cc_corrected"]
     assert (ring["p_2mu"]["expected"], ring["fit"]) == (approx(2 / 31), None)

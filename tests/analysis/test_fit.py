@@ -1,9 +1,9 @@
 import numpy as np
-from harness import codes, measure_rows, toy_rows
 from pytest import approx
 
 from cornerclip.analysis.estimator import Estimates
 from cornerclip.analysis.fit import fit_model, fit_without
+from harness import codes, measure_rows, toy_rows
 
 ZENITH, SIN_DPHI = (a.ravel() for a in np.meshgrid(np.radians([0, 20, 40, 55]), [0.2, 0.6, 1.0]))
 DESIGN = np.column_stack([np.tan(ZENITH) * SIN_DPHI, np.sin(ZENITH) * SIN_DPHI, np.ones(12)])

@@ -27,9 +27,7 @@ def test_the_published_estimator():
     # p_2μ = 10/100; N_cc = (60 − 0.1 × 150)/0.9 = 50; p_cc = 50/(950 + 50).
     result = measure(**sample(950, 60, 90, 10, 90), analysis={"dt_cut_ns": 5})
     summary = result.summary
-    assert [summary[key]["value"] for key in ("p_2mu", "n_cc", "n_2mu", "p_cc")] == approx(
-        [0.1, 50, 10, 0.05]
-    )
+    assert [summary[key]["value"] for key in ("p_2mu", "n_cc", "n_2mu", "p_cc")] == approx([0.1, 50, 10, 0.05])
     assert summary["p_2mu"]["expected"] == 2 / 32
     assert result.tables["dt"]["n_cc"].sum() == approx(50)
     # With 2/32 instead: N_cc = (60 − 150/16)/(15/16) = 54.
@@ -50,9 +48,7 @@ def test_the_bootstrap_resamples_events_not_subunits():
     """Nine modules that always agree carry no more information than one."""
     hits = sample(9000, 1000, 0, 0, 0)
     module = [[m for m in range(9) for _ in channels] for channels in hits["channel"]]
-    summary = measure(
-        **{key: [own * 9 for own in lists] for key, lists in hits.items()}, module=module
-    ).summary
+    summary = measure(**{key: [own * 9 for own in lists] for key, lists in hits.items()}, module=module).summary
     assert summary["p_cc"]["error"] == approx(math.sqrt(0.1 * 0.9 / 10_000), rel=0.12)
 
 
@@ -65,9 +61,7 @@ def test_the_angular_models():
 
 def test_dphi_is_folded_into_a_quadrant():
     angles = np.linspace(-700, 700, 57)
-    assert fold_dphi_deg(angles) == approx(
-        np.degrees(np.arcsin(np.abs(np.sin(np.radians(angles))))), abs=1e-5
-    )
+    assert fold_dphi_deg(angles) == approx(np.degrees(np.arcsin(np.abs(np.sin(np.radians(angles))))), abs=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -54,14 +54,7 @@ class Workflow:
 
     def time(self, *more, cores=None):
         (self.folder / "config.json").write_text(json.dumps(self.config))
-        command = [
-            sys.executable,
-            "-m",
-            "snakemake",
-            "summary",
-            "--snakefile",
-            HERE.parent.parent / "Snakefile",
-        ]
+        command = [sys.executable, "-m", "snakemake", "summary", "--snakefile", HERE.parent.parent / "Snakefile"]
         command += ["--cores", str(cores or self.cores), "--configfile", "config.json", *more]
         start = time.perf_counter()
         done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True, check=False)
@@ -84,17 +77,13 @@ class Workflow:
             seconds, memory = map(float, re.search(r"done in ([\d.]+) s, (\d+) MB", log.read_text()).groups())
             rule = log.relative_to(logs).parts[0].removesuffix(".log")
             found[rule] = [max(pair) for pair in zip(found.get(rule, (0, 0)), (seconds, memory), strict=True)]
-        return "; ".join(
-            f"{rule} {seconds:.1f} s {memory:.0f} MB" for rule, (seconds, memory) in found.items()
-        )
+        return "; ".join(f"{rule} {seconds:.1f} s {memory:.0f} MB" for rule, (seconds, memory) in found.items())
 
 
 def read_alone(paths, cores):
     def read(path):
         with uproot.open(path, array_cache=None) as file:
-            return sum(
-                len(chunk) for chunk in file["hits"].iterate(list(COLUMNS.values()), step_size="16 MB")
-            )
+            return sum(len(chunk) for chunk in file["hits"].iterate(list(COLUMNS.values()), step_size="16 MB"))
 
     start = time.perf_counter()
     with ThreadPoolExecutor(cores) as pool:
@@ -126,17 +115,11 @@ def from_nothing(options, label, paths, repeats=1, cores=None):
 def compare(options):
     paths = make_files(options, "jagged", options.hits, 4)
     runs = [rdataframe(options, paths) for _ in range(options.repeats)]
-    show(
-        f"RDataFrame {runs[0]['version']}, jagged, the loop alone",
-        median_of([run["seconds"] for run in runs]),
-    )
+    show(f"RDataFrame {runs[0]['version']}, jagged, the loop alone", median_of([run["seconds"] for run in runs]))
     show("  with ROOT's start-up and compilation", median_of([run["whole"] for run in runs]))
     for layout in ("jagged", "flat", "shuffled"):
         paths = make_files(options, layout, options.hits, 4)
-        show(
-            f"uproot alone, {layout}",
-            median_of([read_alone(paths, options.cores) for _ in range(options.repeats)]),
-        )
+        show(f"uproot alone, {layout}", median_of([read_alone(paths, options.cores) for _ in range(options.repeats)]))
         workflow = from_nothing(options, f"cornerclip summary, {layout}", paths, options.repeats)
         if workflow.topology != runs[0]["counts"]:
             sys.exit(f"The counts differ: {workflow.topology} against RDataFrame's {runs[0]['counts']}.")
@@ -167,9 +150,7 @@ def simulation(options):
     show("the paper's library, simulated and analysed", f"{workflow.time():6.2f} s")
     print(f"    {workflow.rules()}")
     output = workflow.folder / "out"
-    seconds = sum(
-        float(re.search(r"done in ([\d.]+)", log.read_text())[1]) for log in output.glob("logs/simulate/*")
-    )
+    seconds = sum(float(re.search(r"done in ([\d.]+)", log.read_text())[1]) for log in output.glob("logs/simulate/*"))
     muons = sum(uproot.open(path)["muons"].num_entries for path in output.glob("simulated/*.root"))
     show("simulation, per core", f"{muons / seconds:,.0f} muons/s ({muons:,} muons)")
 

@@ -19,15 +19,11 @@ def _entries(count, first_event, rng):
     segment, time = rng.integers(SEGMENTS, size=len(owner)), 2000 + rng.exponential(80, len(owner))
     other = segment + rng.choice([-1, 1], len(owner))
     clips = (rng.random(len(owner)) < p_cc[owner]) & (other >= 0) & (other < SEGMENTS)
-    owner, segment, time = (
-        np.append(a, b[clips]) for a, b in ((owner, owner), (segment, other), (time, time))
-    )
+    owner, segment, time = (np.append(a, b[clips]) for a, b in ((owner, owner), (segment, other), (time, time)))
     order = np.argsort(owner, kind="stable")
     hits = {"segment": segment[order].astype("int32"), "time": rng.normal(time[order], 2).astype("float32")}
     values = (first_event + np.arange(count), zenith, azimuth)
-    entries = {
-        name: column.astype(kind) for (name, kind), column in zip(_PER_ENTRY.items(), values, strict=True)
-    }
+    entries = {name: column.astype(kind) for (name, kind), column in zip(_PER_ENTRY.items(), values, strict=True)}
     return entries, hits, np.bincount(owner)
 
 

@@ -2,12 +2,12 @@ import re
 from pathlib import Path
 
 import pytest
-from harness import ROOT, config_for
 from pydantic import BaseModel
 
 from cornerclip import CornerclipError
 from cornerclip.config.loading import check_config, load_config, merged
 from cornerclip.config.schema import Config
+from harness import ROOT, config_for
 
 GOOD = config_for("a.root")
 
@@ -18,10 +18,7 @@ GOOD = config_for("a.root")
         ({"analysis": {"bootstrp": 5}}, "unknown key 'bootstrp'. Did you mean 'bootstrap'"),
         ({"detecter": {}}, "Did you mean 'detector'"),
         ({"input": {"units": {"time": None}}}, "units.time is missing"),
-        (
-            {"input": {"units": {"angle": None}, "columns": {"zenith": "a", "azimuth": "b"}}},
-            "units.angle is missing",
-        ),
+        ({"input": {"units": {"angle": None}, "columns": {"zenith": "a", "azimuth": "b"}}}, "units.angle is missing"),
         ({"input": {"units": {"time": "sample"}}}, "sample_ns is needed"),
         ({"input": {"select": ["__import__('os') > 1"]}}, "cannot read the condition"),
         ({"input": {"threshold": 1}}, "amplitude and threshold go together"),
@@ -43,12 +40,7 @@ def test_configs_as_editors_save_them(tmp_path, encoding):
     text = "output: día\r\nseed: 010\r\nsimulation:\r\nanalysis: {bootstrap: 1e3, dt_cut_ns: 1.5e1}\r\n"
     (tmp_path / "a.yaml").write_bytes(text.encode(encoding))
     config = load_config([tmp_path / "a.yaml"])
-    assert (config.output, config.seed, config.analysis.bootstrap, config.analysis.dt_cut_ns) == (
-        "día",
-        10,
-        1000,
-        15,
-    )
+    assert (config.output, config.seed, config.analysis.bootstrap, config.analysis.dt_cut_ns) == ("día", 10, 1000, 15)
 
 
 def test_a_key_given_twice_is_refused(here):

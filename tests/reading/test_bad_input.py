@@ -5,17 +5,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import uproot
-from harness import COLUMNS, DIRECTIONS, analyse, codes, config_for, topology, write_tree, write_trees
 
 from cornerclip import CornerclipError
+from harness import COLUMNS, DIRECTIONS, analyse, codes, config_for, topology, write_tree, write_trees
 
 HITS = {"event": [1, 1, 2], "channel": [3, 4, 5], "time": [1.0, 2.0, 3.0]}
 JOINED = {"tree": "hits", "events": {"tree": "events", "columns": {"event": "event"} | DIRECTIONS}}
-TRACE = {
-    "columns": {"channel": "channel", "trace": "trace"},
-    "units": {"time": "sample"},
-    "detector": {"sample_ns": 1},
-}
+TRACE = {"columns": {"channel": "channel", "trace": "trace"}, "units": {"time": "sample"}, "detector": {"sample_ns": 1}}
 MANY = np.arange(40)
 
 
@@ -105,7 +101,5 @@ def test_unreadable_files_stop_the_run_or_are_left_out_whole(here):
     write_tree("good.root", HITS)
     summary = analyse(config_for("*.root", on_bad_file="skip", chunk_size=1000)).summary
     assert topology(summary) == (1, 1, 1)
-    assert {file["path"] for file in summary["provenance"]["skipped"]} == {
-        f"{cause}.root" for cause in causes
-    }
+    assert {file["path"] for file in summary["provenance"]["skipped"]} == {f"{cause}.root" for cause in causes}
     assert "files_skipped" in codes(summary)

@@ -5,11 +5,15 @@ from tempfile import TemporaryDirectory
 
 import awkward as ak
 import numpy as np
-import plain_loop
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import uproot
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+import plain_loop
 from harness import (
     COLUMNS,
     DIRECTIONS,
@@ -22,9 +26,6 @@ from harness import (
     write_tree,
     write_trees,
 )
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from pytest import approx
 
 FULL = COLUMNS | {"module": "module"}
 DETECTOR = {"segments_per_subunit": 6, "subunits_per_module": 2, "sample_ns": 2}
@@ -63,10 +64,7 @@ def layouts(flat, folder):
     rntuple(
         path,
         {"event": nested["event"].astype(int), "module": nested["module"]}
-        | {
-            key: [[by_module[key][row] for row in rows] for rows in nested["row"]]
-            for key in ("channel", "time")
-        },
+        | {key: [[by_module[key][row] for row in rows] for rows in nested["row"]] for key in ("channel", "time")},
     )
     yield "vectors of vectors", {}
     rntuple(path, {"hit": ak.zip({key: by_event[key] for key in ("module", "channel", "time")})})
@@ -85,27 +83,18 @@ def layouts(flat, folder):
     yield "flat Parquet", {}
     pq.write_table(pa.table(by_module), path)
     yield "jagged Parquet", {}
-    path.write_text(
-        "\n".join([",".join(flat), *(",".join(map(str, row)) for row in zip(*flat.values(), strict=True))])
-    )
+    path.write_text("\n".join([",".join(flat), *(",".join(map(str, row)) for row in zip(*flat.values(), strict=True))]))
     yield "CSV", {}
     by_channel = grouped(flat, "event", "module", "channel")
     ones = [sorted({time // 2 + i for time in times for i in range(5)}) for times in by_channel.pop("time")]
-    traces = {
-        "columns": {key: key for key in ("event", "module", "channel", "trace")},
-        "units": {"time": "sample"},
-    }
+    traces = {"columns": {key: key for key in ("event", "module", "channel", "trace")}, "units": {"time": "sample"}}
     write_tree(path, by_channel | {"trace": ones})
     yield "lists of ones", traces
-    write_tree(
-        path, by_channel | {"trace": np.array([np.isin(np.arange(64), own) for own in ones], dtype=np.uint8)}
-    )
+    write_tree(path, by_channel | {"trace": np.array([np.isin(np.arange(64), own) for own in ones], dtype=np.uint8)})
     yield "fixed-size traces", traces
 
 
-HIT = st.tuples(
-    st.integers(0, 9), st.integers(0, 1), st.integers(0, 11), st.integers(0, 1), st.integers(0, 4)
-)
+HIT = st.tuples(st.integers(0, 9), st.integers(0, 1), st.integers(0, 11), st.integers(0, 1), st.integers(0, 4))
 
 
 @settings(max_examples=12)
@@ -134,16 +123,12 @@ def rows():
 
 @pytest.fixture
 def reference(rows, tmp_path):
-    return numbers(
-        analyse(config_for(write_tree(tmp_path / "reference.root", rows), FULL | DIRECTIONS)).summary
-    )
+    return numbers(analyse(config_for(write_tree(tmp_path / "reference.root", rows), FULL | DIRECTIONS)).summary)
 
 
 @pytest.mark.parametrize(("chunk_size", "threads"), [(None, 1), (100, 1), (333, 3)])
 @pytest.mark.parametrize("shuffled", [False, True])
-def test_an_events_tree_in_any_order_gives_identical_errors(
-    rows, reference, tmp_path, chunk_size, threads, shuffled
-):
+def test_an_events_tree_in_any_order_gives_identical_errors(rows, reference, tmp_path, chunk_size, threads, shuffled):
     rng, (ids, first) = np.random.default_rng(1), np.unique(rows["event"], return_index=True)
     order = rng.permutation(len(rows["event"])) if shuffled else slice(None)
     events = {
@@ -155,12 +140,7 @@ def test_an_events_tree_in_any_order_gives_identical_errors(
     joined = {"tree": "a/events", "columns": {"event": "id", "zenith": "theta", "azimuth": "phi"}}
     path = write_trees(tmp_path / "two.root", trees, basket=500)
     config = config_for(
-        path,
-        FULL,
-        tree="a/b/hits",
-        events=joined,
-        units={"time": "ns", "angle": "rad"},
-        chunk_size=chunk_size,
+        path, FULL, tree="a/b/hits", events=joined, units={"time": "ns", "angle": "rad"}, chunk_size=chunk_size
     )
     assert numbers(analyse(config, threads).summary) == reference
 
@@ -172,24 +152,12 @@ def test_any_compression(rows, reference, tmp_path, compression):
 
 
 def test_an_axis_and_module_azimuths(rows, reference, tmp_path):
-    zenith, azimuth = (
-        np.radians(rows["zenith"], dtype=float),
-        np.radians(rows["azimuth"] + 40.0 * rows["module"]),
-    )
-    axis = {
-        "fX": np.sin(zenith) * np.cos(azimuth),
-        "fY": np.sin(zenith) * np.sin(azimuth),
-        "fZ": np.cos(zenith),
-    }
+    zenith, azimuth = (np.radians(rows["zenith"], dtype=float), np.radians(rows["azimuth"] + 40.0 * rows["module"]))
+    axis = {"fX": np.sin(zenith) * np.cos(azimuth), "fY": np.sin(zenith) * np.sin(azimuth), "fZ": np.cos(zenith)}
     rntuple(tmp_path / "axis.root", rows | {"axis": ak.zip(axis), "turn": 40.0 * rows["module"]})
     (tmp_path / "modules.csv").write_text("module,azimuth_deg\n0,0\n1,40\n2,80\n")
-    for columns, detector in (
-        ({"module_azimuth": "turn"}, {}),
-        ({}, {"modules": str(tmp_path / "modules.csv")}),
-    ):
-        fit = analyse(
-            config_for(tmp_path / "axis.root", FULL | {"axis": "axis"} | columns, detector)
-        ).summary["fit"]
+    for columns, detector in (({"module_azimuth": "turn"}, {}), ({}, {"modules": str(tmp_path / "modules.csv")})):
+        fit = analyse(config_for(tmp_path / "axis.root", FULL | {"axis": "axis"} | columns, detector)).summary["fit"]
         assert fit["A"]["value"] == approx(reference["fit"]["A"]["value"], abs=0.02)
 
 
@@ -225,13 +193,7 @@ def test_select_map_masks_and_delays_account_for_every_row(here):
         write_tree("a.root", hits), columns, {"channel_map": "map.csv"}, {"dt_cut_ns": 2}, select=select
     )
     summary = analyse(config).summary
-    expected = {
-        "rows_read": 9,
-        "rows_failing_select": 2,
-        "rows_not_finite": 1,
-        "rows_unmapped": 1,
-        "rows_masked": 1,
-    }
+    expected = {"rows_read": 9, "rows_failing_select": 2, "rows_not_finite": 1, "rows_unmapped": 1, "rows_masked": 1}
     expected |= {"hits": 4, "n_1seg": 2, "n_neigh_signal": 1}
     assert {key: summary["counts"][key] for key in expected} == expected
     assert "rows_not_finite" in codes(summary)

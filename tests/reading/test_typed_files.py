@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import pytest
-from harness import analyse, config_for, numbers
 
 from cornerclip import CornerclipError
 from cornerclip.reading.detector_tables import Wire, read_channel_map, read_module_azimuths
+from harness import analyse, config_for, numbers
 
 FORMS = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
@@ -40,18 +40,14 @@ def test_channel_maps(save):
 
 
 def test_module_tables(save):
-    assert read_module_azimuths(save("module,azimuth_deg\nMalargüe,12.5\n3,90\n")) == {
-        "Malargüe": 12.5,
-        "3": 90,
-    }
+    assert read_module_azimuths(save("module,azimuth_deg\nMalargüe,12.5\n3,90\n")) == {"Malargüe": 12.5, "3": 90}
 
 
 def test_hit_tables(save, tmp_path):
     text = "event,channel,time\n1,3,10.5\n1,4,11.25\né,3,1e2\n3,3,0\n3,9,70.5\n"
     (tmp_path / "clean.csv").write_text(text)
     clean, typed = (
-        analyse(config_for(path, analysis={"dt_cut_ns": 0.8})).summary
-        for path in (tmp_path / "clean.csv", save(text))
+        analyse(config_for(path, analysis={"dt_cut_ns": 0.8})).summary for path in (tmp_path / "clean.csv", save(text))
     )
     assert numbers(typed) == numbers(clean)
     assert typed["counts"]["n_neigh_signal"] == 1

@@ -40,9 +40,7 @@ def write_corsika(path, weight=None):
 def run(path):
     array = {"spacing_m": 100, "rings": 1, "trigger_muons": 0}
     config = check_config({"simulation": {"corsika": {"files": str(path), "reuse": 150}, "array": array}})
-    simulate(
-        path.with_suffix(".root"), Shard("a", corsika_file=str(path)), config.detector, config.simulation, 1
-    )
+    simulate(path.with_suffix(".root"), Shard("a", corsika_file=str(path)), config.detector, config.simulation, 1)
     with uproot.open(path.with_suffix(".root")) as file:
         return file["muons"].num_entries / file["modules"].num_entries / (64 * 0.041 * 4)
 
@@ -55,10 +53,7 @@ def test_modules_see_the_density_of_the_file(tmp_path, weight):
 
 def test_other_and_truncated_files_are_refused(tmp_path):
     write_corsika(tmp_path / "DAT1")
-    for content, cause in (
-        ((tmp_path / "DAT1").read_bytes()[:300_000], "truncated"),
-        (b"text", "no CORSIKA"),
-    ):
+    for content, cause in (((tmp_path / "DAT1").read_bytes()[:300_000], "truncated"), (b"text", "no CORSIKA")):
         (tmp_path / "DAT2").write_bytes(content)
         with pytest.raises(CornerclipError, match=f"DAT2.*{cause}"):
             run(tmp_path / "DAT2")

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 import uproot
-from harness import analyse, codes
 from pytest import approx
 
 from cornerclip import p_cc_finite_path, p_cc_ideal
@@ -10,6 +9,7 @@ from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
 from cornerclip.simulation.showers import muon_density_m2
 from cornerclip.simulation.strips import Box, cross_strips
+from harness import analyse, codes
 
 
 def library(path, per_zenith, detector=None, seed=1, lg_energy=17.5, **simulation):
@@ -26,20 +26,11 @@ def tree(path, name):
 
 def without_fluctuations(path, photoelectrons, detector=None):
     """Muons along the axis, with no electrons and no attenuation; a hit is any sample over threshold."""
-    signal = {
-        "photoelectrons": photoelectrons,
-        "attenuation_length_m": 1e9,
-        "shaper_peaking_ns": 60,
-        "threshold_pe": 2,
-    }
-    physics = {
-        "muons": {"along_axis": True},
-        "strips": {"fluctuations": False, "knock_on_per_cm": 0},
-        "signal": signal,
-    }
+    signal = {"photoelectrons": photoelectrons, "attenuation_length_m": 1e9, "shaper_peaking_ns": 60, "threshold_pe": 2}
+    physics = {"muons": {"along_axis": True}, "strips": {"fluctuations": False, "knock_on_per_cm": 0}, "signal": signal}
     library(
         path,
-        60,
+        150,
         {"pattern_samples": 1} | (detector or {}),
         lg_energy=18,
         showers={"zenith_deg": [20, 40, 55]},
@@ -57,7 +48,7 @@ def assert_follows(muons, chosen, p_cc):
     for zenith in (20, 40, 55):
         for side in (across < 0.7, across >= 0.7):
             some = chosen & side & (np.abs(muons["zenith_deg"] - zenith) < 0.1)
-            expected = p_cc[some].sum()
+            expected = float(p_cc[some].sum())
             assert some.sum() > 3000
             assert muons["clipped"][some].sum() == approx(expected, abs=4 * np.sqrt(expected) + 1)
 

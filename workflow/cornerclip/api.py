@@ -28,9 +28,7 @@ def _awkward(name: str, values: Any) -> Any:
     if hasattr(values, "to_numpy") and not isinstance(values, ak.Array):  # a pandas or Arrow column
         values = np.asarray(values)
     try:
-        return ak.Array(
-            values.tolist() if isinstance(values, np.ndarray) and values.dtype == object else values
-        )
+        return ak.Array(values.tolist() if isinstance(values, np.ndarray) and values.dtype == object else values)
     except (TypeError, ValueError):
         raise CornerclipError(
             f"measure: {name} must be an array or a list, with a value per hit or per event."
@@ -60,12 +58,7 @@ def measure(
     sections of the config. The result has ``summary``, a dict like ``summary.json``, and ``tables``.
     """
     given = {"event": event, "module": module, "channel": channel, "time": time_ns, "amplitude": amplitude}
-    given |= {
-        "zenith": zenith_deg,
-        "azimuth": azimuth_deg,
-        "module_azimuth": module_azimuth_deg,
-        "particle": particle,
-    }
+    given |= {"zenith": zenith_deg, "azimuth": azimuth_deg, "module_azimuth": module_azimuth_deg, "particle": particle}
     arrays = {role: _awkward(role, values) for role, values in given.items() if values is not None}
     lengths = {role: len(array) for role, array in arrays.items()}
     if len(set(lengths.values())) > 1:
@@ -76,12 +69,7 @@ def measure(
         raise CornerclipError("measure: flat arrays need `event`, to tell which hits belong together.")
     section = {"files": ["arrays"], "columns": {role: role for role in arrays}, "threshold": threshold}
     section["units"] = {"time": "ns", "angle": "deg"}
-    content = {
-        "input": section,
-        "detector": dict(detector or {}),
-        "analysis": dict(analysis or {}),
-        "seed": seed,
-    }
+    content = {"input": section, "detector": dict(detector or {}), "analysis": dict(analysis or {}), "seed": seed}
     config = check_config(content, "measure")
     source, wiring = config.source, Wiring(config.detector)
 
@@ -102,9 +90,7 @@ def read_hit_lists(folder: str | Path) -> Any:
 
     The fields are ``file``, ``event``, ``module``, the lists ``segment`` and ``time_ns``, and what else was stored.
     """
-    manifests = [
-        path for path in sorted(Path(folder).rglob(NAME)) if not path.parent.name.endswith(".partial")
-    ]
+    manifests = [path for path in sorted(Path(folder).rglob(NAME)) if not path.parent.name.endswith(".partial")]
     parts = []
     for manifest in manifests:
         files = pa.array([file.path for file in read_manifest(manifest.parent).files])

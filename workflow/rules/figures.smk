@@ -1,9 +1,7 @@
 rule figure:
     """One figure, as PDF and PNG. Schematics need only the config; the others only the summary and tables."""
     input:
-        lambda wildcards: (
-            plan.detector_files if FIGURES[wildcards.figure].is_schematic else rules.estimates.output
-        ),
+        lambda wildcards: (plan.detector_files if FIGURES[wildcards.figure].is_schematic else rules.estimates.output),
     output:
         pdf=plan.path("figures", "{figure}.pdf"),
         png=report(

@@ -1,10 +1,19 @@
-NOT_READ = ["files", "height_mm", "width_mm", "readout_window_ns", "layout", "grid_columns", "grid_diagonals", "neighbours"]
+NOT_READ = [
+    "files",
+    "height_mm",
+    "width_mm",
+    "readout_window_ns",
+    "layout",
+    "grid_columns",
+    "grid_diagonals",
+    "neighbours",
+]
 
 
 rule hit_lists:
     """Read a batch of files, in chunks, into per-module hit lists. No other rule opens the user's data."""
     input:
-        data=lambda wildcards: plan.batches[wildcards.batch].existing,
+        data=lambda wildcards: plan.batches[wildcards.batch].inputs,
         tables=lambda _: [path for path in plan.detector_files if path != plan.config.detector.neighbours],
     output:
         directory(plan.path("hits", "{batch}")),

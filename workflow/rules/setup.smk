@@ -1,4 +1,4 @@
-"""Check the config and plan the run, before any job starts."""
+# Check the config and plan the run, before any job starts.
 
 import json
 import sys
@@ -8,7 +8,8 @@ from cornerclip.errors import CornerclipError
 from cornerclip.figures.catalogue import FIGURES
 from cornerclip.pipeline.batches import MAX_THREADS
 from cornerclip.pipeline.code import fingerprint
-from cornerclip.pipeline.job import ERROR_MARK
+from cornerclip.pipeline.job import ERROR_MARK, prepare_environment
+from cornerclip.pipeline.recovery import recover
 from cornerclip.pipeline.plan import make_plan
 from cornerclip.pipeline.session import Run
 
@@ -25,13 +26,10 @@ try:
 except CornerclipError as error:
     sys.exit(f"{ERROR_MARK}{error}")
 this_run = Run(plan)
+prepare_environment()
 
-# The equivalents of --rerun-incomplete and --nolock, so that a killed run resumes with the same command.
-# Run.start() holds a lock of its own. A default profile cannot do this from any working directory.
-if workflow.dag_settings is not None:
-    workflow.dag_settings.force_incomplete = True
-if workflow.execution_settings is not None:
-    workflow.execution_settings.lock = False
+if not workflow.remote_exec:
+    recover(plan.output)
 
 
 wildcard_constraints:

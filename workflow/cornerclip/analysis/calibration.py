@@ -66,9 +66,7 @@ def _guarded_cut(cut_ns: float, survey: Survey, geometry: Geometry) -> float:
     """
     far, edges = survey.fine_dt[0], FINE_EDGES * (geometry.sample_ns or 1)
     wide = cut_ns + geometry.blind_ns
-    return (
-        wide if far[edges > wide].sum() >= max(MIN_CONTROL_PAIRS, far[edges > cut_ns].sum() / 4) else cut_ns
-    )
+    return wide if far[edges > wide].sum() >= max(MIN_CONTROL_PAIRS, far[edges > cut_ns].sum() / 4) else cut_ns
 
 
 def _views(
@@ -82,9 +80,7 @@ def _views(
     if delay.any():
         views.append(View("delays", np.ones_like(live), np.ones_like(live), delay, aligned))
     if channels.hot.any():
-        views.append(
-            View("hot_channels", ~channels.hot, fully_surrounded(~channels.hot, geometry), delay, aligned)
-        )
+        views.append(View("hot_channels", ~channels.hot, fully_surrounded(~channels.hot, geometry), delay, aligned))
     if (channels.dead | channels.declared).any():
         views.append(View("dead_channels", live, counted, delay, aligned))
     if windowed:

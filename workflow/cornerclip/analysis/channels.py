@@ -88,12 +88,7 @@ def _dark_patch(seed: int, ceiling: float, counts: np.ndarray, adjacent: np.ndar
 
 
 def _is_dead(
-    patch: np.ndarray,
-    counts: np.ndarray,
-    usable: np.ndarray,
-    geometry: Geometry,
-    near: np.ndarray,
-    alarm: float,
+    patch: np.ndarray, counts: np.ndarray, usable: np.ndarray, geometry: Geometry, near: np.ndarray, alarm: float
 ) -> bool:
     """A dead patch is dark against its whole border. A beam spot fades instead, or spills clipped hits."""
     border = geometry.adjacent[patch].any(axis=0) & ~patch & usable

@@ -70,9 +70,7 @@ def _solve(counts: np.ndarray, p_2mu: np.ndarray, model: Model) -> tuple[np.ndar
     singles = (counts[..., t.SINGLE] - noise_singles) / (1 + v)
     clipped = counts[..., t.NEIGH_SIGNAL] - accidental_odds * counts[..., t.FAR_SIGNAL]
     clipped = (clipped - model.window_ratio * counts[..., t.NOISE_PAIR]) / (1 + v) ** 2 / model.counted_degree
-    accidental = (
-        accidental_odds * (counts[..., t.FAR_SIGNAL] + counts[..., t.FAR_CONTROL]) / model.counted_degree
-    )
+    accidental = accidental_odds * (counts[..., t.FAR_SIGNAL] + counts[..., t.FAR_CONTROL]) / model.counted_degree
     accidental = (accidental - 2 * v * (1 + v) * singles - v * noise_singles) / (1 + v) ** 2
     u = np.maximum(ratio(accidental, singles), 0) * model.occupancy
     return clipping_rate(ratio(clipped, singles), u) * model.healthy_degree / 2, singles, u
@@ -84,9 +82,7 @@ def corrected_estimates(counts: np.ndarray, p_2mu: np.ndarray, model: Model) -> 
     p_cc = ratio(odds, 1 + odds)
     estimates = with_accidentals(p_cc, singles[0] * (1 + odds[0]), counts[0, :, t.FAR_SIGNAL] / 2, p_2mu)
     noise = counts[0, :, t.NOISE_PAIR] / 2 + odds[0] ** 2 * counts[0, :, t.NOISE_SINGLE]
-    return replace(
-        estimates, background=estimates.background + model.window_ratio * (1 + model.window_ratio) * noise
-    )
+    return replace(estimates, background=estimates.background + model.window_ratio * (1 + model.window_ratio) * noise)
 
 
 def cluster_shares(total: np.ndarray, clusters: np.ndarray, p_2mu: np.ndarray, model: Model) -> np.ndarray:

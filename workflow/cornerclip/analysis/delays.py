@@ -51,9 +51,7 @@ def _peaks(
     for _ in range(4):
         weight = counts * (np.abs(dt - centre[owner]) <= 3 * width)
         pairs = np.bincount(owner, weight, len(centre))
-        centre = np.where(
-            pairs > 0, np.bincount(owner, weight * dt, len(centre)) / np.maximum(pairs, 1), centre
-        )
+        centre = np.where(pairs > 0, np.bincount(owner, weight * dt, len(centre)) / np.maximum(pairs, 1), centre)
         width = max(np.sqrt(weight @ (dt - centre[owner]) ** 2 / max(weight.sum(), 1)), resolution_ns)
     return centre, pairs, float(width)
 
@@ -88,9 +86,7 @@ def find_delays(survey: Survey, live: np.ndarray, geometry: Geometry) -> Delays:
     return Delays(delay.reshape(live.shape), int(clear.sum()), shifted)
 
 
-def _solve(
-    lower: np.ndarray, upper: np.ndarray, offset: np.ndarray, weight: np.ndarray, n: int
-) -> np.ndarray:
+def _solve(lower: np.ndarray, upper: np.ndarray, offset: np.ndarray, weight: np.ndarray, n: int) -> np.ndarray:
     """Least squares for delay[upper] − delay[lower] = offset. A faint pull to zero fixes each connected part."""
     laplacian = 1e-6 * np.eye(n)
     for row, column, sign in ((lower, lower, 1), (upper, upper, 1), (lower, upper, -1), (upper, lower, -1)):

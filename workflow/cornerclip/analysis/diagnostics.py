@@ -44,19 +44,16 @@ def _statistics(results: Results) -> Iterator[Notice]:
         )
     if not np.isfinite(results.published.p_cc.value):
         yield Notice(
-            "no_estimate",
-            "No sub-unit looks like a single particle, so p_cc is undefined. Check the columns.",
+            "no_estimate", "No sub-unit looks like a single particle, so p_cc is undefined. Check the columns."
         )
         return
     if not counts[..., t.SINGLE].any():
         yield Notice(
-            "no_singles",
-            "No sub-unit has exactly one segment hit, so p_cc reads 1. Were such events filtered out?",
+            "no_singles", "No sub-unit has exactly one segment hit, so p_cc reads 1. Were such events filtered out?"
         )
     if results.calibration.plateau.has_peak and results.n_cc.value < MIN_CLIPPED:
         yield Notice(
-            "few_pairs",
-            f"Fewer than {MIN_CLIPPED} clipped pairs were found, so the errors are rough. Add data.",
+            "few_pairs", f"Fewer than {MIN_CLIPPED} clipped pairs were found, so the errors are rough. Add data."
         )
     if not np.isfinite(results.corrected.p_cc.value):
         yield Notice(
@@ -78,8 +75,8 @@ def _plateau(results: Results, flat: Flatness) -> Iterator[Notice]:
     elif not plateau.reached and calibration.options.dt_cut_ns is None:
         yield Notice(
             "no_plateau",
-            "The neighbour fraction reaches no plateau before the pairs run out, so the automatic cut takes nearly all "
-            "of them. Look at the neighbour-fraction figure, and set analysis.dt_cut_ns if you know the resolution.",
+            "The neighbour fraction reaches no plateau before the pairs run out, so the automatic cut "
+            "takes most of them. Set analysis.dt_cut_ns if you know the time resolution.",
         )
     if not published.p_2mu_observed:
         yield Notice(
@@ -88,9 +85,7 @@ def _plateau(results: Results, flat: Flatness) -> Iterator[Notice]:
             f"combinatorial value {published.p_2mu_expected:.4g} (2/n for strips) is used; it assumes even illumination.",
         )
         return
-    if abs(p_2mu.value - published.p_2mu_expected) > max(
-        SIGMA * p_2mu.error, 0.05 * published.p_2mu_expected
-    ):
+    if abs(p_2mu.value - published.p_2mu_expected) > max(SIGMA * p_2mu.error, 0.05 * published.p_2mu_expected):
         yield Notice(
             "p_2mu_unexpected",
             f"The observed p_2μ = {p_2mu.value:.4f} ± {p_2mu.error:.4f} is not the combinatorial "
@@ -116,7 +111,7 @@ def _plateau(results: Results, flat: Flatness) -> Iterator[Notice]:
 def _noise(results: Results, times: HitTimes) -> Iterator[Notice]:
     calibration = results.calibration
     windowed = calibration.options.signal_window_ns is not None
-    if (results.noise_share if windowed else times.floor_share) > 0.85:
+    if results.noise_share > 0.85 if windowed else times.is_only_floor:
         yield Notice(
             "no_signal_peak",
             f"Hit times show no peak above a flat floor{' inside the signal window' if windowed else ''}. These look "
@@ -159,8 +154,8 @@ def _channels(results: Results, matrix: PairMatrix) -> Iterator[Notice]:
     if channels.unresolved_dead:
         yield Notice(
             "dead_channels_unresolved",
-            f"About {channels.unresolved_dead:.0f} more channels are silent than chance explains, but have too few hits "
-            "around them to be named. The corrected p_cc is still low; mask them in the channel map.",
+            f"About {channels.unresolved_dead:.0f} more channels are silent than chance explains, but have too few "
+            "hits around them to be named. The corrected p_cc is still low; mask them in the channel map.",
         )
     if calibration.delays.subunits_shifted:
         yield Notice(
@@ -213,10 +208,7 @@ def _fits(results: Results) -> Iterator[Notice]:
         )
     elif fit.ndf > 0 and chdtrc(fit.ndf, fit.chi2) < P_VALUE:
         residuals = results.corrected.binned.p_cc[0, fit.used] - results.design[fit.used] @ fit.parameters
-        if (
-            np.any((np.abs(residuals) > 0.005) & (np.abs(residuals) > 3 * fit.sigma))
-            or fit.chi2 > 3 * fit.ndf
-        ):
+        if np.any((np.abs(residuals) > 0.005) & (np.abs(residuals) > 3 * fit.sigma)) or fit.chi2 > 3 * fit.ndf:
             yield Notice(
                 "poor_fit",
                 f"The strip model misses the corrected grid by up to {np.abs(residuals).max():.3f} (χ²/ndf = "
@@ -228,12 +220,11 @@ def _fits(results: Results) -> Iterator[Notice]:
 def _outliers(kind: str, groups: Groups, names: Sequence[str]) -> Iterator[Notice]:
     found = [
         f"{names[i]} ({groups.p_cc[i]:.3f} for {groups.expected[i]:.3f})"
-        for i in np.flatnonzero(groups.outlier)
+        for i in np.flatnonzero(groups.outlier).tolist()
     ]
     if found:
         yield Notice(
-            f"{kind}_outliers",
-            f"p_cc departs from the expected value in {kind} {listing(found)}. Check them.",
+            f"{kind}_outliers", f"p_cc departs from the expected value in {kind} {listing(found)}. Check them."
         )
 
 
@@ -244,10 +235,7 @@ def diagnose(results: Results, file_names: Sequence[str]) -> Diagnostics:
     )
     times = hit_times(calibration.survey.times, calibration.geometry.readout_window_ns)
     matrix = pair_matrix(results.tally.views[-1].prompt, calibration)
-    modules, files = (
-        by_group(counts.by_module, results.published),
-        by_group(counts.by_file, results.published),
-    )
+    modules, files = (by_group(counts.by_module, results.published), by_group(counts.by_file, results.published))
     notices = [
         *_statistics(results),
         *_noise(results, times),

@@ -50,9 +50,7 @@ class Estimates:
         return Estimates(self.p_cc[:, bins], self.particles[bins], self.background[bins], self.shared[bins])
 
 
-def with_accidentals(
-    p_cc: np.ndarray, particles: np.ndarray, far_signal: np.ndarray, p_2mu: np.ndarray
-) -> Estimates:
+def with_accidentals(p_cc: np.ndarray, particles: np.ndarray, far_signal: np.ndarray, p_2mu: np.ndarray) -> Estimates:
     """Attach the variances that subtracting p_2μ/(1 − p_2μ) neighbours per far pair brings."""
     odds = ratio(p_2mu, 1 - p_2mu)
     shared = (1 - p_cc[0]) * ratio(far_signal * spread(odds), particles)

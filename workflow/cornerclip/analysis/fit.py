@@ -52,11 +52,7 @@ def _dispersion(estimates: Estimates) -> float:
     """How much more the bins scatter in the bootstrap than independent sub-units would. Near 1 as a rule."""
     counted = estimates.variance_at(estimates.p_cc[0]) + estimates.shared**2
     expected = counted @ estimates.particles**2
-    return (
-        max(float(spread(estimates.p_cc) ** 2 @ estimates.particles**2 / expected), 0.5)
-        if expected > 10
-        else 1.0
-    )
+    return max(float(spread(estimates.p_cc) ** 2 @ estimates.particles**2 / expected), 0.5) if expected > 10 else 1.0
 
 
 def _solve(

@@ -40,6 +40,4 @@ def flatness(dt: np.ndarray, edges_ns: np.ndarray, cut_ns: float, p_expected: fl
     chi2, ndf = float(np.sum(((fraction - mean) / error) ** 2)) if 0 < mean < 1 else 0.0, len(last) - 1
     spread = np.sqrt(max(chi2 - ndf, 0) / max(near.sum(), 1))
     p_value = float(chdtrc(ndf, chi2)) if ndf else np.nan
-    return Flatness(
-        np.append(cut_ns, high[last][:-1]), high[last], fraction, error, chi2, ndf, p_value, float(spread)
-    )
+    return Flatness(np.append(cut_ns, high[last][:-1]), high[last], fraction, error, chi2, ndf, p_value, float(spread))

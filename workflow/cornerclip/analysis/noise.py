@@ -20,6 +20,10 @@ class HitTimes:
     """Hits per bin in a flat floor; zero if there is none."""
 
     @property
+    def is_only_floor(self) -> bool:
+        return bool(self.floor and self.counts.max() < 3 * self.floor)
+
+    @property
     def floor_share(self) -> float:
         return float(min(self.floor * len(self.counts) / max(self.counts.sum(), 1), 1))
 
@@ -39,13 +43,7 @@ def hit_times(times: np.ndarray, readout_window_ns: tuple[float, float] | None) 
     # The sparse end of a falling tail looks flat too, but then its first half stands above its second.
     early, late = (half.sum() for half in np.array_split(counts[flat][: flat.sum() // 2 * 2], 2))
     even = abs(early - late) <= 0.1 * (early + late) + 3 * np.sqrt(early + late)
-    has_floor = (
-        counts.sum() >= MIN_HITS
-        and len(counts) >= COARSE_BINS
-        and flat.mean() >= 1 / 3
-        and level >= 3
-        and even
-    )
+    has_floor = counts.sum() >= MIN_HITS and len(counts) >= COARSE_BINS and flat.mean() >= 1 / 3 and level >= 3 and even
     floor = float(counts[flat].mean()) if has_floor else 0.0
     return HitTimes(start + step * marks, counts, int(times[0] + times[-1]), floor)
 

@@ -33,20 +33,14 @@ def pair_matrix(prompt: SparseCounts, calibration: Calibration) -> PairMatrix:
     geometry, n = calibration.geometry, calibration.geometry.n
     lower, local = np.divmod(prompt.keys, n)
     upper, neighbours = lower // n * n + local, geometry.adjacent[lower % n, local]
-    lit = (
-        (calibration.survey.occupancy * calibration.channels.live)
-        .reshape(-1, geometry.subunits, n)
-        .astype(float)
-    )
+    lit = (calibration.survey.occupancy * calibration.channels.live).reshape(-1, geometry.subunits, n).astype(float)
     stray, gaps = [], []
     for unit in range(geometry.subunits):
         mine = lower // n == unit
         far, near = mine & ~neighbours, mine & neighbours
         level = lit[:, unit]
         chance = (level / np.maximum(level.sum(axis=1, keepdims=True), 1)).T @ level
-        chance *= np.nan_to_num(
-            ratio(prompt.counts[far].sum(), np.triu(chance * ~geometry.adjacent, 1).sum())
-        )
+        chance *= np.nan_to_num(ratio(prompt.counts[far].sum(), np.triu(chance * ~geometry.adjacent, 1).sum()))
 
         a, b = np.nonzero(np.triu(geometry.adjacent))
         seen = np.zeros(len(a))

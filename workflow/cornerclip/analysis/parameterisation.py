@@ -38,9 +38,7 @@ def parameterise(results: Results) -> Parameterisation | None:
     corrected, ranges = results.corrected, _measured_ranges(results)
     if corrected.fit:
         return Parameterisation("model", corrected.fit.parameters, corrected.fit.covariance, *ranges)
-    if results.calibration.geometry.layout == "strips" and (
-        fit := fit_model(corrected.binned, results.design, (0, 2))
-    ):
+    if results.calibration.geometry.layout == "strips" and (fit := fit_model(corrected.binned, results.design, (0, 2))):
         return Parameterisation("single_zenith", fit.parameters, fit.covariance, *ranges)
     p_cc = corrected.p_cc
     if not np.isfinite(p_cc.value + p_cc.error):

@@ -41,8 +41,14 @@ def _excess(
 
 
 def _cumulative_excess(counts: np.ndarray, p_expected: float) -> tuple[np.ndarray, np.ndarray]:
+    """For each possible cut. Cuts that leave no control sample count only if the others show no peak.
+
+    Their test has no error from the control sample, so it would always look the more significant.
+    """
     far, neigh = np.cumsum(counts, axis=1, dtype=float)
-    return _excess(neigh, far, neigh[-1] - neigh, far[-1] - far, p_expected)
+    excess, sigma = _excess(neigh, far, neigh[-1] - neigh, far[-1] - far, p_expected)
+    with_control = np.where(far[-1] - far >= MIN_CONTROL_PAIRS, sigma, -np.inf)
+    return excess, with_control if with_control.max() >= PEAK_SIGMA else sigma
 
 
 def _bin_width(fine: np.ndarray, p_expected: float, has_clock: bool) -> tuple[float, bool]:

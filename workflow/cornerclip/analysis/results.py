@@ -98,9 +98,7 @@ def _correction_sizes(
     for view, counts in zip(calibration.views, tally.views, strict=True):
         total = bootstrap.resample(counts.binned.sum(axis=1))
         model = model_of(view, calibration, bootstrap.resample(counts.noise))
-        p_2mu = neighbour_fraction(
-            total[:, t.NEIGH_CONTROL], total[:, t.FAR_CONTROL], model.p_2mu_expected, 2
-        )
+        p_2mu = neighbour_fraction(total[:, t.NEIGH_CONTROL], total[:, t.FAR_CONTROL], model.p_2mu_expected, 2)
         after = corrected_estimates(total[:, None], p_2mu, model).p_cc[:, 0]
         sizes[view.correction], before = summarise(after - before), after
     return sizes
@@ -117,9 +115,7 @@ def _closure(counts: np.ndarray, published: Measurement, design: np.ndarray) -> 
     )
 
 
-def estimate_all(
-    tally: t.Tally, calibration: Calibration, replicas: int, rng: np.random.Generator
-) -> Results:
+def estimate_all(tally: t.Tally, calibration: Calibration, replicas: int, rng: np.random.Generator) -> Results:
     bootstrap = Bootstrap(replicas, rng)
     sums = tally.published.sums[:-1]
     means = ratio(sums / t.FIXED_POINT, sums[:, [t.WEIGHT]])
@@ -127,9 +123,7 @@ def estimate_all(
 
     counts, dt = bootstrap.resample(tally.published.binned), bootstrap.resample(tally.published.dt[:, :2])
     expected = calibration.geometry.p_2mu_expected
-    published = _measure(
-        counts, dt, published_estimates, 1, expected, calibration.cut_ns, design, calibration
-    )
+    published = _measure(counts, dt, published_estimates, 1, expected, calibration.cut_ns, design, calibration)
     n_cc_by_dt = n_cc_estimate(dt[:, 1], dt.sum(axis=1), published.p_2mu[:, None])
     n_cc = summarise(n_cc_by_dt[:, calibration.dt_edges_ns <= calibration.cut_ns].sum(axis=1), 1.0)
     closure = _closure(counts, published, design) if tally.has_truth else None

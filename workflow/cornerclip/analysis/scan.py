@@ -23,9 +23,7 @@ class Systematic:
     total: float
 
 
-def scan_cuts(
-    total: np.ndarray, dt: np.ndarray, expected: float, per_pair: int, estimator: Estimator
-) -> np.ndarray:
+def scan_cuts(total: np.ndarray, dt: np.ndarray, expected: float, per_pair: int, estimator: Estimator) -> np.ndarray:
     """p_cc by replica, with the cut at each finite edge of the |Δt| bins. p_2μ is measured anew each time."""
     below = np.cumsum(dt[:, :2], axis=-1)
     p_cc = []

@@ -56,9 +56,7 @@ class Survey:
             self.fine_dt + other.fine_dt,
             self.off_clock_pairs + other.off_clock_pairs,
             occupancy,
-            SparseCounts.of(
-                np.concatenate(keys), np.concatenate([self.signed_dt.counts, other.signed_dt.counts])
-            ),
+            SparseCounts.of(np.concatenate(keys), np.concatenate([self.signed_dt.counts, other.signed_dt.counts])),
             self.signed_cells,
             self.times + other.times,
             self.zenith + other.zenith,

@@ -29,13 +29,13 @@ def _fine_bin(x: float) -> int:
 @kernel
 def _survey(
     lists: tuple[Array, Array, Array],
-    segment: Array,
-    time: Array,
+    hits: tuple[Array, Array],
     adjacent: Array,
     scales: tuple[float, float, float, float, float],
     out: tuple[Array, Array, Array, Array, Array, Array],
 ) -> tuple[int, int]:
     module, n_hits, zenith_deg = lists
+    segment, time = hits
     unit_ns, tolerance_ns, time_start, time_step, signed_scale = scales
     topology, fine, occupancy, signed, times, zenith = out
     n, segments, n_times = len(adjacent), occupancy.shape[1], len(times)
@@ -85,20 +85,12 @@ def survey_hits(hits: HitLists, geometry: Geometry) -> Survey:
     start, step = time_axis(geometry.readout_window_ns)
     off_clock, n_signed = _survey(
         read_only(hits.module_index(modules), hits.n_hits, hits.zenith_deg),
-        *read_only(hits.segment, hits.time_ns),
+        read_only(hits.segment, hits.time_ns),
         geometry.adjacent,
         (float(geometry.sample_ns or 1), TOLERANCE_NS, float(start), float(step), SIGNED_SCALE),
         (topology, fine, occupancy, signed, times, zenith),
     )
     cells = geometry.segments * geometry.n * N_SIGNED
     return Survey(
-        modules,
-        topology,
-        fine,
-        off_clock,
-        occupancy,
-        SparseCounts.of(signed[:n_signed]),
-        cells,
-        times,
-        zenith,
+        modules, topology, fine, off_clock, occupancy, SparseCounts.of(signed[:n_signed]), cells, times, zenith
     )

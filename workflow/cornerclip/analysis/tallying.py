@@ -42,9 +42,7 @@ def _published(
     return t.PublishedCounts(*out)
 
 
-def _viewed(
-    hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: Calibration, view: View
-) -> t.ViewCounts:
+def _viewed(hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: Calibration, view: View) -> t.ViewCounts:
     geometry = calibration.geometry
     n_bins = (calibration.grid.size if calibration.grid else 0) + 1
     signal = (calibration.options.signal_window_ns if view.windowed else None) or _ALL_TIMES
@@ -60,12 +58,7 @@ def _viewed(
     n_prompt = count_view(
         read_only(module, hits.block, bins, hits.n_hits),
         read_only(hits.segment, hits.time_ns),
-        (
-            view.live,
-            view.counted,
-            view.delay_ns,
-            view.live.reshape(-1, geometry.subunits, geometry.n).sum(axis=2),
-        ),
+        (view.live, view.counted, view.delay_ns, view.live.reshape(-1, geometry.subunits, geometry.n).sum(axis=2)),
         (geometry.adjacent, calibration.dt_edges_ns + TOLERANCE_NS),
         (*cuts, float(signal[0]), float(signal[1]), float(readout[0]), float(readout[1])),
         view.veto,
@@ -78,7 +71,8 @@ def tally_hits(hits: HitLists, calibration: Calibration, n_files: int) -> t.Tall
     module = hits.module_index(calibration.survey.modules)
     if grid := calibration.grid:
         low, high = grid.zenith_low_deg.astype(np.float32), grid.zenith_high_deg.astype(np.float32)
-        bins = angular_bins(*read_only(hits.zenith_deg, hits.dphi_deg), low, high, grid.dphi_bins)
+        zenith, dphi = read_only(hits.zenith_deg, hits.dphi_deg)
+        bins = angular_bins(zenith, dphi, low, high, grid.dphi_bins)
     else:
         bins = np.zeros(len(module), dtype=np.int32)
     views = tuple(_viewed(hits, module, bins, calibration, view) for view in calibration.views)

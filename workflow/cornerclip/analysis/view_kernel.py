@@ -17,11 +17,7 @@ def _label_patches(segment: Array, time: Array, k: int, adjacent: Array, link_ns
     for i in range(k):
         label[i] = i
         for j in range(i):
-            if (
-                adjacent[segment[i], segment[j]]
-                and label[i] != label[j]
-                and abs(time[i] - time[j]) <= link_ns
-            ):
+            if adjacent[segment[i], segment[j]] and label[i] != label[j] and abs(time[i] - time[j]) <= link_ns:
                 old, new = label[i], label[j]
                 patches -= 1
                 for h in range(i + 1):

@@ -12,9 +12,7 @@ from cornerclip.pipeline.job import ERROR_MARK
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="cornerclip", description="Measure the corner-clipping probability."
-    )
+    parser = argparse.ArgumentParser(prog="cornerclip", description="Measure the corner-clipping probability.")
     parser.add_argument("--version", action="version", version=f"cornerclip {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("run", help="run the workflow; all further arguments go to Snakemake", add_help=False)
@@ -43,13 +41,7 @@ def _dispatch(arguments: Sequence[str]) -> None:
         from cornerclip.cli.starter import starter_config
 
         trees = describe_file(options.file, options.tree)
-        print(
-            *listing_lines(options.file, trees),
-            "",
-            *starter_config(options.file, trees),
-            sep="\n",
-            flush=True,
-        )
+        print(*listing_lines(options.file, trees), "", *starter_config(options.file, trees), sep="\n", flush=True)
     else:
         from cornerclip.cli.warm_up import warm_up
 

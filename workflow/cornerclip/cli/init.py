@@ -16,6 +16,12 @@ DEFAULT_CONFIG = f"{{workflow.basedir}}/config.yaml"
 
 
 include: {INCLUDE}
+
+
+rule everything:
+    default_target: True
+    input:
+        rules.all.input,
 '''
 
 

@@ -57,13 +57,9 @@ def _leaves(name: str, array: Any, note: str) -> Iterator[Leaf]:
     if kind == "f" and not (finite := np.isfinite(values)).all():
         values, note = values[finite], f"some NaN or infinite; {note}".rstrip("; ")
     if kind in "biuf" and len(values):
-        yield Leaf(
-            name, values.dtype.name, depth, len(values), values.min().item(), values.max().item(), note
-        )
+        yield Leaf(name, values.dtype.name, depth, len(values), values.min().item(), values.max().item(), note)
     elif len(values) and kind == "S":
-        yield Leaf(
-            name, "text", depth, len(values), note=f"such as {values[0].decode(errors='replace')[:30]!r}"
-        )
+        yield Leaf(name, "text", depth, len(values), note=f"such as {values[0].decode(errors='replace')[:30]!r}")
     else:
         yield Leaf(name, "text" if kind == "S" else values.dtype.name, depth, note="no values")
 
@@ -123,9 +119,7 @@ def listing_lines(path: Path, trees: list[TreeListing]) -> Iterator[str]:
     yield comment(f"{path}. Each [] is a level of lists within an entry.")
     for tree in trees:
         yield "#"
-        yield comment(
-            (f"tree {tree.name}" if tree.name else "table") + (f": {tree.note}" if tree.note else "")
-        )
+        yield comment((f"tree {tree.name}" if tree.name else "table") + (f": {tree.note}" if tree.note else ""))
         width = min(max((len(leaf.name) for leaf in tree.leaves), default=0), 64)
         for leaf in tree.leaves:
             details = f"{value_range(leaf)} {leaf.note}".strip()

@@ -40,7 +40,7 @@ def snakemake_arguments(given: Sequence[str]) -> list[str]:
     for word in given:
         flag, _, value = word.partition("=")
         words += [flag, value] if value and flag in _CONFIG_FLAGS + _PROFILE_FLAGS else [word]
-    flag, arguments = "", []
+    flag, arguments = "", list[str]()
     for before, word in zip(["", *words], words, strict=False):
         if word.startswith("-"):
             flag = word

@@ -46,9 +46,7 @@ def _guess(leaves: list[Leaf]) -> Roles:
         if role not in ("event", "module", "module_azimuth"):  # a branch of zeros was never filled
             usable = [leaf for leaf in usable if leaf.low or leaf.high]
         if role == "trace":
-            usable = [
-                leaf for leaf in usable if leaf.depth and leaf.low is not None and "float" not in leaf.dtype
-            ]
+            usable = [leaf for leaf in usable if leaf.depth and leaf.low is not None and "float" not in leaf.dtype]
         elif signal and role == "amplitude":
             usable = [leaf for leaf in usable if leaf.depth == signal.depth]
         elif signal:
@@ -58,11 +56,7 @@ def _guess(leaves: list[Leaf]) -> Roles:
                 roles[role] = max(found, key=lambda leaf: leaf.values)
                 break
     if module := roles.get("module"):
-        ids = [
-            leaf
-            for leaf in leaves
-            if 0 < leaf.depth < module.depth and re.search(r"[./]f?id$", leaf.name, re.I)
-        ]
+        ids = [leaf for leaf in leaves if 0 < leaf.depth < module.depth and re.search(r"[./]f?id$", leaf.name, re.I)]
         parents = [leaf.name for leaf in ids if module.name.startswith(re.sub(r"\w+$", "", leaf.name))]
         roles["module"] = replace(module, parents=tuple(parents))
     if "zenith" not in roles or "azimuth" not in roles:
@@ -113,16 +107,13 @@ def _units(roles: Roles) -> Iterator[str]:
 
 def starter_config(path: Path, trees: list[TreeListing]) -> Iterator[str]:
     guesses = {tree.name: _guess(tree.leaves) for tree in trees}
-    name = max(
-        guesses,
-        key=lambda name: (len({"trace", "time", "channel"} & guesses[name].keys()), len(guesses[name])),
-    )
+    name = max(guesses, key=lambda name: (len({"trace", "time", "channel"} & guesses[name].keys()), len(guesses[name])))
     roles, events = guesses[name], {}
     directions = {"zenith", "azimuth", "axis"}
     others = [other for other, found in guesses.items() if "event" in found and directions & found.keys()]
 
     yield "# A starter config. Check each line marked guessed or CHECK, and complete those marked FILL IN."
-    yield f"output: {_text('results/' + re.sub(r'[{}]', '', path.stem))}"
+    yield f"output: {_text('results/' + re.sub(r'[{}<>]', '', path.stem))}"
     yield from _detector(roles.get("channel"), "trace" in roles)
     yield "input:"
     yield f"  files: [{_text(path)}]  # paths, globs or folders"

@@ -17,9 +17,7 @@ def _simulation_and_traces() -> None:
     config = check_config({"simulation": {}})
     assert config.simulation
     with TemporaryDirectory() as folder:
-        simulate(
-            Path(folder, "few.root"), Shard("few", "proton", 17.5, 2), config.detector, config.simulation, 1
-        )
+        simulate(Path(folder, "few.root"), Shard("few", "proton", 17.5, 2), config.detector, config.simulation, 1)
     one = np.ones(1, dtype=np.int64)
     for trace in (one, one.astype(np.uint8)):
         find_patterns(one, trace, 0, 4, 12)

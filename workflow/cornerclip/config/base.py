@@ -1,10 +1,14 @@
 """What all sections of the config share."""
 
+import re
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from cornerclip.errors import suggest
+
+PLACEHOLDER = re.compile(r"[{}]|<\w+>")
+"""What Snakemake would replace in a path."""
 
 
 def _as_list(value: Any) -> Any:
@@ -17,11 +21,18 @@ def _rising(values: Any) -> Any:
     return values
 
 
+def _plain_path(path: str) -> str:
+    if PLACEHOLDER.search(path):
+        raise ValueError("Snakemake reads {…} and <…> in this path as placeholders; choose a name without")
+    return path
+
+
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
 Name = Annotated[str, Field(min_length=1)]
+PlainPath = Annotated[Name, AfterValidator(_plain_path)]
 Names = Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)]
 Texts = Annotated[list[str], BeforeValidator(_as_list)]
 Window = Annotated[tuple[float, float], AfterValidator(_rising)]

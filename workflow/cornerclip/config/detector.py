@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cornerclip.config.base import Count, Name, NonNegative, Positive, Section, Window
+from cornerclip.config.base import Count, NonNegative, PlainPath, Positive, Section, Window
 
 MAX_SEGMENTS_PER_SUBUNIT = 4096
 MAX_SEGMENTS_PER_MODULE = 16384
@@ -18,7 +18,7 @@ class Detector(Section):
     layout: Literal["strips", "ring", "grid", "custom"] = "strips"
     grid_columns: Count | None = None
     grid_diagonals: bool = False
-    neighbours: Name | None = None
+    neighbours: PlainPath | None = None
     height_mm: Positive | None = None
     width_mm: Positive | None = None
     sample_ns: Positive | None = None
@@ -26,8 +26,8 @@ class Detector(Section):
     pattern_samples: Annotated[int, Field(ge=1, le=MAX_TRACE_SAMPLES)] = 4
     inhibit_samples: Annotated[int, Field(ge=1, le=MAX_TRACE_SAMPLES)] = 12
     readout_window_ns: Window | None = None
-    channel_map: Name | None = None
-    modules: Name | None = None
+    channel_map: PlainPath | None = None
+    modules: PlainPath | None = None
 
     @property
     def segments_per_module(self) -> int:

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from cornerclip.config.base import Count, Name, NonNegative, Positive, Section, Window, Zeniths
+from cornerclip.config.base import Count, NonNegative, PlainPath, Positive, Section, Window, Zeniths
 from cornerclip.config.detector import Detector
 from cornerclip.config.simulation import Simulation
 from cornerclip.config.source import Columns, Input
@@ -25,10 +25,7 @@ _SIMULATED_INPUT = {
         "particle": "muon",
         "module_azimuth": "module_azimuth_deg",
     },
-    "events": {
-        "tree": "events",
-        "columns": {"event": "event", "zenith": "zenith_deg", "azimuth": "azimuth_deg"},
-    },
+    "events": {"tree": "events", "columns": {"event": "event", "zenith": "zenith_deg", "azimuth": "azimuth_deg"}},
     "units": {"time": "sample", "angle": "deg"},
     "trace_format": "ones",
 }
@@ -63,14 +60,12 @@ class Analysis(Section):
         if isinstance(self.zenith_deg, ZenithBins):
             rows = len(self.zenith_deg.values or []) or len(self.zenith_deg.edges or []) - 1
             if rows * self.dphi_bins > MAX_ANGULAR_BINS:
-                raise ValueError(
-                    f"{rows * self.dphi_bins} angular bins are over the limit of {MAX_ANGULAR_BINS}"
-                )
+                raise ValueError(f"{rows * self.dphi_bins} angular bins are over the limit of {MAX_ANGULAR_BINS}")
         return self
 
 
 class Counting(Section):
-    correction: Name | None = None
+    correction: PlainPath | None = None
     confidence: Annotated[float, Field(gt=0, lt=1)] = 0.6827
 
 
@@ -81,7 +76,7 @@ class Validation(Section):
 
 
 class Config(Section):
-    output: Name = "results/default"
+    output: PlainPath = "results/default"
     seed: Annotated[int, Field(ge=0)] = 1
     detector: Detector = Detector()
     input: Input | None = None
@@ -98,13 +93,6 @@ class Config(Section):
     @property
     def columns(self) -> Columns:
         return self.source.columns
-
-    @field_validator("output")
-    @classmethod
-    def _check_output(cls, output: str) -> str:
-        if "{" in output or "}" in output:
-            raise ValueError("Snakemake reads braces in an output path as wildcards; choose a name without")
-        return output
 
     @model_validator(mode="before")
     @classmethod
@@ -127,13 +115,9 @@ class Config(Section):
         if self.source.units.time == "sample" and detector.sample_ns is None:
             raise ValueError("times are in samples, so detector.sample_ns is needed; set the clock period")
         if self.input and detector.modules and self.columns.module_azimuth:
-            raise ValueError(
-                "give module azimuths in detector.modules or input.columns.module_azimuth, not both"
-            )
+            raise ValueError("give module azimuths in detector.modules or input.columns.module_azimuth, not both")
         if self.simulation and (detector.layout != "strips" or detector.modules):
-            raise ValueError(
-                "the simulation builds strips and orients them itself; drop detector.layout and .modules"
-            )
+            raise ValueError("the simulation builds strips and orients them itself; drop detector.layout and .modules")
         readout = detector.readout_window_ns
         if signal and readout and (signal[0] < readout[0] or signal[1] > readout[1] or signal == readout):
             raise ValueError(

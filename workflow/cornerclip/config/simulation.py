@@ -8,21 +8,9 @@ from cornerclip.config.base import Count, Fraction, Names, NonNegative, Positive
 
 
 class Showers(Section):
-    primaries: Annotated[list[Literal["proton", "iron"]], Field(min_length=1)] = ["proton", "iron"]  # noqa: RUF012
-    lg_energies_ev: Annotated[list[Annotated[float, Field(ge=14, le=20)]], Field(min_length=1)] = [
-        17.5,
-        18,
-        18.5,
-    ]  # noqa: RUF012
-    zenith_deg: Annotated[list[Annotated[float, Field(ge=0, le=70)]], Field(min_length=1)] = [
-        0,
-        12,
-        22,
-        32,
-        38,
-        48,
-        56,
-    ]  # noqa: RUF012
+    primaries: Annotated[list[Literal["proton", "iron"]], Field(min_length=1)] = ["proton", "iron"]
+    lg_energies_ev: Annotated[list[Annotated[float, Field(ge=14, le=20)]], Field(min_length=1)] = [17.5, 18, 18.5]
+    zenith_deg: Annotated[list[Annotated[float, Field(ge=0, le=70)]], Field(min_length=1)] = [0, 12, 22, 32, 38, 48, 56]
     per_bin: Count = 120
     proton_density_m2: Positive = 1.15
     iron_density_m2: Positive = 1.6
@@ -46,7 +34,7 @@ class Corsika(Section):
 class Array(Section):
     spacing_m: Positive = 750.0
     rings: Annotated[int, Field(ge=0, le=10)] = 2
-    module_azimuths_deg: Annotated[list[float], Field(min_length=1, max_length=99)] = [0, 0, 90]  # noqa: RUF012
+    module_azimuths_deg: Annotated[list[float], Field(min_length=1, max_length=99)] = [0, 0, 90]
     station_rotation_deg: float = 25.0
     trigger_area_m2: Positive = 10.0
     trigger_muons: Annotated[int, Field(ge=0)] = 3
@@ -65,14 +53,14 @@ class Strips(Section):
     length_mm: Positive = 4000.0
     fluctuations: bool = True
     landau_width: Annotated[float, Field(ge=0, le=0.2)] = 0.06
-    knock_on_per_cm: Annotated[float, Field(ge=0, le=2)] = 0.04
+    knock_on_per_cm: Annotated[float, Field(ge=0, le=2)] = 0.09
     knock_on_min_mev: Positive = 1.0
     knock_on_cover_mm: NonNegative = 20.0
     energy_loss_mev_per_cm: Positive = 2.0
 
 
 class Signal(Section):
-    photoelectrons: Annotated[float, Field(gt=0, le=10000)] = 22.0
+    photoelectrons: Annotated[float, Field(gt=0, le=10000)] = 19.5
     attenuation_length_m: Positive = 4.0
     fibre_speed_c: Annotated[float, Field(gt=0, le=1)] = 0.6
     scintillator_decay_ns: NonNegative = 3.7

@@ -7,9 +7,7 @@ from pydantic import model_validator
 
 from cornerclip.config.base import Count, Name, Names, Section, Texts
 
-_CONDITION = re.compile(
-    r"\s*([^<>=!&|()]+?)\s*(==|!=|<=|>=|<|>)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
-)
+_CONDITION = re.compile(r"\s*([^<>=!&|()]+?)\s*(==|!=|<=|>=|<|>)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*")
 
 
 class Condition(NamedTuple):
@@ -84,7 +82,7 @@ class Input(Section):
     events: Events | None = None
     units: Units = Units()
     threshold: float | None = None
-    select: Texts = []  # noqa: RUF012 (pydantic copies defaults)
+    select: Texts = []
     trace_format: Literal["auto", "bits", "ones"] = "auto"
     decimal: Literal["auto", ".", ","] = "auto"
     on_bad_file: Literal["stop", "skip"] = "stop"
@@ -107,17 +105,13 @@ class Input(Section):
             raise ValueError("units.time is missing. Set it to ps, ns, us, s or sample; it is never guessed")
         if columns.trace and self.units.time != "sample":
             raise ValueError("traces count in clock samples; set units.time to sample")
-        if self.units.angle is None and (
-            columns.zenith or columns.module_azimuth or (events and events.zenith)
-        ):
+        if self.units.angle is None and (columns.zenith or columns.module_azimuth or (events and events.zenith)):
             raise ValueError("units.angle is missing. Set it to deg or rad; it is never guessed")
         if (columns.amplitude is None) != (self.threshold is None):
             raise ValueError("columns.amplitude and threshold go together; give both or neither")
         if events:
             if not columns.event or len(columns.event) != len(events.event or []):
-                raise ValueError(
-                    "columns.event and events.columns.event must name the same id, part for part"
-                )
+                raise ValueError("columns.event and events.columns.event must name the same id, part for part")
             if columns.has_directions and events.has_directions:
                 raise ValueError("directions are given in both columns and events.columns; keep one")
         return self

@@ -20,9 +20,7 @@ _MOST_LABELS = 12
 
 def _filled(stored: Stored) -> Table:
     grid = stored.table("grid")
-    shown = np.isfinite(grid["p_cc"] + grid["p_cc_error"]) & (
-        grid["n_1seg"] + grid["n_neigh_signal"] >= MIN_PARTICLES
-    )
+    shown = np.isfinite(grid["p_cc"] + grid["p_cc_error"]) & (grid["n_1seg"] + grid["n_neigh_signal"] >= MIN_PARTICLES)
     return {name: column[shown] for name, column in grid.items()}
 
 
@@ -77,18 +75,12 @@ def residuals(stored: Stored) -> Figure:
     for i, (rows, label) in enumerate(slices):
         shift = 0.055 * ((i + 0.5) / len(slices) - 0.5)
         axes.errorbar(
-            rows["sin_dphi_mean"] + shift,
-            rows["p_cc_residual"],
-            rows["p_cc_fit_sigma"],
-            label=label,
-            **series(i),
+            rows["sin_dphi_mean"] + shift, rows["p_cc_residual"], rows["p_cc_fit_sigma"], label=label, **series(i)
         )
     axes.axhline(0, color=GREY, linestyle="--", linewidth=0.8)
     reach = np.abs(axes.get_ylim()).max()
     axes.set_ylim(-1.15 * reach, 1.75 * reach)
-    axes.text(
-        0.03, 0.04, rf"$\chi^2$/ndf = {fit['chi2']:.1f}/{fit['ndf']}", transform=axes.transAxes, fontsize=8
-    )
+    axes.text(0.03, 0.04, rf"$\chi^2$/ndf = {fit['chi2']:.1f}/{fit['ndf']}", transform=axes.transAxes, fontsize=8)
     _legend(axes, r"$\theta$", 4 if max(len(label) for _, label in slices) < 6 else 3)
     return figure
 
@@ -111,9 +103,7 @@ def closure(stored: Stored) -> Figure:
     axes.plot(limits, limits, "--", color="black", linewidth=0.8, label="identity")
     axes.set(xlim=limits, ylim=limits, aspect="equal")
     if line["slope"]["value"] is not None:
-        text = f"slope {plus_minus(line['slope'])}\nintercept {plus_minus(line['intercept'])}".replace(
-            "-", "−"
-        )
+        text = f"slope {plus_minus(line['slope'])}\nintercept {plus_minus(line['intercept'])}".replace("-", "−")
         text += f"\n$\\chi^2$/ndf = {line['chi2']:.1f}/{line['ndf']}"
         axes.text(0.96, 0.05, text, transform=axes.transAxes, ha="right", fontsize=8)
     axes.legend(loc="upper left")

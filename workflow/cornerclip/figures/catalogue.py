@@ -59,7 +59,7 @@ FIGURES = {
         "angular",
         "Results",
         "Residuals",
-        "Estimate minus fit, with the errors that the fit assumes. Zenith bins are shifted sideways to keep them apart.",
+        "Estimate minus fit, with the errors that the fit assumes. Zenith bins are shifted sideways for clarity.",
         ("directions", "strips"),
     ),
     "cluster_size": About(
@@ -93,11 +93,7 @@ FIGURES = {
         wide=True,
     ),
     "schematic_layout": About(
-        "layout",
-        "Detector",
-        "A sub-unit",
-        "Its segments, with a line between each pair of neighbours.",
-        ("other",),
+        "layout", "Detector", "A sub-unit", "Its segments, with a line between each pair of neighbours.", ("other",)
     ),
     "occupancy": About(
         "channels",

@@ -43,12 +43,7 @@ def occupancy(stored: Stored) -> Figure:
             top.plot(segment, total[segment], marker, color=colour, mfc="white", label=name, clip_on=False)
             if several:
                 bottom.plot(
-                    segment,
-                    module,
-                    marker,
-                    color="white" if name == "dead" else colour,
-                    mfc="none",
-                    markersize=3,
+                    segment, module, marker, color="white" if name == "dead" else colour, mfc="none", markersize=3
                 )
     if (status != "live").any():
         top.legend(loc="upper left", ncols=3)
@@ -72,9 +67,7 @@ def pair_matrix(stored: Stored) -> Figure:
     shown = np.ma.masked_equal(np.maximum(matrix, matrix.T), 0)
     extent = (-0.5, len(matrix) * step - 0.5) * 2
     norm = LogNorm(0.5, max(matrix.max(), 10))
-    image = axes.imshow(
-        shown, cmap="Blues", norm=norm, origin="lower", extent=extent, interpolation="nearest"
-    )
+    image = axes.imshow(shown, cmap="Blues", norm=norm, origin="lower", extent=extent, interpolation="nearest")
     figure.colorbar(image, ax=axes, label="Pairs inside the cut", pad=0.02, shrink=0.9)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, nbins=7))

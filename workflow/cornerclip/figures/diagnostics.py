@@ -1,6 +1,7 @@
 """Figures that check the method's assumptions, and the cluster size."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -78,24 +79,13 @@ def cut_scan(stored: Stored) -> Figure:
     reach = max(2 * max(cuts.values()), 20 * summary["plateau"]["bin_ns"])
     shown = table["dt_cut_ns"] <= reach
     x = table["dt_cut_ns"][shown]
-    for name, label, colour, line in (
-        ("p_cc", "published", "black", "-"),
-        ("p_cc_corrected", "corrected", RED, "--"),
-    ):
+    for name, label, colour, line in (("p_cc", "published", "black", "-"), ("p_cc_corrected", "corrected", RED, "--")):
         value, error = table[name][shown], table[f"{name}_error"][shown]
         axes.fill_between(x, value - error, value + error, color=colour, alpha=0.15, linewidth=0)
         axes.plot(x, value, line, color=colour, label=label)
         if summary[name]["value"] is not None:
-            axes.plot(
-                cuts[name],
-                summary[name]["value"],
-                "o" if name == "p_cc" else "s",
-                color=colour,
-                label="its cut",
-            )
-    axes.set(
-        xlabel=r"Cut on $|\Delta t|$ (ns)", ylabel=P_CC, xlim=(0, max(x.max(), *cuts.values(), 1e-3) * 1.02)
-    )
+            axes.plot(cuts[name], summary[name]["value"], "o" if name == "p_cc" else "s", color=colour, label="its cut")
+    axes.set(xlabel=r"Cut on $|\Delta t|$ (ns)", ylabel=P_CC, xlim=(0, max(x.max(), *cuts.values(), 1e-3) * 1.02))
     axes.legend(loc="lower right", ncols=2)
     return figure
 
@@ -108,7 +98,7 @@ def _groups(axes: Axes, table: dict[str, np.ndarray], kind: str) -> None:
     axes.errorbar(place[outlier], departure[outlier], error[outlier], fmt="X", color=RED, markersize=6)
     for i in place[outlier][:_MOST_NAMES]:
         left = i > len(names) / 2
-        offset = {
+        offset: dict[str, Any] = {
             "xytext": (-5 if left else 5, 0),
             "textcoords": "offset points",
             "ha": "right" if left else "left",
@@ -119,9 +109,7 @@ def _groups(axes: Axes, table: dict[str, np.ndarray], kind: str) -> None:
         reach = max(3.5 * np.quantile(error[known], 0.75), 1.25 * np.abs(departure[outlier]).max(initial=0))
         axes.set_ylim(-reach, reach)
     ticks = place[:: -(-len(names) // _MOST_NAMES)]
-    axes.set_xticks(
-        ticks, names[ticks], parse_math=False, fontsize=7, rotation=30, ha="right", rotation_mode="anchor"
-    )
+    axes.set_xticks(ticks, names[ticks], parse_math=False, fontsize=7, rotation=30, ha="right", rotation_mode="anchor")
     axes.set(xlabel=kind.capitalize(), ylabel=rf"{P_CC} $-$ expected", xlim=(-0.7, len(names) - 0.3))
 
 

@@ -1,13 +1,15 @@
 """Drawing in three dimensions, in an oblique projection: x along the strips, y across them, z up."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
 from cornerclip.figures.style import BLUE, GREEN, GREY, PURPLE, panels
+
+Points = np.ndarray | Sequence[Any]
 
 
 def canvas(height_in: float, wide: bool = False) -> tuple[Figure, Axes]:
@@ -18,21 +20,10 @@ def canvas(height_in: float, wide: bool = False) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def arrow(axes: Axes, start: ArrayLike, end: ArrayLike, style: str = "<->", **options: Any) -> None:
-    properties = {
-        "arrowstyle": style,
-        "shrinkA": 0,
-        "shrinkB": 0,
-        "linewidth": 0.7,
-        "mutation_scale": 8,
-    } | options
+def arrow(axes: Axes, start: Points, end: Points, style: str = "<->", **options: Any) -> None:
+    properties = {"arrowstyle": style, "shrinkA": 0, "shrinkB": 0, "linewidth": 0.7, "mutation_scale": 8} | options
     axes.annotate(
-        "",
-        tuple(np.asarray(end)),
-        tuple(np.asarray(start)),
-        arrowprops=properties,
-        zorder=9,
-        annotation_clip=False,
+        "", tuple(np.asarray(end)), tuple(np.asarray(start)), arrowprops=properties, zorder=9, annotation_clip=False
     )
     axes.update_datalim(np.array([start, end]))
 
@@ -40,27 +31,26 @@ def arrow(axes: Axes, start: ArrayLike, end: ArrayLike, style: str = "<->", **op
 class Scene:
     """``basis`` holds where the unit steps in x, y and z fall on the page."""
 
-    def __init__(self, axes: Axes, basis: ArrayLike) -> None:
+    def __init__(self, axes: Axes, basis: Points) -> None:
         self.axes, self._basis = axes, np.asarray(basis, dtype=float)
 
-    def page(self, points: ArrayLike) -> np.ndarray:
+    def page(self, points: Points) -> np.ndarray:
         return np.asarray(points, dtype=float) @ self._basis
 
-    def line(self, points: ArrayLike, **options: Any) -> None:
-        self.axes.plot(*self.page(points).T, **{"zorder": 5, "linewidth": 0.8} | options)
+    def line(self, points: Points, zorder: int = 5, **options: Any) -> None:
+        self.axes.plot(*self.page(points).T, zorder=zorder, **options)
 
-    def face(self, points: ArrayLike, **options: Any) -> None:
-        self.axes.fill(*self.page(points).T, **{"edgecolor": GREY, "linewidth": 0.5} | options)
+    def face(self, points: Points, edgecolor: str = GREY, **options: Any) -> None:
+        self.axes.fill(*self.page(points).T, edgecolor=edgecolor, linewidth=0.5, **options)
 
-    def text(self, point: ArrayLike, text: str, **options: Any) -> None:
-        self.axes.text(*self.page(point), text, **{"ha": "center", "va": "center", "zorder": 10} | options)
+    def text(self, point: Points, text: str, ha: str = "center", **options: Any) -> None:
+        x, y = self.page(point)
+        self.axes.text(x, y, text, ha=ha, va="center", zorder=10, **options)
 
-    def dimension(self, start: ArrayLike, end: ArrayLike) -> None:
+    def dimension(self, start: Points, end: Points) -> None:
         arrow(self.axes, self.page(start), self.page(end))
 
-    def track(
-        self, point: np.ndarray, zenith_deg: float, dphi_deg: float, length: float, beyond: float
-    ) -> None:
+    def track(self, point: np.ndarray, zenith_deg: float, dphi_deg: float, length: float, beyond: float) -> None:
         """A particle that reaches the top face at ``point``, with its two angles marked."""
         zenith, dphi = np.radians([zenith_deg, dphi_deg])
         up, along = np.array([0, 0, 1.0]), np.array([1.0, 0, 0])
@@ -89,9 +79,6 @@ class Scene:
         polar = np.sin(turn * zenith) * flat + np.cos(turn * zenith) * up
         level = np.cos(turn * dphi) * along + np.sin(turn * dphi) * np.array([0, 1.0, 0])
         backing = {"boxstyle": "round,pad=0.1", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
-        for arc, colour, label, out in (
-            (polar, BLUE, r"$\theta$", 0.57),
-            (level, GREEN, r"$\Delta\phi$", 0.7),
-        ):
+        for arc, colour, label, out in ((polar, BLUE, r"$\theta$", 0.57), (level, GREEN, r"$\Delta\phi$", 0.7)):
             self.line(point + 0.45 * length * arc, color=colour, linewidth=1.5)
             self.text(point + out * length * arc[15], label, color=colour, bbox=backing)

@@ -8,18 +8,14 @@ from matplotlib.figure import Figure
 from cornerclip.figures.drawing import Scene, arrow, canvas
 from cornerclip.figures.style import BLUE, GREY, LIGHT, PURPLE, RED
 
-_FIRED = {"facecolor": "#f6c9ad", "edgecolor": RED, "hatch": "/////", "zorder": 3}
-_IDLE = {"facecolor": "#f4f4f4"}
+_FIRED: dict[str, Any] = {"facecolor": "#f6c9ad", "edgecolor": RED, "hatch": "/////", "zorder": 3}
+_IDLE: dict[str, Any] = {"facecolor": "#f4f4f4"}
 _MOST_STRIPS, _MOST_SUBUNITS = 64, 4
 
 
 def _aspect(detector: dict[str, Any]) -> float:
     """h/w, kept to what can be drawn."""
-    return (
-        float(np.clip(detector["height_mm"] / detector["width_mm"], 0.12, 1.5))
-        if detector["height_mm"]
-        else 0.3
-    )
+    return float(np.clip(detector["height_mm"] / detector["width_mm"], 0.12, 1.5)) if detector["height_mm"] else 0.3
 
 
 def _size(detector: dict[str, Any], symbol: str, key: str) -> str:
@@ -33,14 +29,13 @@ def schematic_clipping(detector: dict[str, Any]) -> Figure:
     wall = max(n // 2 - 1, 1)
     for y in range(n):
         style = _FIRED if y in (wall - 1, wall) else _IDLE
-        scene.face([[0, y, h], [0, y + 1, h], [length, y + 1, h], [length, y, h]], **style | {"hatch": None})
+        top = {key: value for key, value in style.items() if key != "hatch"}
+        scene.face([[0, y, h], [0, y + 1, h], [length, y + 1, h], [length, y, h]], **top)
         scene.face([[0, y, 0], [0, y + 1, 0], [0, y + 1, h], [0, y, h]], **style)
     scene.face([[0, n, 0], [length, n, 0], [length, n, h], [0, n, h]], facecolor=LIGHT)
     zenith_deg, dphi_deg = 52, 68
     sideways = min(h * np.tan(np.radians(zenith_deg)) * np.sin(np.radians(dphi_deg)) / 2, 0.9)
-    scene.track(
-        np.array([0.9, wall + sideways, h]), zenith_deg, dphi_deg, 3.3, h / np.cos(np.radians(zenith_deg))
-    )
+    scene.track(np.array([0.9, wall + sideways, h]), zenith_deg, dphi_deg, 3.3, h / np.cos(np.radians(zenith_deg)))
     scene.dimension([0, n - 1, -0.2], [0, n, -0.2])
     scene.text([0, n - 0.5, -0.5], _size(detector, "w", "width_mm"), fontsize=8)
     scene.text([0, -0.1, h / 2], "$h$", ha="right", fontsize=8)
@@ -69,17 +64,10 @@ def schematic_path(detector: dict[str, Any]) -> Figure:
     for across in limits:
         arrow(axes, (across[1], z[1]), (across[0], z[0]), "-|>", color=PURPLE, linewidth=0.9)
     axes.text(limits[0][1] + 0.05 * h, z[1], r"$\mu$", color=PURPLE, va="bottom")
-    for ends, where in (
-        ([[0, h - x], [x * slope, h]], (-0.1, 0.06)),
-        ([[0, x], [-x * slope, 0]], (0.13, -0.05)),
-    ):
+    for ends, where in (([[0, h - x], [x * slope, h]], (-0.1, 0.06)), ([[0, x], [-x * slope, 0]], (0.13, -0.05))):
         axes.plot(*np.array(ends).T, color="black", linewidth=2.2, solid_capstyle="butt", zorder=10)
-        axes.text(
-            *(np.mean(ends, axis=0) + h * np.array(where)),
-            "$d$",
-            ha="center",
-            va="center",
-        )
+        beside = np.mean(ends, axis=0) + h * np.array(where)
+        axes.text(beside[0], beside[1], "$d$", ha="center", va="center")
     axes.plot([0, 0], [x, h - x], color=RED, linewidth=3.5, solid_capstyle="butt", zorder=10)
 
     entry, radius = np.array([x * slope, h]), 0.33 * h
@@ -115,14 +103,10 @@ def schematic_module(detector: dict[str, Any]) -> Figure:
         scene.face([[stop, 0, 0], [stop, width, 0], [stop, width, h], [stop, 0, h]], facecolor=LIGHT)
         for y in np.linspace(0, width, lines + 1):
             scene.line([[start, y, h], [stop, y, h]], color="#999999", linewidth=0.3, zorder=2)
-        scene.text(
-            [(start + stop) / 2, 0, -0.22], f"sub-unit {i}: segments {i * n}–{(i + 1) * n - 1}", fontsize=8.5
-        )
+        scene.text([(start + stop) / 2, 0, -0.22], f"sub-unit {i}: segments {i * n}–{(i + 1) * n - 1}", fontsize=8.5)
     scene.track(np.array([min(length / 4, 1.2), 0.5, h]), 42, 55, 2.7, 0)
     size = (
-        f", each {detector['width_mm']:g} mm wide and {detector['height_mm']:g} mm high"
-        if detector["width_mm"]
-        else ""
+        f", each {detector['width_mm']:g} mm wide and {detector['height_mm']:g} mm high" if detector["width_mm"] else ""
     )
     part = f" ({drawn} of {count} sub-units drawn)" if drawn < count else ""
     scene.text([10, width, 0.45], f"{count} × {n} strips{size}{part}", ha="right", fontsize=8.5)

@@ -38,21 +38,12 @@ class _Bins:
 
     def mark_cut(self, axes: Axes) -> None:
         axes.axvline(
-            self.cut_line_ns,
-            ymax=0.76,
-            color="black",
-            linestyle=":",
-            linewidth=0.9,
-            label=f"cut, {self.cut_ns:g} ns",
+            self.cut_line_ns, ymax=0.76, color="black", linestyle=":", linewidth=0.9, label=f"cut, {self.cut_ns:g} ns"
         )
 
 
 def _count_axes(axes: Axes, bins: _Bins, highest: float) -> None:
-    axes.set(
-        xlabel=ABS_DT,
-        ylabel=f"Sub-units per {bins.width_ns:g} ns",
-        xlim=(bins.edges[0], bins.linear_up_to_ns),
-    )
+    axes.set(xlabel=ABS_DT, ylabel=f"Sub-units per {bins.width_ns:g} ns", xlim=(bins.edges[0], bins.linear_up_to_ns))
     axes.set_ylim(_LEAST, _LEAST * (max(highest, 10) / _LEAST) ** 1.42)
     axes.set_yscale("log")
     bins.mark_cut(axes)
@@ -61,16 +52,9 @@ def _count_axes(axes: Axes, bins: _Bins, highest: float) -> None:
 
 def _truth(axes: Axes, bins: _Bins) -> None:
     if "n_cc_true" in bins.table:
+        axes.stairs(bins.density("n_2mu_true"), bins.edges, fill=True, color=LIGHT, label="true: two particles")
         axes.stairs(
-            bins.density("n_2mu_true"), bins.edges, fill=True, color=LIGHT, label="true: two particles"
-        )
-        axes.stairs(
-            bins.density("n_cc_true"),
-            bins.edges,
-            hatch="////",
-            color=RED,
-            linewidth=0.7,
-            label="true: corner clipping",
+            bins.density("n_cc_true"), bins.edges, hatch="////", color=RED, linewidth=0.7, label="true: corner clipping"
         )
 
 
@@ -87,10 +71,7 @@ def dt_distributions(stored: Stored) -> Figure:
 def dt_estimates(stored: Stored) -> Figure:
     bins, (figure, axes) = _Bins(stored), panels()
     _truth(axes, bins)
-    styles = (
-        ("n_cc", "v", RED, RED, r"$\hat{N}_\mathrm{cc}$"),
-        ("n_2mu", "^", "black", "white", r"$\hat{N}_{2\mu}$"),
-    )
+    styles = (("n_cc", "v", RED, RED, r"$\hat{N}_\mathrm{cc}$"), ("n_2mu", "^", "black", "white", r"$\hat{N}_{2\mu}$"))
     for name, marker, colour, face, label in styles:
         value, error = bins.density(name), bins.density(f"{name}_error")
         shown = value > _LEAST

@@ -38,14 +38,10 @@ def pulls(table: Table) -> Figure:
         axes.axhspan(centre - allowed, centre + allowed, color=LIGHT)
         axes.axhline(centre, color=GREY, linewidth=0.6)
         for i, sample in enumerate(samples):
-            rows, place = (
-                table["sample"] == sample,
-                np.arange(len(quantities)) + 0.15 * (i - (len(samples) - 1) / 2),
-            )
+            rows, place = (table["sample"] == sample, np.arange(len(quantities)) + 0.15 * (i - (len(samples) - 1) / 2))
             axes.errorbar(place, table[value][rows], table[error][rows], label=sample, **series(i))
         axes.set_xticks(
-            range(len(quantities)),
-            [r"$p_\mathrm{cc}$" if name == "p_cc" else f"${name}$" for name in quantities],
+            range(len(quantities)), [r"$p_\mathrm{cc}$" if name == "p_cc" else f"${name}$" for name in quantities]
         )
         reach = max(1.6 * allowed, np.abs(np.array(axes.get_ylim()) - centre).max())
         axes.set(ylabel=label, ylim=(centre - reach, centre + reach))
@@ -67,18 +63,12 @@ def count_bias(table: Table) -> Figure:
             axes.axhline(0, color=GREY, linewidth=0.6)
             for name in names:
                 bias, error = rows[f"{name}_bias_percent"], rows[f"{name}_error_percent"]
-                axes.errorbar(
-                    rows[column], bias, error, label=name, **series(0 if name == "corrected" else 1)
-                )
+                axes.errorbar(rows[column], bias, error, label=name, **series(0 if name == "corrected" else 1))
         near.set_xlabel(label)
     cells = table["variable"] == "angular bin"
     for axes, column in zip(grid[1], ("zenith_deg", "dphi_deg"), strict=False):
         axes.plot(
-            table[column][cells],
-            table["corrected_bias_percent"][cells],
-            "_",
-            color=GREY,
-            label="single angular bins",
+            table[column][cells], table["corrected_bias_percent"][cells], "_", color=GREY, label="single angular bins"
         )
     reach = max(2.6, np.abs(grid[1, 0].get_ylim()).max())
     grid[0, 0].set_ylabel("Count bias (%)")
@@ -86,9 +76,6 @@ def count_bias(table: Table) -> Figure:
     grid[0, 0].legend(loc="upper left")
     handles, labels = grid[1, 0].get_legend_handles_labels()
     grid[1, 0].legend(
-        [handles[labels.index("single angular bins")]],
-        ["single angular bins"],
-        loc="lower left",
-        borderaxespad=0.1,
+        [handles[labels.index("single angular bins")]], ["single angular bins"], loc="lower left", borderaxespad=0.1
     )
     return figure

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from cornerclip.config.base import PLACEHOLDER
+
 BATCH_BYTES = 2**30
 BATCH_FILES = 250
 MAX_THREADS = 16
@@ -46,8 +48,10 @@ class Batch:
         return _digest(self._statuses)
 
     @property
-    def existing(self) -> list[str]:
-        return [path for path in self.files if self.generated or os.path.exists(path)]  # noqa: PTH110
+    def inputs(self) -> list[str]:
+        """The files to declare to Snakemake, which cannot take every name. ``stamp`` watches the others."""
+        present = (path for path in self.files if self.generated or os.path.exists(path))  # noqa: PTH110
+        return [path for path in present if not PLACEHOLDER.search(path)]
 
     @property
     def threads(self) -> int:

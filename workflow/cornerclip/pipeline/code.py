@@ -36,6 +36,4 @@ def used_files(script: str, *modules: str) -> set[Path]:
 
 @cache
 def fingerprint(script: str, *modules: str) -> str:
-    return hashlib.sha256(
-        b"".join(sorted(_scan(path)[0] for path in used_files(script, *modules)))
-    ).hexdigest()[:16]
+    return hashlib.sha256(b"".join(sorted(_scan(path)[0] for path in used_files(script, *modules)))).hexdigest()[:16]

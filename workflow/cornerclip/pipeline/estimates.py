@@ -38,9 +38,7 @@ def _versions() -> dict[str, str]:
     }
 
 
-def estimate(
-    tally: Tally, calibration: Calibration, files: Sequence[FileRecord], config: dict[str, Any]
-) -> Result:
+def estimate(tally: Tally, calibration: Calibration, files: Sequence[FileRecord], config: dict[str, Any]) -> Result:
     """``config`` is the resolved config as plain data."""
     replicas, bins = (
         config["analysis"]["bootstrap"],

@@ -14,9 +14,19 @@ from pathlib import Path
 from typing import Any
 
 from cornerclip.errors import CornerclipError
+from cornerclip.pipeline.locations import PACKAGE, workflow_root
 
 ERROR_MARK = "cornerclip error: "
 _PROGRESS_EVERY_S = 5.0
+
+
+def prepare_environment() -> None:
+    """Called by the Snakefile, for the jobs to inherit."""
+    if workflow_root() != PACKAGE / "_workflow":  # a checkout, which need not be the installed one
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]))
+    # Jobs free and allocate arrays of megabytes all the time; glibc should keep that memory, not remap it.
+    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**27))
 
 
 class Job:
@@ -47,9 +57,7 @@ def _cause(error: Exception, job: Job) -> str:
         return f"{job.output[0]}: {os.strerror(error.errno)}. Free some space and run again; finished steps are kept."
     if isinstance(error, OSError):
         return f"{error}. Check the path and its permissions, and run again."
-    return (
-        f"unexpected {type(error).__name__}: {error}. The traceback is in {job.log_path}; please report it."
-    )
+    return f"unexpected {type(error).__name__}: {error}. The traceback is in {job.log_path}; please report it."
 
 
 def run_job(main: Callable[[Job], None], namespace: dict[str, Any]) -> None:

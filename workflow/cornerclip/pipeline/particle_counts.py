@@ -21,9 +21,7 @@ _SCHEMA = pa.schema(
     {"file": _LABEL, "event": pa.int64(), "event_label": pa.string(), "module": _LABEL}
     | dict.fromkeys(("zenith_deg", "dphi_deg"), pa.float32())
     | dict.fromkeys(("k", "n_live"), pa.int32())
-    | dict.fromkeys(
-        ("p_cc", "particles_uncorrected", "particles", "particles_lower", "particles_upper"), pa.float64()
-    )
+    | dict.fromkeys(("p_cc", "particles_uncorrected", "particles", "particles_lower", "particles_upper"), pa.float64())
     | dict.fromkeys(("saturated", "extrapolated"), pa.bool_()),
     {"cornerclip_format_version": str(FORMAT_VERSION)},
 )
@@ -57,16 +55,8 @@ def _table(
         "particles_upper": counts.upper,
     }
     columns = event_columns(hits) | {name: pa.array(values, mask=blind) for name, values in numbers.items()}
-    columns |= {
-        "file": pa.DictionaryArray.from_arrays(hits.file, files),
-        "k": k,
-        "n_live": n_live,
-        "p_cc": p_cc,
-    }
-    columns |= {
-        "saturated": counts.saturated,
-        "extrapolated": ~np.broadcast_to(correction.covers(*direction), k.shape),
-    }
+    columns |= {"file": pa.DictionaryArray.from_arrays(hits.file, files), "k": k, "n_live": n_live, "p_cc": p_cc}
+    columns |= {"saturated": counts.saturated, "extrapolated": ~np.broadcast_to(correction.covers(*direction), k.shape)}
     return pa.table({name: columns.get(name, pa.nulls(len(k))) for name in _SCHEMA.names}, schema=_SCHEMA)
 
 
@@ -74,9 +64,6 @@ def write_particle_counts(
     path: str | Path, folder: str | Path, calibration: Calibration, correction: Correction, confidence: float
 ) -> None:
     files = [file.path for file in read_manifest(folder).files]
-    with (
-        staged(path) as partial,
-        pq.ParquetWriter(str(partial.resolve()), _SCHEMA, compression="zstd") as writer,
-    ):
+    with staged(path) as partial, pq.ParquetWriter(str(partial.resolve()), _SCHEMA, compression="zstd") as writer:
         for load in row_groups(folder, with_ids=True):
             writer.write_table(_table(load(), files, calibration, correction, confidence))

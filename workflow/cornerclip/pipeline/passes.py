@@ -17,9 +17,7 @@ T = TypeVar("T")
 def _row_groups(folders: Sequence[str | Path]) -> Iterator[Callable[[], HitLists]]:
     number = {record.path: i for i, record in enumerate(file_records(folders))}
     for folder in folders:
-        yield from row_groups(
-            folder, np.array([number[r.path] for r in read_manifest(folder).files], dtype=np.int32)
-        )
+        yield from row_groups(folder, np.array([number[r.path] for r in read_manifest(folder).files], dtype=np.int32))
 
 
 def add_up(

@@ -33,9 +33,7 @@ class Plan:
     def __init__(self, config: Config, on_cluster_node: bool = False) -> None:
         self.config, self.output = config, str(Path(config.output).expanduser())
         detector, source = config.detector, config.source
-        self.detector_files = [
-            path for path in (detector.channel_map, detector.modules, detector.neighbours) if path
-        ]
+        self.detector_files = [path for path in (detector.channel_map, detector.modules, detector.neighbours) if path]
         self.shards: dict[str, Shard] = (
             {shard.name: shard for shard in shards(config.simulation)} if config.simulation else {}
         )
@@ -43,8 +41,7 @@ class Plan:
         if config.simulation:
             files = [self.path("simulated", f"{name}.root") for name in self.shards]
             batches = [
-                Batch(tuple(files[i : i + _SHARDS_PER_BATCH]), True)
-                for i in range(0, len(files), _SHARDS_PER_BATCH)
+                Batch(tuple(files[i : i + _SHARDS_PER_BATCH]), True) for i in range(0, len(files), _SHARDS_PER_BATCH)
             ]
         elif on_cluster_node:
             batches = saved_batches(self.batch_file)  # as submitted, whatever files have come since
@@ -56,9 +53,7 @@ class Plan:
         self.batches = {batch.name: batch for batch in batches}
         self.tables = [*_TABLES, *(["grid"] if source.has_directions else [])]
         self.is_paper_library = bool(config.simulation and not config.simulation.corsika)
-        self.figures = figures_for(
-            source.has_directions, source.columns.particle is not None, detector.layout
-        )
+        self.figures = figures_for(source.has_directions, source.columns.particle is not None, detector.layout)
         if not on_cluster_node:
             self._check_small_inputs()
 
@@ -66,9 +61,7 @@ class Plan:
         config = self.config
         for key in ("channel_map", "modules", "neighbours"):
             if (path := getattr(config.detector, key)) and not Path(path).is_file():
-                raise CornerclipError(
-                    f"detector.{key}: there is no file {path!r}. Paths start at {Path.cwd()}."
-                )
+                raise CornerclipError(f"detector.{key}: there is no file {path!r}. Paths start at {Path.cwd()}.")
         if self.detector_files or config.detector.segments_per_subunit <= 4:
             from cornerclip.reading.wiring import Wiring
 
@@ -76,10 +69,7 @@ class Plan:
         if config.counting.correction:
             from cornerclip.publishing.correction import load_correction
 
-            if (
-                load_correction(config.counting.correction).needs_directions
-                and not config.source.has_directions
-            ):
+            if load_correction(config.counting.correction).needs_directions and not config.source.has_directions:
                 raise CornerclipError(
                     f"counting.correction: {config.counting.correction} depends on the direction, and input.columns "
                     "gives none. Add zenith and azimuth, or axis."
@@ -101,10 +91,7 @@ class Plan:
     def settings(self, *keys: str, without: Sequence[str] = ()) -> str:
         """Only these keys of the config, as JSON, so that a rule reruns for no others. ``source`` is how to read."""
         content = {key: getattr(self.config, key) for key in keys}
-        dumped = {
-            k: v.model_dump(exclude=set(without)) if hasattr(v, "model_dump") else v
-            for k, v in content.items()
-        }
+        dumped = {k: v.model_dump(exclude=set(without)) if hasattr(v, "model_dump") else v for k, v in content.items()}
         return json.dumps(dumped)
 
     @cached_property
@@ -112,10 +99,7 @@ class Plan:
         """The larger library on which the particle counts are checked."""
         if not (self.config.simulation and self.is_paper_library):
             return {}
-        return {
-            shard.name: shard
-            for shard in shards(self.config.simulation, self.config.validation.showers_per_bin)
-        }
+        return {shard.name: shard for shard in shards(self.config.simulation, self.config.validation.showers_per_bin)}
 
     def shower_groups(self) -> dict[str, list[str]]:
         """The simulated files, by primary and by energy."""
@@ -126,7 +110,5 @@ class Plan:
         return groups
 
 
-def make_plan(
-    config_files: Sequence[str | Path], overrides: Mapping[str, Any], on_cluster_node: bool
-) -> Plan:
+def make_plan(config_files: Sequence[str | Path], overrides: Mapping[str, Any], on_cluster_node: bool) -> Plan:
     return Plan(load_config([Path(path) for path in config_files], overrides), on_cluster_node)

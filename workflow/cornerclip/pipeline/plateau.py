@@ -29,15 +29,9 @@ def options_of(analysis: Analysis) -> Options:
 
 
 def calibrate_all(
-    surveys: Iterable[Survey | None],
-    files: Sequence[FileRecord],
-    source: Input,
-    detector: Detector,
-    analysis: Analysis,
+    surveys: Iterable[Survey | None], files: Sequence[FileRecord], source: Input, detector: Detector, analysis: Analysis
 ) -> Calibration:
     require_hits(files)
     check_angle_unit(files)
     geometry = Wiring(detector).geometry(has_traces=source.columns.trace is not None)
-    return calibrate(
-        reduce(operator.add, filter(None, surveys)), geometry, options_of(analysis), source.has_directions
-    )
+    return calibrate(reduce(operator.add, filter(None, surveys)), geometry, options_of(analysis), source.has_directions)

@@ -1,9 +1,6 @@
 """What the main process does before the first job and after the last."""
 
-import errno
-import fcntl
 import json
-import os
 import re
 import sys
 import time
@@ -13,6 +10,7 @@ from pathlib import Path
 from cornerclip.figures.catalogue import FIGURES
 from cornerclip.pipeline.job import ERROR_MARK
 from cornerclip.pipeline.plan import Plan
+from cornerclip.pipeline.recovery import take_lock
 from cornerclip.publishing.digest import digest
 from cornerclip.storage.atomic import remove, write_text
 
@@ -27,12 +25,11 @@ class Run:
         """Take the output folder, record the batches for cluster jobs, and clear what this config no longer makes."""
         plan = self._plan
         try:
-            self._lock()
+            if take_lock(plan.output) is None:
+                sys.exit(f"{ERROR_MARK}another run is writing to {plan.output}. Wait, or choose another output.")
             write_text(plan.batch_file, json.dumps([batch.files for batch in plan.batches.values()]))
         except OSError as error:
-            sys.exit(
-                f"{ERROR_MARK}{plan.output}: {error.strerror}. Free some space, or choose another output."
-            )
+            sys.exit(f"{ERROR_MARK}{plan.output}: {error.strerror}. Free some space, or choose another output.")
         for folder in ("hits", "cache/counts", "particle_counts"):
             for path in Path(plan.path(folder)).glob("*"):
                 if (match := _BATCH_NAME.fullmatch(path.name)) and match[1] not in plan.batches:
@@ -42,18 +39,6 @@ class Run:
                 remove(Path(plan.path("figures", f"{name}.{suffix}")))
         if "grid" not in plan.tables:
             remove(Path(plan.path("tables", "grid.csv")))
-
-    def _lock(self) -> None:
-        """Unlike Snakemake's own lock, this one ends with the process, so a killed run needs no ``--unlock``."""
-        self._plan.batch_file.parent.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(self._plan.path("cache", "lock"), os.O_CREAT | os.O_RDWR, 0o666)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):  # anything else: a file system without locks
-                sys.exit(
-                    f"{ERROR_MARK}another run is writing to {self._plan.output}. Wait for it, or choose another output."
-                )
 
     def report_success(self, rules: Collection[str]) -> None:
         """``rules`` are those in the DAG, whether or not they had to run."""

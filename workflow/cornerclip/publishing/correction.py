@@ -46,26 +46,17 @@ def _p_cc(measured: dict[str, Any]) -> dict[str, Any]:
     parameters = [*measured["parameters"], v[0][0], v[1][1], v[2][2], v[0][1], v[0][2], v[1][2]]
     shifts = {"nominal": "", "up": f"+{sigma}", "down": f"-{sigma}"}
     content = [
-        {"key": key, "value": _formula(f"min(max({model}{shift},0),1)", parameters)}
-        for key, shift in shifts.items()
+        {"key": key, "value": _formula(f"min(max({model}{shift},0),1)", parameters)} for key, shift in shifts.items()
     ]
     return {
         "name": "p_cc",
         "version": FORMAT_VERSION,
-        "description": f"{_FORMS[measured['form']]}. Parameters: A, B, C, then their covariances AA, BB, CC, AB, AC, BC.",
+        "description": f"{_FORMS[measured['form']]}. Parameters: A, B, C and the covariances AA, BB, CC, AB, AC, BC.",
         "inputs": [
             *_ANGLES,
-            {
-                "name": "variation",
-                "type": "string",
-                "description": "nominal, or up or down by 1 sigma (statistical)",
-            },
+            {"name": "variation", "type": "string", "description": "nominal, or up or down by 1 sigma (statistical)"},
         ],
-        "output": {
-            "name": "p_cc",
-            "type": "real",
-            "description": "Chance that one particle fires two neighbours",
-        },
+        "output": {"name": "p_cc", "type": "real", "description": "Chance that one particle fires two neighbours"},
         "data": {"nodetype": "category", "input": "variation", "content": content},
     }
 
@@ -93,10 +84,7 @@ def correction_json(summary: dict[str, Any]) -> str:
     if codes:
         description += f" Warnings of the measurement: {', '.join(codes)}."
     corrections = [_p_cc(measured), _in_range(measured)] if measured else []
-    return (
-        json.dumps({"schema_version": 2, "description": description, "corrections": corrections}, indent=1)
-        + "\n"
-    )
+    return json.dumps({"schema_version": 2, "description": description, "corrections": corrections}, indent=1) + "\n"
 
 
 class Correction:
@@ -114,22 +102,16 @@ class Correction:
                 f"{origin}: holds no p_cc from cornerclip. Give the correction.json of a run that measured one."
             ) from None
         if version != FORMAT_VERSION:
-            raise CornerclipError(
-                f"{origin}: has format version {version}, not {FORMAT_VERSION}. Upgrade cornerclip."
-            )
+            raise CornerclipError(f"{origin}: has format version {version}, not {FORMAT_VERSION}. Upgrade cornerclip.")
         self._origin = origin
         self.needs_directions: bool = any(parameters[:2])
 
     def _angles(self, zenith_deg: ArrayLike | None, dphi_deg: ArrayLike | None) -> list[np.ndarray]:
         if zenith_deg is None or dphi_deg is None:
             if self.needs_directions:
-                raise CornerclipError(
-                    f"{self._origin}: depends on the direction, so zenith and Δφ are needed."
-                )
+                raise CornerclipError(f"{self._origin}: depends on the direction, so zenith and Δφ are needed.")
             return [np.zeros(()), np.zeros(())]
-        zenith, dphi = np.broadcast_arrays(
-            np.asarray(zenith_deg, dtype=float), np.asarray(dphi_deg, dtype=float)
-        )
+        zenith, dphi = np.broadcast_arrays(np.asarray(zenith_deg, dtype=float), np.asarray(dphi_deg, dtype=float))
         if not np.all((zenith >= 0) & (zenith <= 90) & np.isfinite(dphi)):
             raise CornerclipError(
                 "zenith_deg must lie between 0 and 90, and dphi_deg be finite. Drop other rows first."
@@ -142,10 +124,7 @@ class Correction:
         )
 
     def p_cc(
-        self,
-        zenith_deg: ArrayLike | None = None,
-        dphi_deg: ArrayLike | None = None,
-        variation: str = "nominal",
+        self, zenith_deg: ArrayLike | None = None, dphi_deg: ArrayLike | None = None, variation: str = "nominal"
     ) -> np.ndarray:
         """``variation`` is ``nominal``, ``up`` or ``down``."""
         if variation not in ("nominal", "up", "down"):
@@ -163,7 +142,5 @@ def load_correction(path: str | Path) -> Correction:
     try:
         text = Path(path).read_text(encoding="utf-8-sig", errors="replace")
     except OSError as error:
-        raise CornerclipError(
-            f"{path}: {error.strerror}. Give the correction.json of an earlier run."
-        ) from None
+        raise CornerclipError(f"{path}: {error.strerror}. Give the correction.json of an earlier run.") from None
     return Correction(text, str(path))

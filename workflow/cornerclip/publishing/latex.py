@@ -16,10 +16,7 @@ def _get(content: Any, path: str) -> Any:
 def _fit_entries(key: str, prefix: str) -> dict[str, str]:
     own = {"A": "A", "B": "B", "C": "C", "MinPath": "d_mm", "Rho": "rho_AB", "ChiSq": "chi2", "Ndf": "ndf"}
     for name in "AB":
-        own |= {
-            f"No{name}ChiSq": f"reduced.{name}=0.chi2",
-            f"No{name}Sigma": f"reduced.{name}=0.significance",
-        }
+        own |= {f"No{name}ChiSq": f"reduced.{name}=0.chi2", f"No{name}Sigma": f"reduced.{name}=0.significance"}
     return {prefix + name: f"{key}.{path}" for name, path in own.items()}
 
 

@@ -37,9 +37,7 @@ def comparison(summary: dict[str, Any]) -> dict[str, np.ndarray]:
     return {name: np.array(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}
 
 
-def by_shower_type(
-    by_file: Mapping[str, np.ndarray], groups: Mapping[str, Sequence[str]]
-) -> dict[str, np.ndarray]:
+def by_shower_type(by_file: Mapping[str, np.ndarray], groups: Mapping[str, Sequence[str]]) -> dict[str, np.ndarray]:
     """Pool the per-file estimates over each group of files. The pull is against the common fit at their directions."""
     rows = []
     for name, files in groups.items():
@@ -47,8 +45,7 @@ def by_shower_type(
         weight = by_file["n_1seg"][member] / np.maximum(1 - by_file["p_cc"][member], 1e-9)
         weight = weight / weight.sum() if weight.sum() else np.full(1, np.nan)
         p_cc, expected = (
-            (weight * by_file[key][member]).sum() if member.any() else np.nan
-            for key in ("p_cc", "p_cc_expected")
+            (weight * by_file[key][member]).sum() if member.any() else np.nan for key in ("p_cc", "p_cc_expected")
         )
         error = np.linalg.norm(weight * by_file["p_cc_error"][member]) or np.nan
         rows.append((name, p_cc, error, expected, (p_cc - expected) / error))

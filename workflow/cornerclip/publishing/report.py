@@ -47,17 +47,12 @@ def _number(value: float | None, form: str = ".4g") -> str:
 
 
 def _rows(table: dict[str, np.ndarray]) -> list[dict[str, Any]]:
-    return [
-        dict(zip(table, row, strict=True)) for row in zip(*(c.tolist() for c in table.values()), strict=True)
-    ]
+    return [dict(zip(table, row, strict=True)) for row in zip(*(c.tolist() for c in table.values()), strict=True)]
 
 
 def render_report(stored: Stored, figures: Sequence[str], tables: Sequence[str]) -> str:
     environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
+        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     environment.filters |= {"pm": plus_minus, "number": _number}
     environment.globals |= {"pair": _pair, "rounded": rounded}

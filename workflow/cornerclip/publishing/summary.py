@@ -120,9 +120,7 @@ def _channels(results: Results) -> Json:
     }
 
 
-def build_summary(
-    results: Results, diagnostics: Diagnostics, files: Sequence[FileRecord], provenance: Json
-) -> Json:
+def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[FileRecord], provenance: Json) -> Json:
     calibration, published, corrected = results.calibration, results.published, results.corrected
     signal = calibration.dt_edges_ns <= calibration.cut_ns
     sizes = np.arange(1, t.MAX_CLUSTER + 1)

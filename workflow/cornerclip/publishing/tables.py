@@ -105,9 +105,7 @@ def _groups(kind: str, names: Sequence[str], groups: Groups) -> Table:
 
 
 def _columns(records: Sequence[dict[str, Any]], **names: str) -> Table:
-    return {
-        name: np.array([np.nan if r[key] is None else r[key] for r in records]) for name, key in names.items()
-    }
+    return {name: np.array([np.nan if r[key] is None else r[key] for r in records]) for name, key in names.items()}
 
 
 def build_tables(
@@ -115,10 +113,7 @@ def build_tables(
 ) -> dict[str, Table]:
     flat, times, matrix = diagnostics.flatness, diagnostics.times, diagnostics.matrix
     tables = {
-        "cut_flow": {
-            "step": np.array(list(summary["counts"])),
-            "count": np.array(list(summary["counts"].values())),
-        },
+        "cut_flow": {"step": np.array(list(summary["counts"])), "count": np.array(list(summary["counts"].values()))},
         "dt": _dt(results),
         "plateau": {
             "dt_above_ns": flat.low_ns,
@@ -147,10 +142,7 @@ def build_tables(
             "neighbours": matrix.neighbours,
         },
         "cluster_size": _columns(
-            summary["cluster_size"]["probabilities"],
-            size="size",
-            probability="value",
-            probability_error="error",
+            summary["cluster_size"]["probabilities"], size="size", probability="value", probability_error="error"
         ),
         "by_module": _groups("module", results.calibration.survey.modules, diagnostics.modules),
         "by_file": _groups("file", files, diagnostics.files),

@@ -54,9 +54,7 @@ def _join(rows: Rows, events: Rows | None, tree: str, flow: Flow) -> Rows:
             f"event {event_name(rows, starts[np.argmin(found)])} has hits but is missing from {tree!r}. "
             "Check that both trees use the same id, or drop the event with input.select."
         )
-    rows = rows | {
-        role: np.repeat(events[role][at], lengths) for role in ("zenith", "azimuth") if role in events
-    }
+    rows = rows | {role: np.repeat(events[role][at], lengths) for role in ("zenith", "azimuth") if role in events}
     return _drop(rows, np.repeat(~events["selected"][at], lengths), "rows_failing_select", flow)
 
 
@@ -146,9 +144,7 @@ class Assembler:
         n = size(rows)
         if not n:
             return None, flow
-        time = _times_ns(
-            rows, _NS_PER_UNIT.get(self.source.units.time or "") or detector.sample_ns or 1, flow
-        )
+        time = _times_ns(rows, _NS_PER_UNIT.get(self.source.units.time or "") or detector.sample_ns or 1, flow)
         if "delay" in rows:
             time -= rows["delay"]
         if "pulse" in rows:
@@ -157,8 +153,8 @@ class Assembler:
             flow["extra_patterns"] += int(np.count_nonzero(rows["pulse"] == 2))
 
         # The kernels are compiled once, for writable contiguous arrays of these types.
-        event, particle = (np.require(rows.get(role, ()), np.int64, "CW") for role in ("event", "particle"))
-        amplitude = np.require(rows.get("amplitude", ()), float, "CW")
+        event, particle = (np.require(rows.get(role, ()), np.int64, ["C", "W"]) for role in ("event", "particle"))
+        amplitude = np.require(rows.get("amplitude", ()), float, ["C", "W"])
         columns = (event, rows["module"], rows["segment"], time, amplitude, particle)
         n_truth = len(particle)
         lists = (
@@ -174,17 +170,12 @@ class Assembler:
             -np.inf if self.source.threshold is None else self.source.threshold,
         )
         n_lists, found, merged, weak = build_lists(
-            sort_within_events(*columns),
-            columns,
-            rules,
-            (detector.segments_per_subunit, N_BLOCKS),
-            lists,
-            hits,
+            sort_within_events(*columns), columns, rules, (detector.segments_per_subunit, N_BLOCKS), lists, hits
         )
         flow.update(hits=found, rows_merged=merged, pulses_below_threshold=weak)
-        first, n_hits, block, n_missed, last = (array[:n_lists] for array in lists)
+        first_row, n_hits, block, n_missed, last_row = (array[:n_lists] for array in lists)
         segment, time_ns, hit_particle, subunit_particles = (array[:found] for array in hits)
-        first, last = first.astype(np.intp), last.astype(np.intp)
+        first, last = first_row.astype(np.intp), last_row.astype(np.intp)
         return HitLists(
             names,
             np.full(n_lists, self.file, dtype=np.int32),

@@ -24,9 +24,7 @@ class Column:
     def numbers(self) -> np.ndarray:
         """The values as they are, or as floats with NaN if some are missing."""
         if self.values.dtype.kind not in "biuf":
-            raise CornerclipError(
-                f"{self.name!r} holds text or other non-numbers. Choose a branch of numbers."
-            )
+            raise CornerclipError(f"{self.name!r} holds text or other non-numbers. Choose a branch of numbers.")
         return self.values if self.missing is None else np.where(self.missing, np.nan, self.values)
 
 
@@ -46,7 +44,7 @@ def unnest(name: str, array: Any) -> Column:
             lengths.append(ak.to_numpy(ak.fill_none(ak.num(array, axis=1), 0)))
             array = ak.flatten(array, axis=1)
     if isinstance(array.layout, ak.contents.NumpyArray):
-        values, missing = array.layout.data, np.False_
+        values, missing = array.layout.data, np.zeros(0, dtype=bool)
     else:
         missing = ak.to_numpy(ak.is_none(array))
         present = ak.to_packed(ak.drop_none(array))
@@ -86,9 +84,7 @@ class Spreader:
         if level not in self._parents:
             lengths = self._lengths[level]
             parent = np.repeat(np.arange(len(lengths)), lengths)
-            self._parents[level] = (
-                parent if level == len(self._lengths) - 1 else parent[self._parent(level + 1)]
-            )
+            self._parents[level] = parent if level == len(self._lengths) - 1 else parent[self._parent(level + 1)]
         return self._parents[level]
 
     def __call__(self, column: Column) -> np.ndarray:

@@ -40,9 +40,7 @@ class Block:
     cells: dict[str, list[str]]
 
     def error(self, row: int, name: str, problem: str) -> CornerclipError:
-        return CornerclipError(
-            f"{self.path}, line {self.lines[row]}: {name} is {self.cells[name][row]!r}; {problem}."
-        )
+        return CornerclipError(f"{self.path}, line {self.lines[row]}: {name} is {self.cells[name][row]!r}; {problem}.")
 
     def ids(self, name: str) -> list[str]:
         """The column as labels. A spreadsheet's 7.0 or 007 is the id 7."""
@@ -52,9 +50,7 @@ class Block:
             if _MAYBE_THOUSANDS.fullmatch(cell):
                 raise self.error(row, name, "that may hold a thousands separator. Write ids without one")
             if re.fullmatch(r"\d[.,]\d+[eE]\+\d+", cell):
-                raise self.error(
-                    row, name, "a spreadsheet has rounded this id. Export it with all its digits"
-                )
+                raise self.error(row, name, "a spreadsheet has rounded this id. Export it with all its digits")
             labels.append(str(int(whole[1])) if whole else cell)
         return labels
 
@@ -90,9 +86,7 @@ class Block:
             if decimal not in ("auto", mark):
                 raise self.error(*where, f"input.decimal says {decimal!r}. Remove thousands separators")
         if len(first_with) == 2:
-            raise self.error(
-                *max(first_with.values()), "the table mixes points and commas in numbers. Use one"
-            )
+            raise self.error(*max(first_with.values()), "the table mixes points and commas in numbers. Use one")
         if "," in first_with and not certain:
             cure = "Write decimal points, or for hit tables set input.decimal"
             raise self.error(*first_with[","], f"the comma may mark decimals or thousands. {cure}")
@@ -106,25 +100,16 @@ class DelimitedTable:
         self.path = path
         with open_text(path) as stream:
             head = list(islice(stream, _HEADER_WITHIN))
-        self.is_empty = not any(
-            line.strip(" \t\n,;") and not line.lstrip().startswith(_COMMENTS) for line in head
-        )
+        self.is_empty = not any(line.strip(" \t\n,;") and not line.lstrip().startswith(_COMMENTS) for line in head)
         wanted = {_plain(name) for name in required}
         best: tuple[tuple[int, ...], int, str, list[str]] = ((-1,), 0, ",", [])
         for number, line in enumerate(head):
             is_comment = line.lstrip().startswith(_COMMENTS)
             for separator in _SEPARATORS:
-                cells = [
-                    cell.strip() for cell in next(_split(iter([line.lstrip("#/ ")[:100_000]]), separator), [])
-                ]
+                cells = [cell.strip() for cell in next(_split(iter([line.lstrip("#/ ")[:100_000]]), separator), [])]
                 named = [cell for cell in cells if cell and not _NUMBER.fullmatch(cell)]
                 found = len(wanted & {_plain(cell) for cell in cells})
-                score = (
-                    found,
-                    not is_comment,
-                    separator != " " and len(named) > 1,
-                    len(named) if not found else 0,
-                )
+                score = (found, not is_comment, separator != " " and len(named) > 1, len(named) if not found else 0)
                 if score > best[0]:
                     best = (score, number, separator, cells)
         _, self._header_line, self.separator, self.header = best
@@ -152,20 +137,14 @@ class DelimitedTable:
                 if any(cells) and cells != self.header:
                     yield number, cells
         except csv.Error as error:
-            raise UnreadableFile(
-                f"{self.path}, line {number}: {error}. Look for an unclosed quote."
-            ) from None
+            raise UnreadableFile(f"{self.path}, line {number}: {error}. Look for an unclosed quote.") from None
 
-    def blocks(
-        self, names: Sequence[str], optional: Sequence[str] = (), size: int | None = None
-    ) -> Iterator[Block]:
+    def blocks(self, names: Sequence[str], optional: Sequence[str] = (), size: int | None = None) -> Iterator[Block]:
         """Yield the named columns, and those of ``optional`` that exist, ``size`` rows at a time."""
         where = {name: at for name in chain(names, optional) if (at := self.position(name)) is not None}
         for name in names:
             if name not in where:
-                raise UnreadableFile(
-                    f"{self.path}: has no column {name!r}. {suggest(name, filter(None, self.header))}"
-                )
+                raise UnreadableFile(f"{self.path}: has no column {name!r}. {suggest(name, filter(None, self.header))}")
         least = max(where[name] for name in names) + 1
         width = max(i for i, cell in enumerate(self.header) if cell) + 1
         rows = self._rows()
@@ -180,8 +159,5 @@ class DelimitedTable:
                         f"{self.path}, line {number}: has {len(cells)} fields where the header has {width}. "
                         "Mend the line; decimal commas need semicolons or tabs between the fields."
                     )
-            columns = {
-                name: [cells[at] if at < len(cells) else "" for _, cells in some]
-                for name, at in where.items()
-            }
+            columns = {name: [cells[at] if at < len(cells) else "" for _, cells in some] for name, at in where.items()}
             yield Block(self.path, self.separator, [number for number, _ in some], columns)

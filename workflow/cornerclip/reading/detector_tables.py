@@ -55,9 +55,7 @@ def _segments(block: Block, name: str, count: int) -> list[int]:
     segments = block.integers(name)
     for row, segment in enumerate(segments):
         if not 0 <= segment < count:
-            raise block.error(
-                row, name, f"segments run from 0 to {count - 1}. Correct it, or the detector's size"
-            )
+            raise block.error(row, name, f"segments run from 0 to {count - 1}. Correct it, or the detector's size")
     return segments
 
 
@@ -90,9 +88,7 @@ def read_channel_map(path: Path, segments_per_module: int) -> ChannelMap:
 def read_module_azimuths(path: Path) -> dict[str, float]:
     block = _read(path, ["module", "azimuth_deg"])
     azimuths: dict[str, float] = {}
-    for row, (module, azimuth) in enumerate(
-        zip(block.ids("module"), _finite(block, "azimuth_deg"), strict=True)
-    ):
+    for row, (module, azimuth) in enumerate(zip(block.ids("module"), _finite(block, "azimuth_deg"), strict=True)):
         if azimuths.setdefault(module, azimuth) != azimuth:
             raise block.error(row, "module", "it is listed twice with different azimuths. Keep one")
     return azimuths
@@ -100,9 +96,7 @@ def read_module_azimuths(path: Path) -> dict[str, float]:
 
 def read_neighbours(path: Path, segments_per_subunit: int) -> np.ndarray:
     block = _read(path, ["segment", "neighbour"])
-    pairs = np.column_stack(
-        [_segments(block, name, segments_per_subunit) for name in ("segment", "neighbour")]
-    )
+    pairs = np.column_stack([_segments(block, name, segments_per_subunit) for name in ("segment", "neighbour")])
     if len(own := np.flatnonzero(pairs[:, 0] == pairs[:, 1])):
         raise block.error(own[0], "neighbour", "a segment cannot be its own neighbour. Remove the row")
     return pairs

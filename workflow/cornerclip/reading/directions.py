@@ -37,20 +37,14 @@ def directions_from_axis(x: np.ndarray, y: np.ndarray, z: np.ndarray) -> tuple[n
     return degrees(zenith, "rad"), degrees(np.arctan2(y, x, dtype=float), "rad")
 
 
-def checked_zenith(
-    zenith_deg: np.ndarray, azimuth_deg: np.ndarray, unit: str | None, flow: Flow
-) -> np.ndarray:
+def checked_zenith(zenith_deg: np.ndarray, azimuth_deg: np.ndarray, unit: str | None, flow: Flow) -> np.ndarray:
     """Refuse impossible angles, fold upward ones, and note in ``flow`` what tells degrees from radians."""
     if not len(zenith_deg):
         return zenith_deg
     lowest, highest = float(zenith_deg.min()), float(zenith_deg.max())
     if lowest < 0 or highest > 180.001:
         worst = lowest if lowest < 0 else highest
-        cure = (
-            "Drop such rows with input.select"
-            if lowest < 0 or unit != "rad"
-            else "Set input.units.angle to deg"
-        )
+        cure = "Drop such rows with input.select" if lowest < 0 or unit != "rad" else "Set input.units.angle to deg"
         raise CornerclipError(
             f"a zenith angle of {np.radians(worst) if unit == 'rad' else worst:.6g} cannot be in {unit}: "
             f"it must lie between 0 and {'π' if unit == 'rad' else 180}. {cure}."

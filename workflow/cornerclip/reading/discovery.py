@@ -14,9 +14,7 @@ def _in_folder(folder: str, suffixes: tuple[str, ...], output: Path | None) -> l
     found = []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if name[0] != "." and Path(parent, name).resolve() != output]
-        found += [
-            str(Path(parent, name)) for name in names if name[0] != "." and name.lower().endswith(suffixes)
-        ]
+        found += [str(Path(parent, name)) for name in names if name[0] != "." and name.lower().endswith(suffixes)]
     return sorted(found)
 
 
@@ -35,15 +33,9 @@ def find_files(
         found = []
         for match in matches:
             is_folder = Path(match).is_dir()
-            found += (
-                _in_folder(match, suffixes, Path(output).resolve() if output else None)
-                if is_folder
-                else [match]
-            )
+            found += _in_folder(match, suffixes, Path(output).resolve() if output else None) if is_folder else [match]
         if not found:
-            raise CornerclipError(
-                f"{key}: {pattern!r} matches no file. Check the path; it starts at {Path.cwd()}."
-            )
+            raise CornerclipError(f"{key}: {pattern!r} matches no file. Check the path; it starts at {Path.cwd()}.")
         for path in found:
             files.setdefault(_identity(path), str(Path(path)))
     for path in exclude:

@@ -36,15 +36,11 @@ def detect_encoding(path: Path) -> str:
     for encoding in candidates or ["utf-8", "cp1252", "latin-1"]:
         if _decodes(path, encoding):
             return encoding
-    raise UnreadableFile(
-        f"{path}: is not a text file, or is damaged. Save it again as plain text (CSV or YAML)."
-    )
+    raise UnreadableFile(f"{path}: is not a text file, or is damaged. Save it again as plain text (CSV or YAML).")
 
 
 def open_text(path: Path) -> TextIO:
     try:
         return path.open(encoding=detect_encoding(path))
     except OSError as error:
-        raise UnreadableFile(
-            f"{path}: {error.strerror}. Check the path; it starts at {Path.cwd()}."
-        ) from None
+        raise UnreadableFile(f"{path}: {error.strerror}. Check the path; it starts at {Path.cwd()}.") from None

@@ -54,17 +54,12 @@ class Flattener:
         columns = self.columns
         axis = columns.axis[0] if columns.axis and len(columns.axis) == 1 else None
         read = {name: unnest(name, array) for name, array in chunk.arrays.items() if name != axis}
-        if axis:
-            components = axis_columns(axis, chunk.arrays[axis])
-        else:
-            components = [read[name] for name in columns.axis or []]
+        components = axis_columns(axis, chunk.arrays[axis]) if axis else [read[name] for name in columns.axis or []]
         trace = None
         if isinstance(columns, Columns) and columns.trace:
             trace = read[columns.trace]
             if not trace.lengths:
-                raise CornerclipError(
-                    f"{trace.name!r} holds one number per entry, so it is no trace. Use it as time."
-                )
+                raise CornerclipError(f"{trace.name!r} holds one number per entry, so it is no trace. Use it as time.")
             read[columns.trace] = Column(trace.name, trace.lengths[:-1], trace.lengths[-1])
         signal = read[columns.trace or columns.time or ""] if isinstance(columns, Columns) else None
         every = [*read.values(), *components]
@@ -103,20 +98,14 @@ class Flattener:
     def _keys(parts: Sequence[Column], spread: Spreader) -> tuple[np.ndarray, np.ndarray | None]:
         return keys_and_labels([spread(part.with_values(id_values(part))) for part in parts])
 
-    def _event_rows(
-        self, read: dict[str, Column], axis: list[Column], spread: Spreader, chunk: Chunk
-    ) -> Rows:
+    def _event_rows(self, read: dict[str, Column], axis: list[Column], spread: Spreader, chunk: Chunk) -> Rows:
         columns, unit = self.columns, self._source.units.angle
         entries = len(next(iter(chunk.arrays.values())))
         parts = [read[name] for name in columns.event or []]
-        keys, labels = self._keys(
-            parts or [Column("entry", (), chunk.first_entry + np.arange(entries))], spread
-        )
+        keys, labels = self._keys(parts or [Column("entry", (), chunk.first_entry + np.arange(entries))], spread)
         rows = {"event": keys} if labels is None else {"event": keys, "event_label": labels}
         if axis:
-            rows["zenith"], rows["azimuth"] = directions_from_axis(
-                *(spread(c.with_values(c.numbers())) for c in axis)
-            )
+            rows["zenith"], rows["azimuth"] = directions_from_axis(*(spread(c.with_values(c.numbers())) for c in axis))
         elif columns.zenith and columns.azimuth:
             for role, column in (("zenith", read[columns.zenith]), ("azimuth", read[columns.azimuth])):
                 rows[role] = spread(column.with_values(degrees(column.numbers(), unit)))
@@ -136,35 +125,25 @@ class Flattener:
             lengths = signal.lengths[-1]
             rows["channel"] = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
         else:
-            raise CornerclipError(
-                f"the channel {POSITION} needs a list per entry, which {signal.name!r} is not."
-            )
+            raise CornerclipError(f"the channel {POSITION} needs a list per entry, which {signal.name!r} is not.")
         if columns.time:
             rows |= _times(signal)
         if columns.amplitude:
             rows["amplitude"] = spread(read[columns.amplitude].with_values(read[columns.amplitude].numbers()))
         if columns.module_azimuth:
             column = read[columns.module_azimuth]
-            rows["module_azimuth"] = spread(
-                column.with_values(degrees(column.numbers(), self._source.units.angle))
-            )
+            rows["module_azimuth"] = spread(column.with_values(degrees(column.numbers(), self._source.units.angle)))
         if columns.particle:
             column = read[columns.particle]
             keys, labels = self._keys([column], spread)
-            rows["particle"] = (
-                keys if labels is None or np.all(labels == keys.astype("S")) else keys & (2**63 - 1)
-            )
+            rows["particle"] = keys if labels is None or np.all(labels == keys.astype("S")) else keys & (2**63 - 1)
         return rows
 
     def _pulses(self, rows: Rows, trace: Column, selected: np.ndarray | None) -> Rows:
         """A row for each hit in a trace, and one for a trace without, which may still carry truth."""
         lengths, values, detector = trace.lengths[-1], trace.numbers(), self._detector
         if selected is not None and not selected.all():
-            rows, values, lengths = (
-                take(rows, selected),
-                values[np.repeat(selected, lengths)],
-                lengths[selected],
-            )
+            rows, values, lengths = (take(rows, selected), values[np.repeat(selected, lengths)], lengths[selected])
         if lengths.max(initial=0) > MAX_TRACE_SAMPLES:
             raise CornerclipError(
                 f"{trace.name!r} has a trace of {lengths.max()} samples, over the limit of {MAX_TRACE_SAMPLES}. "
@@ -172,16 +151,10 @@ class Flattener:
             )
         form = self._source.trace_format
         if form == "auto" and detector.pattern_samples < 3:
-            raise CornerclipError(
-                "with pattern_samples under 3 a short trace is ambiguous. Set input.trace_format."
-            )
+            raise CornerclipError("with pattern_samples under 3 a short trace is ambiguous. Set input.trace_format.")
         whole = values.dtype.kind != "f" or bool(np.all(np.isfinite(values) & (values == np.rint(values))))
         # One compiled version serves bytes, where copies would be large, and one all other types.
-        values = (
-            values.view(np.uint8)
-            if values.itemsize == 1
-            else (values if whole else values[:0]).astype(np.int64)
-        )
+        values = values.view(np.uint8) if values.itemsize == 1 else (values if whole else values[:0]).astype(np.int64)
         counts, starts, bad = find_patterns(
             lengths.astype(np.int64) * whole,
             values,

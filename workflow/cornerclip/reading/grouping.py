@@ -24,7 +24,7 @@ class OutOfOrder(Exception):
 def _check_event_size(rows: Rows) -> None:
     if size(rows) > MAX_EVENT_ROWS:
         raise CornerclipError(
-            f"event {event_name(rows, 0)} has more than {MAX_EVENT_ROWS} rows. Check that input.columns.event is the id."
+            f"event {event_name(rows, 0)} has more than {MAX_EVENT_ROWS} rows. Is input.columns.event the event id?"
         )
 
 
@@ -36,10 +36,7 @@ def in_order(chunks: Iterable[Rows]) -> Iterator[Rows]:
         if np.any(event[1:] < event[:-1]) or (held and event[0] < held["event"][-1]):
             raise OutOfOrder
         if held and event[0] == held["event"][-1]:
-            tail, head = (
-                np.searchsorted(held["event"], event[0]),
-                np.searchsorted(event, event[0], side="right"),
-            )
+            tail, head = (np.searchsorted(held["event"], event[0]), np.searchsorted(event, event[0], side="right"))
             if tail:
                 yield take(held, slice(tail))
             held = concatenate([take(held, slice(tail, None)), take(rows, slice(head))])

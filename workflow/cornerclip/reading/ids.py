@@ -25,7 +25,7 @@ def id_values(column: Column) -> np.ndarray:
 
 
 def keys_and_labels(parts: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray | None]:
-    """An integer is its own key and needs no label. Anything else is written out, parts joined by a slash, and hashed."""
+    """An integer is its own key and needs no label. Anything else is written out, with slashes, and hashed."""
     if len(parts) == 1 and parts[0].dtype == np.int64:
         return parts[0], None
     is_new = np.ones(len(parts[0]), dtype=bool)

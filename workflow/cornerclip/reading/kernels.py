@@ -46,9 +46,7 @@ def label_keys(characters: Array) -> Array:
 
 
 @kernel
-def find_patterns(
-    lengths: Array, values: Array, form: int, run: int, inhibit: int
-) -> tuple[Array, Array, int]:
+def find_patterns(lengths: Array, values: Array, form: int, run: int, inhibit: int) -> tuple[Array, Array, int]:
     """Hits in binary traces: ``run`` ones in a row, and then none for ``inhibit`` samples from their start.
 
     ``form`` is 1 for zeros and ones, 2 for lists of the samples that are one, and 0 to tell from each trace.
@@ -76,7 +74,7 @@ def find_patterns(
         for j in range(len(trace)):
             if bits and not trace[j]:
                 continue
-            sample = j if bits else np.int64(trace[j])
+            sample = j if bits else int(trace[j])
             ones = ones + 1 if sample == previous + 1 else 1
             previous = sample
             if ones >= run and sample - run + 1 >= earliest:
@@ -87,9 +85,7 @@ def find_patterns(
 
 
 @inlined
-def _precedes(
-    a: int, b: int, module: Array, segment: Array, time: Array, amplitude: Array, particle: Array
-) -> bool:
+def _precedes(a: int, b: int, module: Array, segment: Array, time: Array, amplitude: Array, particle: Array) -> bool:
     if module[a] != module[b]:
         return module[a] < module[b]
     if segment[a] != segment[b]:
@@ -105,7 +101,7 @@ def _precedes(
 def sort_within_events(
     event: Array, module: Array, segment: Array, time: Array, amplitude: Array, particle: Array
 ) -> Array:
-    """Row numbers in order of module, segment and time inside each run of one event. A Shell sort, as most are short."""
+    """Row numbers in order of module, segment and time inside each run of one event. A Shell sort: most are short."""
     order = np.arange(len(event), dtype=np.int32)
     start = 0
     while start < len(event):
@@ -118,9 +114,7 @@ def sort_within_events(
         while gap:
             for i in range(start + gap, stop):
                 row, j = order[i], i
-                while j >= start + gap and _precedes(
-                    row, order[j - gap], module, segment, time, amplitude, particle
-                ):
+                while j >= start + gap and _precedes(row, order[j - gap], module, segment, time, amplitude, particle):
                     order[j] = order[j - gap]
                     j -= gap
                 order[j] = row
@@ -171,9 +165,7 @@ def build_lists(
             while True:
                 i += 1
                 in_list = i < len(order) and event[i] == event[i - 1] and module[order[i]] == module[head]
-                if not (
-                    in_list and segment[order[i]] == segment[row] and time[order[i]] - time[row] < dead_time
-                ):
+                if not (in_list and segment[order[i]] == segment[row] and time[order[i]] - time[row] < dead_time):
                     break
                 merged += 1
                 if has_amplitude:

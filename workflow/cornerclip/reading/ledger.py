@@ -65,9 +65,7 @@ def require_hits(files: Sequence[FileRecord]) -> None:
         return
     if not flow["rows_read"]:
         causes = [f"{file.path}: {file.skipped or file.empty or 'holds no rows'}" for file in files]
-        raise CornerclipError(
-            f"there is nothing to analyse. {listing(causes, 3).rstrip('.')}. Check input.files."
-        )
+        raise CornerclipError(f"there is nothing to analyse. {listing(causes, 3).rstrip('.')}. Check input.files.")
     losses = ", ".join(f"{step} {flow[step]}" for step in FLOW if flow[step])
     raise CornerclipError(
         f"{listing([file.path for file in files], 3)}: no hit is left ({losses}). "

@@ -42,16 +42,12 @@ class Reader:
     ) -> None:
         self._input, self._wiring, self._scratch = source, wiring, scratch
         self._threads, self._progress = threads, progress
-        self._most_rows = (
-            min(8 * source.chunk_size, _ROWS_IN_MEMORY) if source.chunk_size else _ROWS_IN_MEMORY
-        )
+        self._most_rows = min(8 * source.chunk_size, _ROWS_IN_MEMORY) if source.chunk_size else _ROWS_IN_MEMORY
 
     def read(self, path: str, number: int, sink: Sink) -> FileRecord:
         """Send the file's hit lists to ``sink``, all or none. ``number`` goes into their ``file``."""
         try:
-            with closing(
-                open_source(Path(path), branch_names(self._input.columns, self._input.conditions))
-            ) as file:
+            with closing(open_source(Path(path), branch_names(self._input.columns, self._input.conditions))) as file:
                 try:
                     flow = self._read(file, number, sink, ordered=True)
                 except OutOfOrder:
@@ -74,14 +70,10 @@ class Reader:
         names = branch_names(columns, flatten.conditions)
         roles = [getattr(columns, role, None) for role in ("event", "module", "particle", "channel")]
         ids = [
-            name
-            for name in names
-            if any(name == role or (isinstance(role, list) and name in role) for role in roles)
+            name for name in names if any(name == role or (isinstance(role, list) and name in role) for role in roles)
         ]
         request = Request(names, source.chunk_size, self._threads, ids, source.decimal)
-        flattened = ordered_map(
-            lambda chunk: (*flatten(chunk), chunk.progress), table.chunks(request), self._threads
-        )
+        flattened = ordered_map(lambda chunk: (*flatten(chunk), chunk.progress), table.chunks(request), self._threads)
         for rows, counted, share in flattened:
             flow.update(counted)
             self._progress(share)
@@ -91,9 +83,7 @@ class Reader:
         if not self._input.events:
             return None
         if file.table_names() == [""]:
-            raise CornerclipError(
-                "is a single table, so input.events cannot apply. Put the directions in its columns."
-            )
+            raise CornerclipError("is a single table, so input.events cannot apply. Put the directions in its columns.")
         try:
             return file.table(self._input.events.tree)
         except NoData:
@@ -103,19 +93,13 @@ class Reader:
         source, detector = self._input, self._wiring.detector
         table, events_table = file.table(source.tree), self._events_table(file)
         on_events = [
-            c
-            for c in source.conditions
-            if events_table and not table.has(c.branch) and events_table.has(c.branch)
+            c for c in source.conditions if events_table and not table.has(c.branch) and events_table.has(c.branch)
         ]
-        flatten = Flattener(
-            source.columns, [c for c in source.conditions if c not in on_events], source, detector
-        )
+        flatten = Flattener(source.columns, [c for c in source.conditions if c not in on_events], source, detector)
         flow: Flow = Counter()
         hits, events = self._rows(table, flatten, flow), iter(list[Rows]())
         if source.events and events_table:
-            events = self._rows(
-                events_table, Flattener(source.events.columns, on_events, source, detector), Counter()
-            )
+            events = self._rows(events_table, Flattener(source.events.columns, on_events, source, detector), Counter())
 
         blocks = self._in_order(hits, events) if ordered else self._in_any_order(hits, events)
         assemble = Assembler(source, self._wiring, flatten.module_labels, number)
@@ -142,9 +126,7 @@ class Reader:
         for rows in in_order(hits):
             yield rows, table
 
-    def _in_any_order(
-        self, hits: Iterator[Rows], events: Iterator[Rows]
-    ) -> Iterator[tuple[Rows, Rows | None]]:
+    def _in_any_order(self, hits: Iterator[Rows], events: Iterator[Rows]) -> Iterator[tuple[Rows, Rows | None]]:
         for rows, table in in_any_order(hits, events, self._most_rows, self._scratch):
             self._checked(table)
             if rows:

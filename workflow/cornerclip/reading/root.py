@@ -184,8 +184,7 @@ class TTree(Tree):
                 return branch.array(entry_start=start, entry_stop=stop)
             except Exception:
                 if branch.classname != "TBranchElement" or not isinstance(
-                    branch.interpretation,
-                    uproot.AsObjects | uproot.interpretation.identify.UnknownInterpretation,
+                    branch.interpretation, uproot.AsObjects | uproot.interpretation.identify.UnknownInterpretation
                 ):
                     raise
             from cornerclip.reading.nested import nested_interpretation

@@ -35,8 +35,4 @@ def by_event(rows: Rows) -> Rows:
 
 
 def event_name(rows: Rows, index: int) -> str:
-    return (
-        rows["event_label"][index].decode(errors="replace")
-        if "event_label" in rows
-        else str(rows["event"][index])
-    )
+    return rows["event_label"][index].decode(errors="replace") if "event_label" in rows else str(rows["event"][index])

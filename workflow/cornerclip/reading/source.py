@@ -94,10 +94,6 @@ def open_source(path: Path, columns: Sequence[str] = ()) -> Source:
     if magic[:4] == b"PAR1":
         return ParquetFile(path)
     if path.suffix.lower() in (".root", ".parquet", ".pq"):
-        cause = (
-            "has zero bytes: it is truncated"
-            if not magic
-            else f"is not a {path.suffix[1:]} file, despite its name"
-        )
+        cause = "has zero bytes: it is truncated" if not magic else f"is not a {path.suffix[1:]} file, despite its name"
         raise UnreadableFile(f"{cause}. Copy or produce it again.")
     return TextFile(path, columns)

@@ -57,16 +57,12 @@ class ParquetFile(_SingleTable):
         columns = list({steps[0] for steps in parts.values()})
         metadata, done = self._file.metadata, 0
         group = metadata.row_group(0)
-        values_per_row = sum(group.column(i).num_values for i in range(group.num_columns)) / max(
-            group.num_rows, 1
-        )
+        values_per_row = sum(group.column(i).num_values for i in range(group.num_columns)) / max(group.num_rows, 1)
         size = request.entries or max(int(request.chunk_bytes / 4 / max(values_per_row, 1)), 1)
         try:
             for batch in self._file.iter_batches(size, columns=columns, use_threads=False):
                 arrays = {column: ak.from_arrow(batch[column]) for column in columns}
-                arrays = {
-                    name: step_into(arrays[steps[0]], steps[1:], steps[0]) for name, steps in parts.items()
-                }
+                arrays = {name: step_into(arrays[steps[0]], steps[1:], steps[0]) for name, steps in parts.items()}
                 yield Chunk(done, arrays, (done + len(batch)) / metadata.num_rows)
                 done += len(batch)
         except (pa.ArrowException, OSError) as error:
@@ -78,13 +74,7 @@ def _numbers(values: Sequence[int | float | None]) -> Any:
     filled = [0 if value is None else value for value in values]
     kind: type = float
     if all(isinstance(value, int) for value in filled) and min(filled) >= -(2**63):
-        kind = (
-            np.int64
-            if max(filled) < 2**63
-            else np.uint64
-            if min(filled) >= 0 and max(filled) < 2**64
-            else float
-        )
+        kind = np.int64 if max(filled) < 2**63 else np.uint64 if min(filled) >= 0 and max(filled) < 2**64 else float
     array = ak.Array(np.array(filled, dtype=kind))
     return ak.mask(array, [value is not None for value in values]) if None in values else array
 

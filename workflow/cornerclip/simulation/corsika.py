@@ -1,7 +1,8 @@
 """Muons from CORSIKA particle files, thinned or not.
 
 A station is far too small to be struck by the stored particles themselves. So it samples a ring sector
-of the shower plane around it, and takes each muon there a Poisson number of times, with mean weight × its own area / the sector's.
+of the shower plane around it, and takes each muon there a Poisson number of times,
+with mean weight × its own area / the sector's.
 """
 
 from collections.abc import Iterator
@@ -29,9 +30,7 @@ def is_thinned(path: str) -> bool:
     for thinned, size in _BLOCK_BYTES.items():
         if start >= 0 and head[start + size : start + size + 4] == b"EVTH":
             return thinned
-    raise CornerclipError(
-        f"{path}: is no CORSIKA particle file (no run and event header). Give the DATnnnnnn files."
-    )
+    raise CornerclipError(f"{path}: is no CORSIKA particle file (no run and event header). Give the DATnnnnnn files.")
 
 
 def _events(path: str) -> Iterator[Any]:
@@ -41,9 +40,7 @@ def _events(path: str) -> Iterator[Any]:
     except CornerclipError:
         raise
     except (OSError, ValueError, EOFError, RuntimeError) as error:
-        raise CornerclipError(
-            f"{path}: is truncated or damaged ({error}). Copy or produce it again."
-        ) from error
+        raise CornerclipError(f"{path}: is truncated or damaged ({error}). Copy or produce it again.") from error
 
 
 class _Shower:
@@ -69,9 +66,7 @@ class _Shower:
         self.r, self.psi = r[order], psi[order]
         self.momentum_gev = np.linalg.norm(momentum, axis=1)[order]
         self.direction = momentum[order] / self.momentum_gev[:, None]
-        self.weight = (
-            muons["thinning_weight"][order] if "thinning_weight" in muons.dtype.names else np.ones(len(r))
-        )
+        self.weight = muons["thinning_weight"][order] if "thinning_weight" in muons.dtype.names else np.ones(len(r))
         behind_plane = (muons["t"] + dot(position, self.axis) / C_M_PER_NS)[order]
         self.delay_ns = behind_plane - (behind_plane.min() if len(r) else 0)
 
@@ -81,12 +76,7 @@ class _Shower:
 
 
 def _reuse(
-    shower: _Shower,
-    count: int,
-    area_m2: float,
-    simulation: Simulation,
-    corsika: Corsika,
-    rng: np.random.Generator,
+    shower: _Shower, count: int, area_m2: float, simulation: Simulation, corsika: Corsika, rng: np.random.Generator
 ) -> Arrivals:
     cores = draw_cores_m(count, simulation.array, rng)
     r, psi = shower.polar(station_positions_m(simulation.array) - cores[:, None])
@@ -130,6 +120,4 @@ def from_corsika(
     for event in _events(path):
         shower = _Shower(event, simulation.muons.soil_threshold_gev)
         for start in range(0, corsika.reuse, _CORES_PER_STEP):
-            yield _reuse(
-                shower, min(_CORES_PER_STEP, corsika.reuse - start), area_m2, simulation, corsika, rng
-            )
+            yield _reuse(shower, min(_CORES_PER_STEP, corsika.reuse - start), area_m2, simulation, corsika, rng)

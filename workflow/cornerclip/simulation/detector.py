@@ -90,11 +90,7 @@ class Modules:
             tracks.time_ns[deposits.muon] + along_m / (signal.fibre_speed_c * C_M_PER_NS),
         )
         jump = faults.crosstalk_distance * rng.choice([-1, 1], len(along_m))
-        leaks = (
-            (rng.random(len(jump)) < faults.crosstalk)
-            & (deposits.strip + jump >= 0)
-            & (deposits.strip + jump < n)
-        )
+        leaks = (rng.random(len(jump)) < faults.crosstalk) & (deposits.strip + jump >= 0) & (deposits.strip + jump < n)
         crosstalk = (muons[0][leaks] + jump[leaks], *(column[leaks] for column in muons[1:]))
         n_noise = rng.poisson(faults.noise_hits_per_subunit * n_plates)
         noise = (
@@ -103,21 +99,15 @@ class Modules:
             np.full(n_noise, signal.photoelectrons * self.box.height_mm / 10),
             rng.uniform(0, signal.trace_samples * self._sample_ns, n_noise),
         )
-        channel, particle, light, time = (
-            np.concatenate(parts) for parts in zip(muons, crosstalk, noise, strict=True)
-        )
+        channel, particle, light, time = (np.concatenate(parts) for parts in zip(muons, crosstalk, noise, strict=True))
         order = np.argsort(channel * (len(tracks.plate) + 1) + particle + 1, kind="stable")
         return channel[order], particle[order], light[order], time[order]
 
-    def respond(
-        self, arrivals: Arrivals, first_event: int, first_muon: int, rng: np.random.Generator
-    ) -> Record:
+    def respond(self, arrivals: Arrivals, first_event: int, first_muon: int, rng: np.random.Generator) -> Record:
         detector, simulation, n = self._detector, self._simulation, self.box.strips
         tracks = self._tracks(arrivals, rng)
         deposits = deposit(tracks.point_mm, tracks.direction, self.box, simulation.strips, rng)
-        channel, particle, light, time = self._flashes(
-            tracks, deposits, len(arrivals.station) * self._plates, rng
-        )
+        channel, particle, light, time = self._flashes(tracks, deposits, len(arrivals.station) * self._plates, rng)
 
         # One entry for each module of a triggered station.
         owner, place = np.divmod(np.arange(len(arrivals.station) * self._per_station), self._per_station)
@@ -132,9 +122,7 @@ class Modules:
         hardware = (station * self._per_station + place)[module] * detector.segments_per_module + segment
         clock = (self._sample_ns, detector.pattern_samples)
         time += self.delay_ns[hardware]
-        traces = digitise(
-            channel, particle, light, time, simulation.signal, clock, simulation.strips.fluctuations, rng
-        )
+        traces = digitise(channel, particle, light, time, simulation.signal, clock, simulation.strips.fluctuations, rng)
 
         muon, alive = particle[traces.flash], ~self.dead[hardware[traces.flash]]
         channels = {name: column[module[traces.flash]] for name, column in modules.items()}
@@ -145,9 +133,7 @@ class Modules:
         by, strip, total = muon[fired], segment[traces.flash][fired] % n, len(tracks.plate)
         n_fired, strip_sum, strip_squares = (np.bincount(by, strip**power, total) for power in range(3))
         inside = np.unique(deposits.muon)
-        muons = {
-            name: modules[name][tracks.plate // detector.subunits_per_module] for name in ("event", "module")
-        } | {
+        muons = {name: modules[name][tracks.plate // detector.subunits_per_module] for name in ("event", "module")} | {
             "muon": first_muon + np.arange(total),
             "subunit": tracks.plate % detector.subunits_per_module,
             "time_ns": tracks.time_ns,

@@ -29,11 +29,7 @@ def shaper_table(signal: Signal, sample_ns: float) -> np.ndarray:
     """A CR-RCⁿ response of unit height, by clock phase and sample, until it has died away."""
     order = signal.shaper_order
     samples = int(signal.shaper_peaking_ns * (1 + 4 / np.sqrt(order) + 5 / order) / sample_ns) + 2
-    x = (
-        (np.arange(samples) + (np.arange(_PHASES)[:, None] + 0.5) / _PHASES)
-        * sample_ns
-        / signal.shaper_peaking_ns
-    )
+    x = (np.arange(samples) + (np.arange(_PHASES)[:, None] + 0.5) / _PHASES) * sample_ns / signal.shaper_peaking_ns
     return (x * np.exp(1 - x)) ** order
 
 
@@ -105,14 +101,8 @@ def digitise(
     Without fluctuations a flash is its mean light, all at one instant.
     """
     sample_ns, pattern = clock
-    levels = (
-        signal.threshold_pe,
-        signal.scintillator_decay_ns / sample_ns,
-        signal.fibre_decay_ns / sample_ns,
-    )
+    levels = (signal.threshold_pe, signal.scintillator_decay_ns / sample_ns, signal.fibre_decay_ns / sample_ns)
     flashes = (channel, particle, photoelectrons, arrival_ns / sample_ns)
     return Traces(
-        *_digitise(
-            flashes, shaper_table(signal, sample_ns), levels, (signal.trace_samples, pattern), fluctuate, rng
-        )
+        *_digitise(flashes, shaper_table(signal, sample_ns), levels, (signal.trace_samples, pattern), fluctuate, rng)
     )

@@ -25,9 +25,7 @@ _TREES = {
     "modules": _MODULE | dict.fromkeys(("module_azimuth_deg", "expected_muons"), "float32"),
     "muons": _MODULE
     | {"muon": "int64", "subunit": "int16", "n_fired": "int16", "clipped": "bool"}
-    | dict.fromkeys(
-        ("time_ns", "momentum_gev", "along_mm", "across_mm", "zenith_deg", "dphi_deg"), "float32"
-    ),
+    | dict.fromkeys(("time_ns", "momentum_gev", "along_mm", "across_mm", "zenith_deg", "dphi_deg"), "float32"),
 }
 
 
@@ -45,9 +43,7 @@ def simulate(
     if simulation.corsika and shard.corsika_file:
         from cornerclip.simulation.corsika import from_corsika
 
-        source = from_corsika(
-            shard.corsika_file, modules.station_area_m2, simulation, simulation.corsika, rng
-        )
+        source = from_corsika(shard.corsika_file, modules.station_area_m2, simulation, simulation.corsika, rng)
     else:
         source = parameterised(shard, modules.station_area_m2, simulation, rng)
 
@@ -65,9 +61,7 @@ def simulate(
                 "core_x_m": arrivals.core_m[:, 0],
                 "core_y_m": arrivals.core_m[:, 1],
             }
-            for name, columns in zip(
-                _TREES, (record.channels, events, record.modules, record.muons), strict=True
-            ):
+            for name, columns in zip(_TREES, (record.channels, events, record.modules, record.muons), strict=True):
                 content = {branch: values.astype(_TREES[name][branch]) for branch, values in columns.items()}
                 if name == "channels":
                     content["ones"] = ak.unflatten(record.ones, record.lengths)

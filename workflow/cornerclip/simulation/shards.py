@@ -27,12 +27,7 @@ def shards(simulation: Simulation, per_bin: int | None = None) -> list[Shard]:
     showers, per_bin = simulation.showers, per_bin or simulation.showers.per_bin
     step = max(SHOWERS_PER_FILE // len(showers.zenith_deg), 1)
     return [
-        Shard(
-            f"{primary}_lgE{lg_energy:g}_{part:03}",
-            primary,
-            lg_energy,
-            min(step, per_bin - part * step),
-        )
+        Shard(f"{primary}_lgE{lg_energy:g}_{part:03}", primary, lg_energy, min(step, per_bin - part * step))
         for primary in dict.fromkeys(showers.primaries)
         for lg_energy in dict.fromkeys(showers.lg_energies_ev)
         for part in range(ceil(per_bin / step))

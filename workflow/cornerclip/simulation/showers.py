@@ -23,34 +23,21 @@ def muon_density_m2(
 
     def shape(r: np.ndarray | float) -> np.ndarray:
         x = r / showers.lateral_scale_m
-        return (
-            x**-showers.lateral_inner_slope
-            * (1 + x) ** -beta
-            * (1 + (x / 10) ** 2) ** -showers.lateral_outer_slope
-        )
+        return x**-showers.lateral_inner_slope * (1 + x) ** -beta * (1 + (x / 10) ** 2) ** -showers.lateral_outer_slope
 
     size = showers.proton_density_m2 if primary == "proton" else showers.iron_density_m2
     size *= 10 ** (showers.energy_exponent * (lg_energy_ev - _REFERENCE_LG_EV))
     attenuation = np.exp(-showers.attenuation_per_secant * (secant - 1 / np.cos(_REFERENCE_ZENITH)))
-    return (
-        size
-        * attenuation
-        * shape(np.maximum(distance_m, showers.min_distance_m))
-        / shape(_REFERENCE_DISTANCE_M)
-    )
+    return size * attenuation * shape(np.maximum(distance_m, showers.min_distance_m)) / shape(_REFERENCE_DISTANCE_M)
 
 
-def _draw_momenta(
-    least_gev: np.ndarray, sin_angle: np.ndarray, muons: Muons, rng: np.random.Generator
-) -> np.ndarray:
+def _draw_momenta(least_gev: np.ndarray, sin_angle: np.ndarray, muons: Muons, rng: np.random.Generator) -> np.ndarray:
     """From p^−γ · p_t exp(−p_t/Q) dp_t at a fixed angle to the axis: p^(2−γ) exp(−p sinα/Q), above threshold."""
     momentum, waiting = np.empty(len(least_gev)), np.arange(len(least_gev))
     while len(waiting):
         trial = least_gev[waiting] + rng.exponential(muons.transverse_momentum_gev / sin_angle[waiting])
         momentum[waiting] = trial
-        waiting = waiting[
-            rng.random(len(waiting)) > (trial / least_gev[waiting]) ** (2 - muons.spectral_index)
-        ]
+        waiting = waiting[rng.random(len(waiting)) > (trial / least_gev[waiting]) ** (2 - muons.spectral_index)]
     return momentum
 
 
@@ -63,9 +50,7 @@ def _arrivals(
     upstream = dot(offset, axis[:, None])
     radial = offset - upstream[..., None] * axis[:, None]
     distance = np.linalg.norm(radial, axis=-1)
-    density = muon_density_m2(
-        distance, zenith[:, None], shard.primary, shard.lg_energy_ev, simulation.showers
-    )
+    density = muon_density_m2(distance, zenith[:, None], shard.primary, shard.lg_energy_ev, simulation.showers)
     shower, station = np.nonzero(triggers(density, simulation.array, rng))
     on_ground = density[shower, station] * np.cos(zenith[shower])
 
@@ -82,14 +67,10 @@ def _arrivals(
     momentum = _draw_momenta(least, r / flight, simulation.muons, rng)
     delay = (flight * np.hypot(1, MUON_MASS_GEV / momentum) - height) / C_M_PER_NS
     energy = np.full(len(zenith), shard.lg_energy_ev)
-    return Arrivals(
-        zenith, azimuth, energy, core, shower, station, on_ground, owner, momentum, direction, delay
-    )
+    return Arrivals(zenith, azimuth, energy, core, shower, station, on_ground, owner, momentum, direction, delay)
 
 
-def parameterised(
-    shard: Shard, area_m2: float, simulation: Simulation, rng: np.random.Generator
-) -> Iterator[Arrivals]:
+def parameterised(shard: Shard, area_m2: float, simulation: Simulation, rng: np.random.Generator) -> Iterator[Arrivals]:
     """The shard's showers, a few at a time. ``area_m2`` is that over which a station collects muons."""
     zenith = np.tile(np.radians(simulation.showers.zenith_deg), shard.per_zenith)
     typical_m = np.array(simulation.array.spacing_m / 4)

@@ -37,9 +37,7 @@ class Deposits:
     """The energy left, as the path over which a muon loses that much on average."""
 
 
-def cross_strips(
-    start_mm: np.ndarray, direction: np.ndarray, reach_mm: np.ndarray | None, box: Box
-) -> Deposits:
+def cross_strips(start_mm: np.ndarray, direction: np.ndarray, reach_mm: np.ndarray | None, box: Box) -> Deposits:
     """The path in each strip of whole lines, or of tracks that end ``reach_mm`` from their start."""
     direction = np.where(np.abs(direction) < 1e-12, 1e-12, direction)
     near, far = -start_mm / direction, (box.size_mm - start_mm) / direction
@@ -64,20 +62,14 @@ def _knock_ons(
 ) -> Deposits:
     """Electrons from the strips and the cover above: a 1/T² spectrum, one scattering, then straight to their range."""
     depth_mm = box.height_mm + strips.knock_on_cover_mm
-    muon = np.repeat(
-        np.arange(len(point_mm)), rng.poisson(strips.knock_on_per_cm * depth_mm / 10 / direction[:, 2])
-    )
+    muon = np.repeat(np.arange(len(point_mm)), rng.poisson(strips.knock_on_per_cm * depth_mm / 10 / direction[:, 2]))
     up = direction[muon]
-    start = (
-        point_mm[muon] + up * ((rng.uniform(0, depth_mm, len(muon)) - point_mm[muon, 2]) / up[:, 2])[:, None]
-    )
+    start = point_mm[muon] + up * ((rng.uniform(0, depth_mm, len(muon)) - point_mm[muon, 2]) / up[:, 2])[:, None]
     energy_mev = strips.knock_on_min_mev / (1 - rng.random(len(muon)))
     range_mm = 10 * energy_mev / strips.energy_loss_mev_per_cm
     heading = deflect(-up, np.arccos(np.sqrt(energy_mev / (energy_mev + 2 * ELECTRON_MASS_MEV))), rng)
     highland = (
-        13.6
-        / (energy_mev + ELECTRON_MASS_MEV)
-        * np.sqrt(np.minimum(range_mm, depth_mm) / 2 / RADIATION_LENGTH_MM)
+        13.6 / (energy_mev + ELECTRON_MASS_MEV) * np.sqrt(np.minimum(range_mm, depth_mm) / 2 / RADIATION_LENGTH_MM)
     )
     found = cross_strips(start, deflect(heading, rng.rayleigh(highland), rng), range_mm, box)
     return Deposits(muon[found.muon], found.strip, found.x_mm, found.path_mm)

@@ -6,9 +6,7 @@ C_M_PER_NS = 0.299792458
 
 
 def from_angles(zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
-    return np.column_stack(
-        [np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)]
-    )
+    return np.column_stack([np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)])
 
 
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -9,18 +9,7 @@ import numpy as np
 
 from cornerclip.storage.atomic import staged
 
-TEXT_COLUMNS = {
-    "module",
-    "file",
-    "step",
-    "status",
-    "quantity",
-    "group",
-    "condition",
-    "note",
-    "variable",
-    "sample",
-}
+TEXT_COLUMNS = {"module", "file", "step", "status", "quantity", "group", "condition", "note", "variable", "sample"}
 _FORMULA = re.compile(r"'*(?!-\d+$)[=+\-@\t\r]")
 
 
@@ -33,15 +22,10 @@ def _cell(value: object) -> object:
 
 
 def write_table(path: str | Path, table: Mapping[str, np.ndarray | list]) -> None:
-    with (
-        staged(path) as partial,
-        partial.open("w", newline="", encoding="utf-8", errors="backslashreplace") as stream,
-    ):
+    with staged(path) as partial, partial.open("w", newline="", encoding="utf-8", errors="backslashreplace") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(table)
-        writer.writerows(
-            zip(*(map(_cell, np.asarray(column).tolist()) for column in table.values()), strict=True)
-        )
+        writer.writerows(zip(*(map(_cell, np.asarray(column).tolist()) for column in table.values()), strict=True))
 
 
 def read_table(path: str | Path) -> dict[str, np.ndarray]:
@@ -50,9 +34,7 @@ def read_table(path: str | Path) -> dict[str, np.ndarray]:
     table = {}
     for i, name in enumerate(header):
         if name in TEXT_COLUMNS:
-            table[name] = np.array(
-                [row[i].removeprefix("'") if _FORMULA.match(row[i]) else row[i] for row in rows]
-            )
+            table[name] = np.array([row[i].removeprefix("'") if _FORMULA.match(row[i]) else row[i] for row in rows])
         else:
             table[name] = np.array([float(row[i] or "nan") for row in rows])
     return table

@@ -28,9 +28,7 @@ _METADATA = {"cornerclip_format_version": str(FORMAT_VERSION)}
 
 def _table(columns: dict[str, Any]) -> pa.Table:
     arrays = {name: pa.array(values) for name, values in columns.items()}
-    schema = pa.schema(
-        [pa.field(name, array.type, nullable=False) for name, array in arrays.items()], _METADATA
-    )
+    schema = pa.schema([pa.field(name, array.type, nullable=False) for name, array in arrays.items()], _METADATA)
     return pa.table(arrays, schema=schema)
 
 
@@ -104,9 +102,7 @@ class HitListWriter:
             if not self._writers or self._writers[0].schema != tables[0].schema:
                 self._close_part()
                 self.parts.append(f"part{len(self.parts):03}")
-                self._writers = [
-                    self._open(name, table.schema) for name, table in zip(_TABLES, tables, strict=True)
-                ]
+                self._writers = [self._open(name, table.schema) for name, table in zip(_TABLES, tables, strict=True)]
             for writer, table in zip(self._writers, tables, strict=True):
                 writer.write_table(table, row_group_size=2**26)
         pending.clear()
@@ -128,14 +124,10 @@ def _is_full(pending: list[tuple[pa.Table, pa.Table]]) -> bool:
     return len(pending) >= 2000 or sum(max(len(lists), len(hits)) for lists, hits in pending) >= _GROUP_ROWS
 
 
-def _load(
-    stem: Path, metadata: list[Any], group: int, file_numbers: np.ndarray | None, with_ids: bool
-) -> HitLists:
+def _load(stem: Path, metadata: list[Any], group: int, file_numbers: np.ndarray | None, with_ids: bool) -> HitLists:
     columns: dict[str, Any] = {}
     for table, known in zip(_TABLES, metadata, strict=True):
-        with pq.ParquetFile(
-            f"{stem}.{table}.parquet", metadata=known, pre_buffer=False, memory_map=True
-        ) as file:
+        with pq.ParquetFile(f"{stem}.{table}.parquet", metadata=known, pre_buffer=False, memory_map=True) as file:
             names = [name for name in file.schema_arrow.names if with_ids or not name.startswith("event")]
             content = file.read_row_group(group, names, use_threads=False)
         for name in names:
@@ -151,9 +143,9 @@ def _load(
         array("file") if file_numbers is None else file_numbers[array("file")],
         array("event", np.int64),
         columns["module"].indices.to_numpy(),
-        *map(array, ("block", "n_hits", "zenith_deg", "dphi_deg", "segment", "time_ns")),
-        Truth(*map(array, ("particle", "subunit_particles", "n_missed"))) if "particle" in columns else None,
-        None if labels is None else np.array([label.encode() for label in labels.to_pylist()]),
+        **{name: array(name) for name in ("block", "n_hits", "zenith_deg", "dphi_deg", "segment", "time_ns")},
+        truth=Truth(*map(array, ("particle", "subunit_particles", "n_missed"))) if "particle" in columns else None,
+        event_label=None if labels is None else np.array([label.encode() for label in labels.to_pylist()]),
     )
 
 

@@ -44,6 +44,4 @@ def read_manifest(folder: str | Path) -> Manifest:
 
 def file_records(folders: Iterable[str | Path]) -> list[FileRecord]:
     """The files of several folders in order of path, which does not depend on how they were batched."""
-    return sorted(
-        (file for folder in folders for file in read_manifest(folder).files), key=lambda file: file.path
-    )
+    return sorted((file for folder in folders for file in read_manifest(folder).files), key=lambda file: file.path)

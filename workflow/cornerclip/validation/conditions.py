@@ -32,12 +32,8 @@ CONDITIONS = {
     "hot": Toy("a hot channel", hot=(11,), noise=0.05),
     "delays": Toy("channel delays, σ = 8 ns", delay_sigma_ns=8),
     "occupancy": Toy("8 segments, 1 particle", segments=8, particles=1),
-    "all": Toy(
-        "all faults, 32 segments", particles=0.1, beam_sigma=6, dead=(5, 14, 23), noise=0.05, delay_sigma_ns=8
-    ),
-    "all_crowded": Toy(
-        "all faults, 8 segments", segments=8, particles=1, dead=(2,), noise=0.05, delay_sigma_ns=8
-    ),
+    "all": Toy("all faults, 32 segments", particles=0.1, beam_sigma=6, dead=(5, 14, 23), noise=0.05, delay_sigma_ns=8),
+    "all_crowded": Toy("all faults, 8 segments", segments=8, particles=1, dead=(2,), noise=0.05, delay_sigma_ns=8),
     "ring": Toy("ring, 3 dead", layout="ring", dead=(5, 14, 23)),
     "pads": Toy("8 × 8 pads, 3 dead", segments=64, layout="grid", grid_columns=8, dead=(9, 28, 54)),
 }
@@ -47,9 +43,6 @@ CONDITIONS = {
 SAMPLES = {
     "paper": (Toy("paper's statistics", modules=44), 5040),
     "tenth": (Toy("a tenth", modules=44), 504),
-    "faulty": (
-        Toy("paper's statistics, with faults", dead=(5, 14, 23), noise=0.025, delay_sigma_ns=8),
-        222_000,
-    ),
+    "faulty": (Toy("paper's statistics, with faults", dead=(5, 14, 23), noise=0.025, delay_sigma_ns=8), 222_000),
 }
 EXPERIMENTS_PER_JOB = 250

@@ -62,9 +62,7 @@ def count_modules(shard: Shard, config: Config, correction: Correction, scratch:
     )
     n, owner = config.detector.segments_per_module, np.searchsorted(keys, key(muons))
     empty = count_particles(0, n, correction, zenith, dphi, confidence=config.counting.confidence)
-    result = {name: np.zeros(len(keys)) for name in counted if "particles" in name} | {
-        "particles_upper": empty.upper
-    }
+    result = {name: np.zeros(len(keys)) for name in counted if "particles" in name} | {"particles_upper": empty.upper}
     for name, column in result.items():
         column[np.searchsorted(keys, key(counted))] = counted[name]
     result |= {"zenith": zenith, "dphi": dphi, "expected": modules["expected_muons"]}
@@ -97,14 +95,11 @@ def bias_rows(modules: Modules, segments: int, dphi_bins: int) -> Iterator[dict[
     zeniths = [({"zenith_deg": round(float(value), 2)}, zenith == value) for value in np.unique(zenith)]
     dphis = [({"dphi_deg": (i + 0.5) * 90 / dphi_bins}, column == i) for i in range(dphi_bins)]
     edges = np.unique(np.rint(_MUON_EDGES * most))
-    groups = {
+    groups: dict[str, list[tuple[dict, np.ndarray]]] = {
         "all": [({}, fired >= 0)],
         "zenith": zeniths,
         "dphi": dphis,
-        "muons": [
-            ({"muons": (low + 1 + high) / 2}, (fired > low) & (fired <= high))
-            for low, high in pairwise(edges)
-        ],
+        "muons": [({"muons": (low + 1 + high) / 2}, (fired > low) & (fired <= high)) for low, high in pairwise(edges)],
         "angular bin": [(a | b, in_a & in_b) for a, in_a in zeniths for b, in_b in dphis],
     }
     place = dict.fromkeys(("zenith_deg", "dphi_deg", "muons"), np.nan)

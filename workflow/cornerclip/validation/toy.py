@@ -64,11 +64,9 @@ class Generator:
         p_cc = p_cc_model(zenith, azimuth, *TRUE_ABC)[unit // toy.modules]
         clips = (rng.random(len(unit)) < p_cc / self._inward) & (side < self.geometry.degree[segment])
         parts = [(unit, segment, time), (unit[clips], self._neighbours[segment, side][clips], time[clips])]
-        for channels in (np.arange(toy.segments), *([channel] for channel in toy.hot)):
+        for channels in (np.arange(toy.segments), *(np.array([channel]) for channel in toy.hot)):
             n = rng.poisson(toy.noise * len(counts))
-            parts.append(
-                (rng.integers(len(counts), size=n), rng.choice(channels, n), rng.uniform(*READOUT_NS, n))
-            )
+            parts.append((rng.integers(len(counts), size=n), rng.choice(channels, n), rng.uniform(*READOUT_NS, n)))
 
         unit, segment, time = (np.concatenate(column) for column in zip(*parts, strict=True))
         event, module = np.divmod(unit, toy.modules)
