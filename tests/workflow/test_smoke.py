@@ -1,6 +1,7 @@
 """The whole DAG on the smoke config."""
 
 import json
+import re
 
 import correctionlib
 import numpy as np
@@ -100,3 +101,11 @@ def test_snakemakes_own_report_has_captions_and_categories(smoke):
     page = (smoke.folder / "snakemake.html").read_text()
     assert "Diagnostics" in page
     assert json.dumps("Particles make a peak")[1:-1] in page
+
+
+def test_the_python_examples_of_the_manual(smoke, here):
+    (here / "results").mkdir()
+    (here / "results" / "smoke").symlink_to(smoke.output)
+    namespace = {}
+    exec("".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL)), namespace)
+    assert len(namespace["hits"]) > 1000

@@ -9,8 +9,8 @@ from cornerclip.figures.catalogue import FIGURES
 from cornerclip.pipeline.batches import MAX_THREADS
 from cornerclip.pipeline.code import fingerprint
 from cornerclip.pipeline.job import ERROR_MARK, prepare_environment
-from cornerclip.pipeline.recovery import recover
 from cornerclip.pipeline.plan import make_plan
+from cornerclip.pipeline.recovery import recover
 from cornerclip.pipeline.session import Run
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")

@@ -81,8 +81,9 @@ def _plateau(results: Results, flat: Flatness) -> Iterator[Notice]:
     if not published.p_2mu_observed:
         yield Notice(
             "few_control_pairs",
-            f"Fewer than {MIN_CONTROL_PAIRS} non-neighbouring pairs lie beyond the cut, so p_2μ cannot be observed. The "
-            f"combinatorial value {published.p_2mu_expected:.4g} (2/n for strips) is used; it assumes even illumination.",
+            f"Fewer than {MIN_CONTROL_PAIRS} non-neighbouring pairs lie beyond the cut, so p_2μ cannot be observed. "
+            f"The combinatorial value {published.p_2mu_expected:.4g} (2/n for strips) is used; "
+            "it assumes even illumination.",
         )
         return
     if abs(p_2mu.value - published.p_2mu_expected) > max(SIGMA * p_2mu.error, 0.05 * published.p_2mu_expected):
