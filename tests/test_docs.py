@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 import yaml
-from harness import ROOT, analyse
 
 from cornerclip.cli import main
+from harness import ROOT, analyse
 
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from cornerclip import CornerclipError
@@ -39,6 +40,11 @@ def test_channel_maps(save):
     assert wiring == {None: {7: Wire(0, False, 1.5), 9: Wire(1, True, -0.25)}}
 
 
+def test_a_map_from_numpy_savetxt(tmp_path):
+    np.savetxt(tmp_path / "map.txt", [[4001, 0], [7, 3]], header="channel segment")
+    assert read_channel_map(tmp_path / "map.txt", 4) == {None: {4001: Wire(0, False, 0), 7: Wire(3, False, 0)}}
+
+
 def test_module_tables(save):
     assert read_module_azimuths(save("module,azimuth_deg\nMalargüe,12.5\n3,90\n")) == {"Malargüe": 12.5, "3": 90}
 
@@ -64,6 +70,8 @@ def test_hit_tables(save, tmp_path):
         ("channel,segment,delay_ns\n1,0,1,5\n", "decimal commas need semicolons"),
         ("channel\tsegment\tdelay_ns\n1\t0\t1,234\n", "decimals or thousands"),
         ("channel,segment,delay_ns\n1,0,3 ns\n", "plain number"),
+        ("channel,segment\n#REF!,0\n2,1\n", "line 2.*whole number"),
+        ("channel,segment\n1.23E+11,0\n", "may have been rounded"),
         ("", "has no rows"),
     ],
 )

@@ -20,6 +20,8 @@ from cornerclip.analysis.channels import illumination
 from cornerclip.analysis.estimator import Estimates, with_accidentals
 
 MIN_LATE_CLUSTERS = 50
+MIN_SINGLES = 50
+"""For an angular bin to have an occupancy of its own."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Model:
     noise_odds: np.ndarray
     """That noise fires a given segment inside the signal window."""
     occupancy: bool
+    u_scale: np.ndarray | float = 1.0
+    """For counts summed over directions: u where the clipped pairs are, over u where the singles are."""
 
 
 def model_of(view: View, calibration: Calibration, noise: np.ndarray) -> Model:
@@ -72,8 +76,21 @@ def _solve(counts: np.ndarray, p_2mu: np.ndarray, model: Model) -> tuple[np.ndar
     clipped = (clipped - model.window_ratio * counts[..., t.NOISE_PAIR]) / (1 + v) ** 2 / model.counted_degree
     accidental = accidental_odds * (counts[..., t.FAR_SIGNAL] + counts[..., t.FAR_CONTROL]) / model.counted_degree
     accidental = (accidental - 2 * v * (1 + v) * singles - v * noise_singles) / (1 + v) ** 2
-    u = np.maximum(ratio(accidental, singles), 0) * model.occupancy
-    return clipping_rate(ratio(clipped, singles), u) * model.healthy_degree / 2, singles, u
+    u = np.maximum(ratio(accidental, singles), 0) * model.occupancy * model.u_scale
+    odds = clipping_rate(ratio(clipped, singles), u) * model.counted_degree / 2
+    # A particle's chance to clip, not its odds, grows with the number of neighbours.
+    p_cc = ratio(odds, 1 + odds) * model.healthy_degree / model.counted_degree
+    return ratio(p_cc, 1 - p_cc), singles, u
+
+
+def pooled(model: Model, counts: np.ndarray, p_2mu: np.ndarray) -> Model:
+    """The model for the sum over the bins of ``counts``. Inclined tracks clip more, and have their own occupancy."""
+    odds, singles, u = _solve(counts, p_2mu, model)
+    overall = _solve(counts.sum(axis=1, keepdims=True), p_2mu, model)[2]
+    clipped = np.nan_to_num(odds * singles)
+    excess = np.where(singles[0] >= MIN_SINGLES, np.nan_to_num(clipped * (u - overall)), 0)
+    scale = 1 + ratio(excess.sum(axis=1, keepdims=True), clipped.sum(axis=1, keepdims=True) * overall)
+    return replace(model, u_scale=np.clip(np.nan_to_num(scale, nan=1.0), 0.5, 2))
 
 
 def corrected_estimates(counts: np.ndarray, p_2mu: np.ndarray, model: Model) -> Estimates:

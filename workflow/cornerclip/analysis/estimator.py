@@ -19,8 +19,9 @@ def p_cc_estimate(n_cc: np.ndarray, n_1seg: np.ndarray) -> np.ndarray:
     return ratio(n_cc, n_1seg + n_cc)
 
 
-def neighbour_fraction(neigh: np.ndarray, far: np.ndarray, expected: float, per_pair: int = 1) -> np.ndarray:
+def control_fraction(total: np.ndarray, expected: float, per_pair: int) -> np.ndarray:
     """p_2μ by replica: observed in the control region, or ``expected`` if the data have too few pairs there."""
+    neigh, far = total[:, t.NEIGH_CONTROL], total[:, t.FAR_CONTROL]
     return np.where(far[0] >= MIN_CONTROL_PAIRS * per_pair, ratio(neigh, neigh + far), expected)
 
 

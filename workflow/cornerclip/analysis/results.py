@@ -9,8 +9,8 @@ from cornerclip.analysis import tally as t
 from cornerclip.analysis.bootstrap import Bootstrap, Value, ratio, summarise
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.closure import Line, closure_line, true_estimates
-from cornerclip.analysis.corrected import cluster_shares, corrected_estimates, model_of
-from cornerclip.analysis.estimator import Estimates, n_cc_estimate, neighbour_fraction, published_estimates
+from cornerclip.analysis.corrected import cluster_shares, corrected_estimates, model_of, pooled
+from cornerclip.analysis.estimator import Estimates, control_fraction, n_cc_estimate, published_estimates
 from cornerclip.analysis.fit import Fit, fit_model, fit_without
 from cornerclip.analysis.plateau import MIN_CONTROL_PAIRS
 from cornerclip.analysis.scan import Estimator, Systematic, scan_cuts, systematic_error
@@ -71,16 +71,17 @@ class Results:
 def _measure(
     counts: np.ndarray,
     dt: np.ndarray,
-    estimate: Estimator,
+    estimators: tuple[Estimator, Estimator],
     per_pair: int,
     expected: float,
     cut_ns: float,
     design: np.ndarray,
     calibration: Calibration,
 ) -> Measurement:
-    total = counts.sum(axis=1)
-    p_2mu = neighbour_fraction(total[:, t.NEIGH_CONTROL], total[:, t.FAR_CONTROL], expected, per_pair)
-    overall, binned = estimate(total[:, None], p_2mu), estimate(counts[:, :-1], p_2mu)
+    """``estimators`` are for all directions together, and for single bins."""
+    total, (estimate, estimate_bins) = counts.sum(axis=1), estimators
+    p_2mu = control_fraction(total, expected, per_pair)
+    overall, binned = estimate(total[:, None], p_2mu), estimate_bins(counts[:, :-1], p_2mu)
     scan = scan_cuts(total, dt, expected, per_pair, estimate)
     combinatorial = estimate(total[:, None], np.full_like(p_2mu, expected)).p_cc[0, 0]
     systematic = systematic_error(scan[0], calibration.dt_edges_ns, cut_ns, overall.p_cc[0, 0], combinatorial)
@@ -91,17 +92,17 @@ def _measure(
 
 
 def _correction_sizes(
-    tally: t.Tally, calibration: Calibration, bootstrap: Bootstrap, published: np.ndarray
+    tally: t.Tally, calibration: Calibration, bootstrap: Bootstrap, published: np.ndarray, corrected: np.ndarray
 ) -> dict[str, Value]:
     """What each view adds to the one before it, so that the sizes sum to corrected minus published."""
     sizes, before = dict.fromkeys(CORRECTIONS, Value(0.0, 0.0)), published
-    for view, counts in zip(calibration.views, tally.views, strict=True):
+    for view, counts in zip(calibration.views[:-1], tally.views[:-1], strict=True):
         total = bootstrap.resample(counts.binned.sum(axis=1))
         model = model_of(view, calibration, bootstrap.resample(counts.noise))
-        p_2mu = neighbour_fraction(total[:, t.NEIGH_CONTROL], total[:, t.FAR_CONTROL], model.p_2mu_expected, 2)
+        p_2mu = control_fraction(total, model.p_2mu_expected, 2)
         after = corrected_estimates(total[:, None], p_2mu, model).p_cc[:, 0]
         sizes[view.correction], before = summarise(after - before), after
-    return sizes
+    return sizes | {calibration.views[-1].correction: summarise(corrected - before)}
 
 
 def _closure(counts: np.ndarray, published: Measurement, design: np.ndarray) -> Closure:
@@ -123,7 +124,7 @@ def estimate_all(tally: t.Tally, calibration: Calibration, replicas: int, rng: n
 
     counts, dt = bootstrap.resample(tally.published.binned), bootstrap.resample(tally.published.dt[:, :2])
     expected = calibration.geometry.p_2mu_expected
-    published = _measure(counts, dt, published_estimates, 1, expected, calibration.cut_ns, design, calibration)
+    published = _measure(counts, dt, (published_estimates,) * 2, 1, expected, calibration.cut_ns, design, calibration)
     n_cc_by_dt = n_cc_estimate(dt[:, 1], dt.sum(axis=1), published.p_2mu[:, None])
     n_cc = summarise(n_cc_by_dt[:, calibration.dt_edges_ns <= calibration.cut_ns].sum(axis=1), 1.0)
     closure = _closure(counts, published, design) if tally.has_truth else None
@@ -131,17 +132,18 @@ def estimate_all(tally: t.Tally, calibration: Calibration, replicas: int, rng: n
     view, viewed = calibration.views[-1], tally.views[-1]
     model = model_of(view, calibration, bootstrap.resample(viewed.noise))
     counts = bootstrap.resample(viewed.binned)
+    total = counts.sum(axis=1)
+    summed = pooled(model, counts, control_fraction(total, model.p_2mu_expected, 2))
     corrected = _measure(
         counts,
         bootstrap.resample(viewed.dt),
-        partial(corrected_estimates, model=model),
+        (partial(corrected_estimates, model=summed), partial(corrected_estimates, model=model)),
         2,
         model.p_2mu_expected,
         view.cut_ns,
         design,
         calibration,
     )
-    total = counts.sum(axis=1)
     return Results(
         calibration,
         tally,
@@ -152,8 +154,8 @@ def estimate_all(tally: t.Tally, calibration: Calibration, replicas: int, rng: n
         n_cc_by_dt,
         dt[:, 1],
         corrected,
-        _correction_sizes(tally, calibration, bootstrap, published.overall.p_cc[:, 0]),
-        cluster_shares(total, bootstrap.resample(viewed.clusters), corrected.p_2mu, model),
+        _correction_sizes(tally, calibration, bootstrap, published.overall.p_cc[:, 0], corrected.overall.p_cc[:, 0]),
+        cluster_shares(total, bootstrap.resample(viewed.clusters), corrected.p_2mu, summed),
         float(ratio(model.window_ratio * total[0, t.NOISE_SINGLE], total[0, t.SINGLE])),
         closure,
     )

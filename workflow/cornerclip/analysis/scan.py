@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cornerclip.analysis import tally as t
-from cornerclip.analysis.estimator import Estimates, neighbour_fraction
+from cornerclip.analysis.estimator import Estimates, control_fraction
 
 Estimator = Callable[[np.ndarray, np.ndarray], Estimates]
 """Counts by replica, bin and column, and p_2μ by replica, to estimates."""
@@ -31,7 +31,7 @@ def scan_cuts(total: np.ndarray, dt: np.ndarray, expected: float, per_pair: int,
         counts = total.copy()
         counts[:, [t.FAR_SIGNAL, t.NEIGH_SIGNAL]] = below[..., i]
         counts[:, [t.FAR_CONTROL, t.NEIGH_CONTROL]] = below[..., -1] - below[..., i]
-        p_2mu = neighbour_fraction(counts[:, t.NEIGH_CONTROL], counts[:, t.FAR_CONTROL], expected, per_pair)
+        p_2mu = control_fraction(counts, expected, per_pair)
         p_cc.append(estimator(counts[:, None], p_2mu).p_cc[:, 0])
     return np.stack(p_cc, axis=1)
 

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from itertools import chain, islice
 from pathlib import Path
 
@@ -12,7 +13,9 @@ from cornerclip.reading.encoding import open_text
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 200
-_COMMENTS = ("#", '"#', "//")
+_COMMENT = re.compile(r'\s*(//|"?#(?!N/A|[A-Z/0]+[!?]))')
+"""Not a spreadsheet's error value, such as #REF!, which must not make its row vanish."""
+_EXPONENT = re.compile(r"[-+]?\d(?:[.,](\d+))?[eE]\+(\d\d?)")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
 _INTEGER = re.compile(r"[-+]?\d+")
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|inf(inity)?)", re.IGNORECASE)
@@ -46,11 +49,13 @@ class Block:
         """The column as labels. A spreadsheet's 7.0 or 007 is the id 7."""
         labels = []
         for row, cell in enumerate(self.cells[name]):
-            whole = _WHOLE.fullmatch(cell)
             if _MAYBE_THOUSANDS.fullmatch(cell):
                 raise self.error(row, name, "that may hold a thousands separator. Write ids without one")
-            if re.fullmatch(r"\d[.,]\d+[eE]\+\d+", cell):
-                raise self.error(row, name, "a spreadsheet has rounded this id. Export it with all its digits")
+            if parts := _EXPONENT.fullmatch(cell):  # as numpy.savetxt writes whole numbers too
+                if len(parts[1] or "") < int(parts[2]):
+                    raise self.error(row, name, "this id may have been rounded. Export it with all its digits")
+                cell = f"{Decimal(cell.replace(',', '.')):f}"
+            whole = _WHOLE.fullmatch(cell)
             labels.append(str(int(whole[1])) if whole else cell)
         return labels
 
@@ -100,11 +105,11 @@ class DelimitedTable:
         self.path = path
         with open_text(path) as stream:
             head = list(islice(stream, _HEADER_WITHIN))
-        self.is_empty = not any(line.strip(" \t\n,;") and not line.lstrip().startswith(_COMMENTS) for line in head)
+        self.is_empty = not any(line.strip(" \t\n,;") and not _COMMENT.match(line) for line in head)
         wanted = {_plain(name) for name in required}
         best: tuple[tuple[int, ...], int, str, list[str]] = ((-1,), 0, ",", [])
         for number, line in enumerate(head):
-            is_comment = line.lstrip().startswith(_COMMENTS)
+            is_comment = _COMMENT.match(line)
             for separator in _SEPARATORS:
                 cells = [cell.strip() for cell in next(_split(iter([line.lstrip("#/ ")[:100_000]]), separator), [])]
                 named = [cell for cell in cells if cell and not _NUMBER.fullmatch(cell)]
@@ -128,7 +133,7 @@ class DelimitedTable:
             nonlocal number
             with open_text(self.path) as stream:
                 for number, line in enumerate(stream, 1):
-                    if number > self._header_line + 1 and not line.lstrip().startswith(_COMMENTS):
+                    if number > self._header_line + 1 and not _COMMENT.match(line):
                         yield line.replace("\x1a", "")
 
         try:
@@ -150,11 +155,9 @@ class DelimitedTable:
         rows = self._rows()
         while some := list(islice(rows, size)):
             for number, cells in some:
-                if (
-                    len(cells) < least
-                    or any(cells[width:])
-                    or any("\n" in cells[at] for at in where.values() if at < len(cells))
-                ):
+                if any("\n" in cells[at] for at in where.values() if at < len(cells)):
+                    raise UnreadableFile(f"{self.path}, line {number}: a cell holds a line break. Check its quotes.")
+                if len(cells) < least or any(cells[width:]):
                     raise UnreadableFile(
                         f"{self.path}, line {number}: has {len(cells)} fields where the header has {width}. "
                         "Mend the line; decimal commas need semicolons or tabs between the fields."
