@@ -63,11 +63,19 @@ def test_trace_hits_equal_a_plain_loop(traces, run, inhibit):
 
 @pytest.mark.parametrize("sample_ns", [None, 0.1])
 def test_a_pair_exactly_on_the_cut_is_signal(sample_ns):
-    times = [[1000.1, 1000.4], [0.0, 0.301]]
+    times = [[1000.1, 1000.4], [0.0, 0.303]]
     result = measure(
         channel=[[0, 1]] * 2, time_ns=times, detector={"sample_ns": sample_ns}, analysis={"dt_cut_ns": 0.3}
     )
     assert result.summary["counts"]["n_neigh_signal"] == 1
+
+
+def test_single_precision_does_not_move_a_value_across_its_boundary():
+    first = 0.8 * np.arange(1000, 1050)
+    hits = {"channel": [[0, 1]] * 50, "time_ns": np.column_stack([first, first + 0.8]).astype(np.float32)}
+    hits |= {"amplitude": np.full((50, 2), 0.7, np.float32), "threshold": 0.7, "detector": {"sample_ns": 0.8}}
+    for cut, inside in ((0.8, 50), (0.799, 0)):
+        assert measure(**hits, analysis={"dt_cut_ns": cut}).summary["counts"]["n_neigh_signal"] == inside
 
 
 def test_the_control_region_has_no_end():

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from cornerclip import CornerclipError
 from cornerclip.validation.conditions import Toy
-from cornerclip.validation.toy import Generator
+from cornerclip.validation.toy import TRUE_P_CC, Generator
 from harness import codes, measure_rows, toy_rows
 
 EVENTS = 150_000
@@ -20,7 +21,7 @@ def test_a_healthy_detector_draws_no_warning(seed):
     assert measure_rows(toy_rows(EVENTS // 10, seed, modules=10)).summary["warnings"] == []
 
 
-@pytest.mark.parametrize("sigma", [2, 4, 8])
+@pytest.mark.parametrize("sigma", [0.3, 1, 2, 4, 8])
 def test_the_edge_of_a_beam_spot_is_not_dead(sigma):
     summary = measure_rows(toy_rows(EVENTS, beam_sigma=sigma)).summary
     assert flagged(summary, "dead") == flagged(summary, "hot") == []
@@ -32,6 +33,28 @@ def test_dead_and_hot_channels_are_found():
     assert (flagged(summary, "dead"), flagged(summary, "hot")) == ([0, 7, 8, 10], [20])
     assert {"dead_channels", "hot_channels", "noise_floor"} <= codes(summary)
     assert (summary["channels"]["live_segments"], summary["channels"]["live_boundaries"]) == (27, 23)
+
+
+def test_a_silent_subunit_is_dead():
+    assert flagged(measure_rows(toy_rows(5000), {"subunits_per_module": 2}).summary, "dead") == list(range(32, 64))
+
+
+def test_noise_on_a_coarse_clock_and_a_short_readout():
+    rows, detector = toy_rows(4 * EVENTS, noise=3), {"sample_ns": 100, "readout_window_ns": [1500, 3500]}
+    rows = {role: column[(rows["time"] >= 1500) & (rows["time"] < 3500)] for role, column in rows.items()}
+    rows["time"] = rows["time"] // 100 * 100
+    assert "noise_floor" in codes(measure_rows(rows, detector).summary)
+    corrected = measure_rows(rows, detector, signal_window_ns=[1900, 2600]).summary["p_cc_corrected"]
+    assert corrected["value"] == approx(TRUE_P_CC, abs=3 * corrected["error"])
+
+
+def test_windows_that_cannot_measure_noise():
+    rows, window = toy_rows(20_000, noise=0.2), {"signal_window_ns": [1900, 2900]}
+    assert "readout_window_too_wide" in codes(measure_rows(rows, {"readout_window_ns": [0, 12800]}, **window).summary)
+    rows["time"] = rows["time"].astype(np.int64) + 10**15
+    assert "time_stamps" in codes(measure_rows(rows).summary)
+    with pytest.raises(CornerclipError, match="no trigger"):
+        measure_rows(rows, **window)
 
 
 def test_a_signal_window_changes_only_the_corrected_result():

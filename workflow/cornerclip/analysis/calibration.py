@@ -3,16 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cornerclip.analysis.angles import AngularGrid, choose_grid
 from cornerclip.analysis.channels import Channels, find_channels, fully_surrounded
 from cornerclip.analysis.delays import Delays, aligned_histograms, find_delays
 from cornerclip.analysis.geometry import Geometry
-from cornerclip.analysis.noise import observed_window
+from cornerclip.analysis.noise import observed_window, ticks_within
 from cornerclip.analysis.options import Options
 from cornerclip.analysis.plateau import MIN_CONTROL_PAIRS, Plateau, dt_edges, find_plateau
 from cornerclip.analysis.survey import Survey
-from cornerclip.analysis.timegrid import FINE_EDGES
+from cornerclip.analysis.timegrid import FINE_EDGES, ON_TICK, TOLERANCE_NS
 from cornerclip.errors import CornerclipError
 
 MAX_BINS_BELOW_CUT = 10_000
@@ -50,12 +51,27 @@ class Calibration:
     views: tuple[View, ...]
 
     @property
+    def tick_ns(self) -> float | None:
+        """The clock period, if the times do fall on its ticks."""
+        return None if self.survey.off_clock_pairs else self.geometry.sample_ns
+
+    @property
     def window_ratio(self) -> float:
         """Length of the signal window over that of the rest of the readout."""
-        if self.options.signal_window_ns is None or self.readout_window_ns is None:
+        window, readout = self.options.signal_window_ns, self.readout_window_ns
+        if window is None or readout is None:
             return 0.0
-        signal = float(np.ptp(self.options.signal_window_ns))
-        return signal / (float(np.ptp(self.readout_window_ns)) - signal)
+        signal = window[1] - window[0]
+        if self.tick_ns and not self.delays.subunits_shifted:
+            ticks = ticks_within(window, self.tick_ns, self.survey.times, self.geometry.readout_window_ns)
+            signal = ticks * self.tick_ns
+        return signal / max(readout[1] - readout[0] - signal, self.tick_ns or 0)
+
+    def inclusive(self, edges_ns: ArrayLike) -> np.ndarray:
+        """Upper edges of |Δt|, widened by the rounding of stored times. On a tick that may be single precision's."""
+        edges, tick = np.asarray(edges_ns), self.tick_ns or 0
+        ticks = np.minimum(edges, 1e12) / (tick or 1)
+        return edges + TOLERANCE_NS + ON_TICK * tick * (np.abs(ticks - np.rint(ticks)) < 1e-6)
 
 
 def _guarded_cut(cut_ns: float, survey: Survey, geometry: Geometry) -> float:

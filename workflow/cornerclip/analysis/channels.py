@@ -12,6 +12,7 @@ FALSE_ALARM = 1e-3
 HOT_FACTOR = 2.0
 DEAD_FACTOR = 0.25
 SILENT_FACTOR = 0.005
+SPILL = 0.001
 REACH = 3
 
 
@@ -61,10 +62,19 @@ def _gather(counts: np.ndarray, table: np.ndarray) -> np.ndarray:
     return np.pad(counts, ((0, 0), (0, 1)))[:, table]
 
 
-def _find_hot(counts: np.ndarray, near: np.ndarray, alarm: float) -> np.ndarray:
-    """Significantly above twice the second-brightest channel nearby, which a beam spot never is.
+def _spills(channel: int, counts: np.ndarray, suspect: np.ndarray, adjacent: np.ndarray, near: np.ndarray) -> bool:
+    """Whether its neighbours stand above the channels beyond them. Particles do that, if only by clipping."""
+    inner, outer = counts[adjacent[channel] & ~suspect], counts[near[channel] & ~adjacent[channel] & ~suspect]
+    if not len(inner) or not len(outer):
+        return True
+    rise = inner.mean() - np.median(outer)
+    return bool(rise > max(3 * np.sqrt(inner.mean() * (1 / len(inner) + 1 / len(outer))), SPILL * counts[channel]))
 
-    It must be as far above the sub-unit's median too, or a healthy channel among dead ones would count.
+
+def _find_hot(counts: np.ndarray, adjacent: np.ndarray, near: np.ndarray, alarm: float) -> np.ndarray:
+    """Spikes on level ground: significantly above twice the second-brightest channel nearby, with no spill.
+
+    They must be as far above the sub-unit's median too, or a healthy channel among dead ones would count.
     """
     hot = np.zeros(counts.shape, dtype=bool)
     table = _table(near)
@@ -75,7 +85,18 @@ def _find_hot(counts: np.ndarray, near: np.ndarray, alarm: float) -> np.ndarray:
         suspect = (some > HOT_FACTOR * level) & (near.sum(axis=1) >= 2)
         chance = bdtrc(some[suspect] - 1, (some + level)[suspect], HOT_FACTOR / (1 + HOT_FACTOR))
         hot[start : start + 256][suspect] = chance < alarm
+    suspects = hot.copy()
+    for unit, channel in np.argwhere(suspects):
+        hot[unit, channel] = not _spills(channel, counts[unit], suspects[unit], adjacent, near)
     return hot
+
+
+def _silent_subunits(counts: np.ndarray, subunits: int) -> np.ndarray:
+    """Those without hits in a module that has an evenly lit one, which rules out a beam spot."""
+    by_module = counts.reshape(-1, subunits, counts.shape[1])
+    total = by_module.sum(axis=2)
+    even = (total >= 100) & (np.quantile(by_module, 0.15, axis=2) >= by_module.mean(axis=2) / 3)
+    return (total < SILENT_FACTOR * np.where(even, total, 0).max(axis=1, keepdims=True)).ravel()
 
 
 def _dark_patch(seed: int, ceiling: float, counts: np.ndarray, adjacent: np.ndarray) -> np.ndarray:
@@ -128,11 +149,11 @@ def find_channels(occupancy: np.ndarray, declared: np.ndarray, geometry: Geometr
     counts = occupancy.reshape(-1, geometry.n)
     near = _near(geometry.adjacent)
     alarm = FALSE_ALARM / counts.size
-    hot = _find_hot(counts, near, alarm)
+    hot = _find_hot(counts, geometry.adjacent, near, alarm)
     usable = ~(declared.reshape(counts.shape) | hot)
     counts = np.where(usable, counts, 0)
     brightest_neighbour = _gather(counts, _table(geometry.adjacent)).max(axis=-1)
-    dead = np.zeros(counts.shape, dtype=bool)
+    dead = usable & _silent_subunits(counts, geometry.subunits)[:, None]
     seeds = usable & (counts < DEAD_FACTOR * brightest_neighbour) & (brightest_neighbour >= 8)
     for unit, seed in np.argwhere(seeds):
         neighbours = counts[unit, geometry.adjacent[seed]]

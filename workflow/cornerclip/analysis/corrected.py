@@ -37,6 +37,8 @@ class Model:
     window_ratio: float
     noise_odds: np.ndarray
     """That noise fires a given segment inside the signal window."""
+    noise_overlap: float
+    """The span of Δt inside the cut, over the length of the signal window."""
     occupancy: bool
     u_scale: np.ndarray | float = 1.0
     """For counts summed over directions: u where the clipped pairs are, over u where the singles are."""
@@ -48,15 +50,19 @@ def model_of(view: View, calibration: Calibration, noise: np.ndarray) -> Model:
     level = illumination(calibration.survey.occupancy, view.live, geometry)
     # Only sub-units with counted segments take part, so only they set the mean degree.
     level *= counted.any(axis=1, keepdims=True)
+    # A boundary clips the particles of both its sides, which differ on the flank of a beam spot.
+    boundaries = (level * geometry.degree + level @ geometry.adjacent.astype(np.float32)) / 2
     pairs = level.mean(axis=1) ** 2
     partners = pairs @ (counted.sum(axis=1) * (live.sum(axis=1) - 1))
     window_ratio = calibration.window_ratio if view.windowed else 0.0
+    window_ns = np.ptp(calibration.options.signal_window_ns or (0, np.inf))
     return Model(
-        float(ratio((level * counted).sum(axis=0) @ geometry.degree, (level * counted).sum())),
+        float(ratio((boundaries * counted).sum(), (level * counted).sum())),
         float(ratio(level.sum(axis=0) @ geometry.degree, level.sum())),
         float(ratio(pairs @ (counted @ geometry.degree), partners)),
         window_ratio,
         window_ratio * noise[:, 0] / np.maximum(noise[:, 1], 1),
+        (2 * calibration.aligned_cut_ns + (calibration.tick_ns or 0)) / window_ns,
         occupancy=not view.veto,
     )
 
@@ -70,10 +76,13 @@ def clipping_rate(pairs_per_single: np.ndarray, u: np.ndarray) -> np.ndarray:
 def _solve(counts: np.ndarray, p_2mu: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the odds of clipping, the singles that particles left, and u, by replica and bin."""
     accidental_odds, v = ratio(p_2mu, 1 - p_2mu)[:, None], model.noise_odds[:, None]
-    noise_singles = model.window_ratio * counts[..., t.NOISE_SINGLE]
+    # Outside the window, some noise hits pair up by chance. Inside, the far pairs account for those.
+    by_chance = counts[..., t.NOISE_SINGLE] * model.counted_degree * v * model.noise_overlap
+    noise_singles = model.window_ratio * (counts[..., t.NOISE_SINGLE] + by_chance)
+    noise_pairs = model.window_ratio * (counts[..., t.NOISE_PAIR] - by_chance)
     singles = (counts[..., t.SINGLE] - noise_singles) / (1 + v)
     clipped = counts[..., t.NEIGH_SIGNAL] - accidental_odds * counts[..., t.FAR_SIGNAL]
-    clipped = (clipped - model.window_ratio * counts[..., t.NOISE_PAIR]) / (1 + v) ** 2 / model.counted_degree
+    clipped = (clipped - noise_pairs) / (1 + v) ** 2 / model.counted_degree
     accidental = accidental_odds * (counts[..., t.FAR_SIGNAL] + counts[..., t.FAR_CONTROL]) / model.counted_degree
     accidental = (accidental - 2 * v * (1 + v) * singles - v * noise_singles) / (1 + v) ** 2
     u = np.maximum(ratio(accidental, singles), 0) * model.occupancy * model.u_scale

@@ -66,7 +66,12 @@ def count_particles(
     covered: ArrayLike = True
     if hasattr(p_cc, "covers") and hasattr(p_cc, "p_cc"):
         covered, p_cc = p_cc.covers(zenith_deg, dphi_deg), p_cc.p_cc(zenith_deg, dphi_deg)
-    hit, n, p = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in (k, n_live, p_cc)))
+    try:
+        hit, n, p = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in (k, n_live, p_cc)))
+    except (TypeError, ValueError):
+        raise CornerclipError(
+            "count_particles: k, n_live and p_cc must be numbers, in shapes that broadcast."
+        ) from None
     _check(hit, n, p, confidence)
 
     # Neighbours' covariance adds 2μp(1 − f)² to the binomial nf(1 − f), where μ(1 + p) = −n ln(1 − f).

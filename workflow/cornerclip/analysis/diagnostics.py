@@ -97,7 +97,7 @@ def _plateau(results: Results, flat: Flatness) -> Iterator[Notice]:
         yield Notice(
             "plateau_not_flat",
             f"There is no flat plateau beyond {cut:g} ns (χ²/ndf = {flat.chi2:.0f}/{flat.ndf}), so p_2μ is uncertain. "
-            "Raise the cut, or look for channel delays and afterpulses.",
+            "Raise the cut, or look for channel delays, afterpulses, or noise around a beam spot.",
         )
     doubled = np.searchsorted(calibration.dt_edges_ns[:-1], max(2 * cut, plateau.cut_ns), side="right") - 1
     shift = published.scan[:, doubled] - published.overall.p_cc[:, 0]
@@ -105,7 +105,7 @@ def _plateau(results: Results, flat: Flatness) -> Iterator[Notice]:
         yield Notice(
             "cut_dependence",
             f"p_cc moves by {shift[0]:+.4f} when the cut goes from {cut:g} to {calibration.dt_edges_ns[doubled]:g} ns, "
-            "so the cut lies inside the peak. Raise it.",
+            "so the cut lies inside the peak and should be raised, or p_2μ changes with |Δt|, as in a noisy beam spot.",
         )
 
 
@@ -130,6 +130,13 @@ def _noise(results: Results, times: HitTimes) -> Iterator[Notice]:
             "readout_window_inferred",
             f"The noise rate assumes a readout from {start:g} to {stop:g} ns, the range of the hit times. "
             "Set detector.readout_window_ns to be sure.",
+        )
+    readout, filled = calibration.geometry.readout_window_ns, times.edges_ns[[0, -1]]
+    if windowed and readout and times.floor and np.ptp(filled) < 0.9 * np.ptp(readout):
+        yield Notice(
+            "readout_window_too_wide",
+            f"Noise fills only {filled[0]:.0f} to {filled[1]:.0f} ns of detector.readout_window_ns, so too little of "
+            "it is subtracted. Set the window to the times that are recorded.",
         )
     if times.outside > 0.01 * times.counts.sum():
         declared = calibration.geometry.readout_window_ns
@@ -234,7 +241,7 @@ def diagnose(results: Results, file_names: Sequence[str]) -> Diagnostics:
     flat = flatness(
         counts.dt.sum(axis=0), calibration.dt_edges_ns, calibration.cut_ns, results.published.p_2mu_expected
     )
-    times = hit_times(calibration.survey.times, calibration.geometry.readout_window_ns)
+    times = hit_times(calibration.survey.times, calibration.geometry.readout_window_ns, calibration.tick_ns)
     matrix = pair_matrix(results.tally.views[-1].prompt, calibration)
     modules, files = (by_group(counts.by_module, results.published), by_group(counts.by_file, results.published))
     notices = [

@@ -11,7 +11,7 @@ from cornerclip.analysis.estimator import published_estimates
 from cornerclip.analysis.results import Measurement
 
 FALSE_ALARM = 1e-4
-MIN_DEPARTURE = 0.1
+MIN_DEPARTURE = 0.05
 
 
 @dataclass(frozen=True)

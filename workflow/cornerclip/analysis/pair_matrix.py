@@ -50,8 +50,7 @@ def pair_matrix(prompt: SparseCounts, calibration: Calibration) -> PairMatrix:
         empty = pdtr(seen, chance[a, b] + 2 * GAP_SHARE * per_hit * exposure) < FALSE_ALARM / len(a)
         empty &= (seen < chance[a, b] + GAP_SHARE * per_hit * exposure) & geometry.equal_boundaries
         # Outside a beam spot the hits are mostly noise, which need not come in pairs.
-        ordered = np.sort(exposure)
-        empty &= exposure >= ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)] / 2
+        empty &= exposure >= np.quantile(exposure, 0.95) / 2
         gaps += [(int(i) + unit * n, int(j) + unit * n) for i, j in zip(a[empty], b[empty], strict=True)]
 
         i, j, count = lower[far] % n, local[far], prompt.counts[far]

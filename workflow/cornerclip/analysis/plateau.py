@@ -51,16 +51,19 @@ def _cumulative_excess(counts: np.ndarray, p_expected: float) -> tuple[np.ndarra
     return excess, with_control if with_control.max() >= PEAK_SIGMA else sigma
 
 
+def _quantile(fine: np.ndarray, share: float) -> float:
+    return float(FINE_EDGES[min(np.searchsorted(np.cumsum(fine), share * fine.sum()), len(FINE_EDGES) - 2)])
+
+
 def _bin_width(fine: np.ndarray, p_expected: float, has_clock: bool) -> tuple[float, bool]:
     """About three bins across 80 % of the peak, in the fine grid's unit; and whether there is a peak."""
     excess, sigma = _cumulative_excess(fine, p_expected)
     best = int(np.argmax(sigma))
     has_peak = bool(sigma[best] >= PEAK_SIGMA)
-    pairs = np.cumsum(fine.sum(axis=0))
-    typical = FINE_EDGES[min(np.searchsorted(pairs, pairs[-1] / 2), len(FINE_EDGES) - 2)]
+    typical = _quantile(fine.sum(axis=0), 0.5)
     scale = FINE_EDGES[min(int(np.argmax(excess >= 0.8 * excess[best])), len(FINE_EDGES) - 2)]
-    if not has_peak:
-        scale = typical / 10
+    if not has_peak:  # too wide a cut costs only precision, so it is set by the pairs that cannot be clipped
+        scale = 0.3 * _quantile(fine[0], 0.5) if fine[0].sum() >= 3 else 1.5 * _quantile(fine[1], 0.9)
     if has_clock:
         return (1.0 if scale <= 20 else round_step(scale / 3)), has_peak
     filled = FINE_EDGES[1:-1][fine.sum(axis=0)[1:-1] > 0]
@@ -80,7 +83,9 @@ def _end_of_peak(counts: np.ndarray, p_expected: float) -> int:
     far, neigh = counts.astype(float)
     while end < LINEAR_BINS:
         stop = min(end + max(end, 3), LINEAR_BINS)
-        control = neigh[stop:].sum(), far[stop:].sum()
+        # A nearby control sample, so that the cut does not follow a slow drift of p_2μ.
+        last = max(5 * stop, stop + 1 + int(np.searchsorted(np.cumsum(far[stop:]), 10 * MIN_CONTROL_PAIRS)))
+        control = neigh[stop:last].sum(), far[stop:last].sum()
         excess, sigma = _excess(neigh[end:stop], far[end:stop], *control, p_expected)
         # One high bin further out must not hold the cut back, so the window goes without its highest.
         rest = np.delete(np.arange(end, stop), np.argmax(excess))
@@ -97,7 +102,8 @@ def find_plateau(fine: np.ndarray, p_expected: float, sample_ns: float | None) -
     unit_ns = sample_ns or 1.0
     width, has_peak = _bin_width(fine, p_expected, sample_ns is not None)
     if not has_peak:
-        return Plateau(width * unit_ns, round(5 * width * unit_ns, 9), False, True)
+        bins = int(np.clip(_quantile(fine[0], 0.5) / 4 / width, 5, LINEAR_BINS))
+        return Plateau(width * unit_ns, round(bins * width * unit_ns, 9), False, True)
     counts = rebin(fine, np.append(width * np.arange(1, LINEAR_BINS + 1), np.inf))
     end = _end_of_peak(counts, p_expected)
     bins = end + max(1, end // 5)  # a margin for the part of the tail that is too small to see

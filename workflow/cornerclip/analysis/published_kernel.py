@@ -43,14 +43,14 @@ def count_published(
     lists: tuple[Array, Array, Array, Array, Array, Array, Array],
     hits: tuple[Array, Array],
     truth: tuple[Array, Array, Array],
-    tables: tuple[Array, Array, Array],
+    tables: tuple[Array, tuple[Array, Array, float], Array],
     cut: float,
     out: tuple[Array, Array, Array, Array, Array],
 ) -> None:
     file, module, block, angle_bin, n_hits, zenith_deg, dphi_deg = lists
     segment, time = hits
     particle, subunit_particles, n_missed = truth
-    adjacent, edges, trigonometry = tables
+    adjacent, (edges, guide, per_ns), trigonometry = tables
     binned, dt_counts, sums, by_module, by_file = out
     n, has_truth, i = len(adjacent), len(n_missed) > 0, 0
     for row in range(len(n_hits)):
@@ -73,7 +73,9 @@ def count_published(
                 neighbours = int(adjacent[segment[first] - base, segment[first + 1] - base])
                 dt = abs(time[first + 1] - time[first])
                 column = (t.FAR_SIGNAL if dt <= cut else t.FAR_CONTROL) + neighbours
-                dt_bin = np.searchsorted(edges, dt)
+                dt_bin = guide[int(min(dt * per_ns, len(guide) - 1))]
+                while edges[dt_bin] < dt:
+                    dt_bin += 1
                 dt_counts[b, neighbours, dt_bin] += 1
                 if has_truth and neighbours and particle[first] == particle[first + 1] >= 0:
                     dt_counts[b, 2, dt_bin] += 1

@@ -13,7 +13,7 @@ class SparseCounts:
 
     @classmethod
     def of(cls, keys: np.ndarray, weights: np.ndarray | None = None) -> "SparseCounts":
-        if len(keys) and keys.max() < 8 * len(keys):
+        if len(keys) and keys.max() < 32 * len(keys):
             counts = np.bincount(keys, weights).astype(np.int64)
             filled = np.flatnonzero(counts)
             return cls(filled, counts[filled])

@@ -9,7 +9,7 @@ from cornerclip.analysis.geometry import Geometry
 from cornerclip.analysis.hits import HitLists, module_order
 from cornerclip.analysis.sparse import SparseCounts
 from cornerclip.analysis.survey import N_SIGNED, TOPOLOGY, ZENITH_STEPS_PER_DEG, Survey
-from cornerclip.analysis.timegrid import FINE_EDGES, SIGNED_SCALE, TIME_BINS, TOLERANCE_NS, time_axis
+from cornerclip.analysis.timegrid import FINE_EDGES, ON_TICK, SIGNED_SCALE, TIME_BINS, TOLERANCE_NS, time_axis
 
 Array = np.ndarray
 
@@ -31,12 +31,12 @@ def _survey(
     lists: tuple[Array, Array, Array],
     hits: tuple[Array, Array],
     adjacent: Array,
-    scales: tuple[float, float, float, float, float],
+    scales: tuple[float, float, float, float, float, float],
     out: tuple[Array, Array, Array, Array, Array, Array],
 ) -> tuple[int, int]:
     module, n_hits, zenith_deg = lists
     segment, time = hits
-    unit_ns, tolerance_ns, time_start, time_step, signed_scale = scales
+    unit_ns, tolerance_ns, time_start, time_step, signed_scale, on_tick_within = scales
     topology, fine, occupancy, signed, times, zenith = out
     n, segments, n_times = len(adjacent), occupancy.shape[1], len(times)
     half = N_SIGNED // 2
@@ -63,8 +63,9 @@ def _survey(
             neighbours = int(adjacent[segment[first] - base, upper])
             dt = time[first + 1] - time[first]
             ticks = abs(dt) / unit_ns
-            off_clock += abs(ticks - np.rint(ticks)) > 0.01
-            fine[neighbours, _fine_bin((abs(dt) - tolerance_ns) / unit_ns)] += 1
+            on_tick = abs(ticks - np.rint(ticks)) <= on_tick_within
+            off_clock += not on_tick
+            fine[neighbours, _fine_bin((np.rint(ticks) if on_tick else ticks) - tolerance_ns / unit_ns)] += 1
             if neighbours:
                 topology[5] += 1
                 step = int(min(max(np.rint(signed_scale * math.asinh(dt)), -half), half))
@@ -83,11 +84,12 @@ def survey_hits(hits: HitLists, geometry: Geometry) -> Survey:
     times = np.zeros(TIME_BINS + 2, dtype=np.int64)
     zenith = np.zeros(90 * ZENITH_STEPS_PER_DEG + 1, dtype=np.int64)
     start, step = time_axis(geometry.readout_window_ns)
+    on_tick = ON_TICK if geometry.sample_ns else 0.0
     off_clock, n_signed = _survey(
         read_only(hits.module_index(modules), hits.n_hits, hits.zenith_deg),
         read_only(hits.segment, hits.time_ns),
         geometry.adjacent,
-        (float(geometry.sample_ns or 1), TOLERANCE_NS, float(start), float(step), SIGNED_SCALE),
+        (float(geometry.sample_ns or 1), TOLERANCE_NS, float(start), float(step), SIGNED_SCALE, on_tick),
         (topology, fine, occupancy, signed, times, zenith),
     )
     cells = geometry.segments * geometry.n * N_SIGNED

@@ -12,11 +12,19 @@ from cornerclip.analysis.timegrid import TOLERANCE_NS
 from cornerclip.analysis.view_kernel import count_view
 
 _NO_TRUTH = Truth(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.int32))
+_GUIDE_STEPS = 4096
 _ALL_TIMES = (-np.inf, np.inf)
 
 
 def _zeros(*shape: int) -> np.ndarray:
     return np.zeros(shape, dtype=np.int64)
+
+
+def _dt_lookup(calibration: Calibration) -> tuple[np.ndarray, np.ndarray, float]:
+    """The |Δt| edges; a guide to the bin at which to start looking, which spares a binary search; its steps per ns."""
+    edges = calibration.inclusive(calibration.dt_edges_ns)
+    per_ns = _GUIDE_STEPS / edges[-2]
+    return edges, np.searchsorted(edges, np.arange(_GUIDE_STEPS) / per_ns * (1 - 1e-9)).astype(np.int32), float(per_ns)
 
 
 def _published(
@@ -35,8 +43,8 @@ def _published(
         read_only(hits.file, module, hits.block, bins, hits.n_hits, hits.zenith_deg, hits.dphi_deg),
         read_only(hits.segment, hits.time_ns),
         read_only(truth.particle, truth.subunit_particles, truth.n_missed),
-        (calibration.geometry.adjacent, calibration.dt_edges_ns + TOLERANCE_NS, TRIGONOMETRY),
-        calibration.cut_ns + TOLERANCE_NS,
+        (calibration.geometry.adjacent, _dt_lookup(calibration), TRIGONOMETRY),
+        float(calibration.inclusive(calibration.cut_ns)),
         out,
     )
     return t.PublishedCounts(*out)
@@ -54,13 +62,13 @@ def _viewed(hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: C
         _zeros(N_BLOCKS, t.MAX_CLUSTER, 5),
         _zeros(N_BLOCKS, 2),
     )
-    cuts = view.cut_ns + TOLERANCE_NS, calibration.aligned_cut_ns + TOLERANCE_NS
+    cut, prompt_cut = calibration.inclusive([view.cut_ns, calibration.aligned_cut_ns]).tolist()
     n_prompt = count_view(
         read_only(module, hits.block, bins, hits.n_hits),
         read_only(hits.segment, hits.time_ns),
         (view.live, view.counted, view.delay_ns, view.live.reshape(-1, geometry.subunits, geometry.n).sum(axis=2)),
-        (geometry.adjacent, calibration.dt_edges_ns + TOLERANCE_NS),
-        (*cuts, float(signal[0]), float(signal[1]), float(readout[0]), float(readout[1])),
+        (geometry.adjacent, _dt_lookup(calibration)),
+        (cut, prompt_cut, signal[0] - TOLERANCE_NS, signal[1] + TOLERANCE_NS, float(readout[0]), float(readout[1])),
         view.veto,
         (*out, prompt),
     )

@@ -5,6 +5,9 @@ import numpy as np
 TOLERANCE_NS = 1e-6
 """Time differences within a femtosecond of an edge lie on it: clock ticks such as 0.1 ns are not exact floats."""
 
+ON_TICK = 0.01
+"""A time difference within this share of a clock period from a tick lies on it."""
+
 FINE_EDGES = np.concatenate([[0.0], *(np.arange(100, 1000) * 10.0**power for power in range(-5, 5)), [np.inf]])
 """Upper edges of |Δt| bins, in clock periods or else ns: zero, then every number of three significant digits."""
 

@@ -31,7 +31,7 @@ def count_view(
     lists: tuple[Array, Array, Array, Array],
     hits: tuple[Array, Array],
     channels: tuple[Array, Array, Array, Array],
-    tables: tuple[Array, Array],
+    tables: tuple[Array, tuple[Array, Array, float]],
     times: tuple[float, float, float, float, float, float],
     veto: bool,
     out: tuple[Array, Array, Array, Array, Array],
@@ -40,7 +40,7 @@ def count_view(
     module, block, angle_bin, n_hits = lists
     segment, time = hits
     live, counted, delay, n_live = channels
-    adjacent, edges = tables
+    adjacent, (edges, guide, per_ns) = tables
     cut, prompt_cut, signal_start, signal_stop, readout_start, readout_stop = times
     binned, dt_counts, clusters, noise, prompt = out
     n, windowed = len(adjacent), signal_start > -np.inf
@@ -101,7 +101,10 @@ def count_view(
                         dt = min(dt, abs(inside_time[j] - inside_time[h]))
                 neighbours = int(adjacent[fired[0], fired[1]])
                 binned[b, a, (t.FAR_SIGNAL if dt <= cut else t.FAR_CONTROL) + neighbours] += ends
-                dt_counts[b, neighbours, np.searchsorted(edges, dt)] += ends
+                dt_bin = guide[int(min(dt * per_ns, len(guide) - 1))]
+                while edges[dt_bin] < dt:
+                    dt_bin += 1
+                dt_counts[b, neighbours, dt_bin] += ends
                 if dt <= prompt_cut:
                     prompt[n_prompt] = (base + fired[0]) * n + fired[1]
                     n_prompt += 1

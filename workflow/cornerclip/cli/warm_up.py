@@ -8,7 +8,7 @@ import numpy as np
 
 from cornerclip.api import measure
 from cornerclip.config.loading import check_config
-from cornerclip.reading.kernels import find_patterns, partitions
+from cornerclip.reading.kernels import find_patterns, owners, partitions
 from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
 
@@ -22,6 +22,7 @@ def _simulation_and_traces() -> None:
     for trace in (one, one.astype(np.uint8)):
         find_patterns(one, trace, 0, 4, 12)
     partitions(one, 0, 2)
+    owners(one)
 
 
 def _analysis() -> None:

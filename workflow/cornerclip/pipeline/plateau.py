@@ -10,6 +10,7 @@ from cornerclip.analysis.survey import Survey
 from cornerclip.config.detector import Detector
 from cornerclip.config.schema import Analysis
 from cornerclip.config.source import Input
+from cornerclip.errors import CornerclipError, listing
 from cornerclip.reading.ledger import FileRecord, check_angle_unit, require_hits
 from cornerclip.reading.wiring import Wiring
 
@@ -33,5 +34,10 @@ def calibrate_all(
 ) -> Calibration:
     require_hits(files)
     check_angle_unit(files)
+    if analysis.signal_window_ns and (stamped := [file.path for file in files if file.flow["time_stamps"]]):
+        raise CornerclipError(
+            f"{listing(stamped, 3)}: the times are stamps, with no trigger to count a window from. "
+            "Store times from the trigger, or remove analysis.signal_window_ns."
+        )
     geometry = Wiring(detector).geometry(has_traces=source.columns.trace is not None)
     return calibrate(reduce(operator.add, filter(None, surveys)), geometry, options_of(analysis), source.has_directions)

@@ -87,10 +87,18 @@ def _times_ns(rows: Rows, ns_per_unit: float, flow: Flow) -> np.ndarray:
         time += (high - origin) * 2.0**32
         first = np.repeat(np.minimum.reduceat(time, starts), lengths)
         is_stamp = np.abs(origin * 2.0**32 + first) * ns_per_unit > _STAMP_NS
+        flow["time_stamps"] += int(np.count_nonzero(is_stamp))
         time += np.where(is_stamp, -first, origin * 2.0**32)
     if ns_per_unit != 1:
         time *= ns_per_unit
     return time
+
+
+def _threshold(threshold: float | None, rows: Rows) -> float:
+    """In the amplitudes' own precision, so that a stored 0.7 passes a threshold of 0.7."""
+    if threshold is None:
+        return -np.inf
+    return float(np.float32(threshold)) if rows["amplitude"].dtype == np.float32 else threshold
 
 
 @dataclass(frozen=True)
@@ -165,10 +173,7 @@ class Assembler:
             np.empty(n, np.int32),
         )
         hits = (np.empty(n, np.int16), np.empty(n), np.empty(n_truth, np.int64), np.empty(n_truth, np.int32))
-        rules = (
-            detector.dead_time_ns - TOLERANCE_NS,
-            -np.inf if self.source.threshold is None else self.source.threshold,
-        )
+        rules = (detector.dead_time_ns - TOLERANCE_NS, _threshold(self.source.threshold, rows))
         n_lists, found, merged, weak = build_lists(
             sort_within_events(*columns), columns, rules, (detector.segments_per_subunit, N_BLOCKS), lists, hits
         )

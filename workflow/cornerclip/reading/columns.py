@@ -7,6 +7,7 @@ import awkward as ak
 import numpy as np
 
 from cornerclip.errors import CornerclipError, listing
+from cornerclip.reading.kernels import owners
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class Spreader:
     def _parent(self, level: int) -> np.ndarray:
         if level not in self._parents:
             lengths = self._lengths[level]
-            parent = np.repeat(np.arange(len(lengths)), lengths)
+            parent = owners(lengths.astype(np.int64, copy=False))
             self._parents[level] = parent if level == len(self._lengths) - 1 else parent[self._parent(level + 1)]
         return self._parents[level]
 

@@ -24,6 +24,18 @@ def partitions(keys: Array, salt: int, count: int) -> Array:
 
 
 @kernel
+def owners(lengths: Array) -> Array:
+    """``np.repeat(np.arange(len(lengths)), lengths)``, without a branch for each short list."""
+    result, stop = np.zeros(lengths.sum() + 1, dtype=np.int64), 0
+    for length in lengths:
+        stop += length
+        result[stop] += 1
+    for i in range(1, len(result)):
+        result[i] += result[i - 1]
+    return result[:-1]
+
+
+@kernel
 def label_keys(characters: Array) -> Array:
     """Hash each zero-padded row. One that spells an integer gets that integer, as if it had been stored as one."""
     keys = np.empty(len(characters), dtype=np.int64)
@@ -103,9 +115,19 @@ def sort_within_events(
 ) -> Array:
     """Row numbers in order of module, segment and time inside each run of one event. A Shell sort: most are short."""
     order = np.arange(len(event), dtype=np.int32)
-    start = 0
-    while start < len(event):
-        stop = start + 1
+    # Most events are in order already; one pass without branches finds the rest.
+    starts, n_starts, head = np.empty(len(event) + 1, dtype=np.int32), 0, 0
+    for i in range(1, len(event)):
+        same = event[i] == event[i - 1]
+        head = head if same else i
+        unsure = same & ((module[i] != module[i - 1]) | (segment[i] <= segment[i - 1]))
+        starts[n_starts] = head
+        n_starts += unsure
+    stop = 0
+    for start in starts[:n_starts]:
+        if start < stop:
+            continue
+        stop = start + 2
         while stop < len(event) and event[stop] == event[start]:
             stop += 1
         gap = 1
@@ -119,7 +141,6 @@ def sort_within_events(
                     j -= gap
                 order[j] = row
             gap //= 3
-        start = stop
     return order
 
 

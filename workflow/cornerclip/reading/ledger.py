@@ -34,6 +34,11 @@ _ODDITIES = {
         "{} rows have floating-point times so large that they are rounded to over half a nanosecond. "
         "Store times as integers, or from the start of the event.",
     ),
+    "time_stamps": (
+        "time_stamps",
+        "{} rows have time stamps, which count from their event's first row. Noise cannot be seen or subtracted "
+        "then, and would bias both estimates. If there is any, store times from the trigger.",
+    ),
     "directions_differ": (
         "directions_differ",
         "In {} hit lists the rows disagree on the direction; that of the lowest segment was used.",
