@@ -114,13 +114,19 @@ def from_nothing(options, label, paths, repeats=1, cores=None):
 
 def compare(options):
     paths = make_files(options, "jagged", options.hits, 4)
-    runs = [rdataframe(options, paths) for _ in range(options.repeats)]
+    runs, ours = [], []
+    for _ in range(options.repeats):  # in turns, since a shared machine's speed drifts
+        runs.append(rdataframe(options, paths))
+        ours.append(Workflow(options, paths).time())
     show(f"RDataFrame {runs[0]['version']}, jagged, the loop alone", median_of([run["seconds"] for run in runs]))
     show("  with ROOT's start-up and compilation", median_of([run["whole"] for run in runs]))
+    show("cornerclip summary, jagged, in turns with it", median_of(ours))
     for layout in ("jagged", "flat", "shuffled"):
         paths = make_files(options, layout, options.hits, 4)
         show(f"uproot alone, {layout}", median_of([read_alone(paths, options.cores) for _ in range(options.repeats)]))
-        workflow = from_nothing(options, f"cornerclip summary, {layout}", paths, options.repeats)
+        workflow = from_nothing(
+            options, f"cornerclip summary, {layout}", paths, 1 if layout == "jagged" else options.repeats
+        )
         if workflow.topology != runs[0]["counts"]:
             sys.exit(f"The counts differ: {workflow.topology} against RDataFrame's {runs[0]['counts']}.")
     show("N_1seg, N_2segs and N_neigh agree in all", runs[0]["counts"])
@@ -161,7 +167,7 @@ def main():
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
     parser.add_argument("--hits", type=lambda text: int(float(text)), default=50_000_000)
     parser.add_argument("--cores", type=int, default=2)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--folder", type=lambda text: Path(text).resolve(), default="results/benchmark")
     parser.add_argument("--root-python", default=sys.executable, help="a Python that can import ROOT")
     options = parser.parse_args()

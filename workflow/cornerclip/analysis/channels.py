@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import bdtr, bdtrc
+import scipy  # loads scipy.special on first use, which the grid job never makes
 
 from cornerclip.analysis.geometry import Geometry
 
@@ -83,7 +83,7 @@ def _find_hot(counts: np.ndarray, adjacent: np.ndarray, near: np.ndarray, alarm:
         level = np.sort(_gather(some, table), axis=-1)[..., -2]
         level = np.maximum(level, np.median(some, axis=1, keepdims=True).astype(int))
         suspect = (some > HOT_FACTOR * level) & (near.sum(axis=1) >= 2)
-        chance = bdtrc(some[suspect] - 1, (some + level)[suspect], HOT_FACTOR / (1 + HOT_FACTOR))
+        chance = scipy.special.bdtrc(some[suspect] - 1, (some + level)[suspect], HOT_FACTOR / (1 + HOT_FACTOR))
         hot[start : start + 256][suspect] = chance < alarm
     suspects = hot.copy()
     for unit, channel in np.argwhere(suspects):
@@ -128,7 +128,7 @@ def _is_dead(
     around = near[patch].any(axis=0) & ~patch & usable & (counts >= DEAD_FACTOR * dimmest_border)
     reference = min(counts[border].mean(), counts[around].mean()) * around.sum()
     seen, size = counts[patch].sum(), patch.sum()
-    return bool(bdtr(seen, int(seen + reference), size / (size + around.sum())) < alarm)
+    return bool(scipy.special.bdtr(seen, int(seen + reference), size / (size + around.sum())) < alarm)
 
 
 def _unresolved(counts: np.ndarray, live: np.ndarray, geometry: Geometry) -> float:

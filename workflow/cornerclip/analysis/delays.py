@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy  # loads scipy.special on first use, which the grid job never makes
 
 from cornerclip.analysis.geometry import Geometry
 from cornerclip.analysis.survey import N_SIGNED, Survey
@@ -80,7 +80,7 @@ def find_delays(survey: Survey, live: np.ndarray, geometry: Geometry) -> Delays:
         # A truncated mean over a background scatters more than width/√pairs; the 2 allows for that.
         chi2 = weight @ offset**2 / (2 * width**2)
         spread = np.sqrt(weight @ offset**2 / weight.sum())
-        if chdtrc(mine.sum(), chi2) < FALSE_ALARM / len(units) and spread > MIN_SPREAD * width:
+        if scipy.special.chdtrc(mine.sum(), chi2) < FALSE_ALARM / len(units) and spread > MIN_SPREAD * width:
             delay[unit * n : (unit + 1) * n] = _solve(lower[mine] % n, upper[mine] % n, offset, weight, n)
             shifted += 1
     return Delays(delay.reshape(live.shape), int(clear.sum()), shifted)

@@ -74,7 +74,7 @@ def _measure(
     estimators: tuple[Estimator, Estimator],
     per_pair: int,
     expected: float,
-    cut_ns: float,
+    cuts_ns: tuple[float, float],
     design: np.ndarray,
     calibration: Calibration,
 ) -> Measurement:
@@ -84,7 +84,10 @@ def _measure(
     overall, binned = estimate(total[:, None], p_2mu), estimate_bins(counts[:, :-1], p_2mu)
     scan = scan_cuts(total, dt, expected, per_pair, estimate)
     combinatorial = estimate(total[:, None], np.full_like(p_2mu, expected)).p_cc[0, 0]
-    systematic = systematic_error(scan[0], calibration.dt_edges_ns, cut_ns, overall.p_cc[0, 0], combinatorial)
+    cut_ns, peak_cut_ns = cuts_ns
+    systematic = systematic_error(
+        scan[0], calibration.dt_edges_ns, cut_ns, peak_cut_ns, overall.p_cc[0, 0], combinatorial
+    )
     fit = fit_model(binned, design) if calibration.geometry.layout == "strips" else None
     reduced = (fit_without(0, fit, binned, design), fit_without(1, fit, binned, design)) if fit else None
     observed = bool(total[0, t.FAR_CONTROL] >= MIN_CONTROL_PAIRS * per_pair)
@@ -124,7 +127,9 @@ def estimate_all(tally: t.Tally, calibration: Calibration, replicas: int, rng: n
 
     counts, dt = bootstrap.resample(tally.published.binned), bootstrap.resample(tally.published.dt[:, :2])
     expected = calibration.geometry.p_2mu_expected
-    published = _measure(counts, dt, (published_estimates,) * 2, 1, expected, calibration.cut_ns, design, calibration)
+    published = _measure(
+        counts, dt, (published_estimates,) * 2, 1, expected, (calibration.cut_ns,) * 2, design, calibration
+    )
     n_cc_by_dt = n_cc_estimate(dt[:, 1], dt.sum(axis=1), published.p_2mu[:, None])
     n_cc = summarise(n_cc_by_dt[:, calibration.dt_edges_ns <= calibration.cut_ns].sum(axis=1), 1.0)
     closure = _closure(counts, published, design) if tally.has_truth else None
@@ -140,7 +145,7 @@ def estimate_all(tally: t.Tally, calibration: Calibration, replicas: int, rng: n
         (partial(corrected_estimates, model=summed), partial(corrected_estimates, model=model)),
         2,
         model.p_2mu_expected,
-        view.cut_ns,
+        (view.cut_ns, calibration.aligned_cut_ns),
         design,
         calibration,
     )

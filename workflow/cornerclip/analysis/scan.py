@@ -37,9 +37,10 @@ def scan_cuts(total: np.ndarray, dt: np.ndarray, expected: float, per_pair: int,
 
 
 def systematic_error(
-    scan: np.ndarray, edges_ns: np.ndarray, cut_ns: float, p_cc: float, p_cc_combinatorial: float
+    scan: np.ndarray, edges_ns: np.ndarray, cut_ns: float, peak_cut_ns: float, p_cc: float, p_cc_combinatorial: float
 ) -> Systematic:
-    """From the data's row of ``scan_cuts``."""
-    varied = (edges_ns[:-1] >= CUT_RANGE[0] * cut_ns * (1 - 1e-9)) & (edges_ns[:-1] <= CUT_RANGE[1] * cut_ns)
+    """From the data's row of ``scan_cuts``. Only ``peak_cut_ns`` of the cut is a choice; the rest is dead time."""
+    low, high = (cut_ns + (factor - 1) * peak_cut_ns for factor in CUT_RANGE)
+    varied = (edges_ns[:-1] >= low * (1 - 1e-9)) & (edges_ns[:-1] <= high * (1 + 1e-9))
     from_cut, from_p_2mu = float(np.abs(scan[varied] - p_cc).max()), abs(p_cc_combinatorial - p_cc)
     return Systematic(from_cut, from_p_2mu, float(np.hypot(from_cut, from_p_2mu)))

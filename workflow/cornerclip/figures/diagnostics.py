@@ -61,12 +61,8 @@ def plateau(stored: Stored) -> Figure:
         return figure
     control_groups(axes, stored, **series(1))
     test = summary["plateau"]
-    axes.axhline(
-        summary["p_2mu"]["value"],
-        color="black",
-        linestyle="--",
-        label=rf"mean, $\chi^2$/ndf = {test['chi2']:.1f}/{test['ndf']}",
-    )
+    label = rf"mean, $\chi^2$/ndf = {test['chi2']:.1f}/{test['ndf']}" if test["ndf"] else "mean"
+    axes.axhline(summary["p_2mu"]["value"], color="black", linestyle="--", label=label)
     axes.axhline(summary["p_2mu"]["expected"], color=GREY, linestyle="-.", label="combinatorial")
     axes.set_ylim(0, 1.35 * axes.get_ylim()[1])
     axes.legend(loc="upper right")

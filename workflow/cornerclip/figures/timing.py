@@ -38,7 +38,7 @@ class _Bins:
 
     def mark_cut(self, axes: Axes) -> None:
         axes.axvline(
-            self.cut_line_ns, ymax=0.76, color="black", linestyle=":", linewidth=0.9, label=f"cut, {self.cut_ns:g} ns"
+            self.cut_line_ns, ymax=0.72, color="black", linestyle=":", linewidth=0.9, label=f"cut, {self.cut_ns:g} ns"
         )
 
 

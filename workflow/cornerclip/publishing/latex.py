@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cornerclip.publishing.numbers import plus_minus, rounded
+from cornerclip.publishing.numbers import plus_minus, systematic
 
 _UNDEFINED = r"\mbox{undefined}"
 
@@ -50,8 +50,8 @@ def _text(summary: dict[str, Any], path: str) -> str:
         return _UNDEFINED
     if isinstance(entry, dict):
         return plus_minus(entry, r" \pm ")
-    if last == "total":  # a systematic error, to the same decimal place as the statistical one
-        return rounded(entry, _get(summary, path.partition(".")[0])["error"])[0]
+    if last == "total":
+        return systematic(entry, _get(summary, path.partition(".")[0])["error"])
     return format(entry, _FORMATS.get(last, ""))
 
 

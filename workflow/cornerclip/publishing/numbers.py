@@ -17,6 +17,12 @@ def rounded(value: float, error: float | None) -> tuple[str, str | None]:
     return f"{value:.{max(places, 0)}f}", f"{error:.{max(places, 0)}f}"
 
 
+def systematic(total: float, error: float | None) -> str:
+    """To the decimal place of the statistical error, unless that would show it as zero."""
+    text = rounded(total, error)[0]
+    return rounded(total, total)[0] if total and not float(text) else text
+
+
 def plus_minus(measured: Mapping[str, Any] | None, sign: str = " ± ") -> str:
     if not measured or measured["value"] is None:
         return "undefined"

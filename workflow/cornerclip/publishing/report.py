@@ -11,7 +11,7 @@ import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from cornerclip.figures.catalogue import FIGURES
-from cornerclip.publishing.numbers import plus_minus, rounded
+from cornerclip.publishing.numbers import plus_minus, systematic
 from cornerclip.storage.results import Stored
 
 _CUT_FLOW = {
@@ -55,7 +55,7 @@ def render_report(stored: Stored, figures: Sequence[str], tables: Sequence[str])
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     environment.filters |= {"pm": plus_minus, "number": _number}
-    environment.globals |= {"pair": _pair, "rounded": rounded}
+    environment.globals |= {"pair": _pair, "systematic": systematic}
     pictures = [
         {
             "about": FIGURES[name],

@@ -6,6 +6,7 @@ as long to write.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -64,7 +65,8 @@ class HitListWriter:
         self._first_own_part: int | None = None
 
     def add(self, hits: HitLists) -> None:
-        self._current.append(to_tables(hits))
+        narrow = hits.time_ns.astype(np.float32)  # as most sources store times; it halves the largest column
+        self._current.append(to_tables(replace(hits, time_ns=narrow) if np.array_equal(narrow, hits.time_ns) else hits))
         if _is_full(self._current):
             if self._first_own_part is None:
                 self.close()
@@ -97,9 +99,9 @@ class HitListWriter:
         self._writers = []
 
     def _flush(self, pending: list[tuple[pa.Table, pa.Table]]) -> None:
-        for _, run in groupby(pending, key=lambda pair: pair[0].column_names):
+        for _, run in groupby(pending, key=lambda pair: [table.schema for table in pair]):
             tables = [pa.concat_tables(group).unify_dictionaries() for group in zip(*run, strict=True)]
-            if not self._writers or self._writers[0].schema != tables[0].schema:
+            if [writer.schema for writer in self._writers] != [table.schema for table in tables]:
                 self._close_part()
                 self.parts.append(f"part{len(self.parts):03}")
                 self._writers = [self._open(name, table.schema) for name, table in zip(_TABLES, tables, strict=True)]
@@ -143,7 +145,8 @@ def _load(stem: Path, metadata: list[Any], group: int, file_numbers: np.ndarray 
         array("file") if file_numbers is None else file_numbers[array("file")],
         array("event", np.int64),
         columns["module"].indices.to_numpy(),
-        **{name: array(name) for name in ("block", "n_hits", "zenith_deg", "dphi_deg", "segment", "time_ns")},
+        **{name: array(name) for name in ("block", "n_hits", "zenith_deg", "dphi_deg", "segment")},
+        time_ns=array("time_ns").astype(float, copy=False),
         truth=Truth(*map(array, ("particle", "subunit_particles", "n_missed"))) if "particle" in columns else None,
         event_label=None if labels is None else np.array([label.encode() for label in labels.to_pylist()]),
     )

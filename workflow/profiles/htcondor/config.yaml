@@ -1,0 +1,24 @@
+# For snakemake-executor-plugin-htcondor, on a shared file system. It has not been run on a pool.
+# Requests are the measurements in docs/performance.md with room to spare. The grid job reads all hit lists,
+# so raise its time for more than about ten thousand million hits.
+executor: htcondor
+jobs: 100
+max-threads: 4
+latency-wait: 60
+default-resources:
+  getenv: "True"
+  htcondor_request_mem_mb: 500
+  htcondor_request_disk_mb: 1000
+  allowed_execute_duration: 300  # seconds
+set-resources:
+  simulate: {htcondor_request_mem_mb: 800, allowed_execute_duration: 900}
+  hit_lists: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 1800}
+  counts: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 600}
+  plateau: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 600}
+  grid: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 7200}
+  estimates: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 600}
+  count_particles: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 900}
+  validate_bias: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 900}
+  validate_pulls: {htcondor_request_mem_mb: 800, allowed_execute_duration: 900}
+  validate_counts: {htcondor_request_mem_mb: 1200, allowed_execute_duration: 900}
+  validation: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 600}
