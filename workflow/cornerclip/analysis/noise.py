@@ -37,8 +37,8 @@ def hit_times(times: np.ndarray, readout_window_ns: tuple[float, float] | None, 
     low, high = min(low, TIME_BINS - 1), min(high, TIME_BINS - 1)
     tick = (tick_ns or 0) / step if (tick_ns or 0) > 2 * step else 1
     ticks = round((high - low) / tick) + 1
-    marks = low + 0.5 + tick * (np.arange(0, ticks + 1, max(ticks // COARSE_BINS, 1)) - 0.5)
-    marks = np.clip(np.rint(marks), 0, TIME_BINS).astype(int)
+    borders = low + 0.5 + tick * (np.arange(0, ticks + 1, max(ticks // COARSE_BINS, 1)) - 0.5)
+    marks = np.clip(np.rint(borders), 0, TIME_BINS).astype(int)
     counts = np.diff(np.append(0, total)[marks])
     level = np.quantile(counts, 0.15)
     flat = np.abs(counts - level) <= 0.25 * level + 3 * np.sqrt(level)
