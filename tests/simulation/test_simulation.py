@@ -98,7 +98,7 @@ def test_a_seed_fixes_the_library_and_truth_includes_undetected_muons(tmp_path):
         ({"dead_fraction": 0.1}, "dead_channels"),
         ({"noise_hits_per_subunit": 0.3}, "noise_floor"),
         ({"delay_sigma_ns": 8}, "channel_delays"),
-        ({"crosstalk": 0.1}, "prompt_non_neighbours"),
+        ({"crosstalk": 0.04}, "prompt_non_neighbours"),
         ({}, None),
     ],
 )

@@ -118,10 +118,10 @@ def _noise(results: Results, times: HitTimes) -> Iterator[Notice]:
             f"Hit times show no peak above a flat floor{' inside the signal window' if windowed else ''}. These look "
             "like noise or random triggers, and p_cc then describes those rather than particles.",
         )
-    if not windowed and times.floor_share > 0.01:
+    if not windowed and times.floor * len(times.counts) > 0.02 * results.tally.published.binned[..., t.SINGLE].sum():
         yield Notice(
             "noise_floor",
-            f"About {times.floor_share:.0%} of the hits form a flat floor in time. Noise biases both estimates; "
+            f"About {times.floor_share:.1%} of the hits form a flat floor in time. Noise biases both estimates; "
             "set analysis.signal_window_ns and detector.readout_window_ns to have it subtracted.",
         )
     if windowed and calibration.readout_window_ns and not calibration.geometry.readout_window_ns:

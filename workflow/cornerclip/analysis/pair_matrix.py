@@ -54,8 +54,13 @@ def pair_matrix(prompt: SparseCounts, calibration: Calibration) -> PairMatrix:
         gaps += [(int(i) + unit * n, int(j) + unit * n) for i, j in zip(a[empty], b[empty], strict=True)]
 
         i, j, count = lower[far] % n, local[far], prompt.counts[far]
-        clipped = per_hit * np.minimum(level.sum(axis=0)[i], level.sum(axis=0)[j])
-        high = pdtrc(count - 1, 1.5 * chance[i, j] + STRAY_SHARE * clipped) < FALSE_ALARM / n**2
+        hits = level.sum(axis=0)
+        allowed = 1.5 * chance + STRAY_SHARE * per_hit * np.minimum.outer(hits, hits)
+        high = pdtrc(count - 1, allowed[i, j]) < FALSE_ALARM / n**2
+        # Weak cross-talk shows only in the sum over all pairs that are equally far apart.
+        allowed[geometry.adjacent] = 0
+        by_step = np.array([np.trace(allowed, step) for step in range(n)])
+        high |= (pdtrc(np.bincount(j - i, count, n) - 1, by_step) < FALSE_ALARM / n)[j - i]
         order = np.argsort(-count[high], kind="stable")
         stray += list(zip(lower[far][high][order].tolist(), upper[far][high][order].tolist(), strict=True))
     return PairMatrix(lower, upper, prompt.counts, neighbours, stray, gaps)
