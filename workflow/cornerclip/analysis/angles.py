@@ -21,7 +21,6 @@ class AngularGrid:
     zenith_low_deg: np.ndarray
     zenith_high_deg: np.ndarray
     dphi_bins: int
-    discrete: bool
 
     @property
     def size(self) -> int:
@@ -30,7 +29,7 @@ class AngularGrid:
 
 def _around(values: np.ndarray, dphi_bins: int) -> AngularGrid:
     reach = min(VALUE_TOLERANCE_DEG, np.diff(values).min(initial=np.inf) / 2)
-    return AngularGrid(values - reach, np.minimum(values + reach, MAX_ZENITH_DEG), dphi_bins, True)
+    return AngularGrid(values - reach, np.minimum(values + reach, MAX_ZENITH_DEG), dphi_bins)
 
 
 def choose_grid(zenith: np.ndarray, options: Options) -> AngularGrid:
@@ -48,7 +47,7 @@ def choose_grid(zenith: np.ndarray, options: Options) -> AngularGrid:
         # A step of the histogram reaches 0.005° to either side.
         low, high = max(np.floor(seen[0] * 10 - 0.05) / 10, 0), np.ceil(seen[-1] * 10 + 0.05) / 10
         edges = np.unique([low, *np.round(steps / ZENITH_STEPS_PER_DEG, 1), high])
-    return AngularGrid(edges[:-1], np.minimum(edges[1:], MAX_ZENITH_DEG), options.dphi_bins, False)
+    return AngularGrid(edges[:-1], np.minimum(edges[1:], MAX_ZENITH_DEG), options.dphi_bins)
 
 
 def fold_dphi_deg(difference_deg: np.ndarray) -> np.ndarray:
