@@ -5,6 +5,7 @@ usage: envs/run python tests/benchmark/run.py [PART...] [--root-python PYTHON]
 
 import argparse
 import json
+import os
 import re
 import shutil
 import statistics
@@ -47,6 +48,7 @@ class Workflow:
         self.folder, self.cores = options.folder / "run", options.cores
         shutil.rmtree(self.folder, ignore_errors=True)
         self.folder.mkdir(parents=True)
+        os.sync()  # or the last run's writing would slow this one
         self.config = {"output": "out", **config}
         if files:
             units = {"time": "ns", "angle": "deg"}
@@ -138,9 +140,10 @@ def compare(options):
 def scale(options):
     for factor in (0.1, 1, 10):
         paths = make_files(options, "jagged", int(factor * options.hits), 1)
-        from_nothing(options, f"one file, {factor:g} times the hits", paths)
+        from_nothing(options, f"one file, {factor:g} times the hits", paths, 1 if factor > 1 else options.repeats)
         if factor == 1:
-            from_nothing(options, "  on one core", paths, cores=1)
+            from_nothing(options, "  on one core", paths, options.repeats, cores=1)
+            from_nothing(options, "  on 16 threads, for its memory", paths, cores=16)
 
 
 def many(options):

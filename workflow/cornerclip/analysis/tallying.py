@@ -20,6 +20,12 @@ def _zeros(*shape: int) -> np.ndarray:
     return np.zeros(shape, dtype=np.int64)
 
 
+def _compact(blocks: int, rows: int, columns: int) -> np.ndarray:
+    """Counters that are hit at random: narrow, and with each column apart, so that the busy ones stay in the cache."""
+    # The spare row keeps the array from ever being contiguous, which Numba would compile anew.
+    return np.zeros((columns, blocks, rows + 1), dtype=np.int32).transpose(1, 2, 0)[:, :rows]
+
+
 def _dt_lookup(calibration: Calibration) -> tuple[np.ndarray, np.ndarray, float]:
     """The |Δt| edges; a guide to the bin at which to start looking, which spares a binary search; its steps per ns."""
     edges = calibration.inclusive(calibration.dt_edges_ns)
@@ -33,8 +39,8 @@ def _published(
     n_bins = (calibration.grid.size if calibration.grid else 0) + 1
     truth = hits.truth or _NO_TRUTH
     out = (
-        _zeros(N_BLOCKS, n_bins, t.N_COLUMNS),
-        _zeros(N_BLOCKS, 3, len(calibration.dt_edges_ns)),
+        _compact(N_BLOCKS, n_bins, t.N_COLUMNS),
+        _compact(N_BLOCKS, 3, len(calibration.dt_edges_ns)),
         _zeros(n_bins, t.N_SUMS),
         _zeros(len(calibration.survey.modules), 8),
         _zeros(n_files, 8),
@@ -47,7 +53,7 @@ def _published(
         float(calibration.inclusive(calibration.cut_ns)),
         out,
     )
-    return t.PublishedCounts(*out)
+    return t.PublishedCounts(*(counts.astype(np.int64) for counts in out))
 
 
 def _viewed(hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: Calibration, view: View) -> t.ViewCounts:
@@ -57,8 +63,8 @@ def _viewed(hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: C
     readout = calibration.readout_window_ns or _ALL_TIMES
     prompt = np.empty(len(hits.segment) // 2, dtype=np.int64)
     out = (
-        _zeros(N_BLOCKS, n_bins, t.N_COLUMNS),
-        _zeros(N_BLOCKS, 2, len(calibration.dt_edges_ns)),
+        _compact(N_BLOCKS, n_bins, t.N_COLUMNS),
+        _compact(N_BLOCKS, 2, len(calibration.dt_edges_ns)),
         _zeros(N_BLOCKS, t.MAX_CLUSTER, 5),
         _zeros(N_BLOCKS, 2),
     )
@@ -72,7 +78,10 @@ def _viewed(hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: C
         view.veto,
         (*out, prompt),
     )
-    return t.ViewCounts(*out, SparseCounts.of(prompt[:n_prompt]))
+    binned, dt, clusters, noise = out
+    return t.ViewCounts(
+        binned.astype(np.int64), dt.astype(np.int64), clusters, noise, SparseCounts.of(prompt[:n_prompt])
+    )
 
 
 def tally_hits(hits: HitLists, calibration: Calibration, n_files: int) -> t.Tally:

@@ -51,6 +51,9 @@ def count_view(
     i = n_prompt = 0
     for row in range(len(n_hits)):
         end, m, b, a = i + n_hits[row], module[row], block[row], angle_bin[row]
+        if end == i + 1 and not windowed:  # the commonest case, by a shorter way
+            binned[b, a, t.SINGLE] += counted[m, segment[i]]
+            i = end
         while i < end:
             unit = segment[i] // n
             base = unit * n
