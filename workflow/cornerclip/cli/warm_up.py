@@ -1,5 +1,6 @@
 """``cornerclip warm-up``: take a few hits through every compiled kernel, so that Numba caches them."""
 
+import compileall
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -8,6 +9,7 @@ import numpy as np
 
 from cornerclip.api import measure
 from cornerclip.config.loading import check_config
+from cornerclip.pipeline.locations import PACKAGE
 from cornerclip.reading.kernels import find_patterns, owners, partitions
 from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
@@ -31,6 +33,7 @@ def _analysis() -> None:
 
 
 def warm_up() -> None:
+    compileall.compile_dir(PACKAGE, quiet=2)
     with ProcessPoolExecutor(2) as pool:
         for done in [pool.submit(_simulation_and_traces), pool.submit(_analysis)]:
             done.result()

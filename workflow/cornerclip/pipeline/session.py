@@ -1,8 +1,10 @@
 """What the main process does before the first job and after the last."""
 
+import gc
 import json
 import re
 import sys
+import threading
 import time
 from collections.abc import Collection
 from pathlib import Path
@@ -15,6 +17,14 @@ from cornerclip.publishing.digest import digest
 from cornerclip.storage.atomic import remove, write_text
 
 _BATCH_NAME = re.compile(r"\.?([0-9a-f]{12})(\.\w+)*")
+
+
+def _spare_the_exit() -> None:
+    """Python would wait a second for the scheduler's last wake-up call, and then walk every object it has."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer) and thread.function.__module__.startswith("snakemake.scheduling"):
+            thread.cancel()
+    gc.freeze()
 
 
 class Run:
@@ -49,6 +59,7 @@ class Run:
         found = [plan.path(place) for rule, place in places.items() if rule in rules]
         lines += [f"see {', '.join(found or [plan.path('summary.json') if lines else plan.output])}"]
         print("", *lines, sep="\n", file=sys.stderr)
+        _spare_the_exit()
 
     def report_failure(self) -> None:
         """Repeat the causes, which by now have scrolled away or were printed on another machine."""
