@@ -23,7 +23,8 @@ FIGURES = {
         "Results",
         "Time differences",
         "|Δt| in sub-units with two segments hit. Only neighbours have a prompt peak. With Monte-Carlo truth, they "
-        "are split into those from one particle and from two.",
+        "are split into those from one particle and from two. On a clock, bins are centred on its ticks, and the "
+        "cut is drawn after the last bin that it includes.",
     ),
     "neighbour_fraction": About(
         "timing",
@@ -52,7 +53,7 @@ FIGURES = {
         "Results",
         "Angular dependence",
         "The published estimator against |sinΔφ| for each zenith bin, and against θ for each Δφ bin. Points stand at "
-        "their bin's mean; dashed lines are the one global fit.",
+        "their bin's mean; dashed lines are the global fit, where there is one.",
         ("directions",),
     ),
     "residuals": About(

@@ -82,6 +82,8 @@ def cut_scan(stored: Stored) -> Figure:
         if summary[name]["value"] is not None:
             axes.plot(cuts[name], summary[name]["value"], "o" if name == "p_cc" else "s", color=colour, label="its cut")
     axes.set(xlabel=r"Cut on $|\Delta t|$ (ns)", ylabel=P_CC, xlim=(0, max(x.max(), *cuts.values(), 1e-3) * 1.02))
+    low, high = axes.get_ylim()
+    axes.set_ylim(low - 0.15 * (high - low), high)
     axes.legend(loc="lower right", ncols=2)
     return figure
 
