@@ -13,7 +13,7 @@ from cornerclip.analysis.noise import observed_window, ticks_within
 from cornerclip.analysis.options import Options
 from cornerclip.analysis.plateau import MIN_CONTROL_PAIRS, Plateau, dt_edges, find_plateau
 from cornerclip.analysis.survey import Survey
-from cornerclip.analysis.timegrid import FINE_EDGES, ON_TICK, TOLERANCE_NS
+from cornerclip.analysis.timegrid import FINE_EDGES, ON_TICK, TOLERANCE_NS, fine_quantile
 from cornerclip.errors import CornerclipError
 
 MAX_BINS_BELOW_CUT = 10_000
@@ -52,8 +52,7 @@ class Calibration:
 
     @property
     def tick_ns(self) -> float | None:
-        """The clock period, if the times do fall on its ticks."""
-        return None if self.survey.off_clock_pairs else self.geometry.sample_ns
+        return self.survey.tick_ns(self.geometry.sample_ns)
 
     @property
     def window_ratio(self) -> float:
@@ -134,15 +133,14 @@ def calibrate(survey: Survey, geometry: Geometry, options: Options, has_directio
         delays = find_delays(survey, channels.live, geometry)
     if delays.subunits_shifted and options.dt_cut_ns is None:
         aligned = aligned_histograms(survey, delays.delay_ns, geometry)
-        # Half as wide again, for the boundaries that had too few pairs to be aligned.
         aligned_cut = find_plateau(aligned, geometry.p_2mu_expected, geometry.sample_ns).cut_ns
+        # Half as wide again, for the boundaries that had too few pairs to be aligned.
         aligned_cut = max(aligned_cut, min(1.5 * aligned_cut, cut))
     guarded_cut = _guarded_cut(aligned_cut, survey, geometry)
 
     bin_ns = options.dt_bin_ns or plateau.bin_ns
-    pairs = np.cumsum(survey.fine_dt.sum(axis=0))
-    largest = FINE_EDGES[min(np.searchsorted(pairs, 0.999 * pairs[-1]), len(FINE_EDGES) - 2)]
-    on_clock = bin_ns == geometry.sample_ns and survey.off_clock_pairs == 0
+    largest = fine_quantile(survey.fine_dt.sum(axis=0), 0.999)
+    on_clock = bin_ns == survey.tick_ns(geometry.sample_ns)
     edges = dt_edges(bin_ns, [cut, aligned_cut, guarded_cut], largest * (geometry.sample_ns or 1), on_clock)
     return Calibration(
         geometry,

@@ -99,7 +99,7 @@ def aligned_histograms(survey: Survey, delay_ns: np.ndarray, geometry: Geometry)
     """``survey.fine_dt`` with the delays taken out of the neighbours; the others have no peak to move."""
     lower, upper, dt = _signed_pairs(survey, geometry)
     ticks = np.abs(dt - delay_ns.ravel()[upper] + delay_ns.ravel()[lower]) / (geometry.sample_ns or 1)
-    if geometry.sample_ns and survey.off_clock_pairs == 0:
+    if survey.tick_ns(geometry.sample_ns):
         ticks = np.rint(ticks) * (1 - 1e-9)
     neigh = np.bincount(np.searchsorted(FINE_EDGES, ticks), survey.signed_dt.counts, len(FINE_EDGES))
     return np.stack([survey.fine_dt[0], neigh.astype(np.int64)])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cornerclip.analysis.timegrid import FINE_EDGES, rebin, round_step
+from cornerclip.analysis.timegrid import FINE_EDGES, fine_quantile, rebin, round_step
 
 MIN_CONTROL_PAIRS = 50
 """Non-neighbouring control pairs below which p_2μ is taken from the geometry."""
@@ -51,19 +51,15 @@ def _cumulative_excess(counts: np.ndarray, p_expected: float) -> tuple[np.ndarra
     return excess, with_control if with_control.max() >= PEAK_SIGMA else sigma
 
 
-def _quantile(fine: np.ndarray, share: float) -> float:
-    return float(FINE_EDGES[min(np.searchsorted(np.cumsum(fine), share * fine.sum()), len(FINE_EDGES) - 2)])
-
-
 def _bin_width(fine: np.ndarray, p_expected: float, has_clock: bool) -> tuple[float, bool]:
     """About three bins across 80 % of the peak, in the fine grid's unit; and whether there is a peak."""
     excess, sigma = _cumulative_excess(fine, p_expected)
     best = int(np.argmax(sigma))
     has_peak = bool(sigma[best] >= PEAK_SIGMA)
-    typical = _quantile(fine.sum(axis=0), 0.5)
+    typical = fine_quantile(fine.sum(axis=0), 0.5)
     scale = FINE_EDGES[min(int(np.argmax(excess >= 0.8 * excess[best])), len(FINE_EDGES) - 2)]
     if not has_peak:  # too wide a cut costs only precision, so it is set by the pairs that cannot be clipped
-        scale = 0.3 * _quantile(fine[0], 0.5) if fine[0].sum() >= 3 else 1.5 * _quantile(fine[1], 0.9)
+        scale = 0.3 * fine_quantile(fine[0], 0.5) if fine[0].sum() >= 3 else 1.5 * fine_quantile(fine[1], 0.9)
     if has_clock:
         return (1.0 if scale <= 20 else round_step(scale / 3)), has_peak
     filled = FINE_EDGES[1:-1][fine.sum(axis=0)[1:-1] > 0]
@@ -102,7 +98,7 @@ def find_plateau(fine: np.ndarray, p_expected: float, sample_ns: float | None) -
     unit_ns = sample_ns or 1.0
     width, has_peak = _bin_width(fine, p_expected, sample_ns is not None)
     if not has_peak:
-        bins = int(np.clip(_quantile(fine[0], 0.5) / 4 / width, 5, LINEAR_BINS))
+        bins = int(np.clip(fine_quantile(fine[0], 0.5) / 4 / width, 5, LINEAR_BINS))
         return Plateau(width * unit_ns, round(bins * width * unit_ns, 9), False, True)
     counts = rebin(fine, np.append(width * np.arange(1, LINEAR_BINS + 1), np.inf))
     end = _end_of_peak(counts, p_expected)

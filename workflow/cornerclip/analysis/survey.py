@@ -41,6 +41,10 @@ class Survey:
     zenith: np.ndarray
     """Lists with hits, by zenith in steps of 0.01°."""
 
+    def tick_ns(self, sample_ns: float | None) -> float | None:
+        """The declared clock period, if the times do fall on its ticks."""
+        return None if self.off_clock_pairs else sample_ns
+
     def __add__(self, other: "Survey") -> "Survey":
         modules = tuple(sorted({*self.modules, *other.modules}, key=module_order))
         occupancy = np.zeros((len(modules), self.occupancy.shape[1]), dtype=np.int64)

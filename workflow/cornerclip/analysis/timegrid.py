@@ -33,6 +33,11 @@ def round_step(x: float) -> float:
     return float(max(step for step in (1, 2, 5) if step * power <= x * (1 + 1e-8)) * power)
 
 
+def fine_quantile(fine: np.ndarray, share: float) -> float:
+    """The finite edge of ``FINE_EDGES`` below which that share of the histogram lies."""
+    return float(FINE_EDGES[min(np.searchsorted(np.cumsum(fine), share * fine.sum()), len(FINE_EDGES) - 2)])
+
+
 def rebin(fine: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Sum fine bins, along the last axis, into those with upper ``edges`` (in the fine grid's unit)."""
     last = np.searchsorted(FINE_EDGES, edges * (1 + 1e-9), side="right") - 1
