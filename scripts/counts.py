@@ -2,7 +2,7 @@
 
 import json
 
-from cornerclip.analysis.surveying import survey_hits
+from cornerclip.analysis.counts.count import survey_hits
 from cornerclip.config.detector import Detector
 from cornerclip.pipeline.job import Job, run_job
 from cornerclip.pipeline.passes import add_up

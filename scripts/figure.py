@@ -4,15 +4,15 @@ import json
 from importlib import import_module
 from pathlib import Path
 
-from cornerclip.figures.catalogue import FIGURES
-from cornerclip.figures.style import journal_style, save
 from cornerclip.pipeline.job import Job, run_job
+from cornerclip.publishing.figures.catalogue import FIGURES
+from cornerclip.publishing.figures.style import journal_style, save
 from cornerclip.storage.results import Stored
 
 
 def main(job: Job) -> None:
     path = Path(job.output.pdf)
-    draw = getattr(import_module(f"cornerclip.figures.{FIGURES[path.stem].module}"), path.stem)
+    draw = getattr(import_module(f"cornerclip.publishing.figures.{FIGURES[path.stem].module}"), path.stem)
     with journal_style():
         # Schematics are drawn from the config alone, and all other figures from the results alone.
         figure = draw(json.loads(job.params.settings)["detector"] if job.params.settings else Stored(path.parents[1]))

@@ -1,6 +1,6 @@
 """Count by bootstrap block and direction, on both sides of the cut."""
 
-from cornerclip.analysis.tallying import tally_hits
+from cornerclip.analysis.grid.count import tally_hits
 from cornerclip.pipeline.job import Job, run_job
 from cornerclip.pipeline.passes import add_up
 from cornerclip.storage import cache

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cornerclip.figures import validation
-from cornerclip.figures.style import journal_style, save
 from cornerclip.pipeline.job import Job, run_job
+from cornerclip.publishing.figures import validation
+from cornerclip.publishing.figures.style import journal_style, save
 from cornerclip.reading.rows import concatenate
 from cornerclip.storage import cache
 from cornerclip.storage.csv_tables import write_table

@@ -11,14 +11,14 @@ import numpy as np
 import uproot
 
 from cornerclip import measure
-from cornerclip.analysis.surveying import survey_hits
-from cornerclip.analysis.tallying import tally_hits
+from cornerclip.analysis.counts.count import survey_hits
+from cornerclip.analysis.grid.count import tally_hits
+from cornerclip.common.discovery import find_files
 from cornerclip.config.loading import check_config, merged
 from cornerclip.pipeline.estimates import estimate
 from cornerclip.pipeline.hit_lists import write_hit_lists
 from cornerclip.pipeline.passes import add_up
 from cornerclip.pipeline.plateau import calibrate_all
-from cornerclip.reading.discovery import find_files
 from cornerclip.reading.wiring import Wiring
 from cornerclip.validation.conditions import Toy
 from cornerclip.validation.toy import Generator

@@ -33,6 +33,6 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_warning_is_listed():
-    source = (ROOT / "workflow" / "cornerclip" / "analysis" / "diagnostics.py").read_text()
+    source = (ROOT / "workflow" / "cornerclip" / "analysis" / "checks" / "diagnostics.py").read_text()
     page = (ROOT / "docs" / "results.md").read_text()
     assert [code for code in re.findall(r'Notice\(\s*"(\w+)"', source) if f"`{code}`" not in page] == []

@@ -7,10 +7,10 @@ import pytest
 from pytest import approx
 
 from cornerclip import measure, p_cc_finite_path, p_cc_ideal, p_cc_model
-from cornerclip.analysis import geometry
-from cornerclip.analysis.angles import fold_dphi_deg
-from cornerclip.analysis.corrected import clipping_rate
-from cornerclip.analysis.estimator import n_cc_estimate
+from cornerclip.analysis.estimates.corrected import clipping_rate
+from cornerclip.analysis.estimates.published import n_cc_estimate
+from cornerclip.common import geometry
+from cornerclip.common.geometry import fold_dphi_deg
 
 
 def sample(singles, near_prompt, far_prompt, near_late, far_late):

@@ -6,8 +6,8 @@ from importlib import import_module
 import pytest
 
 from cornerclip import measure
-from cornerclip.figures.catalogue import FIGURES, figures_for
-from cornerclip.figures.style import journal_style
+from cornerclip.publishing.figures.catalogue import FIGURES, figures_for
+from cornerclip.publishing.figures.style import journal_style
 from cornerclip.publishing.report import render_report
 from cornerclip.storage.csv_tables import write_table
 from cornerclip.storage.results import Stored
@@ -31,7 +31,7 @@ def test_every_figure_and_the_report_are_drawn(case, tmp_path):
         write_table(tmp_path / "tables" / f"{name}.csv", table)
     stored, detector = Stored(tmp_path), result.summary["provenance"]["config"]["detector"]
     for name in figures_for(True, True, detector["layout"]):
-        draw = getattr(import_module(f"cornerclip.figures.{FIGURES[name].module}"), name)
+        draw = getattr(import_module(f"cornerclip.publishing.figures.{FIGURES[name].module}"), name)
         with journal_style():
             figure = draw(detector if FIGURES[name].is_schematic else stored)
             figure.draw_without_rendering()

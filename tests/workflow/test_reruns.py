@@ -55,7 +55,8 @@ def test_a_changed_setting(finished, change, rules):
 
 
 @pytest.mark.parametrize(
-    ("module", "expected"), [("figures/channels.py", {"figure": 2, "report": 1}), ("analysis/scan.py", None)]
+    ("module", "expected"),
+    [("publishing/figures/channels.py", {"figure": 2, "report": 1}), ("analysis/estimates/scan.py", None)],
 )
 def test_an_edit_to_the_library(finished, module, expected):
     path = finished.root / "workflow" / "cornerclip" / module

@@ -11,7 +11,7 @@ from pytest import approx
 
 import cornerclip
 from cornerclip.config.loading import read_yaml
-from cornerclip.figures.catalogue import FIGURES
+from cornerclip.publishing.figures.catalogue import FIGURES
 from harness import ROOT, Project, numbers
 
 pytestmark = pytest.mark.xdist_group("smoke")

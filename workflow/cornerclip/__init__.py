@@ -12,12 +12,12 @@ __version__ = "1.0.0"
 # Imported on first use, so that a workflow job pays only for the libraries it needs.
 _HOMES = {
     "CornerclipError": "errors",
-    "count_particles": "analysis.counting",
+    "count_particles": "analysis.particles",
     "load_correction": "publishing.correction",
     "measure": "api",
-    "p_cc_finite_path": "analysis.models",
-    "p_cc_ideal": "analysis.models",
-    "p_cc_model": "analysis.models",
+    "p_cc_finite_path": "analysis.fits.models",
+    "p_cc_ideal": "analysis.fits.models",
+    "p_cc_model": "analysis.fits.models",
     "read_hit_lists": "api",
     "snakefile": "pipeline.locations",
 }

@@ -8,8 +8,8 @@ import awkward as ak
 import numpy as np
 import pyarrow as pa
 
-from cornerclip.analysis.surveying import survey_hits
-from cornerclip.analysis.tallying import tally_hits
+from cornerclip.analysis.counts.count import survey_hits
+from cornerclip.analysis.grid.count import tally_hits
 from cornerclip.config.loading import check_config
 from cornerclip.errors import CornerclipError
 from cornerclip.pipeline.estimates import Result, estimate

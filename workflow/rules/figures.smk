@@ -17,7 +17,7 @@ rule figure:
     params:
         settings=lambda wildcards: plan.settings("detector") if FIGURES[wildcards.figure].is_schematic else "",
         caption=lambda wildcards: FIGURES[wildcards.figure].caption,
-        code=lambda wildcards: fingerprint("figure", f"figures.{FIGURES[wildcards.figure].module}"),
+        code=lambda wildcards: fingerprint("figure", f"publishing.figures.{FIGURES[wildcards.figure].module}"),
     message:
         "Drawing {wildcards.figure}"
     script:

@@ -5,7 +5,7 @@ import sys
 from dataclasses import asdict
 
 from cornerclip.errors import CornerclipError
-from cornerclip.figures.catalogue import FIGURES
+from cornerclip.publishing.figures.catalogue import FIGURES
 from cornerclip.pipeline.batches import MAX_THREADS
 from cornerclip.pipeline.code import fingerprint
 from cornerclip.pipeline.job import ERROR_MARK, prepare_environment

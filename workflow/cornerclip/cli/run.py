@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from cornerclip.cli.init import INCLUDE
+from cornerclip.common.encoding import detect_encoding, open_text
 from cornerclip.config.loading import read_yaml
 from cornerclip.pipeline.locations import snakefile, workflow_root
-from cornerclip.reading.encoding import detect_encoding, open_text
 from cornerclip.storage.atomic import write_text
 
 _SETS_CORES = ("-c", "--cores", "-j", "--jobs", "--profile", "--executor", "-e")

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from cornerclip import __version__
-from cornerclip.analysis.calibration import Calibration
-from cornerclip.analysis.diagnostics import diagnose
-from cornerclip.analysis.results import estimate_all
-from cornerclip.analysis.tally import Tally
+from cornerclip.analysis.checks.diagnostics import diagnose
+from cornerclip.analysis.fits.results import estimate_all
+from cornerclip.analysis.grid.tally import Tally
+from cornerclip.analysis.plateau.calibration import Calibration
 from cornerclip.errors import CornerclipError
 from cornerclip.publishing.summary import build_summary
 from cornerclip.publishing.tables import build_tables

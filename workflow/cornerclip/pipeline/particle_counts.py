@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cornerclip.analysis.calibration import Calibration
-from cornerclip.analysis.counting import count_particles
-from cornerclip.analysis.hits import HitLists
+from cornerclip.analysis.particles import count_particles
+from cornerclip.analysis.plateau.calibration import Calibration
+from cornerclip.common.hits import HitLists
 from cornerclip.publishing.correction import Correction
 from cornerclip.storage.atomic import staged
 from cornerclip.storage.hitlists import event_columns, row_groups

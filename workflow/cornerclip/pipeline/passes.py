@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cornerclip.analysis.hits import HitLists
-from cornerclip.parallel import ordered_map
+from cornerclip.common.hits import HitLists
+from cornerclip.common.parallel import ordered_map
 from cornerclip.storage.hitlists import row_groups
 from cornerclip.storage.manifest import file_records, read_manifest
 

@@ -6,12 +6,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from cornerclip.common.discovery import find_files
 from cornerclip.config.loading import load_config
 from cornerclip.config.schema import Config
 from cornerclip.errors import CornerclipError
-from cornerclip.figures.catalogue import figures_for
 from cornerclip.pipeline.batches import Batch, assign, saved_batches
-from cornerclip.reading.discovery import find_files
+from cornerclip.publishing.figures.catalogue import figures_for
 from cornerclip.simulation.shards import Shard, shards
 
 _TABLES = (

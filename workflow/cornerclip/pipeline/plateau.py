@@ -4,9 +4,9 @@ import operator
 from collections.abc import Iterable, Sequence
 from functools import reduce
 
-from cornerclip.analysis.calibration import Calibration, calibrate
-from cornerclip.analysis.options import Options
-from cornerclip.analysis.survey import Survey
+from cornerclip.analysis.counts.survey import Survey
+from cornerclip.analysis.plateau.calibration import Calibration, calibrate
+from cornerclip.analysis.plateau.options import Options
 from cornerclip.config.detector import Detector
 from cornerclip.config.schema import Analysis
 from cornerclip.config.source import Input

@@ -9,11 +9,11 @@ import time
 from collections.abc import Collection
 from pathlib import Path
 
-from cornerclip.figures.catalogue import FIGURES
 from cornerclip.pipeline.job import ERROR_MARK
 from cornerclip.pipeline.plan import Plan
 from cornerclip.pipeline.recovery import take_lock
 from cornerclip.publishing.digest import digest
+from cornerclip.publishing.figures.catalogue import FIGURES
 from cornerclip.storage.atomic import remove, write_text
 
 _BATCH_NAME = re.compile(r"\.?([0-9a-f]{12})(\.\w+)*")

@@ -9,7 +9,7 @@ import correctionlib
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cornerclip.analysis.angles import fold_dphi_deg
+from cornerclip.common.geometry import fold_dphi_deg
 from cornerclip.errors import CornerclipError
 
 FORMAT_VERSION = 1

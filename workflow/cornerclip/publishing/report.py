@@ -10,7 +10,7 @@ import numpy as np
 import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from cornerclip.figures.catalogue import FIGURES
+from cornerclip.publishing.figures.catalogue import FIGURES
 from cornerclip.publishing.numbers import plus_minus, systematic
 from cornerclip.storage.results import Stored
 

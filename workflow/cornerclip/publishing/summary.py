@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from cornerclip.analysis import tally as t
-from cornerclip.analysis.bootstrap import Value, ratio, summarise
-from cornerclip.analysis.closure import binomial_error
-from cornerclip.analysis.diagnostics import Diagnostics
-from cornerclip.analysis.estimator import Estimates
-from cornerclip.analysis.fit import Fit
-from cornerclip.analysis.geometry import Geometry
-from cornerclip.analysis.parameterisation import parameterise
-from cornerclip.analysis.results import Measurement, Results
-from cornerclip.analysis.survey import TOPOLOGY
+from cornerclip.analysis.checks.diagnostics import Diagnostics
+from cornerclip.analysis.counts.survey import TOPOLOGY
+from cornerclip.analysis.estimates.bootstrap import Value, ratio, summarise
+from cornerclip.analysis.estimates.published import Estimates
+from cornerclip.analysis.fits.closure import binomial_error
+from cornerclip.analysis.fits.fit import Fit
+from cornerclip.analysis.fits.parameterisation import parameterise
+from cornerclip.analysis.fits.results import Measurement, Results
+from cornerclip.analysis.grid import tally as t
+from cornerclip.common.geometry import Geometry
 from cornerclip.reading.ledger import FLOW, FileRecord, input_notices, total_flow
 
 FORMAT_VERSION = 1

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from cornerclip.analysis import tally as t
-from cornerclip.analysis.bootstrap import ratio, spread
-from cornerclip.analysis.closure import binomial_error
-from cornerclip.analysis.diagnostics import Diagnostics
-from cornerclip.analysis.groups import Groups
-from cornerclip.analysis.results import Measurement, Results
+from cornerclip.analysis.checks.diagnostics import Diagnostics
+from cornerclip.analysis.checks.groups import Groups
+from cornerclip.analysis.estimates.bootstrap import ratio, spread
+from cornerclip.analysis.fits.closure import binomial_error
+from cornerclip.analysis.fits.results import Measurement, Results
+from cornerclip.analysis.grid import tally as t
 
 Table = dict[str, np.ndarray]
 

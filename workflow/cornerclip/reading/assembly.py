@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cornerclip.analysis.angles import fold_dphi_deg
-from cornerclip.analysis.hits import N_BLOCKS, HitLists, Truth
-from cornerclip.analysis.timegrid import TOLERANCE_NS
+from cornerclip.common.geometry import fold_dphi_deg
+from cornerclip.common.hits import N_BLOCKS, HitLists, Truth
+from cornerclip.common.timegrid import TOLERANCE_NS
 from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError
 from cornerclip.reading.directions import checked_zenith

@@ -8,8 +8,8 @@ from decimal import Decimal
 from itertools import chain, islice
 from pathlib import Path
 
+from cornerclip.common.encoding import open_text
 from cornerclip.errors import CornerclipError, UnreadableFile, suggest
-from cornerclip.reading.encoding import open_text
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _HEADER_WITHIN = 200

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cornerclip.analysis.compiled import inlined, kernel
+from cornerclip.common.compiled import inlined, kernel
 
 Array = np.ndarray
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from cornerclip.analysis.notices import Notice
+from cornerclip.common.notices import Notice
 from cornerclip.errors import CornerclipError, listing
 
 FLOW = (

@@ -6,10 +6,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import Protocol
 
-from cornerclip.analysis.hits import HitLists
+from cornerclip.common.hits import HitLists
+from cornerclip.common.parallel import ordered_map
 from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError, UnreadableFile
-from cornerclip.parallel import ordered_map
 from cornerclip.reading.assembly import Assembler, check_unique
 from cornerclip.reading.flattening import Flattener, branch_names
 from cornerclip.reading.grouping import OutOfOrder, gather, in_any_order, in_order

@@ -10,8 +10,8 @@ from typing import Any
 
 import uproot
 
+from cornerclip.common.parallel import ordered_map
 from cornerclip.errors import CornerclipError, UnreadableFile, listing, suggest
-from cornerclip.parallel import ordered_map
 from cornerclip.reading.source import Chunk, NoData, Request, Table, slices, step_into
 
 _TREES = ("TTree", "TNtuple", "TNtupleD")

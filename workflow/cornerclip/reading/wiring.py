@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cornerclip.analysis import geometry
+from cornerclip.common import geometry
 from cornerclip.config.detector import Detector
 from cornerclip.errors import CornerclipError, listing
 from cornerclip.reading.detector_tables import read_channel_map, read_module_azimuths, read_neighbours

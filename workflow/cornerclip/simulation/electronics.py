@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cornerclip.analysis.compiled import kernel
+from cornerclip.common.compiled import kernel
 from cornerclip.config.simulation import Signal
 
 Array = np.ndarray

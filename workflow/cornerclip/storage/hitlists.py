@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cornerclip.analysis.hits import HitLists, Truth
+from cornerclip.common.hits import HitLists, Truth
 from cornerclip.errors import CornerclipError
 from cornerclip.storage.manifest import FORMAT_VERSION, read_manifest
 

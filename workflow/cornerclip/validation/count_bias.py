@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow.parquet as pq
 import uproot
 
-from cornerclip.analysis.angles import fold_dphi_deg
-from cornerclip.analysis.counting import count_particles
-from cornerclip.analysis.surveying import survey_hits
+from cornerclip.analysis.counts.count import survey_hits
+from cornerclip.analysis.particles import count_particles
+from cornerclip.common.geometry import fold_dphi_deg
 from cornerclip.config.schema import Config
 from cornerclip.pipeline.hit_lists import write_hit_lists
 from cornerclip.pipeline.particle_counts import write_particle_counts

@@ -6,13 +6,13 @@ from operator import add
 
 import numpy as np
 
-from cornerclip.analysis.calibration import calibrate
-from cornerclip.analysis.hits import HitLists
-from cornerclip.analysis.models import p_cc_model
-from cornerclip.analysis.options import Options
-from cornerclip.analysis.results import Results, estimate_all
-from cornerclip.analysis.surveying import survey_hits
-from cornerclip.analysis.tallying import tally_hits
+from cornerclip.analysis.counts.count import survey_hits
+from cornerclip.analysis.fits.models import p_cc_model
+from cornerclip.analysis.fits.results import Results, estimate_all
+from cornerclip.analysis.grid.count import tally_hits
+from cornerclip.analysis.plateau.calibration import calibrate
+from cornerclip.analysis.plateau.options import Options
+from cornerclip.common.hits import HitLists
 from cornerclip.config.detector import Detector
 from cornerclip.config.source import Input
 from cornerclip.reading.assembly import Assembler

@@ -1,0 +1,1 @@
+"""The pass over hit lists that needs no cut."""

@@ -1,0 +1,1 @@
+"""From sums to p_cc and its errors."""

@@ -1,0 +1,1 @@
+"""The angular models, their fit, and the closure test."""

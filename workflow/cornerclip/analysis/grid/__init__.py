@@ -1,0 +1,1 @@
+"""Sums by bootstrap block and direction."""

@@ -1,0 +1,1 @@
+"""The cut, the bins, and the state of each channel."""
