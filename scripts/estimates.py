@@ -1,4 +1,4 @@
-"""Estimate, bootstrap and fit; write the summary and the tables."""
+"""Check the estimates, and write the summary and the tables."""
 
 import json
 from pathlib import Path
@@ -12,8 +12,7 @@ from cornerclip.storage.manifest import file_records
 
 
 def main(job: Job) -> None:
-    tally, calibration = cache.load(job.input.tally), cache.load(job.input.calibration)
-    result = estimate(tally, calibration, file_records(job.input.hits), json.loads(job.params.settings))
+    result = estimate(cache.load(job.input.fits), file_records(job.input.hits), json.loads(job.params.settings))
     for path in job.output.tables:
         write_table(path, result.tables[Path(path).stem])
     write_text(job.output.summary, json.dumps(result.summary, indent=1, allow_nan=False) + "\n")

@@ -11,15 +11,14 @@ import numpy as np
 import uproot
 
 from cornerclip import measure
-from cornerclip.analysis.counts.count import survey_hits
-from cornerclip.analysis.grid.count import tally_hits
 from cornerclip.common.discovery import find_files
 from cornerclip.config.loading import check_config, merged
+from cornerclip.pipeline.counts import survey_batch
 from cornerclip.pipeline.estimates import estimate
+from cornerclip.pipeline.fits import fit_all
+from cornerclip.pipeline.grid import tally_batch
 from cornerclip.pipeline.hit_lists import write_hit_lists
-from cornerclip.pipeline.passes import add_up
 from cornerclip.pipeline.plateau import calibrate_all
-from cornerclip.reading.wiring import Wiring
 from cornerclip.validation.conditions import Toy
 from cornerclip.validation.toy import Generator
 
@@ -42,11 +41,10 @@ def analyse(content, threads=1, **changes):
     with TemporaryDirectory() as scratch:
         folder = Path(scratch, "hits")
         files = write_hit_lists(folder, find_files(source.files), source, detector, threads)
-        geometry = Wiring(detector).geometry(has_traces=False)
-        survey = add_up(lambda hits: survey_hits(hits, geometry), [folder], threads)
-        calibration = calibrate_all([survey], files, source, detector, config.analysis)
-        tally = add_up(lambda hits: tally_hits(hits, calibration, len(files)), [folder], threads)
-    return estimate(tally, calibration, files, config.model_dump(mode="json"))
+        calibration = calibrate_all([survey_batch(folder, detector, threads)], files, source, detector, config.analysis)
+        tally = tally_batch(folder, calibration, threads)
+    results = fit_all([tally], calibration, config.analysis.bootstrap, config.seed)
+    return estimate(results, files, config.model_dump(mode="json"))
 
 
 def numbers(summary):

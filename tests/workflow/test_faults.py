@@ -35,7 +35,13 @@ def kill_when(project, pattern):
 
 def test_a_kill_in_every_stage(data, tmp_path):
     project = Project(tmp_path, data[0])
-    for pattern in ("hits/.*.partial", "logs/counts/*.log", "logs/plateau.log", "logs/grid.log", "tables/cut_flow.csv"):
+    for pattern in (
+        "hits/.*.partial",
+        "logs/counts/*.log",
+        "logs/plateau.log",
+        "logs/grid/*.log",
+        "tables/cut_flow.csv",
+    ):
         kill_when(project, pattern)
     project.run("summary")
     assert numbers(project.summary) == data[1]

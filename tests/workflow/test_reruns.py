@@ -9,7 +9,7 @@ from cornerclip.pipeline.batches import BATCH_FILES, assign
 from harness import COLUMNS, DIRECTIONS, ROOT, Project, config_for, topology, toy_rows, write_tree
 
 pytestmark = pytest.mark.xdist_group("reruns")
-PUBLISHING = {"estimates", "figure", "export", "report"}
+PUBLISHING = {"fits", "estimates", "figure", "export", "report"}
 MARKUP = "<b>$x^$ & {a} `id`"
 
 

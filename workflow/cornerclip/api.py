@@ -13,6 +13,7 @@ from cornerclip.analysis.grid.count import tally_hits
 from cornerclip.config.loading import check_config
 from cornerclip.errors import CornerclipError
 from cornerclip.pipeline.estimates import Result, estimate
+from cornerclip.pipeline.fits import fit_all
 from cornerclip.pipeline.plateau import calibrate_all
 from cornerclip.reading.assembly import Assembler
 from cornerclip.reading.flattening import Flattener
@@ -82,7 +83,8 @@ def measure(
     assert hits
     survey = survey_hits(hits, wiring.geometry(has_traces=False))
     calibration = calibrate_all([survey], files, source, config.detector, config.analysis)
-    return estimate(tally_hits(hits, calibration, 1), calibration, files, config.model_dump(mode="json"))
+    results = fit_all([tally_hits(hits, calibration)], calibration, config.analysis.bootstrap, config.seed)
+    return estimate(results, files, config.model_dump(mode="json"))
 
 
 def read_hit_lists(folder: str | Path) -> Any:

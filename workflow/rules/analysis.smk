@@ -40,28 +40,46 @@ rule plateau:
 
 
 rule grid:
-    """Counts by bootstrap block and direction, published and corrected."""
+    """Sums of one batch by bootstrap block and direction, for both estimators."""
     input:
         calibration=rules.plateau.output[0],
-        hits=HIT_LISTS,
+        hits=plan.path("hits", "{batch}"),
     output:
-        plan.path("cache", "tally.pickle"),
+        plan.path("cache", "grid", "{batch}.pickle"),
     log:
-        plan.path("logs", "grid.log"),
+        plan.path("logs", "grid", "{batch}.log"),
     conda:
         ENVIRONMENT
-    threads: MAX_THREADS
+    threads: lambda wildcards: plan.batches[wildcards.batch].threads
     params:
         code=fingerprint("grid"),
     script:
         "../../scripts/grid.py"
 
 
-rule estimates:
-    """N_cc and p_cc with bootstrap errors, the fits, the closure test and the diagnostics."""
+rule fits:
+    """p_cc in each angular bin with bootstrap errors, the model fitted to it, and the closure test."""
     input:
-        tally=rules.grid.output[0],
+        grid=plan.per_batch("cache", "grid", "{batch}.pickle"),
         calibration=rules.plateau.output[0],
+    output:
+        plan.path("cache", "fits.pickle"),
+    log:
+        plan.path("logs", "fits.log"),
+    conda:
+        ENVIRONMENT
+    params:
+        replicas=plan.config.analysis.bootstrap,
+        seed=plan.config.seed,
+        code=fingerprint("fits"),
+    script:
+        "../../scripts/fits.py"
+
+
+rule estimates:
+    """The estimates with their checks, as the summary and the tables."""
+    input:
+        fits=rules.fits.output[0],
         hits=HIT_LISTS,
     output:
         summary=report(plan.path("summary.json"), caption="../report/summary.rst", category="Results"),

@@ -1,34 +1,32 @@
 """A pass over stored hit lists: count each row group on some thread, and add up."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from cornerclip.common.hits import HitLists
+from cornerclip.common.hits import HitLists, positions
 from cornerclip.common.parallel import ordered_map
 from cornerclip.storage.hitlists import row_groups
-from cornerclip.storage.manifest import file_records, read_manifest
+from cornerclip.storage.manifest import read_manifest
 
 T = TypeVar("T")
 
 
-def _row_groups(folders: Sequence[str | Path]) -> Iterator[Callable[[], HitLists]]:
-    number = {record.path: i for i, record in enumerate(file_records(folders))}
-    for folder in folders:
-        yield from row_groups(folder, np.array([number[r.path] for r in read_manifest(folder).files], dtype=np.int32))
-
-
 def add_up(
     count: Callable[[HitLists], T],
-    folders: Sequence[str | Path],
+    folder: str | Path,
+    files: Sequence[str] | None = None,
     threads: int = 1,
     progress: Callable[[str], None] = lambda message: None,
 ) -> T | None:
-    """The sum of ``count`` over all hit lists, or None if there are none. Files are numbered as in ``file_records``."""
+    """The sum of ``count`` over a batch's hit lists, or None if it has none. Files are numbered as in ``files``."""
+    numbers: np.ndarray | None = None
+    if files is not None:
+        numbers = positions(tuple(file.path for file in read_manifest(folder).files), tuple(files))
     total: Any = None
-    for done, part in enumerate(ordered_map(lambda load: count(load()), _row_groups(folders), threads), 1):
+    for done, part in enumerate(ordered_map(lambda load: count(load()), row_groups(folder, numbers), threads), 1):
         total = part if total is None else total + part
         progress(f"{done} row groups counted")
     return total

@@ -40,4 +40,5 @@ def calibrate_all(
             "Store times from the trigger, or remove analysis.signal_window_ns."
         )
     geometry = Wiring(detector).geometry(has_traces=source.columns.trace is not None)
-    return calibrate(reduce(operator.add, filter(None, surveys)), geometry, options_of(analysis), source.has_directions)
+    survey, paths = reduce(operator.add, filter(None, surveys)), tuple(file.path for file in files)
+    return calibrate(survey, geometry, options_of(analysis), source.has_directions, paths)

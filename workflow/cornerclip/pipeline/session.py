@@ -40,7 +40,7 @@ class Run:
             write_text(plan.batch_file, json.dumps([batch.files for batch in plan.batches.values()]))
         except OSError as error:
             sys.exit(f"{ERROR_MARK}{plan.output}: {error.strerror}. Free some space, or choose another output.")
-        for folder in ("hits", "cache/counts", "particle_counts"):
+        for folder in ("hits", "cache/counts", "cache/grid", "particle_counts"):
             for path in Path(plan.path(folder)).glob("*"):
                 if (match := _BATCH_NAME.fullmatch(path.name)) and match[1] not in plan.batches:
                     remove(path)

@@ -9,16 +9,14 @@ import numpy as np
 import pyarrow.parquet as pq
 import uproot
 
-from cornerclip.analysis.counts.count import survey_hits
 from cornerclip.analysis.particles import count_particles
 from cornerclip.common.geometry import fold_dphi_deg
 from cornerclip.config.schema import Config
+from cornerclip.pipeline.counts import survey_batch
 from cornerclip.pipeline.hit_lists import write_hit_lists
 from cornerclip.pipeline.particle_counts import write_particle_counts
-from cornerclip.pipeline.passes import add_up
 from cornerclip.pipeline.plateau import calibrate_all
 from cornerclip.publishing.correction import Correction
-from cornerclip.reading.wiring import Wiring
 from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
 
@@ -32,8 +30,7 @@ def _counted(data: Path, config: Config, correction: Correction) -> Modules:
     """Through the same steps as the particle_counts target."""
     folder, table = data.with_name("hits"), data.with_name("counts.parquet")
     files = write_hit_lists(folder, [str(data)], config.source, config.detector)
-    geometry = Wiring(config.detector).geometry(has_traces=True)
-    survey = add_up(lambda hits: survey_hits(hits, geometry), [folder])
+    survey = survey_batch(folder, config.detector)
     calibration = calibrate_all([survey], files, config.source, config.detector, config.analysis)
     write_particle_counts(table, folder, calibration, correction, config.counting.confidence)
     columns = pq.read_table(table).to_pydict()

@@ -93,6 +93,6 @@ def run_experiment(
     geometry = generator.geometry
     survey = reduce(add, (survey_hits(hits, geometry) for hits in generator.hit_lists(events)))
     options = Options(cut_ns, signal_window_ns=SIGNAL_WINDOW_NS if toy.noise else None)
-    calibration = calibrate(survey, geometry, options, has_directions=True)
-    tally = reduce(add, (tally_hits(hits, calibration, 1) for hits in generator.hit_lists(events)))
+    calibration = calibrate(survey, geometry, options, has_directions=True, files=("toy",))
+    tally = reduce(add, (tally_hits(hits, calibration) for hits in generator.hit_lists(events)))
     return estimate_all(tally, calibration, replicas, rng)

@@ -33,9 +33,7 @@ def _dt_lookup(calibration: Calibration) -> tuple[np.ndarray, np.ndarray, float]
     return edges, np.searchsorted(edges, np.arange(_GUIDE_STEPS) / per_ns * (1 - 1e-9)).astype(np.int32), float(per_ns)
 
 
-def _published(
-    hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: Calibration, n_files: int
-) -> t.PublishedCounts:
+def _published(hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: Calibration) -> t.PublishedCounts:
     n_bins = (calibration.grid.size if calibration.grid else 0) + 1
     truth = hits.truth or _NO_TRUTH
     out = (
@@ -43,7 +41,7 @@ def _published(
         _compact(N_BLOCKS, 3, len(calibration.dt_edges_ns)),
         _zeros(n_bins, t.N_SUMS),
         _zeros(len(calibration.survey.modules), 8),
-        _zeros(n_files, 8),
+        _zeros(len(calibration.files), 8),
     )
     count_published(
         read_only(hits.file, module, hits.block, bins, hits.n_hits, hits.zenith_deg, hits.dphi_deg),
@@ -84,7 +82,7 @@ def _viewed(hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: C
     )
 
 
-def tally_hits(hits: HitLists, calibration: Calibration, n_files: int) -> t.Tally:
+def tally_hits(hits: HitLists, calibration: Calibration) -> t.Tally:
     module = hits.module_index(calibration.survey.modules)
     if grid := calibration.grid:
         low, high = grid.zenith_low_deg.astype(np.float32), grid.zenith_high_deg.astype(np.float32)
@@ -93,4 +91,4 @@ def tally_hits(hits: HitLists, calibration: Calibration, n_files: int) -> t.Tall
     else:
         bins = np.zeros(len(module), dtype=np.int32)
     views = tuple(_viewed(hits, module, bins, calibration, view) for view in calibration.views)
-    return t.Tally(_published(hits, module, bins, calibration, n_files), views, hits.truth is not None)
+    return t.Tally(_published(hits, module, bins, calibration), views, hits.truth is not None)

@@ -38,6 +38,7 @@ class View:
 class Calibration:
     geometry: Geometry
     options: Options
+    files: tuple[str, ...]
     survey: Survey
     plateau: Plateau
     cut_ns: float
@@ -116,7 +117,9 @@ def _readout_window(survey: Survey, geometry: Geometry, options: Options) -> tup
     return min(first, signal[0] - 4), max(last, signal[1] + 4)
 
 
-def calibrate(survey: Survey, geometry: Geometry, options: Options, has_directions: bool) -> Calibration:
+def calibrate(
+    survey: Survey, geometry: Geometry, options: Options, has_directions: bool, files: tuple[str, ...]
+) -> Calibration:
     plateau = find_plateau(survey.fine_dt, geometry.p_2mu_expected, geometry.sample_ns)
     cut = aligned_cut = plateau.cut_ns if options.dt_cut_ns is None else options.dt_cut_ns
     if options.dt_bin_ns and cut / options.dt_bin_ns > MAX_BINS_BELOW_CUT:
@@ -145,6 +148,7 @@ def calibrate(survey: Survey, geometry: Geometry, options: Options, has_directio
     return Calibration(
         geometry,
         options,
+        files,
         survey,
         plateau,
         cut,
