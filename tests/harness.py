@@ -10,7 +10,7 @@ import awkward as ak
 import numpy as np
 import uproot
 
-from cornerclip import measure
+from cornerclip import measure, read_hit_lists
 from cornerclip.common.discovery import find_files
 from cornerclip.config.loading import check_config, merged
 from cornerclip.pipeline.counts import survey_batch
@@ -19,6 +19,7 @@ from cornerclip.pipeline.fits import fit_all
 from cornerclip.pipeline.grid import tally_batch
 from cornerclip.pipeline.hit_lists import write_hit_lists
 from cornerclip.pipeline.plateau import calibrate_all
+from cornerclip.reading.ledger import total_flow
 from cornerclip.validation.conditions import Toy
 from cornerclip.validation.toy import Generator
 
@@ -45,6 +46,15 @@ def analyse(content, threads=1, **changes):
         tally = tally_batch(folder, calibration, threads)
     results = fit_all([tally], calibration, config.analysis.bootstrap, config.seed)
     return estimate(results, files, config.model_dump(mode="json"))
+
+
+def stored_lists(content, threads=1, **options):
+    """The hit lists of a config's files as dicts, and their cut flow."""
+    config = check_config(content)
+    with TemporaryDirectory() as scratch:
+        folder, paths = Path(scratch, "hits"), find_files(config.source.files)
+        files = write_hit_lists(folder, paths, config.source, config.detector, threads, **options)
+        return read_hit_lists(folder).tolist(), total_flow(files)
 
 
 def numbers(summary):

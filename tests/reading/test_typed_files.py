@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 from cornerclip import CornerclipError
-from cornerclip.reading.detector_tables import Wire, read_channel_map, read_module_azimuths
+from cornerclip.config.detector import Detector
+from cornerclip.reading.channel_map import Span, Wire, read_channel_map
+from cornerclip.reading.detector_tables import read_module_azimuths
+from cornerclip.reading.wiring import Wiring
 from harness import analyse, config_for, numbers
 
 FORMS = {
@@ -37,12 +40,12 @@ def save(request, tmp_path):
 
 def test_channel_maps(save):
     wiring = read_channel_map(save("channel,segment,delay_ns,masked\n7,0,1.5,0\n9,1,-0.25,1\n"), 4)
-    assert wiring == {None: {7: Wire(0, False, 1.5), 9: Wire(1, True, -0.25)}}
+    assert wiring == {None: {7: [Span(Wire(0, False, 1.5))], 9: [Span(Wire(1, True, -0.25))]}}
 
 
 def test_a_map_from_numpy_savetxt(tmp_path):
     np.savetxt(tmp_path / "map.txt", [[4001, 0], [7, 3]], header="channel segment")
-    assert read_channel_map(tmp_path / "map.txt", 4) == {None: {4001: Wire(0, False, 0), 7: Wire(3, False, 0)}}
+    assert read_channel_map(tmp_path / "map.txt", 4) == {None: {4001: [Span(Wire(0))], 7: [Span(Wire(3))]}}
 
 
 def test_module_tables(save):
@@ -72,10 +75,13 @@ def test_hit_tables(save, tmp_path):
         ("channel,segment,delay_ns\n1,0,3 ns\n", "plain number"),
         ("channel,segment\n#REF!,0\n2,1\n", "line 2.*whole number"),
         ("channel,segment\n1.23E+11,0\n", "may have been rounded"),
+        ("channel,segment,epoch_from,epoch_to\n1,0,0,5\n1,1,4,9\n", "line 3.*listed twice"),
+        ("channel,segment,epoch_from,epoch_to\n1,0,5,5\n", "above epoch_from"),
+        ("channel,segment,efficiency\n1,0,95\n", "fraction from 0 to 1"),
         ("", "has no rows"),
     ],
 )
 def test_faulty_maps_name_the_cause(here, text, cause):
     Path("map.csv").write_text(text)
     with pytest.raises(CornerclipError, match=f"map.csv.*{cause}"):
-        read_channel_map(Path("map.csv"), 4)
+        Wiring(Detector(segments_per_subunit=4, channel_map="map.csv"))

@@ -26,6 +26,6 @@ def test_the_correction():
 
 def test_hit_lists_of_a_later_version_are_refused(tmp_path):
     manifest = shutil.copytree(VERSION_1, tmp_path / "hits") / "manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 2}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 3}))
     with pytest.raises(CornerclipError, match="Upgrade cornerclip"):
         read_hit_lists(tmp_path)

@@ -48,6 +48,9 @@ def measure(
     azimuth_deg: Any = None,
     module_azimuth_deg: Any = None,
     particle: Any = None,
+    epoch: Any = None,
+    masked: Any = None,
+    carry: Mapping[str, Any] | None = None,
     detector: Mapping[str, Any] | None = None,
     analysis: Mapping[str, Any] | None = None,
     seed: int = 1,
@@ -55,26 +58,33 @@ def measure(
     """Measure p_cc from arrays of hits, exactly as the workflow does from a file with the same rows.
 
     Give flat arrays with a value per hit and an ``event`` id, or jagged ones with a list per event;
-    the others may then have one value per list. ``detector`` and ``analysis`` take the keys of those
+    the others may then have one value per list. ``carry`` maps names to further arrays, for ``analysis.split_by``.
+    ``detector`` and ``analysis`` take the keys of those
     sections of the config. The result has ``summary``, a dict like ``summary.json``, and ``tables``.
     """
     given = {"event": event, "module": module, "channel": channel, "time": time_ns, "amplitude": amplitude}
     given |= {"zenith": zenith_deg, "azimuth": azimuth_deg, "module_azimuth": module_azimuth_deg, "particle": particle}
-    arrays = {role: _awkward(role, values) for role, values in given.items() if values is not None}
+    given |= {"epoch": epoch, "masked": masked}
+    columns = {role: role for role, values in given.items() if values is not None}
+    carry = dict(carry or {})
+    columns |= {role: f"{role} (the argument)" for role in columns if role in carry}
+    arrays = {name: _awkward(role, given[role]) for role, name in columns.items()}
+    arrays |= {name: _awkward(name, values) for name, values in carry.items()}
     lengths = {role: len(array) for role, array in arrays.items()}
     if len(set(lengths.values())) > 1:
         raise CornerclipError(
             f"measure: the arrays differ in length: {lengths}. Give one value or list per row in each."
         )
-    if event is None and arrays["time"].ndim == 1:
+    if event is None and arrays[columns["time"]].ndim == 1:
         raise CornerclipError("measure: flat arrays need `event`, to tell which hits belong together.")
-    section = {"files": ["arrays"], "columns": {role: role for role in arrays}, "threshold": threshold}
+    section = {"files": ["arrays"], "columns": columns, "threshold": threshold, "carry": list(carry)}
     section["units"] = {"time": "ns", "angle": "deg"}
     content = {"input": section, "detector": dict(detector or {}), "analysis": dict(analysis or {}), "seed": seed}
     config = check_config(content, "measure")
     source, wiring = config.source, Wiring(config.detector)
+    wiring.check_epochs(source)
 
-    flatten = Flattener(source.columns, [], source, config.detector)
+    flatten = Flattener(source.columns, [], source.carry, source, config.detector)
     rows, flow = flatten(Chunk(0, arrays))
     hits, counted = Assembler(source, wiring, flatten.module_labels)(by_event(rows))
     flow.update(counted)

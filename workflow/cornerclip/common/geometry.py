@@ -1,7 +1,8 @@
 """Which segments of a sub-unit touch, and what else the analysis knows of a detector."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,37 @@ def fold_dphi_deg(difference_deg: np.ndarray) -> np.ndarray:
     return np.abs(difference_deg - 180 * np.rint(difference_deg / 180))
 
 
+class LiveSpan(NamedTuple):
+    """A segment that the channel map declares live for ``epoch_from`` ≤ epoch < ``epoch_to``."""
+
+    segment: int
+    epoch_from: float
+    epoch_to: float
+    efficiency: float
+    """NaN if none is declared."""
+
+
+@dataclass(frozen=True)
+class Declared:
+    """What the channel map says of each segment, in each of the ranges of epoch that ``edges`` bound."""
+
+    segments: int
+    edges: np.ndarray = field(default_factory=lambda: np.empty(0))
+    live: Mapping[str | None, Sequence[LiveSpan]] = field(default_factory=dict)
+    """By module; ``None`` stands for all other modules. Empty without a map."""
+
+    def efficiency(self, modules: tuple[str, ...]) -> np.ndarray:
+        """By range, module and segment: 0 if masked or unmapped, and NaN if live with no efficiency declared."""
+        shape = (len(self.edges) + 1, len(modules), self.segments)
+        table = np.full(shape, 0 if self.live else np.nan, dtype=np.float32)
+        bounds = {edge: i for i, edge in enumerate([-np.inf, *self.edges.tolist(), np.inf])}
+        for i, name in enumerate(modules if self.live else ()):
+            for span in self.live.get(name, self.live[None]):
+                cells = table[bounds[span.epoch_from] : bounds[span.epoch_to], i, span.segment]
+                np.maximum(cells, span.efficiency, out=cells)  # a segment may be read at both ends
+        return table
+
+
 @dataclass(frozen=True)
 class Geometry:
     adjacent: np.ndarray
@@ -46,8 +78,10 @@ class Geometry:
     blind_ns: float = 0.0
     """How long after a hit its channel cannot show another."""
     readout_window_ns: tuple[float, float] | None = None
-    masked: Mapping[str | None, np.ndarray] = field(default_factory=dict)
-    """Segments that the user declares unusable, by module; ``None`` stands for all other modules."""
+    declared: Declared = field(default_factory=lambda: Declared(0))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "declared", replace(self.declared, segments=self.segments))
 
     @property
     def n(self) -> int:
@@ -69,5 +103,4 @@ class Geometry:
         return float(self.adjacent.sum() / (self.n * (self.n - 1)))
 
     def declared_masks(self, modules: tuple[str, ...]) -> np.ndarray:
-        default = self.masked.get(None, np.zeros(self.segments, dtype=bool))
-        return np.array([self.masked.get(name, default) for name in modules]).reshape(-1, self.segments)
+        return np.all(self.declared.efficiency(modules) == 0, axis=0)

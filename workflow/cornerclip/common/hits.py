@@ -1,6 +1,7 @@
 """Hit lists in memory: the one input of the analysis."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,6 +17,16 @@ class Truth:
     """Per hit: how many particles entered its sub-unit, detected or not."""
     n_missed: np.ndarray
     """Per list: sub-units that exactly one particle entered without leaving a hit."""
+
+
+@dataclass(frozen=True)
+class Masks:
+    """The segments that the data declare not live, event by event."""
+
+    n_masked: np.ndarray
+    """Per list."""
+    segment: np.ndarray
+    """A list's ``n_masked`` segments are adjacent, sorted and distinct."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,10 @@ class HitLists:
     truth: Truth | None = None
     event_label: np.ndarray | None = None
     """The id as text where it is no single integer; ``event`` is then its hash."""
+    epoch: np.ndarray | None = None
+    carried: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The columns of ``input.carry``, with a value per list."""
+    masks: Masks | None = None
 
     def module_index(self, names: tuple[str, ...]) -> np.ndarray:
         """Each list's module as a position in ``names``."""

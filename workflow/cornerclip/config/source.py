@@ -8,6 +8,12 @@ from pydantic import model_validator
 from cornerclip.config.base import Count, Name, Names, Section, Texts
 
 _CONDITION = re.compile(r"\s*([^<>=!&|()]+?)\s*(==|!=|<=|>=|<|>)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*")
+_RESULT_COLUMNS = {
+    *("file", "event", "event_label", "module", "zenith_deg", "dphi_deg", "epoch", "block", "n_hits", "n_missed"),
+    *("masked_segment", "segment", "time_ns", "particle", "subunit_particles", "k", "n_live", "p_cc", "noise"),
+    *("particles", "particles_uncorrected", "particles_lower", "particles_upper", "saturated", "extrapolated"),
+}
+"""Of hit lists and particle counts, where carried columns stand beside them."""
 
 
 class Condition(NamedTuple):
@@ -33,6 +39,7 @@ class EventColumns(Section):
     zenith: Name | None = None
     azimuth: Name | None = None
     axis: Names | None = None
+    epoch: Name | None = None
 
     @property
     def has_directions(self) -> bool:
@@ -57,6 +64,7 @@ class Columns(EventColumns):
     amplitude: Name | None = None
     module_azimuth: Name | None = None
     particle: Name | None = None
+    masked: Name | None = None
 
     @model_validator(mode="after")
     def _check_signal(self) -> Self:
@@ -83,6 +91,7 @@ class Input(Section):
     units: Units = Units()
     threshold: float | None = None
     select: Texts = []
+    carry: Texts = []
     trace_format: Literal["auto", "bits", "ones"] = "auto"
     decimal: Literal["auto", ".", ","] = "auto"
     on_bad_file: Literal["stop", "skip"] = "stop"
@@ -91,6 +100,10 @@ class Input(Section):
     @property
     def has_directions(self) -> bool:
         return self.columns.has_directions or bool(self.events and self.events.columns.has_directions)
+
+    @property
+    def has_epochs(self) -> bool:
+        return bool(self.columns.epoch or (self.events and self.events.columns.epoch))
 
     @property
     def conditions(self) -> list[Condition]:
@@ -109,7 +122,13 @@ class Input(Section):
             raise ValueError("units.angle is missing. Set it to deg or rad; it is never guessed")
         if (columns.amplitude is None) != (self.threshold is None):
             raise ValueError("columns.amplitude and threshold go together; give both or neither")
+        if taken := [name for name in self.carry if name in _RESULT_COLUMNS]:
+            raise ValueError(
+                f"carry: the results have their own column {taken[0]!r}. Give yours another name with input.define"
+            )
         if events:
+            if columns.epoch and events.epoch:
+                raise ValueError("the epoch is given in both columns and events.columns; keep one")
             if not columns.event or len(columns.event) != len(events.event or []):
                 raise ValueError("columns.event and events.columns.event must name the same id, part for part")
             if columns.has_directions and events.has_directions:

@@ -65,7 +65,9 @@ class Plan:
         if self.detector_files or config.detector.segments_per_subunit <= 4:
             from cornerclip.reading.wiring import Wiring
 
-            Wiring(config.detector).geometry(has_traces=False)
+            wiring = Wiring(config.detector)
+            wiring.geometry(has_traces=False)
+            wiring.check_epochs(config.source)
         if config.counting.correction:
             from cornerclip.publishing.correction import load_correction
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cornerclip.common.geometry import fold_dphi_deg
-from cornerclip.common.hits import N_BLOCKS, HitLists, Truth
+from cornerclip.common.hits import N_BLOCKS, HitLists, Masks, Truth
 from cornerclip.common.timegrid import TOLERANCE_NS
 from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError
@@ -15,7 +15,7 @@ from cornerclip.reading.directions import checked_zenith
 from cornerclip.reading.ids import factorise
 from cornerclip.reading.kernels import build_lists, sort_within_events
 from cornerclip.reading.ledger import Flow
-from cornerclip.reading.rows import Rows, event_name, size, take
+from cornerclip.reading.rows import CARRIED, Rows, event_name, size, take
 from cornerclip.reading.wiring import MASKED, UNMAPPED, Wiring
 
 _NS_PER_UNIT = {"ps": 1e-3, "ns": 1.0, "us": 1e3, "s": 1e9}
@@ -54,13 +54,19 @@ def _join(rows: Rows, events: Rows | None, tree: str, flow: Flow) -> Rows:
             f"event {event_name(rows, starts[np.argmin(found)])} has hits but is missing from {tree!r}. "
             "Check that both trees use the same id, or drop the event with input.select."
         )
-    rows = rows | {role: np.repeat(events[role][at], lengths) for role in ("zenith", "azimuth") if role in events}
+    rows = rows | {
+        role: np.repeat(events[role][at], lengths)
+        for role in events
+        if role not in ("event", "event_label", "selected")
+    }
     return _drop(rows, np.repeat(~events["selected"][at], lengths), "rows_failing_select", flow)
 
 
 def _drop_not_finite(rows: Rows, flow: Flow) -> Rows:
+    if "masked" in rows:  # such a row needs no signal
+        rows = rows | {role: np.where(rows["masked"], 0, rows[role]) for role in ("time", "amplitude") if role in rows}
     for role in list(rows):
-        if rows[role].dtype.kind == "f":
+        if rows[role].dtype.kind == "f" and not role.startswith(CARRIED):
             rows = _drop(rows, ~np.isfinite(rows[role]), "rows_not_finite", flow)
     channel = rows["channel"]
     if channel.dtype.kind == "f":
@@ -83,6 +89,8 @@ def _times_ns(rows: Rows, ns_per_unit: float, flow: Flow) -> np.ndarray:
     if "time_high" in rows or largest * ns_per_unit > _STAMP_NS:
         starts, lengths = _event_runs(rows["event"])
         high = rows.get("time_high", np.zeros(len(time), dtype=np.int64))
+        if "masked" in rows:  # their times, if any, must not set the event's start
+            high, time = np.where(rows["masked"], high.max(), high), np.where(rows["masked"], time.max(), time)
         origin = np.repeat(np.minimum.reduceat(high, starts), lengths)
         time += (high - origin) * 2.0**32
         first = np.repeat(np.minimum.reduceat(time, starts), lengths)
@@ -118,7 +126,7 @@ class Assembler:
 
     def _map_channels(self, rows: Rows, flow: Flow) -> tuple[Rows, tuple[str, ...]]:
         names, module = self._modules(rows)
-        segment, delay = self.wiring.segments(rows["channel"], module, names)
+        segment, delay = self.wiring.segments(rows["channel"], module, names, rows.get("epoch"))
         rows = rows | {"segment": segment} | ({} if delay is None else {"delay": delay})
         if self.wiring.detector.channel_map and (segment < 0).any():
             rows = _drop(rows, segment == UNMAPPED, "rows_unmapped", flow)
@@ -157,8 +165,11 @@ class Assembler:
             time -= rows["delay"]
         if "pulse" in rows:
             time[rows["pulse"] == 0] = np.inf
-            flow["rows_without_pattern"] += int(np.count_nonzero(rows["pulse"] == 0))
             flow["extra_patterns"] += int(np.count_nonzero(rows["pulse"] == 2))
+        if "masked" in rows:
+            time[rows["masked"]] = -np.inf
+        if "pulse" in rows:
+            flow["rows_without_pattern"] += int(np.count_nonzero(time == np.inf))
 
         # The kernels are compiled once, for writable contiguous arrays of these types.
         event, particle = (np.require(rows.get(role, ()), np.int64, ["C", "W"]) for role in ("event", "particle"))
@@ -174,10 +185,12 @@ class Assembler:
         )
         hits = (np.empty(n, np.int16), np.empty(n), np.empty(n_truth, np.int64), np.empty(n_truth, np.int32))
         rules = (detector.dead_time_ns - TOLERANCE_NS, _threshold(self.source.threshold, rows))
-        n_lists, found, merged, weak = build_lists(
-            sort_within_events(*columns), columns, rules, (detector.segments_per_subunit, N_BLOCKS), lists, hits
+        n_masks = n if "masked" in rows else 0
+        masks = (np.zeros(n_masks, np.int32), np.empty(n_masks, np.int16))
+        n_lists, found, merged, weak, masked = build_lists(
+            sort_within_events(*columns), columns, rules, (detector.segments_per_subunit, N_BLOCKS), lists, hits, masks
         )
-        flow.update(hits=found, rows_merged=merged, pulses_below_threshold=weak)
+        flow.update(hits=found, rows_merged=merged, pulses_below_threshold=weak, rows_masked=masked)
         first_row, n_hits, block, n_missed, last_row = (array[:n_lists] for array in lists)
         segment, time_ns, hit_particle, subunit_particles = (array[:found] for array in hits)
         first, last = first_row.astype(np.intp), last_row.astype(np.intp)
@@ -193,4 +206,7 @@ class Assembler:
             time_ns,
             Truth(hit_particle, subunit_particles, n_missed) if "particle" in rows else None,
             rows["event_label"].take(first) if "event_label" in rows else None,
+            rows["epoch"].take(first) if "epoch" in rows else None,
+            {name: rows[CARRIED + name].take(first) for name in self.source.carry},
+            Masks(masks[0][:n_lists], masks[1][: masks[0].sum()]) if "masked" in rows else None,
         ), flow

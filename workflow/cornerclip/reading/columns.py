@@ -18,6 +18,8 @@ class Column:
     values: np.ndarray
     """Bytes for text. Missing values are NaN; among integers they are zero, and marked in ``missing``."""
     missing: np.ndarray | None = None
+    tick_ns: float | None = None
+    """The unit of a date or duration, which the file stores with it."""
 
     def with_values(self, values: np.ndarray) -> "Column":
         return replace(self, values=values, missing=None)
@@ -56,9 +58,24 @@ def unnest(name: str, array: Any) -> Column:
         known = ak.to_numpy(present)
         values = np.zeros(len(missing), dtype=known.dtype)
         values[~missing] = known
+    tick_ns = None
     if values.dtype.kind in "Mm":
-        values = values.view(np.int64)
-    return Column(name, tuple(lengths), values, missing if missing.any() else None)
+        tick = np.ones((), values.dtype.str.replace("M8", "m8"))
+        values, tick_ns = values.view(np.int64), float(tick / np.timedelta64(1, "ns"))
+    return Column(name, tuple(lengths), values, missing if missing.any() else None, tick_ns)
+
+
+def fill_empty_lists(column: Column, level: int) -> Column:
+    """Put a zero into each empty list at ``level``, so that what the outer levels say of it gets a row."""
+    if len(column.lengths) <= level:
+        return column
+    own = column.lengths[level]
+    at = np.cumsum(own)[own == 0]
+    outer, inner = (*column.lengths[:level], np.maximum(own, 1)), column.lengths[level + 1 :]
+    if inner:
+        return replace(column, lengths=(*outer, np.insert(inner[0], at, 0), *inner[1:]))
+    missing = None if column.missing is None else np.insert(column.missing, at, False)
+    return replace(column, lengths=outer, values=np.insert(column.values, at, 0), missing=missing)
 
 
 def check_nesting(column: Column, reference: Column, first_entry: int) -> None:

@@ -10,12 +10,12 @@ import numpy as np
 from cornerclip.config.detector import MAX_TRACE_SAMPLES, Detector
 from cornerclip.config.source import Columns, Condition, EventColumns, Input
 from cornerclip.errors import CornerclipError
-from cornerclip.reading.columns import Column, Spreader, check_nesting, unnest
+from cornerclip.reading.columns import Column, Spreader, check_nesting, fill_empty_lists, unnest
 from cornerclip.reading.directions import axis_columns, degrees, directions_from_axis
 from cornerclip.reading.ids import as_text, id_values, keys_and_labels
 from cornerclip.reading.kernels import find_patterns
 from cornerclip.reading.ledger import Flow
-from cornerclip.reading.rows import Rows, size, take
+from cornerclip.reading.rows import CARRIED, Rows, size, take
 from cornerclip.reading.source import Chunk
 
 POSITION = "@index"
@@ -32,20 +32,26 @@ _OPERATORS = {
 _TRACE_FORMS = {"auto": 0, "bits": 1, "ones": 2}
 
 
-def branch_names(columns: EventColumns, conditions: Sequence[Condition]) -> list[str]:
+def branch_names(columns: EventColumns, conditions: Sequence[Condition], carry: Sequence[str] = ()) -> list[str]:
     """Every branch to read, with the signal's first."""
     roles = columns.model_dump(exclude_none=True)
     ordered = sorted(roles, key=lambda role: role not in ("time", "trace"))
     names = [name for role in ordered for name in np.atleast_1d(roles[role]).tolist() if name != POSITION]
-    return list(dict.fromkeys([*names, *(condition.branch for condition in conditions)]))
+    return list(dict.fromkeys([*names, *(condition.branch for condition in conditions), *carry]))
 
 
 class Flattener:
     """Flattens the chunks of one tree, of hits or of events. Threads may share one."""
 
     def __init__(
-        self, columns: EventColumns, conditions: Sequence[Condition], source: Input, detector: Detector
+        self,
+        columns: EventColumns,
+        conditions: Sequence[Condition],
+        carry: Sequence[str],
+        source: Input,
+        detector: Detector,
     ) -> None:
+        self.carry = carry
         self.columns, self.conditions, self._source, self._detector = columns, conditions, source, detector
         self.module_labels: dict[int, str] = {}
         """For the module keys that are hashes."""
@@ -71,13 +77,26 @@ class Flattener:
                     "one hit. Choose a branch with one value per hit, module or entry."
                 )
             check_nesting(column, reference, chunk.first_entry)
+        listed = None
+        if isinstance(columns, Columns) and columns.masked and columns.channel != POSITION and not trace:
+            # A masked channel counts even if its list of times is empty.
+            listed = reference.with_values(np.ones(len(reference.values), dtype=bool))
+            for level in range(
+                max(len(read[name].lengths) for name in (columns.channel, columns.masked)), len(listed.lengths)
+            ):
+                read = {name: fill_empty_lists(column, level) for name, column in read.items()}
+                components = [fill_empty_lists(column, level) for column in components]
+                reference = listed = fill_empty_lists(listed, level)
         spread = Spreader(reference)
 
         rows = self._event_rows(read, components, spread, chunk)
         if isinstance(columns, Columns):
             rows |= self._hit_rows(columns, read, spread)
-        flow: Flow = Counter(rows_read=size(rows))
         tests = [spread(self._passes(read[condition.branch], condition)) for condition in self.conditions]
+        if listed is not None and not listed.values.all():
+            kept = listed.values | rows["masked"]
+            rows, tests = take(rows, kept), [test[kept] for test in tests]
+        flow: Flow = Counter(rows_read=size(rows))
         if not isinstance(columns, Columns):
             return rows | {"selected": reduce(operator.and_, tests, np.ones(size(rows), dtype=bool))}, flow
         selected = reduce(operator.and_, tests) if tests else None
@@ -109,6 +128,15 @@ class Flattener:
         elif columns.zenith and columns.azimuth:
             for role, column in (("zenith", read[columns.zenith]), ("azimuth", read[columns.azimuth])):
                 rows[role] = spread(column.with_values(degrees(column.numbers(), unit)))
+        if columns.epoch:
+            column = read[columns.epoch]
+            seconds = column.tick_ns / 1e9 if column.tick_ns else 1
+            epoch = column.numbers() / round(1 / seconds) if seconds < 1 else column.numbers() * float(seconds)
+            rows["epoch"] = spread(column.with_values(epoch.astype(float, copy=False)))
+        for name in self.carry:
+            values = read[name].numbers()
+            kind = float if values.dtype.kind == "f" else np.uint64 if values.dtype == np.uint64 else np.int64
+            rows[CARRIED + name] = spread(read[name].with_values(values.astype(kind, copy=False)))
         return rows
 
     def _hit_rows(self, columns: Columns, read: dict[str, Column], spread: Spreader) -> Rows:
@@ -130,6 +158,9 @@ class Flattener:
             rows |= _times(signal)
         if columns.amplitude:
             rows["amplitude"] = spread(read[columns.amplitude].with_values(read[columns.amplitude].numbers()))
+        if columns.masked:
+            flag = read[columns.masked].numbers()
+            rows["masked"] = spread(read[columns.masked].with_values((flag > 0) | (flag < 0)))
         if columns.module_azimuth:
             column = read[columns.module_azimuth]
             rows["module_azimuth"] = spread(column.with_values(degrees(column.numbers(), self._source.units.angle)))

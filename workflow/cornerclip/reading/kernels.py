@@ -161,11 +161,12 @@ def build_lists(
     sizes: tuple[int, int],
     lists: tuple[Array, Array, Array, Array, Array],
     hits: tuple[Array, Array, Array, Array],
-) -> tuple[int, int, int, int]:
+    masks: tuple[Array, Array],
+) -> tuple[int, int, int, int, int]:
     """Join sorted rows into pulses, keep those at or over threshold, and hash each event to a block.
 
-    A row with an infinite time carries truth only. Returns the numbers of lists, hits, rows merged
-    into an earlier one, and pulses under threshold.
+    A row with a time of +∞ carries truth only, and one with −∞ masks its segment. Returns the numbers of lists,
+    hits, rows merged into an earlier one, pulses under threshold, and rows on masked segments.
     """
     event, module, segment, time, amplitude, particle = rows
     dead_time, threshold = rules
@@ -174,7 +175,8 @@ def build_lists(
     hit_segment, hit_time, hit_particle, subunit_particles = hits
     has_amplitude, has_truth = len(amplitude) > 0, len(particle) > 0
     time_bits = hit_time.view(np.uint64)
-    i = n_lists = found = merged = weak = first_list = 0
+    n_masked, masked_segment = masks
+    i = n_lists = found = merged = weak = first_list = n_masks = masked = 0
     content = np.uint64(0)
     while i < len(order):
         head = order[i]
@@ -186,14 +188,24 @@ def build_lists(
             while True:
                 i += 1
                 in_list = i < len(order) and event[i] == event[i - 1] and module[order[i]] == module[head]
-                if not (in_list and segment[order[i]] == segment[row] and time[order[i]] - time[row] < dead_time):
+                if not (in_list and segment[order[i]] == segment[row]):
+                    break
+                if time[row] == -np.inf:
+                    masked += time[order[i]] < np.inf
+                    continue
+                if not time[order[i]] - time[row] < dead_time:
                     break
                 merged += 1
                 if has_amplitude:
                     total += amplitude[order[i]]
                     if amplitude[order[i]] > amplitude[strongest]:
                         strongest = order[i]
-            if time[row] < np.inf:
+            if time[row] == -np.inf:
+                masked_segment[n_masks] = segment[row]
+                n_masked[n_lists] += 1
+                n_masks += 1
+                masked += 1
+            elif time[row] < np.inf:
                 if total >= threshold:
                     hit_segment[found], hit_time[found] = segment[row], time[row]
                     content += time_bits[found] * np.uint64(2 * segment[row] + 1) + np.uint64(segment[row])
@@ -217,4 +229,4 @@ def build_lists(
             for j in range(first_list, n_lists):
                 block[j] = (mixed >> np.uint64(32)) * np.uint64(n_blocks) >> np.uint64(32)
             first_list, content = n_lists, np.uint64(0)
-    return n_lists, found, merged, weak
+    return n_lists, found, merged, weak, masked

@@ -26,7 +26,7 @@ Flow = Counter[str]
 _ODDITIES = {
     "rows_not_finite": (
         "rows_not_finite",
-        "{} rows were dropped for a missing, NaN or infinite time, channel, amplitude or angle. "
+        "{} rows were dropped for a missing, NaN or infinite time, channel, amplitude, angle or epoch. "
         "Check that they are not a special kind of event.",
     ),
     "coarse_times": (

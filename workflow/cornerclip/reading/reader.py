@@ -42,6 +42,7 @@ class Reader:
     ) -> None:
         self._input, self._wiring, self._scratch = source, wiring, scratch
         self._threads, self._progress = threads, progress
+        wiring.check_epochs(source)
         self._most_rows = min(8 * source.chunk_size, _ROWS_IN_MEMORY) if source.chunk_size else _ROWS_IN_MEMORY
 
     def read(self, path: str, number: int, sink: Sink) -> FileRecord:
@@ -67,7 +68,7 @@ class Reader:
 
     def _rows(self, table: Table, flatten: Flattener, flow: Flow) -> Iterator[Rows]:
         columns, source = flatten.columns, self._input
-        names = branch_names(columns, flatten.conditions)
+        names = branch_names(columns, flatten.conditions, flatten.carry)
         roles = [getattr(columns, role, None) for role in ("event", "module", "particle", "channel")]
         ids = [
             name for name in names if any(name == role or (isinstance(role, list) and name in role) for role in roles)
@@ -95,11 +96,15 @@ class Reader:
         on_events = [
             c for c in source.conditions if events_table and not table.has(c.branch) and events_table.has(c.branch)
         ]
-        flatten = Flattener(source.columns, [c for c in source.conditions if c not in on_events], source, detector)
+        carried = [name for name in source.carry if events_table and not table.has(name) and events_table.has(name)]
+        on_hits = [c for c in source.conditions if c not in on_events]
+        flatten = Flattener(source.columns, on_hits, [n for n in source.carry if n not in carried], source, detector)
         flow: Flow = Counter()
         hits, events = self._rows(table, flatten, flow), iter(list[Rows]())
         if source.events and events_table:
-            events = self._rows(events_table, Flattener(source.events.columns, on_events, source, detector), Counter())
+            events = self._rows(
+                events_table, Flattener(source.events.columns, on_events, carried, source, detector), Counter()
+            )
 
         blocks = self._in_order(hits, events) if ordered else self._in_any_order(hits, events)
         assemble = Assembler(source, self._wiring, flatten.module_labels, number)

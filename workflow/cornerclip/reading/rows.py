@@ -11,6 +11,9 @@ import numpy as np
 
 Rows = dict[str, np.ndarray]
 
+CARRIED = "carried:"
+"""Starts the role of a carried column."""
+
 
 def size(rows: Rows) -> int:
     return len(rows["event"])

@@ -2,15 +2,40 @@
 
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from cornerclip.common import geometry
 from cornerclip.config.detector import Detector
+from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError, listing
-from cornerclip.reading.detector_tables import read_channel_map, read_module_azimuths, read_neighbours
+from cornerclip.reading.channel_map import ChannelMap, read_channel_map, shared_segment
+from cornerclip.reading.detector_tables import read_module_azimuths, read_neighbours
 
 UNMAPPED, MASKED = -1, -2
+
+
+class _Lookup(NamedTuple):
+    """The map as arrays, sorted by ``key``: the module's table, the channel's rank and the first range of epoch."""
+
+    tables: dict[str | None, int]
+    channels: np.ndarray
+    key: np.ndarray
+    key_stop: np.ndarray
+    segment: np.ndarray
+    delay_ns: np.ndarray
+
+
+def _check_shared_segments(wiring: ChannelMap, detector: Detector) -> None:
+    """The dead time joins the pulses from the two ends of a strip. Without it they would count as two hits."""
+    for module, channels in wiring.items():
+        if not detector.dead_time_ns and (shared := shared_segment(channels)):
+            raise CornerclipError(
+                "{}: channels {} and {} are both on segment {}".format(detector.channel_map, *shared)
+                + f"{f' of module {module}' if module else ''}. If they read its two ends, set detector.dead_time_ns "
+                "above the largest time between them, so that their pulses make one hit. Else correct the map."
+            )
 
 
 class Wiring:
@@ -19,6 +44,28 @@ class Wiring:
         size = detector.segments_per_module
         self._map = read_channel_map(Path(detector.channel_map), size) if detector.channel_map else None
         self._azimuths = read_module_azimuths(Path(detector.modules)) if detector.modules else None
+        _check_shared_segments(self._map or {}, detector)
+        spans = [span for channels in (self._map or {}).values() for own in channels.values() for span in own]
+        self._edges = np.array(sorted({e for s in spans for e in (s.epoch_from, s.epoch_to)} - {-np.inf, np.inf}))
+
+    def check_epochs(self, source: Input) -> None:
+        if len(self._edges) and not source.has_epochs:
+            raise CornerclipError(
+                f"{self.detector.channel_map}: has ranges of epoch, but the data have no epoch. Name its branch in "
+                "input.columns.epoch, or empty epoch_from and epoch_to."
+            )
+
+    def _declared(self) -> geometry.Declared:
+        live = {
+            module: [
+                geometry.LiveSpan(wire.segment, start, stop, wire.efficiency or np.nan)
+                for spans in channels.values()
+                for wire, start, stop in spans
+                if not wire.masked
+            ]
+            for module, channels in (self._map or {}).items()
+        }
+        return geometry.Declared(self.detector.segments_per_module, self._edges, live)
 
     def geometry(self, has_traces: bool) -> geometry.Geometry:
         detector, n = self.detector, self.detector.segments_per_subunit
@@ -33,10 +80,6 @@ class Wiring:
                 "detector: every segment touches every other, so there are no non-neighbouring pairs to compare "
                 "with. The method needs larger sub-units."
             )
-        masked = {}
-        for module, wires in (self._map or {}).items():
-            masked[module] = np.ones(detector.segments_per_module, dtype=bool)
-            masked[module][[wire.segment for wire in wires.values() if not wire.masked]] = False
         inhibit_ns = detector.inhibit_samples * (detector.sample_ns or 0) if has_traces else 0
         return geometry.Geometry(
             adjacent,
@@ -48,21 +91,28 @@ class Wiring:
             detector.sample_ns,
             max(detector.dead_time_ns, inhibit_ns),
             detector.readout_window_ns,
-            masked,
+            self._declared(),
         )
 
     @cached_property
-    def _lookup(self) -> tuple[dict[str | None, int], np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The map as sorted arrays, keyed by (table of the module, rank of the channel)."""
+    def _lookup(self) -> _Lookup:
         tables = {module: i for i, module in enumerate(self._map or {})}
-        rows = [(tables[m], c, w) for m, wires in (self._map or {}).items() for c, w in sorted(wires.items())]
-        channels, rank = np.unique([channel for _, channel, _ in rows], return_inverse=True)
-        keys = np.array([table for table, _, _ in rows]) * len(channels) + rank
-        segments = np.array([MASKED if wire.masked else wire.segment for _, _, wire in rows], dtype=np.int16)
-        return tables, channels, keys, segments, np.array([wire.delay_ns for _, _, wire in rows])
+        rows = [(tables[m], c, s) for m, own in (self._map or {}).items() for c in sorted(own) for s in own[c]]
+        table, channel, spans = zip(*rows, strict=True)
+        channels, rank = np.unique(channel, return_inverse=True)
+        base = (np.array(table) * len(channels) + rank) * (len(self._edges) + 1)
+        bounds = np.array([-np.inf, *self._edges, np.inf])
+        return _Lookup(
+            tables,
+            channels,
+            base + np.searchsorted(bounds, [span.epoch_from for span in spans]),
+            base + np.searchsorted(bounds, [span.epoch_to for span in spans]),
+            np.array([MASKED if span.wire.masked else span.wire.segment for span in spans], dtype=np.int16),
+            np.array([span.wire.delay_ns for span in spans]),
+        )
 
     def segments(
-        self, channel: np.ndarray, module: np.ndarray, names: tuple[str, ...]
+        self, channel: np.ndarray, module: np.ndarray, names: tuple[str, ...], epoch: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """Each row's segment, or ``UNMAPPED`` or ``MASKED``; and its delay in ns if the map has any."""
         if self._map is None:
@@ -77,13 +127,16 @@ class Wiring:
                     "subunits_per_module, or give a channel_map."
                 )
             return (channel.astype(np.int64) - first if first else channel).astype(np.int16), None
-        tables, channels, keys, segments, delays = self._lookup
-        channel = channel.astype(np.int64)
-        rank = np.minimum(np.searchsorted(channels, channel), len(channels) - 1)
-        key = np.array([tables.get(name, 0) for name in names], dtype=np.int64)[module] * len(channels) + rank
-        at = np.minimum(np.searchsorted(keys, key), len(keys) - 1)
-        mapped = (channels[rank] == channel) & (keys[at] == key)
-        return np.where(mapped, segments[at], np.int16(UNMAPPED)), delays[at] if delays.any() else None
+        lookup, channel = self._lookup, channel.astype(np.int64)
+        rank = np.minimum(np.searchsorted(lookup.channels, channel), len(lookup.channels) - 1)
+        table = np.array([lookup.tables.get(name, 0) for name in names], dtype=np.int64)
+        key = table[module] * len(lookup.channels) + rank
+        if len(self._edges) and epoch is not None:
+            key = key * (len(self._edges) + 1) + np.searchsorted(self._edges, epoch, side="right")
+        at = np.searchsorted(lookup.key, key, side="right") - 1
+        mapped = (lookup.channels[rank] == channel) & (at >= 0) & (key < lookup.key_stop[at])
+        segment = np.where(mapped, lookup.segment[at], np.int16(UNMAPPED))
+        return segment, lookup.delay_ns[at] if lookup.delay_ns.any() else None
 
     def azimuths_deg(self, names: tuple[str, ...]) -> np.ndarray:
         if self._azimuths is None:

@@ -16,14 +16,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cornerclip.common.hits import HitLists, Truth
+from cornerclip.common.hits import HitLists, Masks, Truth
 from cornerclip.errors import CornerclipError
 from cornerclip.storage.manifest import FORMAT_VERSION, read_manifest
 
 _TABLES = ("modules", "hits")
 _PACKED = ("event", "block", "n_hits", "segment", "particle")
 _FLOATS = ("time_ns", "zenith_deg", "dphi_deg")
+_OWN = {*_PACKED, *_FLOATS, "file", "event_label", "module", "epoch", "n_missed", "subunit_particles", "masked_segment"}
+"""Any other column is a carried one."""
 _GROUP_ROWS = 500_000
+_SEGMENTS = pa.list_(pa.field("element", pa.int16(), nullable=False))
 _METADATA = {"cornerclip_format_version": str(FORMAT_VERSION)}
 
 
@@ -34,14 +37,16 @@ def _table(columns: dict[str, Any]) -> pa.Table:
 
 
 def event_columns(hits: HitLists) -> dict[str, Any]:
-    """What identifies each list, and its direction."""
+    """What identifies each list, with its direction, epoch and carried values."""
     columns = {"file": hits.file, "event": hits.event}
     if hits.event_label is not None:
         columns["event_label"] = pa.array(np.strings.decode(hits.event_label, "utf-8", "backslashreplace"))
     columns["module"] = pa.DictionaryArray.from_arrays(hits.module, pa.array(hits.module_names, pa.string()))
     if len(hits.zenith_deg):
         columns |= {"zenith_deg": hits.zenith_deg, "dphi_deg": hits.dphi_deg}
-    return columns
+    if hits.epoch is not None:
+        columns["epoch"] = hits.epoch
+    return columns | dict(hits.carried)
 
 
 def to_tables(hits: HitLists) -> tuple[pa.Table, pa.Table]:
@@ -50,6 +55,9 @@ def to_tables(hits: HitLists) -> tuple[pa.Table, pa.Table]:
     if hits.truth:
         lists["n_missed"] = hits.truth.n_missed
         flat |= {"particle": hits.truth.particle, "subunit_particles": hits.truth.subunit_particles}
+    if hits.masks:
+        offsets = np.append(0, np.cumsum(hits.masks.n_masked)).astype(np.int32)
+        lists["masked_segment"] = pa.ListArray.from_arrays(offsets, hits.masks.segment, _SEGMENTS)
     return _table(lists), _table(flat)
 
 
@@ -130,7 +138,7 @@ def _load(stem: Path, metadata: list[Any], group: int, file_numbers: np.ndarray 
     columns: dict[str, Any] = {}
     for table, known in zip(_TABLES, metadata, strict=True):
         with pq.ParquetFile(f"{stem}.{table}.parquet", metadata=known, pre_buffer=False, memory_map=True) as file:
-            names = [name for name in file.schema_arrow.names if with_ids or not name.startswith("event")]
+            names = [name for name in file.schema_arrow.names if with_ids or name not in ("event", "event_label")]
             content = file.read_row_group(group, names, use_threads=False)
         for name in names:
             column = content[name]
@@ -139,7 +147,7 @@ def _load(stem: Path, metadata: list[Any], group: int, file_numbers: np.ndarray 
     def array(name: str, kind: type = np.float32) -> np.ndarray:
         return columns[name].to_numpy() if name in columns else np.empty(0, kind)
 
-    labels = columns.get("event_label")
+    labels, masks = columns.get("event_label"), columns.get("masked_segment")
     return HitLists(
         tuple(columns["module"].dictionary.to_pylist()),
         array("file") if file_numbers is None else file_numbers[array("file")],
@@ -149,6 +157,9 @@ def _load(stem: Path, metadata: list[Any], group: int, file_numbers: np.ndarray 
         time_ns=array("time_ns").astype(float, copy=False),
         truth=Truth(*map(array, ("particle", "subunit_particles", "n_missed"))) if "particle" in columns else None,
         event_label=None if labels is None else np.array([label.encode() for label in labels.to_pylist()]),
+        epoch=array("epoch") if "epoch" in columns else None,
+        carried={name: array(name) for name in columns if name not in _OWN},
+        masks=None if masks is None else Masks(masks.value_lengths().to_numpy(), masks.flatten().to_numpy()),
     )
 
 

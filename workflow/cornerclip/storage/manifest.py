@@ -9,7 +9,7 @@ from pathlib import Path
 from cornerclip.errors import CornerclipError
 from cornerclip.reading.ledger import FileRecord
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NAME = "manifest.json"
 
 
@@ -33,9 +33,9 @@ def read_manifest(folder: str | Path) -> Manifest:
         raise CornerclipError(
             f"{path}: cannot be read ({error}). Delete its folder and run the workflow again."
         ) from None
-    if content.get("format_version") != FORMAT_VERSION:
+    if content.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise CornerclipError(
-            f"{path}: has format version {content.get('format_version')}, and this cornerclip reads "
+            f"{path}: has format version {content.get('format_version')}, and this cornerclip reads up to "
             f"{FORMAT_VERSION}. Upgrade cornerclip."
         )
     files = [FileRecord(**file | {"flow": Counter(file["flow"])}) for file in content["files"]]
