@@ -1,40 +1,48 @@
 """How loops are compiled: once, cached on disk, and free of the GIL."""
 
+import inspect
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 
+from cornerclip.common.scratch import is_writable, user_cache
+from cornerclip.common.sources import PACKAGE, source_digest
+
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Before Numba loads a cached kernel it sets up its whole compiler, which costs every job a third of a
-# second and which the kernel does not need. Skipping that takes internal names, so it is done only on
-# the versions where the tests have been run; on others Numba goes its own way.
-_QUICK_LOADING = numba.version_info.short in {(0, 68)}
 
-
-def _load_quickly(dispatcher: Any) -> None:
-    from numba.core.runtime import rtsys
-
-    cache = dispatcher._cache
-
-    def load_overload(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        return cache._load_overload(signature, context)
-
-    cache.load_overload = load_overload
+@cache
+def _cache_folder() -> Path | None:
+    preferred = Path(numba.config.CACHE_DIR, "cornerclip") if numba.config.CACHE_DIR else PACKAGE / "__pycache__"
+    if is_writable(preferred):
+        return preferred / "kernels"
+    fallback = user_cache()
+    return fallback / "cornerclip" / "kernels" if fallback else None
 
 
 def kernel(function: F) -> F:
-    dispatcher = numba.njit(cache=True, nogil=True)(function)
-    if _QUICK_LOADING and hasattr(dispatcher, "_cache"):
-        _load_quickly(dispatcher)
-    return dispatcher
+    """Compile a loop. It may use functions and constants from any file of the library.
+
+    Numba's cache notices edits only in the kernel's own file. So each kernel is cached in a folder named
+    after the digest of that file and of all that it imports, and an edit to any of them compiles it anew.
+    """
+    root = _cache_folder()
+    folder = root / source_digest(Path(inspect.getfile(function))) if root else None
+    if not folder or not is_writable(folder):
+        return numba.njit(nogil=True)(function)
+    users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        return numba.njit(cache=True, nogil=True)(function)
+    finally:
+        numba.config.CACHE_DIR = users_choice
 
 
 def inlined(function: F) -> F:
-    """A helper of the kernels in the same file. Numba's cache would miss an edit in any other."""
+    """A helper that is compiled into each kernel that calls it."""
     return numba.njit(inline="always")(function)
 
 
