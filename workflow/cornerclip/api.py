@@ -8,13 +8,10 @@ import awkward as ak
 import numpy as np
 import pyarrow as pa
 
-from cornerclip.analysis.counts.count import survey_hits
-from cornerclip.analysis.grid.count import tally_hits
 from cornerclip.config.loading import check_config
 from cornerclip.errors import CornerclipError
-from cornerclip.pipeline.estimates import Result, estimate
-from cornerclip.pipeline.fits import fit_all
-from cornerclip.pipeline.plateau import calibrate_all
+from cornerclip.pipeline.estimates import Result
+from cornerclip.pipeline.in_memory import measure_lists
 from cornerclip.reading.assembly import Assembler
 from cornerclip.reading.flattening import Flattener
 from cornerclip.reading.ledger import FileRecord, require_hits
@@ -91,10 +88,7 @@ def measure(
     files = [FileRecord("arrays", flow)]
     require_hits(files)
     assert hits
-    survey = survey_hits(hits, wiring.geometry(has_traces=False))
-    calibration = calibrate_all([survey], files, source, config.detector, config.analysis)
-    results = fit_all([tally_hits(hits, calibration)], calibration, config.analysis.bootstrap, config.seed)
-    return estimate(results, files, config.model_dump(mode="json"))
+    return measure_lists(lambda: [hits], files, config)
 
 
 def read_hit_lists(folder: str | Path) -> Any:
@@ -109,7 +103,11 @@ def read_hit_lists(folder: str | Path) -> Any:
         for load in row_groups(manifest.parent, with_ids=True):
             hits = load()
             lists, flat = to_tables(hits)
-            fields = {name: lists[name].combine_chunks() for name in lists.column_names if name != "n_hits"}
+            fields = {
+                name: lists[name].combine_chunks()
+                for name in lists.column_names
+                if name not in ("n_hits", "dphi_negative")
+            }
             fields |= {"file": files.take(hits.file), "module": fields["module"].dictionary_decode()}
             columns = {name: ak.drop_none(ak.from_arrow(values)) for name, values in fields.items()}
             columns |= {name: ak.unflatten(flat[name].to_numpy(), hits.n_hits) for name in flat.column_names}

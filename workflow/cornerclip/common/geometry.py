@@ -29,9 +29,14 @@ def pad_grid(n: int, columns: int, diagonals: bool) -> np.ndarray:
     return (np.maximum(down, across) if diagonals else down + across) == 1
 
 
+def signed_dphi_deg(difference_deg: np.ndarray) -> np.ndarray:
+    """The angle from a line, from −90° to 90°."""
+    return np.clip(difference_deg - 180 * np.rint(difference_deg / 180), -90, 90)
+
+
 def fold_dphi_deg(difference_deg: np.ndarray) -> np.ndarray:
     """arcsin|sin x| in degrees, without the rounding of the trigonometric functions."""
-    return np.abs(difference_deg - 180 * np.rint(difference_deg / 180))
+    return np.abs(signed_dphi_deg(difference_deg))
 
 
 class LiveSpan(NamedTuple):

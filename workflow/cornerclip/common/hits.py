@@ -42,6 +42,7 @@ class HitLists:
     zenith_deg: np.ndarray
     """Empty without directions, like ``dphi_deg``."""
     dphi_deg: np.ndarray
+    """From −90° to 90°. p_cc depends on its size alone; its sign tells which way a module is turned."""
     segment: np.ndarray
     time_ns: np.ndarray
     truth: Truth | None = None

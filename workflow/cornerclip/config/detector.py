@@ -11,6 +11,10 @@ MAX_SEGMENTS_PER_MODULE = 16384
 MAX_TRACE_SAMPLES = 65536
 
 
+class Trigger(Section):
+    min_segments: Count
+
+
 class Detector(Section):
     segments_per_subunit: Annotated[int, Field(ge=2, le=MAX_SEGMENTS_PER_SUBUNIT)] = 32
     subunits_per_module: Count = 1
@@ -28,6 +32,7 @@ class Detector(Section):
     readout_window_ns: Window | None = None
     channel_map: PlainPath | None = None
     modules: PlainPath | None = None
+    trigger: Trigger | None = None
 
     @property
     def segments_per_module(self) -> int:

@@ -9,6 +9,7 @@ from cornerclip.config.base import Count, Name, Names, Section, Texts
 
 _CONDITION = re.compile(r"\s*([^<>=!&|()]+?)\s*(==|!=|<=|>=|<|>)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*")
 _RESULT_COLUMNS = {
+    "dphi_negative",
     *("file", "event", "event_label", "module", "zenith_deg", "dphi_deg", "epoch", "block", "n_hits", "n_missed"),
     *("masked_segment", "segment", "time_ns", "particle", "subunit_particles", "k", "n_live", "p_cc", "noise"),
     *("particles", "particles_uncorrected", "particles_lower", "particles_upper", "saturated", "extrapolated"),

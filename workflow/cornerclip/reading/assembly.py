@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cornerclip.common.geometry import fold_dphi_deg
+from cornerclip.common.geometry import signed_dphi_deg
 from cornerclip.common.hits import N_BLOCKS, HitLists, Masks, Truth
 from cornerclip.common.timegrid import TOLERANCE_NS
 from cornerclip.config.source import Input
@@ -148,7 +148,7 @@ class Assembler:
             azimuth = azimuth - rows["module_azimuth"].take(first)
         elif self.wiring.detector.modules:
             azimuth = azimuth - self.wiring.azimuths_deg(names).astype(np.float32)[rows["module"].take(first)]
-        return zenith, np.minimum(fold_dphi_deg(azimuth), 90)
+        return zenith, signed_dphi_deg(azimuth)
 
     def __call__(self, rows: Rows, events: Rows | None = None) -> tuple[HitLists | None, Flow]:
         """``rows`` and ``events`` are sorted by event. Returns None for the lists if no row is left."""

@@ -23,7 +23,18 @@ from cornerclip.storage.manifest import FORMAT_VERSION, read_manifest
 _TABLES = ("modules", "hits")
 _PACKED = ("event", "block", "n_hits", "segment", "particle")
 _FLOATS = ("time_ns", "zenith_deg", "dphi_deg")
-_OWN = {*_PACKED, *_FLOATS, "file", "event_label", "module", "epoch", "n_missed", "subunit_particles", "masked_segment"}
+_OWN = {
+    *_PACKED,
+    *_FLOATS,
+    "file",
+    "event_label",
+    "module",
+    "epoch",
+    "n_missed",
+    "subunit_particles",
+    "masked_segment",
+    "dphi_negative",
+}
 """Any other column is a carried one."""
 _GROUP_ROWS = 500_000
 _SEGMENTS = pa.list_(pa.field("element", pa.int16(), nullable=False))
@@ -43,7 +54,7 @@ def event_columns(hits: HitLists) -> dict[str, Any]:
         columns["event_label"] = pa.array(np.strings.decode(hits.event_label, "utf-8", "backslashreplace"))
     columns["module"] = pa.DictionaryArray.from_arrays(hits.module, pa.array(hits.module_names, pa.string()))
     if len(hits.zenith_deg):
-        columns |= {"zenith_deg": hits.zenith_deg, "dphi_deg": hits.dphi_deg}
+        columns |= {"zenith_deg": hits.zenith_deg, "dphi_deg": np.abs(hits.dphi_deg)}
     if hits.epoch is not None:
         columns["epoch"] = hits.epoch
     return columns | dict(hits.carried)
@@ -51,6 +62,8 @@ def event_columns(hits: HitLists) -> dict[str, Any]:
 
 def to_tables(hits: HitLists) -> tuple[pa.Table, pa.Table]:
     lists = event_columns(hits) | {"block": hits.block, "n_hits": hits.n_hits}
+    if len(hits.zenith_deg):
+        lists["dphi_negative"] = hits.dphi_deg < 0
     flat = {"segment": hits.segment, "time_ns": hits.time_ns}
     if hits.truth:
         lists["n_missed"] = hits.truth.n_missed
@@ -147,13 +160,19 @@ def _load(stem: Path, metadata: list[Any], group: int, file_numbers: np.ndarray 
     def array(name: str, kind: type = np.float32) -> np.ndarray:
         return columns[name].to_numpy() if name in columns else np.empty(0, kind)
 
+    sign = (
+        1 - 2 * columns["dphi_negative"].to_numpy(zero_copy_only=False).view(np.int8)
+        if "dphi_negative" in columns
+        else 1
+    )
     labels, masks = columns.get("event_label"), columns.get("masked_segment")
     return HitLists(
         tuple(columns["module"].dictionary.to_pylist()),
         array("file") if file_numbers is None else file_numbers[array("file")],
         array("event", np.int64),
         columns["module"].indices.to_numpy(),
-        **{name: array(name) for name in ("block", "n_hits", "zenith_deg", "dphi_deg", "segment")},
+        **{name: array(name) for name in ("block", "n_hits", "zenith_deg", "segment")},
+        dphi_deg=array("dphi_deg") * sign,
         time_ns=array("time_ns").astype(float, copy=False),
         truth=Truth(*map(array, ("particle", "subunit_particles", "n_missed"))) if "particle" in columns else None,
         event_label=None if labels is None else np.array([label.encode() for label in labels.to_pylist()]),

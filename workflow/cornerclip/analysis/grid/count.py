@@ -44,7 +44,7 @@ def _published(hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration
         _zeros(len(calibration.files), 8),
     )
     count_published(
-        read_only(hits.file, module, hits.block, bins, hits.n_hits, hits.zenith_deg, hits.dphi_deg),
+        read_only(hits.file, module, hits.block, bins, hits.n_hits, hits.zenith_deg, np.abs(hits.dphi_deg)),
         read_only(hits.segment, hits.time_ns),
         read_only(truth.particle, truth.subunit_particles, truth.n_missed),
         (calibration.geometry.adjacent, _dt_lookup(calibration), TRIGONOMETRY),
@@ -86,7 +86,7 @@ def tally_hits(hits: HitLists, calibration: Calibration) -> t.Tally:
     module = hits.module_index(calibration.survey.modules)
     if grid := calibration.grid:
         low, high = grid.zenith_low_deg.astype(np.float32), grid.zenith_high_deg.astype(np.float32)
-        zenith, dphi = read_only(hits.zenith_deg, hits.dphi_deg)
+        zenith, dphi = read_only(hits.zenith_deg, np.abs(hits.dphi_deg))
         bins = angular_bins(zenith, dphi, low, high, grid.dphi_bins)
     else:
         bins = np.zeros(len(module), dtype=np.int32)
