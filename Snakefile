@@ -1,11 +1,21 @@
 # Measure the corner-clipping probability: files, hit lists, counts, cut, grid, fits, figures, report.
 
 import sys
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
-ROOT = Path(workflow.snakefile).resolve().parent
-if (ROOT / "workflow" / "cornerclip").is_dir():  # a checkout runs its own library, installed or not
-    sys.path.insert(0, str(ROOT / "workflow"))
+CORNERCLIP_RELEASE = "1.0.0"
+CORNERCLIP_SNAKEFILE = workflow.snakefile
+
+# A checkout runs its own library, installed or not. A module given by URL brings only the rules.
+if (_library := Path(CORNERCLIP_SNAKEFILE).resolve().with_name("workflow")).joinpath("cornerclip").is_dir():
+    sys.path.insert(0, str(_library))
+if not find_spec("cornerclip") or import_module("cornerclip").__version__ != CORNERCLIP_RELEASE:
+    sys.exit(
+        f"cornerclip error: these rules need the Python package cornerclip {CORNERCLIP_RELEASE}. "
+        "Install it beside Snakemake, from the same place: pip install git+URL@TAG"
+    )
 
 
 report: "workflow/report/workflow.rst"

@@ -1,6 +1,6 @@
 """Turn the hit lists of one batch into corrected particle counts."""
 
-from cornerclip.pipeline.job import Job, run_job
+from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.pipeline.particle_counts import write_particle_counts
 from cornerclip.publishing.correction import load_correction
 from cornerclip.storage import cache

@@ -1,15 +1,13 @@
 """Count the sub-units of one batch, and histogram what does not depend on a cut."""
 
-import json
-
+from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.config.detector import Detector
 from cornerclip.pipeline.counts import survey_batch
-from cornerclip.pipeline.job import Job, run_job
 from cornerclip.storage import cache
 
 
 def main(job: Job) -> None:
-    detector = Detector(**json.loads(job.params.settings)["detector"])
+    detector = Detector(**job.params.settings["detector"])
     cache.save(job.output[0], survey_batch(job.input.hits, detector, job.threads, job.progress))
 
 

@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
+from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.pipeline.estimates import estimate
-from cornerclip.pipeline.job import Job, run_job
 from cornerclip.storage import cache
 from cornerclip.storage.atomic import write_text
 from cornerclip.storage.csv_tables import write_table
@@ -12,7 +12,7 @@ from cornerclip.storage.manifest import file_records
 
 
 def main(job: Job) -> None:
-    result = estimate(cache.load(job.input.fits), file_records(job.input.hits), json.loads(job.params.settings))
+    result = estimate(cache.load(job.input.fits), file_records(job.input.hits), job.params.settings)
     for path in job.output.tables:
         write_table(path, result.tables[Path(path).stem])
     write_text(job.output.summary, json.dumps(result.summary, indent=1, allow_nan=False) + "\n")

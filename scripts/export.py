@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cornerclip.pipeline.job import Job, run_job
+from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.publishing.correction import correction_json
 from cornerclip.publishing.latex import macros
 from cornerclip.storage.atomic import write_text

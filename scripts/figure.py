@@ -1,21 +1,19 @@
 """Draw one figure, as PDF and PNG."""
 
-import json
 from importlib import import_module
 from pathlib import Path
 
-from cornerclip.pipeline.job import Job, run_job
-from cornerclip.publishing.figures.catalogue import FIGURES
+from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.publishing.figures.style import journal_style, save
 from cornerclip.storage.results import Stored
 
 
 def main(job: Job) -> None:
     path = Path(job.output.pdf)
-    draw = getattr(import_module(f"cornerclip.publishing.figures.{FIGURES[path.stem].module}"), path.stem)
+    draw = getattr(import_module(job.params.module), path.stem)
     with journal_style():
         # Schematics are drawn from the config alone, and all other figures from the results alone.
-        figure = draw(json.loads(job.params.settings)["detector"] if job.params.settings else Stored(path.parents[1]))
+        figure = draw(job.params.settings["detector"] if job.params.settings else Stored(path.parents[1]))
         save(figure, job.output.pdf, job.output.png)
 
 

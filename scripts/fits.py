@@ -1,7 +1,7 @@
 """Add up the batches, bootstrap p_cc in each angular bin, and fit the model."""
 
+from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.pipeline.fits import fit_all
-from cornerclip.pipeline.job import Job, run_job
 from cornerclip.storage import cache
 
 

@@ -1,7 +1,7 @@
 """Count one batch by bootstrap block and direction, on both sides of the cut."""
 
+from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.pipeline.grid import tally_batch
-from cornerclip.pipeline.job import Job, run_job
 from cornerclip.storage import cache
 
 

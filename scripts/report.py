@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cornerclip.pipeline.job import Job, run_job
+from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.publishing.report import render_report
 from cornerclip.storage.atomic import write_text
 from cornerclip.storage.results import Stored

@@ -1,17 +1,15 @@
 """Simulate one file of the shower library."""
 
-import json
-
+from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.config.detector import Detector
 from cornerclip.config.simulation import Simulation
-from cornerclip.pipeline.job import Job, run_job
 from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
 from cornerclip.storage.atomic import staged
 
 
 def main(job: Job) -> None:
-    settings = json.loads(job.params.settings)
+    settings = job.params.settings
     detector, simulation = Detector(**settings["detector"]), Simulation(**settings["simulation"])
     with staged(job.output[0]) as path:
         shard = Shard(**job.params.shard)

@@ -1,6 +1,6 @@
 """Measure the bias of both estimators under one condition."""
 
-from cornerclip.pipeline.job import Job, run_job
+from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.storage import cache
 from cornerclip.validation.bias import measure_bias
 

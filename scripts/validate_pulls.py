@@ -1,6 +1,6 @@
 """Run some pseudo-experiments."""
 
-from cornerclip.pipeline.job import Job, run_job
+from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.storage import cache
 from cornerclip.validation.pulls import pulls
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cornerclip.pipeline.job import Job, run_job
+from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.publishing.figures import validation
 from cornerclip.publishing.figures.style import journal_style, save
 from cornerclip.reading.rows import concatenate

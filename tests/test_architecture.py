@@ -25,9 +25,11 @@ def test_imports_go_one_way(package, forbidden):
     ] == []
 
 
-def test_the_library_never_imports_snakemake():
+def test_only_the_command_imports_snakemake():
     assert [
-        path.name for path in LIBRARY.rglob("*.py") if re.search(r"(import|from) snakemake", path.read_text())
+        path.name
+        for path in LIBRARY.rglob("*.py")
+        if LIBRARY / "cli" not in path.parents and re.search(r"(import|from) snakemake", path.read_text())
     ] == []
 
 

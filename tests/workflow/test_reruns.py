@@ -15,12 +15,7 @@ MARKUP = "<b>$x^$ & {a} `id`"
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
-    """A finished run of a copy of the workflow, so that the code can be edited."""
-    root = tmp_path_factory.mktemp("checkout")
-    for name in ("workflow", "scripts", "envs"):
-        shutil.copytree(ROOT / name, root / name)
-    shutil.copy(ROOT / "Snakefile", root)
-    project = Project(tmp_path_factory.mktemp("run"), config_for("*.root", COLUMNS | {"module": "module"}), root)
+    project = Project(tmp_path_factory.mktemp("run"), config_for("*.root", COLUMNS | {"module": "module"}))
     rows = toy_rows(20_000)
     write_tree(project.folder / f"{MARKUP}.root", rows | {"module": [f"=<script>{MARKUP}"] * len(rows["event"])})
     project.run()
@@ -58,14 +53,13 @@ def test_a_changed_setting(finished, change, rules):
     ("module", "expected"),
     [("publishing/figures/channels.py", {"figure": 2, "report": 1}), ("analysis/estimates/scan.py", None)],
 )
-def test_an_edit_to_the_library(finished, module, expected):
-    path = finished.root / "workflow" / "cornerclip" / module
-    original = path.read_text()
-    path.write_text(original + "EDITED = True\n")
-    try:
-        pending = finished.pending()
-    finally:
-        path.write_text(original)
+def test_an_edit_to_the_library(finished, module, expected, tmp_path):
+    for name in ("workflow", "scripts", "envs"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("kernels"))
+    shutil.copy(ROOT / "Snakefile", tmp_path)
+    with (tmp_path / "workflow" / "cornerclip" / module).open("a") as source:
+        source.write("EDITED = True\n")
+    pending = Project(finished.folder, finished.config, tmp_path).pending()
     assert pending == expected if expected else pending.keys() == PUBLISHING
 
 

@@ -19,7 +19,7 @@ _HOMES = {
     "p_cc_ideal": "analysis.fits.models",
     "p_cc_model": "analysis.fits.models",
     "read_hit_lists": "api",
-    "snakefile": "pipeline.locations",
+    "snakefile": "cli.locations",
 }
 __all__ = [
     "CornerclipError",

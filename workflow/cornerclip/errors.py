@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+ERROR_MARK = "cornerclip error: "
+
 
 class CornerclipError(ValueError):
     """A fault in the config or the input. The message names the cause and the cure."""

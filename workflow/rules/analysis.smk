@@ -6,6 +6,7 @@ rule counts:
     input:
         hits=plan.path("hits", "{batch}"),
         tables=lambda _: plan.detector_files,
+        made_from=track("counts", batch=plan.batches),
     output:
         plan.path("cache", "counts", "{batch}.pickle"),
     log:
@@ -15,7 +16,6 @@ rule counts:
     threads: lambda wildcards: plan.batches[wildcards.batch].threads
     params:
         settings=lambda _: plan.settings("detector", without=["height_mm", "width_mm"]),
-        code=fingerprint("counts"),
     script:
         "../../scripts/counts.py"
 
@@ -26,6 +26,7 @@ rule plateau:
         counts=plan.per_batch("cache", "counts", "{batch}.pickle"),
         hits=HIT_LISTS,
         tables=lambda _: plan.detector_files,
+        made_from=track("plateau"),
     output:
         plan.path("cache", "calibration.pickle"),
     log:
@@ -34,7 +35,6 @@ rule plateau:
         ENVIRONMENT
     params:
         settings=lambda _: plan.settings("source", "detector", "analysis", without=["files", "bootstrap"]),
-        code=fingerprint("plateau"),
     script:
         "../../scripts/plateau.py"
 
@@ -44,6 +44,7 @@ rule grid:
     input:
         calibration=rules.plateau.output[0],
         hits=plan.path("hits", "{batch}"),
+        made_from=track("grid", batch=plan.batches),
     output:
         plan.path("cache", "grid", "{batch}.pickle"),
     log:
@@ -51,8 +52,6 @@ rule grid:
     conda:
         ENVIRONMENT
     threads: lambda wildcards: plan.batches[wildcards.batch].threads
-    params:
-        code=fingerprint("grid"),
     script:
         "../../scripts/grid.py"
 
@@ -62,6 +61,7 @@ rule fits:
     input:
         grid=plan.per_batch("cache", "grid", "{batch}.pickle"),
         calibration=rules.plateau.output[0],
+        made_from=track("fits"),
     output:
         plan.path("cache", "fits.pickle"),
     log:
@@ -71,7 +71,6 @@ rule fits:
     params:
         replicas=plan.config.analysis.bootstrap,
         seed=plan.config.seed,
-        code=fingerprint("fits"),
     script:
         "../../scripts/fits.py"
 
@@ -81,6 +80,7 @@ rule estimates:
     input:
         fits=rules.fits.output[0],
         hits=HIT_LISTS,
+        made_from=track("estimates"),
     output:
         summary=report(plan.path("summary.json"), caption="../report/summary.rst", category="Results"),
         tables=[plan.path("tables", f"{name}.csv") for name in plan.tables],
@@ -90,6 +90,5 @@ rule estimates:
         ENVIRONMENT
     params:
         settings=lambda _: plan.settings("output", "seed", "detector", "input", "simulation", "analysis"),
-        code=fingerprint("estimates"),
     script:
         "../../scripts/estimates.py"

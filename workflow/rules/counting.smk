@@ -4,6 +4,7 @@ rule count_particles:
         hits=plan.path("hits", "{batch}"),
         calibration=rules.plateau.output[0],
         correction=lambda _: plan.config.counting.correction or rules.export.output.correction,
+        made_from=track("count_particles", batch=plan.batches),
     output:
         plan.path("particle_counts", "{batch}.parquet"),
     log:
@@ -12,6 +13,5 @@ rule count_particles:
         ENVIRONMENT
     params:
         confidence=plan.config.counting.confidence,
-        code=fingerprint("count_particles"),
     script:
         "../../scripts/count_particles.py"

@@ -2,6 +2,7 @@ rule figure:
     """One figure, as PDF and PNG. Schematics need only the config; the others only the summary and tables."""
     input:
         lambda wildcards: (plan.detector_files if FIGURES[wildcards.figure].is_schematic else rules.estimates.output),
+        made_from=track("figure", figure=plan.figures),
     output:
         pdf=plan.path("figures", "{figure}.pdf"),
         png=report(
@@ -12,13 +13,13 @@ rule figure:
         ),
     log:
         plan.path("logs", "figure", "{figure}.log"),
+    wildcard_constraints:
+        figure=r"\w+",
     conda:
         ENVIRONMENT
     params:
-        settings=lambda wildcards: plan.settings("detector") if FIGURES[wildcards.figure].is_schematic else "",
+        settings=lambda wildcards: plan.settings("detector") if FIGURES[wildcards.figure].is_schematic else {},
+        module=lambda wildcards: f"cornerclip.publishing.figures.{FIGURES[wildcards.figure].module}",
         caption=lambda wildcards: FIGURES[wildcards.figure].caption,
-        code=lambda wildcards: fingerprint("figure", f"publishing.figures.{FIGURES[wildcards.figure].module}"),
-    message:
-        "Drawing {wildcards.figure}"
     script:
         "../../scripts/figure.py"

@@ -15,19 +15,19 @@ rule hit_lists:
     input:
         data=lambda wildcards: plan.batches[wildcards.batch].inputs,
         tables=lambda _: [path for path in plan.detector_files if path != plan.config.detector.neighbours],
+        reader=lambda _: plan.reader_files,
+        made_from=track("hit_lists", batch=plan.batches),
     output:
         directory(plan.path("hits", "{batch}")),
     log:
         plan.path("logs", "hit_lists", "{batch}.log"),
+    wildcard_constraints:
+        batch="[0-9a-f]{12}",
     conda:
         ENVIRONMENT
     threads: lambda wildcards: plan.batches[wildcards.batch].threads
     params:
-        files=lambda wildcards: json.dumps(plan.batches[wildcards.batch].files),
-        stamp=lambda wildcards: plan.batches[wildcards.batch].stamp,
+        files=lambda wildcards: list(plan.batches[wildcards.batch].files),
         settings=lambda _: plan.settings("source", "detector", without=NOT_READ),
-        code=fingerprint("hit_lists"),
-    message:
-        "Reading batch {wildcards.batch} into hit lists"
     script:
         "../../scripts/hit_lists.py"

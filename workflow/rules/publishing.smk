@@ -7,6 +7,7 @@ if plan.is_paper_library:
         input:
             summary=rules.estimates.output.summary,
             by_file=plan.path("tables", "by_file.csv"),
+            made_from=track("compare"),
         output:
             comparison=plan.path("tables", "paper_comparison.csv"),
             by_type=plan.path("tables", "by_shower_type.csv"),
@@ -15,8 +16,7 @@ if plan.is_paper_library:
         conda:
             ENVIRONMENT
         params:
-            groups=lambda _: json.dumps(plan.shower_groups()),
-            code=fingerprint("compare"),
+            groups=lambda _: plan.shower_groups(),
         script:
             "../../scripts/compare.py"
 
@@ -27,6 +27,7 @@ rule export:
     """The corrected fit for correctionlib, and LaTeX macros of the headline numbers."""
     input:
         summary=rules.estimates.output.summary,
+        made_from=track("export"),
     output:
         correction=report(plan.path("correction.json"), caption="../report/correction.rst", category="Results"),
         macros=plan.path("macros.tex"),
@@ -34,8 +35,6 @@ rule export:
         plan.path("logs", "export.log"),
     conda:
         ENVIRONMENT
-    params:
-        code=fingerprint("export"),
     script:
         "../../scripts/export.py"
 
@@ -46,13 +45,12 @@ rule report:
         summary=rules.estimates.output.summary,
         figures=expand(rules.figure.output.png, figure=plan.figures),
         tables=REPORT_TABLES,
+        made_from=track("report"),
     output:
         plan.path("report.html"),
     log:
         plan.path("logs", "report.log"),
     conda:
         ENVIRONMENT
-    params:
-        code=fingerprint("report"),
     script:
         "../../scripts/report.py"

@@ -6,6 +6,7 @@ if plan.shards:
         """Showers to traces, for one file of the library."""
         input:
             lambda wildcards: plan.shards[wildcards.shard].corsika_file or [],
+            made_from=track("simulate", shard=plan.shards),
         output:
             plan.path("simulated", "{shard}.root"),
         log:
@@ -15,6 +16,5 @@ if plan.shards:
         params:
             shard=lambda wildcards: asdict(plan.shards[wildcards.shard]),
             settings=lambda _: plan.settings("seed", "simulation", "detector", without=NOT_SIMULATED),
-            code=fingerprint("simulate"),
         script:
             "../../scripts/simulate.py"

@@ -1,11 +1,14 @@
 from cornerclip.validation.conditions import CONDITIONS, EXPERIMENTS_PER_JOB, SAMPLES
 
 VALIDATION = plan.config.validation
+FIRST_EXPERIMENTS = range(0, VALIDATION.experiments, EXPERIMENTS_PER_JOB)
 CHECKS = ["estimator_bias", "pulls", *(["count_bias"] if plan.is_paper_library else [])]
 
 
 rule validate_bias:
     """Both estimators on the hit-level toy, under one condition."""
+    input:
+        made_from=track("validate_bias", condition=CONDITIONS),
     output:
         plan.path("cache", "validation", "bias", "{condition}.pickle"),
     log:
@@ -15,13 +18,14 @@ rule validate_bias:
     params:
         events=VALIDATION.events,
         seed=plan.config.seed,
-        code=fingerprint("validate_bias"),
     script:
         "../../scripts/validate_bias.py"
 
 
 rule validate_pulls:
     """Some pseudo-experiments of one sample size."""
+    input:
+        made_from=track("validate_pulls", sample=SAMPLES, first=FIRST_EXPERIMENTS),
     output:
         plan.path("cache", "validation", "pulls", "{sample}", "{first}.pickle"),
     log:
@@ -31,7 +35,6 @@ rule validate_pulls:
     params:
         stop=lambda wildcards: min(int(wildcards.first) + EXPERIMENTS_PER_JOB, VALIDATION.experiments),
         seed=plan.config.seed,
-        code=fingerprint("validate_pulls"),
     script:
         "../../scripts/validate_pulls.py"
 
@@ -40,6 +43,7 @@ rule validate_counts:
     """This run's correction, applied to one file of a library with the next seed."""
     input:
         correction=rules.export.output.correction,
+        made_from=track("validate_counts", shard=plan.validation_shards),
     output:
         plan.path("cache", "validation", "counts", "{shard}.pickle"),
     log:
@@ -49,7 +53,6 @@ rule validate_counts:
     params:
         shard=lambda wildcards: asdict(plan.validation_shards[wildcards.shard]),
         settings=lambda _: plan.settings("seed", "simulation", "detector", "analysis", "counting"),
-        code=fingerprint("validate_counts"),
     script:
         "../../scripts/validate_counts.py"
 
@@ -58,12 +61,9 @@ rule validation:
     """Tables and figures of the estimators' bias, the coverage of the errors, and the bias of the counts."""
     input:
         bias=expand(rules.validate_bias.output, condition=CONDITIONS),
-        pulls=expand(
-            rules.validate_pulls.output,
-            sample=SAMPLES,
-            first=range(0, VALIDATION.experiments, EXPERIMENTS_PER_JOB),
-        ),
+        pulls=expand(rules.validate_pulls.output, sample=SAMPLES, first=FIRST_EXPERIMENTS),
         counts=expand(rules.validate_counts.output, shard=plan.validation_shards),
+        made_from=track("validation"),
     output:
         [plan.path("validation", f"{check}.{suffix}") for check in CHECKS for suffix in ("csv", "pdf", "png")],
     log:
@@ -73,6 +73,5 @@ rule validation:
     params:
         segments=plan.config.detector.segments_per_module,
         dphi_bins=plan.config.analysis.dphi_bins,
-        code=fingerprint("validation"),
     script:
         "../../scripts/validation.py"

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cornerclip import __version__
-from cornerclip.errors import CornerclipError
-from cornerclip.pipeline.job import ERROR_MARK
+from cornerclip.errors import ERROR_MARK, CornerclipError
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
+from cornerclip.cli.locations import workflow_root
 from cornerclip.errors import CornerclipError
-from cornerclip.pipeline.locations import workflow_root
 from cornerclip.storage.atomic import write_text
 
 INCLUDE = "cornerclip.snakefile()"
+_PROFILE = Path("profiles", "default", "config.yaml")
 
 _SNAKEFILE = f'''"""Runs the installed cornerclip workflow on config.yaml. Add rules of your own below."""
 
@@ -33,6 +34,8 @@ def init(folder: Path) -> str:
     kept = config.exists()
     if not kept:
         write_text(config, (workflow_root() / "config" / "config.yaml").read_text(encoding="utf-8"))
+    if not (folder / _PROFILE).parent.exists():
+        write_text(folder / _PROFILE, (workflow_root() / _PROFILE).read_text(encoding="utf-8"))
     write_text(snakefile, _SNAKEFILE)
     return (
         f"Wrote {snakefile}, and {'kept your' if kept else 'the simulation of the paper as'} {config}.\n"

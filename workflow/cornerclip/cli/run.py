@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import NoReturn
 
 from cornerclip.cli.init import INCLUDE
+from cornerclip.cli.locations import snakefile, workflow_root
 from cornerclip.common.encoding import detect_encoding, open_text
+from cornerclip.common.scratch import redirect_caches
 from cornerclip.config.loading import read_yaml
-from cornerclip.pipeline.locations import snakefile, workflow_root
 from cornerclip.storage.atomic import write_text
 
 _SETS_CORES = ("-c", "--cores", "-j", "--jobs", "--profile", "--executor", "-e")
@@ -60,4 +61,5 @@ def snakemake_arguments(given: Sequence[str]) -> list[str]:
 
 def run(arguments: Sequence[str]) -> NoReturn:
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}"
+    redirect_caches()
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *snakemake_arguments(arguments)])

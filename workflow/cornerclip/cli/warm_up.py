@@ -8,8 +8,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from cornerclip.api import measure
+from cornerclip.common.sources import PACKAGE
 from cornerclip.config.loading import check_config
-from cornerclip.pipeline.locations import PACKAGE
 from cornerclip.reading.kernels import find_patterns, owners, partitions
 from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard

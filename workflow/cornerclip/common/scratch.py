@@ -16,9 +16,13 @@ def is_writable(folder: Path) -> bool:
     return True
 
 
+def _usual_cache() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
+
+
 def user_cache() -> Path | None:
     """The user's cache folder, or else a private one among the temporary files; None if neither can be written."""
-    usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
+    usual = _usual_cache()
     if usual.is_absolute() and is_writable(usual):
         return usual
     try:
@@ -30,3 +34,10 @@ def user_cache() -> Path | None:
     # Cached kernels are code, so a folder that someone else has prepared will not do.
     is_private = stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o022
     return private if is_private and is_writable(private) else None
+
+
+def redirect_caches() -> None:
+    """With a read-only home, Snakemake would not start, and Matplotlib would list the fonts anew in every job."""
+    if (folder := user_cache()) and folder != _usual_cache():
+        os.environ["XDG_CACHE_HOME"] = str(folder)
+        os.environ.setdefault("MPLCONFIGDIR", str(folder / "matplotlib"))

@@ -1,1 +1,1 @@
-"""What joins the library to the workflow: the plan of a run, and the steps that its jobs take."""
+"""The plan of a run, and the steps that its jobs take. None of it knows Snakemake."""

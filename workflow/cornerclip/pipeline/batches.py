@@ -2,13 +2,14 @@
 
 import hashlib
 import json
-import os
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from cornerclip.config.base import PLACEHOLDER
+from cornerclip.storage.provenance import Signature, file_status
 
 BATCH_BYTES = 2**30
 BATCH_FILES = 250
@@ -18,14 +19,6 @@ _THREADED_FILE_BYTES = 2**22
 
 def _digest(content: object) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:12]
-
-
-def _status(path: str) -> tuple[int, int]:
-    try:
-        status = os.stat(path)  # noqa: PTH116 (called for thousands of files)
-    except OSError:
-        return 0, 0
-    return status.st_size, status.st_mtime_ns
 
 
 @dataclass(frozen=True)
@@ -39,24 +32,28 @@ class Batch:
         return _digest(self.files)
 
     @cached_property
-    def _statuses(self) -> list[tuple[int, int]]:
-        return [] if self.generated else [_status(path) for path in self.files]
+    def _statuses(self) -> list[Signature]:
+        return [] if self.generated else [file_status(path) for path in self.files]
 
-    @property
-    def stamp(self) -> str:
-        """Changes with any file's size or date, even to an older one, which Snakemake alone would miss."""
-        return _digest(self._statuses)
-
-    @property
+    @cached_property
     def inputs(self) -> list[str]:
-        """The files to declare to Snakemake, which cannot take every name. ``stamp`` watches the others."""
-        present = (path for path in self.files if self.generated or os.path.exists(path))  # noqa: PTH110
-        return [path for path in present if not PLACEHOLDER.search(path)]
+        """The files that Snakemake can take as inputs: no placeholder in the name, no broken link, no future date.
+
+        The others are read and watched all the same.
+        """
+        if self.generated:
+            return list(self.files)
+        now = time.time_ns()
+        return [
+            path
+            for path, status in zip(self.files, self._statuses, strict=True)
+            if not PLACEHOLDER.search(path) and (status["mtime_ns"] <= now if status else not Path(path).is_symlink())
+        ]
 
     @property
     def threads(self) -> int:
         """Threads help within a large file. Small files are bound by Python, and run as parallel jobs instead."""
-        size = sum(size for size, _ in self._statuses)
+        size = sum(status.get("bytes", 0) for status in self._statuses)
         return MAX_THREADS if self.generated or size >= _THREADED_FILE_BYTES * len(self.files) else 1
 
 
@@ -80,7 +77,7 @@ def assign(files: Sequence[str], earlier: Sequence[Batch]) -> list[Batch]:
     size = 0
     for path in waiting:
         packed.append(path)
-        size += _status(path)[0]
+        size += file_status(path).get("bytes", 0)
         if size >= BATCH_BYTES or len(packed) == BATCH_FILES:
             batches.append(Batch(tuple(packed)))
             packed, size = [], 0

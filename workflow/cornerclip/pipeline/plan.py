@@ -1,18 +1,20 @@
 """The plan of a run: what the config implies for the DAG. Making it opens no hit file."""
 
+import glob
 import json
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from cornerclip.common.discovery import find_files
-from cornerclip.config.loading import load_config
 from cornerclip.config.schema import Config
 from cornerclip.errors import CornerclipError
 from cornerclip.pipeline.batches import Batch, assign, saved_batches
 from cornerclip.publishing.figures.catalogue import figures_for
 from cornerclip.simulation.shards import Shard, shards
+from cornerclip.storage.atomic import write_text
 
 _TABLES = (
     "cut_flow",
@@ -30,35 +32,66 @@ _SHARDS_PER_BATCH = 12
 
 
 class Plan:
-    def __init__(self, config: Config, on_cluster_node: bool = False) -> None:
+    def __init__(self, config: Config, inside_job: bool = False, files_may_come: bool = False) -> None:
+        """With ``files_may_come``, a file that is named but missing is left for a user's own rule to make."""
+        self._files_may_come = files_may_come
         self.config, self.output = config, str(Path(config.output).expanduser())
         detector, source = config.detector, config.source
         self.detector_files = [path for path in (detector.channel_map, detector.modules, detector.neighbours) if path]
+        self.reader_files = [reader] if (reader := getattr(source, "reader", None)) else []
         self.shards: dict[str, Shard] = (
             {shard.name: shard for shard in shards(config.simulation)} if config.simulation else {}
         )
-        self.batch_file = Path(self.path("cache", "batches.json"))
+        self._batch_file = Path(self.path("cache", "batches.json"))
         if config.simulation:
             files = [self.path("simulated", f"{name}.root") for name in self.shards]
             batches = [
                 Batch(tuple(files[i : i + _SHARDS_PER_BATCH]), True) for i in range(0, len(files), _SHARDS_PER_BATCH)
             ]
-        elif on_cluster_node:
-            batches = saved_batches(self.batch_file)  # as submitted, whatever files have come since
         else:
-            files = find_files(source.files, exclude=self.detector_files, output=self.output)
-            batches = assign(files, saved_batches(self.batch_file))
+            earlier = saved_batches(self._batch_file)
+            # A job that reads the Snakefile again keeps the batches as submitted, whatever files have come since.
+            batches = earlier if inside_job and earlier else self._batches_of(self._input_files(), earlier)
         if not batches:
             raise CornerclipError("the config's files list holds no data file. Add the files to analyse.")
         self.batches = {batch.name: batch for batch in batches}
         self.tables = [*_TABLES, *(["grid"] if source.has_directions else [])]
         self.is_paper_library = bool(config.simulation and not config.simulation.corsika)
         self.figures = figures_for(source.has_directions, source.columns.particle is not None, detector.layout)
-        if not on_cluster_node:
+        if not inside_job:
             self._check_small_inputs()
+            self._check_data_is_elsewhere()
+
+    def _is_to_come(self, path: str) -> bool:
+        return self._files_may_come and not glob.has_magic(path) and not os.path.lexists(Path(path).expanduser())
+
+    def _input_files(self) -> list[str]:
+        patterns = self.config.source.files
+        to_come = {str(Path(name).expanduser()) for name in patterns if self._is_to_come(name)}
+        present = [name for name in patterns if not self._is_to_come(name)]
+        return sorted([*to_come, *find_files(present, exclude=self.detector_files, output=self.output)])
+
+    def _batches_of(self, files: list[str], earlier: list[Batch]) -> list[Batch]:
+        if files and getattr(self.config.source, "events_span_files", False):
+            return [Batch(tuple(files))]  # one job must see all parts of an event
+        return assign(files, earlier)
+
+    def save_batches(self) -> None:
+        text = json.dumps([batch.files for batch in self.batches.values()])
+        if not self._batch_file.exists() or self._batch_file.read_bytes() != text.encode():
+            write_text(self._batch_file, text)
+
+    @property
+    def users_files(self) -> list[str]:
+        """All that the run reads and does not make."""
+        data = [path for batch in self.batches.values() if not batch.generated for path in batch.files]
+        others = [self.config.counting.correction, *(shard.corsika_file for shard in self.shards.values())]
+        return [*data, *self.detector_files, *self.reader_files, *filter(None, others)]
 
     def _check_small_inputs(self) -> None:
         config = self.config
+        if any(map(self._is_to_come, [*self.detector_files, *filter(None, [config.counting.correction])])):
+            return  # the jobs that read them will check them
         for key in ("channel_map", "modules", "neighbours"):
             if (path := getattr(config.detector, key)) and not Path(path).is_file():
                 raise CornerclipError(f"detector.{key}: there is no file {path!r}. Paths start at {Path.cwd()}.")
@@ -76,6 +109,8 @@ class Plan:
                     f"counting.correction: {config.counting.correction} depends on the direction, and input.columns "
                     "gives none. Add zenith and azimuth, or axis."
                 )
+
+    def _check_data_is_elsewhere(self) -> None:
         hit_lists = Path(self.path("hits")).resolve()
         for batch in self.batches.values():
             for path in batch.files:
@@ -90,11 +125,13 @@ class Plan:
     def per_batch(self, *parts: str) -> list[str]:
         return [self.path(*(part.format(batch=name) for part in parts)) for name in self.batches]
 
-    def settings(self, *keys: str, without: Sequence[str] = ()) -> str:
-        """Only these keys of the config, as JSON, so that a rule reruns for no others. ``source`` is how to read."""
+    def settings(self, *keys: str, without: Sequence[str] = ()) -> dict[str, Any]:
+        """Only these keys of the config, so that a rule reruns for no others. ``source`` is how to read."""
         content = {key: getattr(self.config, key) for key in keys}
-        dumped = {k: v.model_dump(exclude=set(without)) if hasattr(v, "model_dump") else v for k, v in content.items()}
-        return json.dumps(dumped)
+        return {
+            key: value.model_dump(mode="json", exclude=set(without)) if hasattr(value, "model_dump") else value
+            for key, value in content.items()
+        }
 
     @cached_property
     def validation_shards(self) -> dict[str, Shard]:
@@ -110,7 +147,3 @@ class Plan:
             for name, shard in self.shards.items():
                 groups.setdefault(label.format(shard), []).append(self.path("simulated", f"{name}.root"))
         return groups
-
-
-def make_plan(config_files: Sequence[str | Path], overrides: Mapping[str, Any], on_cluster_node: bool) -> Plan:
-    return Plan(load_config([Path(path) for path in config_files], overrides), on_cluster_node)

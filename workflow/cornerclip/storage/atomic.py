@@ -1,9 +1,12 @@
 """Write under a temporary name and rename, so that a kill or a full disk leaves nothing half-written."""
 
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+PARTIAL = ".partial"
 
 
 def remove(path: Path) -> None:
@@ -17,7 +20,7 @@ def remove(path: Path) -> None:
 def staged(path: str | Path) -> Iterator[Path]:
     """Yield a path for a file or folder that becomes ``path`` if the block succeeds."""
     final = Path(path)
-    partial = final.with_name(f".{final.name}.partial")
+    partial = final.with_name(f".{final.name}.{os.getpid()}{PARTIAL}")  # a job may outlive its killed run
     final.parent.mkdir(parents=True, exist_ok=True)
     remove(partial)
     try:

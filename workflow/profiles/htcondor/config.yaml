@@ -1,10 +1,11 @@
 # For snakemake-executor-plugin-htcondor, on a shared file system. It has not been run on a pool.
-# Requests are the measurements in docs/performance.md with room to spare. The grid job reads all hit lists,
-# so raise its time for more than about ten thousand million hits.
+# Requests are the measurements in docs/performance.md with room to spare.
 executor: htcondor
 jobs: 100
 max-threads: 4
 latency-wait: 60
+# All but the source cache, which lies in a home folder that the nodes may be unable to write.
+shared-fs-usage: [persistence, input-output, software-deployment, software-deployment-cache, sources, storage-local-copies]
 default-resources:
   getenv: "True"
   htcondor_request_mem_mb: 500
@@ -15,7 +16,8 @@ set-resources:
   hit_lists: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 1800}
   counts: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 600}
   plateau: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 600}
-  grid: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 7200}
+  grid: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 1200}
+  fits: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 600}
   estimates: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 600}
   count_particles: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 900}
   validate_bias: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 900}

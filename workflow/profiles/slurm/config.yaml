@@ -1,10 +1,11 @@
 # For snakemake-executor-plugin-slurm. Add slurm_account and slurm_partition to the defaults as needed.
-# Requests are the measurements in docs/performance.md with room to spare. The grid job reads all hit lists,
-# so raise its time for more than about ten thousand million hits.
+# Requests are the measurements in docs/performance.md with room to spare.
 executor: slurm
 jobs: 100
 max-threads: 4
 latency-wait: 60
+# All but the source cache, which lies in a home folder that the nodes may be unable to write.
+shared-fs-usage: [persistence, input-output, software-deployment, software-deployment-cache, sources, storage-local-copies]
 default-resources:
   mem_mb: 500
   runtime: 5  # minutes
@@ -13,7 +14,8 @@ set-resources:
   hit_lists: {mem_mb: 1500, runtime: 30}
   counts: {mem_mb: 1000, runtime: 10}
   plateau: {mem_mb: 1000, runtime: 10}
-  grid: {mem_mb: 1500, runtime: 120}
+  grid: {mem_mb: 1500, runtime: 20}
+  fits: {mem_mb: 1000, runtime: 10}
   estimates: {mem_mb: 1000, runtime: 10}
   count_particles: {mem_mb: 1000, runtime: 15}
   validate_bias: {mem_mb: 1000, runtime: 15}

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-PACKAGE = Path(__file__).resolve().parent.parent
+from cornerclip.common.sources import PACKAGE
 
 
 def workflow_root() -> Path:
@@ -11,5 +11,5 @@ def workflow_root() -> Path:
 
 
 def snakefile() -> str:
-    """The path of the main Snakefile, for ``include:`` in one's own."""
+    """The path of the main Snakefile, for ``module`` or ``include:`` in one's own."""
     return str(workflow_root() / "Snakefile")

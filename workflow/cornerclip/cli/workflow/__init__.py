@@ -1,0 +1,1 @@
+"""What joins the library to Snakemake: the config, reruns, the terminal, and the frame of a job."""
