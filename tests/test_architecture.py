@@ -26,11 +26,8 @@ def test_imports_go_one_way(package, forbidden):
 
 
 def test_only_the_command_imports_snakemake():
-    assert [
-        path.name
-        for path in LIBRARY.rglob("*.py")
-        if LIBRARY / "cli" not in path.parents and re.search(r"(import|from) snakemake", path.read_text())
-    ] == []
+    importers = [path for path in LIBRARY.rglob("*.py") if re.search(r"(import|from) snakemake", path.read_text())]
+    assert [path.name for path in importers if LIBRARY / "cli" not in path.parents] == []
 
 
 def test_the_public_names_exist():

@@ -30,7 +30,8 @@ def is_intermediate(provenance: Provenance, path: str) -> bool:
 def no_longer_made(provenance: Provenance, planned: Collection[str]) -> list[str]:
     """Only files of the workflow's own making; what a user has put into the folder is never among them."""
     found = [str(path) for pattern in _UNRECORDED for path in provenance.folder.glob(pattern)]
-    return sorted({*found, *provenance.recorded()} - set(planned))
+    found += [path for path in provenance.recorded() if path not in planned and provenance.load(path)]
+    return sorted(set(found) - set(planned))
 
 
 def remove_partial_files(provenance: Provenance, planned: Iterable[str]) -> None:

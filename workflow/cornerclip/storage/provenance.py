@@ -77,16 +77,20 @@ class Provenance:
         root = self.folder / FOLDER
         return [str(self.folder / path.relative_to(root).with_suffix("")) for path in root.rglob("*.json")]
 
+    def load(self, path: str) -> Record | None:
+        """The file's record, whatever has become of the file."""
+        try:
+            content = json.loads(self.record_path(path).read_bytes())
+            return Record(**content) if content.pop("format_version") == FORMAT_VERSION else None
+        except (OSError, ValueError, TypeError, KeyError, AttributeError):
+            return None
+
     def read(self, path: str) -> Record | None:
         """None unless the file has a record, and is still the file that was recorded."""
         if not path.startswith(self._prefix):
             return None
         if path not in self._records:
-            try:
-                content = json.loads(self.record_path(path).read_bytes())
-                record = Record(**content) if content.pop("format_version") == FORMAT_VERSION else None
-            except (OSError, ValueError, TypeError, KeyError, AttributeError):
-                record = None
+            record = self.load(path)
             self._records[path] = record if record and record.output == _output_signature(Path(path)) else None
         return self._records[path]
 
