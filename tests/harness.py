@@ -20,7 +20,7 @@ from cornerclip.pipeline.grid import tally_batch
 from cornerclip.pipeline.hit_lists import write_hit_lists
 from cornerclip.pipeline.plateau import calibrate_all
 from cornerclip.reading.ledger import total_flow
-from cornerclip.validation.conditions import Toy
+from cornerclip.validation.description import Toy
 from cornerclip.validation.toy import Generator
 
 ROOT = Path(__file__).resolve().parent.parent

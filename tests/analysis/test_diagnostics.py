@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from cornerclip import CornerclipError
-from cornerclip.validation.conditions import Toy
+from cornerclip.validation.description import Toy
 from cornerclip.validation.toy import TRUE_P_CC, Generator
 from harness import codes, measure_rows, toy_rows
 

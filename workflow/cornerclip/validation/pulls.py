@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from cornerclip.validation.conditions import SAMPLES
-from cornerclip.validation.toy import TRUE_ABC, TRUE_P_CC, run_experiment
+from cornerclip.validation.experiment import run_experiment
 
 QUANTITIES = ("p_cc", "A", "B", "C")
-_REPLICAS = 200
 
 
 def pulls(
@@ -19,9 +18,10 @@ def pulls(
     (toy, events), rows = SAMPLES[sample], []
     for number in experiments:
         rng = np.random.default_rng([seed, 4, zlib.crc32(sample.encode()), number])
-        corrected = run_experiment(toy, events, _REPLICAS, rng).corrected
-        values = [corrected.p_cc, *(corrected.fit.parameter(i) for i in range(3) if corrected.fit)]
-        row = [(v.value - true) / v.error for v, true in zip(values, (TRUE_P_CC, *TRUE_ABC), strict=False)]
+        experiment = run_experiment(toy, events, rng)
+        truth, fit = experiment.truth, experiment.summary["fit_corrected"]
+        values = [experiment.summary["p_cc_corrected"], *(fit[name] for name in "ABC" if fit)]
+        row = [(v["value"] - true) / v["error"] for v, true in zip(values, (truth.p_cc, *truth.abc), strict=False)]
         rows.append(row + [np.nan] * (len(QUANTITIES) - len(row)))
         progress(f"{len(rows)} experiments")
     return np.array(rows)

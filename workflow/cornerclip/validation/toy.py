@@ -1,98 +1,161 @@
 """A hit-level generator with a known p_cc. Unlike the detector simulation, it draws clipping from the model."""
 
 from collections.abc import Iterator
-from functools import lru_cache, reduce
-from operator import add
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from cornerclip.analysis.counts.count import survey_hits
-from cornerclip.analysis.fits.models import p_cc_model
-from cornerclip.analysis.fits.results import Results, estimate_all
-from cornerclip.analysis.grid.count import tally_hits
-from cornerclip.analysis.plateau.calibration import calibrate
-from cornerclip.analysis.plateau.options import Options
-from cornerclip.common.hits import HitLists
 from cornerclip.config.detector import Detector
-from cornerclip.config.source import Input
-from cornerclip.reading.assembly import Assembler
-from cornerclip.reading.rows import Rows, by_event
+from cornerclip.reading.rows import Rows, by_event, concatenate
 from cornerclip.reading.wiring import Wiring
-from cornerclip.validation.conditions import Toy
+from cornerclip.validation import description as d
+from cornerclip.validation import pulses
+from cornerclip.validation.description import Toy
+from cornerclip.validation.truth import clip_chance, density, truth_of
+from cornerclip.validation.year import STEPS, Year
 
-TRUE_ABC = (0.25, -0.21, 0.0138)
-ZENITH_DEG = np.array([0, 12, 22, 32, 38, 48, 56])
-TRUE_P_CC = float((p_cc_model(ZENITH_DEG, 90, *TRUE_ABC[:2], 0) * 2 / np.pi).mean() + TRUE_ABC[2])
-"""Over those zenith angles and a uniform azimuth."""
+TRUE_P_CC = truth_of(Toy("plain")).p_cc
+"""Of every toy with the seven zenith angles, no attenuation and no wide clusters."""
 
-SAMPLE_NS, DEAD_TIME_NS, JITTER_NS = 3.125, 37.5, 2.0
-FRONT_NS, FRONT_THICKNESS_NS = 2000.0, 80.0
-READOUT_NS, SIGNAL_WINDOW_NS = (0.0, 6400.0), (1900.0, 2900.0)
-_LOG_SIGMA = 0.7
-"""Of the density, once from shower to shower and once more from module to module."""
-_SUBUNITS_PER_STEP = 500_000
+_WEEKS, _SUBUNITS_PER_DRAW, _PARTICLES_PER_DRAW = 52, 500_000, 200_000
+_TICKS = round(d.READOUT_NS[1] / d.SAMPLE_NS)
+
+
+@dataclass(frozen=True)
+class Draw:
+    """Consecutive events: what was recorded, and what happened."""
+
+    rows: Rows
+    file: int
+    events: range
+    incident: np.ndarray
+    """The particles that entered, by event and module, whether or not they left a row."""
+    zenith_deg: np.ndarray
+    """The true one, by event."""
+
+
+def _smeared(zenith: np.ndarray, azimuth: np.ndarray, sigma: float, rng: np.random.Generator) -> list[np.ndarray]:
+    """The direction tilted by a normal angle towards the zenith, and by another across. All in degrees."""
+    theta, (down, across) = np.radians(zenith), np.tan(np.radians(rng.normal(0, sigma, (2, len(zenith)))))
+    outward, up = np.sin(theta) + down * np.cos(theta), np.cos(theta) - down * np.sin(theta)
+    turn = np.degrees(np.arctan2(across, outward))
+    return [np.degrees(np.arctan2(np.hypot(outward, across), up)), (azimuth + turn) % 360]
 
 
 class Generator:
+    """One detector, with its faults drawn once. It gives the same events at every call."""
+
     def __init__(self, toy: Toy, rng: np.random.Generator) -> None:
-        self._toy, self._seed, n = toy, int(rng.integers(2**63)), toy.segments
-        layout = {"segments_per_subunit": n, "layout": toy.layout, "grid_columns": toy.grid_columns}
-        clock = {"sample_ns": SAMPLE_NS, "dead_time_ns": DEAD_TIME_NS, "readout_window_ns": READOUT_NS}
-        self.wiring = Wiring(Detector.model_validate(layout | clock))
-        self.geometry = self.wiring.geometry(has_traces=False)
-        degree = self.geometry.degree
-        self._neighbours = np.argsort(~self.geometry.adjacent, axis=1, kind="stable")[:, : degree.max()]
-        profile = np.exp(-0.5 * ((np.arange(n) - n / 2 + 0.5) / (toy.beam_sigma or np.inf)) ** 2)
-        self._profile = profile / profile.sum()
-        # A particle that leaves through an outer edge finds no neighbour; the others make up for it.
-        self._inward = float(self._profile @ degree / degree.max())
-        self._delay_ns = toy.delay_sigma_ns * rng.standard_normal((toy.modules, n))
-        section = {"files": "toy", "columns": {"channel": "channel", "time": "time"}, "units": {"time": "ns"}}
-        assemble = Assembler(Input.model_validate(section), self.wiring, {})
-        self._chunk = lru_cache(1)(lambda events, first: assemble(self.rows(events, first))[0])
+        self.toy, self._seed = toy, int(rng.integers(2**63))
+        self.year = Year(toy, rng)
+        self.azimuth_deg = rng.uniform(0, 180, toy.modules) if toy.turned else np.zeros(1)
+        share, offset_deg = toy.misdeclared
+        declared = self.azimuth_deg + offset_deg * (np.arange(len(self.azimuth_deg)) < round(share * toy.modules))
+        self._declared_deg = (90 - declared if toy.compass else declared).astype(np.float32)
+        self._layout = {"segments_per_subunit": toy.segments, "layout": toy.layout, "grid_columns": toy.grid_columns}
+        self._adjacent = Wiring(Detector.model_validate(self._layout)).geometry(has_traces=False).adjacent
 
-    def rows(self, events: int, first_event: int = 0) -> Rows:
-        toy, rng = self._toy, np.random.default_rng([self._seed, first_event])
-        zenith, azimuth = rng.choice(ZENITH_DEG, events), rng.uniform(0, 360, events)
-        spread = rng.standard_normal((events, 1)) + rng.standard_normal((events, toy.modules))
-        counts = rng.poisson(toy.particles * np.exp(_LOG_SIGMA * spread - _LOG_SIGMA**2)).ravel()
-        unit = np.repeat(np.arange(len(counts)), counts)
-        segment = rng.choice(toy.segments, len(unit), p=self._profile)
-        time = FRONT_NS + rng.exponential(FRONT_THICKNESS_NS, len(unit))
+    def config(self, folder: Path) -> dict[str, Any]:
+        """What the analysis is told, for files with the columns of the rows. A channel map goes into ``folder``."""
+        toy = self.toy
+        detector: dict[str, Any] = self._layout | {"subunits_per_module": toy.subunits}
+        detector |= {"sample_ns": d.SAMPLE_NS, "readout_window_ns": d.READOUT_NS}
+        if toy.declares_dead_time:
+            detector["dead_time_ns"] = d.DEAD_TIME_NS
+        if toy.declares_trigger:
+            detector["trigger"] = {"min_segments": toy.min_segments}
+        if toy.declares_channels:
+            self.year.write_map(folder / "map.csv")
+            detector["channel_map"] = str(folder / "map.csv")
+        source = {"files": "toy", "columns": {role: role for role in self.rows(1)}}
+        return {
+            "input": source | {"units": {"time": "ns", "angle": "deg"}},
+            "detector": detector,
+            "analysis": {"signal_window_ns": d.SIGNAL_WINDOW_NS if toy.noise or toy.trigger_noise else None},
+        }
 
-        side = rng.integers(self._neighbours.shape[1], size=len(unit))
-        p_cc = p_cc_model(zenith, azimuth, *TRUE_ABC)[unit // toy.modules]
-        clips = (rng.random(len(unit)) < p_cc / self._inward) & (side < self.geometry.degree[segment])
-        parts = [(unit, segment, time), (unit[clips], self._neighbours[segment, side][clips], time[clips])]
-        for channels in (np.arange(toy.segments), *(np.array([channel]) for channel in toy.hot)):
-            n = rng.poisson(toy.noise * len(counts))
-            parts.append((rng.integers(len(counts), size=n), rng.choice(channels, n), rng.uniform(*READOUT_NS, n)))
+    def rows(self, events: int) -> Rows:
+        """A year of so many events, all at once."""
+        return self._draw(range(events), events).rows
 
-        unit, segment, time = (np.concatenate(column) for column in zip(*parts, strict=True))
-        event, module = np.divmod(unit, toy.modules)
-        time += self._delay_ns[module, segment] + JITTER_NS * rng.standard_normal(len(time))
-        rows = {"event": first_event + event, "module": module, "channel": segment}
-        rows["time"] = np.floor(time / SAMPLE_NS) * SAMPLE_NS
-        rows |= {"zenith": zenith[event].astype(np.float32), "azimuth": azimuth[event].astype(np.float32)}
-        seen = ~np.isin(segment, toy.dead) & (time >= READOUT_NS[0]) & (time < READOUT_NS[1])
-        return by_event({role: column[seen] for role, column in rows.items()})
+    def draws(self, events: int) -> Iterator[Draw]:
+        """A year of so many events, in pieces that are small enough to stay in the processor's cache."""
+        toy = self.toy
+        files = min(_WEEKS, events) if toy.clock == "files" else 1
+        units = min(_SUBUNITS_PER_DRAW, _PARTICLES_PER_DRAW / max(toy.particles, 1e-9))
+        step = max(round(units / (toy.modules * toy.subunits)), 1)
+        for file, (start, stop) in enumerate(pairwise(events * i // files for i in range(files + 1))):
+            for first in range(start, stop, step):
+                yield self._draw(range(first, min(first + step, stop)), events, file)
 
-    def hit_lists(self, events: int) -> Iterator[HitLists]:
-        """The same at every call. A large sample is drawn again rather than held in memory."""
-        step = max(_SUBUNITS_PER_STEP // self._toy.modules, 1)
-        for first in range(0, events, step):
-            if hits := self._chunk(min(step, events - first), first):
-                yield hits
+    def _draw(self, events: range, total: int, file: int = 0) -> Draw:
+        toy, rng, n = self.toy, np.random.default_rng([self._seed, events.start]), len(events)
+        if toy.isotropic:
+            zenith = np.degrees(np.arcsin(np.sin(np.radians(d.ZENITH_DEG[-1])) * np.sqrt(rng.random(n))))
+        else:
+            zenith = rng.choice(d.ZENITH_DEG, n)
+        azimuth = rng.uniform(0, 360, n)
+        spread = rng.standard_normal((n, 1)) + rng.standard_normal((n, toy.modules))
+        mean = density(toy, zenith)[:, None] * np.exp(toy.log_sigma * spread - toy.log_sigma**2)
+        entering = pulses.particles(toy, rng.poisson(np.repeat(mean, toy.subunits)), rng)
 
+        place = entering.unit // toy.subunits
+        chance = clip_chance(zenith[:, None], np.sin(np.radians(azimuth[:, None] - self.azimuth_deg)))
+        chance = chance.take(place if toy.turned else place // toy.modules)
+        signal = pulses.joined(entering, *pulses.clusters(toy, entering, chance, self._adjacent, rng))
+        made = pulses.joined(
+            signal, *pulses.echoes(toy, signal, rng), *pulses.noise(toy, mean.size * toy.subunits, rng)
+        )
+        if toy.stored != "any":
+            in_window = (made.time_ns >= d.SIGNAL_WINDOW_NS[0]) & (made.time_ns < d.SIGNAL_WINDOW_NS[1])
+            made = made.where(np.isin(made.unit, entering.unit if toy.stored == "particle" else made.unit[in_window]))
 
-def run_experiment(
-    toy: Toy, events: int, replicas: int, rng: np.random.Generator, cut_ns: float | None = None
-) -> Results:
-    """Generate events and analyse them. The analysis is told the signal window, and nothing of the faults."""
-    generator = Generator(toy, rng)
-    geometry = generator.geometry
-    survey = reduce(add, (survey_hits(hits, geometry) for hits in generator.hit_lists(events)))
-    options = Options(cut_ns, signal_window_ns=SIGNAL_WINDOW_NS if toy.noise else None)
-    calibration = calibrate(survey, geometry, options, has_directions=True, files=("toy",))
-    tally = reduce(add, (tally_hits(hits, calibration) for hits in generator.hit_lists(events)))
-    return estimate_all(tally, calibration, replicas, rng)
+        second = np.arange(events.start, events.stop) * d.YEAR_S // total
+        rows = self._record(made, second * STEPS // d.YEAR_S, rng)
+        seen = _smeared(zenith, azimuth, toy.resolution_deg, rng) if toy.resolution_deg else [zenith, azimuth]
+        by_row = {"zenith": seen[0].astype(np.float32), "azimuth": seen[1].astype(np.float32)}
+        by_row |= {"epoch": d.FIRST_EPOCH + second} if toy.clock == "epoch" else {}
+        rows |= {role: values.take(rows["event"]) for role, values in by_row.items()}
+        rows |= {"module_azimuth": self._declared_deg.take(rows["module"])} if toy.turned else {}
+        rows["event"] += events.start
+        return Draw(rows, file, events, np.bincount(place, minlength=mean.size).reshape(mean.shape), zenith)
+
+    def _record(self, made: pulses.Pulses, step: np.ndarray, rng: np.random.Generator) -> Rows:
+        """Through the channels, the clock and the trigger. ``step`` is each event's part of the year."""
+        toy, per_event = self.toy, self.toy.modules * self.toy.channels
+        # A line is a channel in one event, counted through all of them.
+        line, time_ns = made.unit * toy.segments + made.segment, made.time_ns
+        state = line + ((step - np.arange(len(step))) * per_event).take(line // per_event)
+        time_ns = time_ns + self.year.delay_ns.take(state) + d.JITTER_NS * rng.standard_normal(len(line))
+        tick = np.floor(time_ns / d.SAMPLE_NS).astype(np.int64)
+        seen = (tick >= 0) & (tick < _TICKS)
+        if toy.dead or toy.weaknesses:
+            seen &= rng.random(len(line)) < self.year.efficiency.take(state)
+        masks = rng.integers(lines := len(step) * per_event, size=rng.poisson(toy.masked * lines))
+        if toy.masked:
+            seen &= ~np.isin(line, masks, kind="table")
+
+        key = np.sort((line * _TICKS + tick)[seen])
+        line = key // _TICKS
+        is_first = np.diff(line, prepend=-1) != 0
+        kept = np.ones(len(key), dtype=bool)
+        if not toy.declares_dead_time:  # a declared one is applied on reading
+            kept &= is_first | (np.diff(key, prepend=0) * d.SAMPLE_NS >= d.DEAD_TIME_NS)
+        if toy.min_segments > 1:
+            fired = np.bincount(line[is_first] // toy.channels, minlength=len(step) * toy.modules)
+            kept &= fired[line // toy.channels] >= toy.min_segments
+            masks = masks[fired[masks // toy.channels] >= toy.min_segments]
+
+        def listed(line: np.ndarray, tick: np.ndarray) -> Rows:
+            event, place = line // per_event, line // toy.channels
+            ids = {"event": event, "module": place - event * toy.modules, "channel": line - place * toy.channels}
+            return ids | {"time": tick * d.SAMPLE_NS}
+
+        hits = listed(line[kept], (key - line * _TICKS)[kept])
+        if not toy.masked:
+            return hits
+        rows = concatenate([hits, listed(np.sort(masks), np.zeros(len(masks)))])
+        return by_event(rows | {"masked": np.arange(len(rows["event"])) >= len(hits["event"])})
