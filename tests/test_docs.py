@@ -36,3 +36,8 @@ def test_every_warning_is_listed():
     source = (ROOT / "workflow" / "cornerclip" / "analysis" / "checks" / "diagnostics.py").read_text()
     page = (ROOT / "docs" / "results.md").read_text()
     assert [code for code in re.findall(r'Notice\(\s*"(\w+)"', source) if f"`{code}`" not in page] == []
+
+
+def test_every_rule_has_a_section():
+    headings = "".join(re.findall(r"^### .*", (ROOT / "docs" / "architecture.md").read_text(), re.MULTILINE))
+    assert [path.stem for path in (ROOT / "scripts").glob("*.py") if f"`{path.stem}`" not in headings] == []

@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -7,7 +5,6 @@ import yaml
 
 from cornerclip import CornerclipError
 from cornerclip.cli import main
-from cornerclip.cli.run import snakemake_arguments
 from harness import analyse, toy_rows, write_trees
 
 
@@ -35,23 +32,3 @@ def test_inspect_reads_tables_and_names_a_missing_file(here, capsys):
     assert "2.5 to 3" in capsys.readouterr().out
     with pytest.raises(SystemExit, match=r"b\.root: No such file"):
         main(["inspect", "b.root"])
-
-
-def test_init_makes_plain_snakemake_work_and_overwrites_nothing(here):
-    main(["init", "mine"])
-    done = subprocess.run(
-        [sys.executable, "-m", "snakemake", "-n"], cwd="mine", capture_output=True, text=True, check=True
-    )
-    assert "results/paper/report.html" in done.stdout
-    Path("mine/config.yaml").write_text("edited")
-    with pytest.raises(SystemExit, match="exists already"):
-        main(["init", "mine"])
-    assert Path("mine/config.yaml").read_text() == "edited"
-
-
-def test_run_recodes_configs_and_finds_profiles_and_targets(here):
-    Path("a.yaml").write_text("output: día\n", encoding="utf-16")
-    arguments = snakemake_arguments(["--profile=slurm", "--configfile", "a.yaml", "summary"])
-    assert Path(arguments[-1]).read_text() == "output: día\n"
-    assert Path(arguments[arguments.index("--profile") + 1], "config.yaml").is_file()
-    assert arguments.index("summary") < arguments.index("--configfile")

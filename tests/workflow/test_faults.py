@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from harness import COLUMNS, DIRECTIONS, Project, analyse, config_for, numbers, toy_rows, write_tree
+from harness import COLUMNS, DIRECTIONS, ROOT, Project, analyse, config_for, numbers, toy_rows, write_tree
 
 pytestmark = pytest.mark.xdist_group("faults")
 
@@ -46,6 +46,18 @@ def test_a_kill_in_every_stage(data, tmp_path):
     project.run("summary")
     assert numbers(project.summary) == data[1]
     assert not list(project.output.rglob("*.partial"))
+
+
+def test_a_kill_where_there_is_no_default_profile(data, tmp_path):
+    """This is the Snakefile that `cornerclip init` of release 1.0 wrote."""
+    (tmp_path / "Snakefile").write_text(
+        f'DEFAULT_CONFIG = f"{{workflow.basedir}}/config.yaml"\ninclude: {str(ROOT / "Snakefile")!r}\n'
+        "rule everything:\n    default_target: True\n    input: rules.all.input\n"
+    )
+    project = Project(tmp_path, data[0], root=tmp_path)
+    kill_when(project, "cache/calibration.pickle")
+    assert "] hit_lists" not in project.run("summary")
+    assert numbers(project.summary) == data[1]
 
 
 def test_a_full_disk(data, tmp_path):

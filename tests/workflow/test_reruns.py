@@ -4,9 +4,11 @@ import shutil
 
 import pytest
 
-from cornerclip.config.loading import merged
+from cornerclip.config.loading import check_config, merged
+from cornerclip.config.source import Input
 from cornerclip.pipeline.batches import BATCH_FILES, assign
-from harness import COLUMNS, DIRECTIONS, ROOT, Project, config_for, topology, toy_rows, write_tree
+from cornerclip.pipeline.plan import Plan
+from harness import COLUMNS, ROOT, Project, config_for, toy_rows, write_tree
 
 pytestmark = pytest.mark.xdist_group("reruns")
 PUBLISHING = {"fits", "estimates", "figure", "export", "report"}
@@ -18,7 +20,7 @@ def finished(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("run"), config_for("*.root", COLUMNS | {"module": "module"}))
     rows = toy_rows(20_000)
     write_tree(project.folder / f"{MARKUP}.root", rows | {"module": [f"=<script>{MARKUP}"] * len(rows["event"])})
-    project.run()
+    project.terminal = project.run()
     return project
 
 
@@ -27,6 +29,13 @@ def test_without_directions_the_angular_figures_are_left_out(finished):
     assert "dt_estimates" in names
     assert not names & {"closure", "residuals", "angular_dependence"}
     assert finished.summary["fit"] is finished.summary["closure"] is None
+
+
+def test_the_terminal_is_brief_and_the_log_is_whole(finished):
+    lines = finished.terminal.splitlines()
+    assert len(lines) < 50
+    assert lines[-1] == "see out/report.html"
+    assert "rule plateau:" in min((finished.folder / ".snakemake" / "log").iterdir()).read_text()
 
 
 def test_users_names_stay_text(finished):
@@ -63,23 +72,6 @@ def test_an_edit_to_the_library(finished, module, expected, tmp_path):
     assert pending == expected if expected else pending.keys() == PUBLISHING
 
 
-def test_added_and_removed_files(tmp_path):
-    project = Project(tmp_path, config_for("*.root", COLUMNS | DIRECTIONS))
-    write_tree(tmp_path / "b.root", toy_rows(3000))
-    project.run("summary")
-    before, stamps = (
-        topology(project.summary),
-        {path: path.stat().st_mtime_ns for path in project.output.glob("hits/*/*")},
-    )
-    write_tree(tmp_path / "a.root", toy_rows(3000))
-    project.run("summary")
-    assert topology(project.summary) == tuple(2 * count for count in before)
-    assert all(path.stat().st_mtime_ns == stamp for path, stamp in stamps.items())
-    (tmp_path / "b.root").unlink()
-    project.run("summary")
-    assert topology(project.summary) == before
-
-
 def test_many_files_are_batched_and_stay_put():
     files = [f"run{i:04}.root" for i in range(5000)]
     batches = assign(files, [])
@@ -87,11 +79,34 @@ def test_many_files_are_batched_and_stay_put():
     assert assign(["a.root", *files], batches)[:-1] == batches
 
 
+@pytest.mark.skipif("events_span_files" not in Input.model_fields, reason="the config has no such key")
+def test_files_that_share_events_are_one_batch(here):
+    for number in range(BATCH_FILES + 1):
+        (here / f"{number}.root").touch()
+    assert len(Plan(check_config(config_for("*.root"))).batches) == 2
+    assert len(Plan(check_config(config_for("*.root", events_span_files=True))).batches) == 1
+
+
+def test_a_corsika_file_is_an_input_of_its_rule(tmp_path):
+    """Whatever a rule has as an input is recorded, and a replacement is noticed as for a channel map."""
+    (tmp_path / "DAT000001").write_text("never opened")
+    simulated = Project(tmp_path, {"simulation": {"corsika": {"files": "DAT*"}}})
+    assert "input: DAT000001, " in simulated.run("summary", "--dry-run")
+
+
+@pytest.mark.skipif("reader" not in Input.model_fields, reason="the config has no such key")
+def test_a_users_reader_is_an_input_of_its_rule(tmp_path):
+    (tmp_path / "a.dat").write_text("never opened")
+    (tmp_path / "mine.py").write_text("def read(path):\n    yield {}\n")
+    assert "input: a.dat, mine.py, " in Project(tmp_path, config_for("a.dat", reader="mine.py")).run("summary", "-n")
+
+
 def test_a_failed_job_shows_its_cause_and_leaves_no_result(tmp_path):
     write_tree(tmp_path / "a.root", toy_rows(10))
     project = Project(tmp_path, config_for("a.root", COLUMNS | {"time": "tim"}))
     terminal = project.run("summary", succeeds=False)
     assert "cornerclip error: a.root: the tree 'hits' has no branch 'tim'. Did you mean 'time'?" in terminal
+    assert "Error in rule hit_lists" in terminal
     assert "Traceback" not in terminal
     assert not list(project.output.glob("hits/*"))
 

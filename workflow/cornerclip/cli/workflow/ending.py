@@ -36,12 +36,12 @@ class Ending:
     def _logs(self) -> dict[str, int]:
         return _dates(map(str, Path(self._plan.path("logs")).rglob("*.log")))
 
-    def finish(self, rules: Collection[str]) -> None:
-        """``rules`` are those that the targets need, whether or not they had to run."""
+    def finish(self, needed: Collection[str]) -> None:
+        """``needed`` names the steps that the targets need, whether or not they had to run."""
         with suppress(OSError), chdir(self._directory):
             moved = self._moved + leftovers.set_aside(self._provenance, self._still_stale(), self._plan.users_files)
             note = f"out of date, and moved to {self._plan.path(leftovers.OUTDATED)}: {listing(dict.fromkeys(moved))}"
-            say("", *([note] if moved else []), *(self._causes() or self._result(rules)))
+            say("", *([note] if moved else []), *(self._causes() or self._result(needed)))
         gc.freeze()  # spares the collector a last walk over all of Snakemake's objects
 
     def _still_stale(self) -> list[str]:
@@ -59,11 +59,14 @@ class Ending:
                 causes += [line for line in lines[-1:] if line.startswith(ERROR_MARK)]
         return list(dict.fromkeys(causes))[:5]
 
-    def _result(self, rules: Collection[str]) -> list[str]:
+    def _result(self, needed: Collection[str]) -> list[str]:
         plan, lines = self._plan, []
+        rules = {path: step.rule for path, step in self._makers.items() if step.name in needed}
+        if not all(Path(path).exists() for path in rules):
+            return [f"the run did not finish; its logs are in {plan.path('logs')}"]
         summary = Path(plan.path("summary.json"))
-        places = [plan.path(place) for rule, place in _PLACES.items() if rule in rules]
-        if "estimates" in rules and summary.exists():
+        places = [plan.path(place) for rule, place in _PLACES.items() if rule in rules.values()]
+        if str(summary) in rules:
             lines = digest(json.loads(summary.read_text(encoding="utf-8")))
             places = places or [str(summary)]
-        return [*lines, f"see {', '.join([place for place in places if Path(place).exists()] or [plan.output])}"]
+        return [*lines, f"see {', '.join(places or [plan.output])}"]

@@ -20,7 +20,7 @@ from cornerclip.cli.workflow.ending import Ending
 from cornerclip.cli.workflow.job import prepare_environment
 from cornerclip.cli.workflow.recovery import leave_note, recover
 from cornerclip.cli.workflow.terminal import Brief, say, shorten
-from cornerclip.cli.workflow.tracking import step_name, steps_of, write_ticket
+from cornerclip.cli.workflow.tracking import repair_dates, step_name, steps_of, write_ticket
 from cornerclip.errors import ERROR_MARK, CornerclipError
 from cornerclip.pipeline.plan import Plan
 from cornerclip.pipeline.staleness import FOLLOWS, MISSING, Staleness
@@ -46,8 +46,9 @@ class Session:
         self._state = configuration.STATE / hashlib.sha256(plan.output.encode(errors="replace")).hexdigest()[:8]
         self._note, self._lock = self._state / "running.json", Path(plan.path("cache", "lock")).absolute()
         self._tracked: dict[str, dict[str, Iterable[Any]]] = {}
-        self._news: dict[str, str] = {}
-        self._rules_in_dag: set[str] = set()
+        self._reasons: dict[str, str] = {}
+        self._explained: set[str] = set()
+        self._needed: set[str] = set()
         self._has_begun, self._refusal, self._brief = False, "", Brief()
         if workflow.is_main_process:
             recover(self._note, Lock(self._lock))
@@ -63,9 +64,10 @@ class Session:
             name = step_name(rule, {key: getattr(wildcards, key) for key in values})
             if self._workflow.is_main_process:
                 self._begin_once()
-                if name in self._news and rule not in self._rules_in_dag:
-                    self._logger.info(f"{rule} is out of date: {self._news[name]}.")
-                self._rules_in_dag.add(rule)
+                self._needed.add(name)
+                if name in self._reasons and rule not in self._explained:
+                    self._explained.add(rule)
+                    self._logger.info(f"{rule} is out of date: {self._reasons[name]}.")
             return str(self._state / name)
 
         return ticket
@@ -95,12 +97,13 @@ class Session:
         writes = workflow.executor_plugin is not None and not workflow.dryrun
         if writes:
             _hold(self._lock)
+            repair_dates(steps)
         staleness = Staleness(Provenance(plan.output), steps, accept_dates=writes and workflow.touch)
         for step in steps:
             reason = staleness.reason(step)
             write_ticket(self._state / step.name, step, plan.output, None if workflow.touch else reason)
             if reason and reason not in (MISSING, FOLLOWS):
-                self._news[step.name] = reason
+                self._reasons[step.name] = reason
         if writes and not workflow.touch:
             self._prepare_folder(staleness)
 
@@ -113,7 +116,7 @@ class Session:
             leave_note(self._note, staleness.makers)
             atexit.register(self._note.absolute().unlink, missing_ok=True)
         plan.save_batches()
-        atexit.register(Ending(plan, staleness).finish, self._rules_in_dag)
+        atexit.register(Ending(plan, staleness).finish, self._needed)
 
 
 def _check_cluster(workflow: Any, plan: Plan) -> None:

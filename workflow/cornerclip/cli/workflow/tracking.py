@@ -20,6 +20,8 @@ from cornerclip.cli.workflow.job import LONG_AGO, TICKET, recipe_of
 from cornerclip.pipeline.staleness import Recipe, Step
 from cornerclip.storage.atomic import write_text
 
+_CLOCK_SKEW_S = 2
+
 
 def step_name(rule: str, wildcards: Mapping[str, Any]) -> str:
     return ".".join([rule, *(str(wildcards[key]) for key in sorted(wildcards))])
@@ -50,6 +52,18 @@ def steps_of(rules: Any, name: str, values: Mapping[str, Iterable[Any]]) -> Iter
         yield Step(name, step_name(name, wildcards), outputs, partial(_recipe, name, rule, wildcards))
 
 
+def _dated_parts(steps: Iterable[Step]) -> Iterator[Path]:
+    for output in (Path(path) for step in steps for path in step.outputs):
+        yield from [output, *output.iterdir()] if output.is_dir() else [output] if output.exists() else []
+
+
+def repair_dates(steps: Iterable[Step]) -> None:
+    """Snakemake fails on an input from the future, and never reruns an output that is dated zero."""
+    for path in _dated_parts(steps):
+        if not 0 < path.stat().st_mtime < time.time() + _CLOCK_SKEW_S:
+            os.utime(path)
+
+
 def write_ticket(path: Path, step: Step, folder: str, reason: str | None) -> None:
     if reason is None and path.exists():
         os.utime(path, LONG_AGO)
@@ -57,8 +71,5 @@ def write_ticket(path: Path, step: Step, folder: str, reason: str | None) -> Non
     # Snakemake overlooks a newer input whose content it has seen before, hence the time in the text.
     now = time.time()
     write_text(path, json.dumps({"rule": step.rule, "output": folder, "reason": reason, "time": now}))
-    dates = [now]
-    for output in map(Path, step.outputs):  # which may come from a machine whose clock was ahead
-        parts = [output, *output.iterdir()] if output.is_dir() else [output]
-        dates += [part.stat().st_mtime + 1 for part in parts if part.exists()]
-    os.utime(path, (max(dates),) * 2 if reason else LONG_AGO)
+    later = max([now, *(part.stat().st_mtime + 1 for part in _dated_parts([step]))])
+    os.utime(path, (later, later) if reason else LONG_AGO)
