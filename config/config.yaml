@@ -16,8 +16,13 @@ simulation:
     lg_energies_ev: [17.5, 18, 18.5]
     zenith_deg: [0, 12, 22, 32, 38, 48, 56]
     per_bin: 120
+  array:
+    trigger_muons: 0 # Calibrated: reading out all 19 stations gives the paper's errors.
 
 analysis:
   dt_cut_ns: auto
   dphi_bins: 6
   bootstrap: 1000
+
+validation:
+  events: 10000000
