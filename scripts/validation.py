@@ -10,16 +10,21 @@ from cornerclip.publishing.figures.style import journal_style, save
 from cornerclip.reading.rows import concatenate
 from cornerclip.storage import cache
 from cornerclip.storage.csv_tables import write_table
-from cornerclip.validation.conditions import SAMPLES
+from cornerclip.validation.conditions import CONDITIONS, SAMPLES
 from cornerclip.validation.count_bias import bias_rows
 from cornerclip.validation.pulls import pull_rows
 
 
 def main(job: Job) -> None:
-    rows = {"estimator_bias": [cache.load(path) for path in job.input.bias], "pulls": []}
-    for sample in SAMPLES:
-        parts = [cache.load(path) for path in job.input.pulls if Path(path).parent.name == sample]
-        rows["pulls"] += pull_rows(sample, np.concatenate(parts))
+    biases = {row["name"]: row for path in job.input.bias for row in cache.load(path)}
+    parts = [cache.load(path) for path in job.input.pulls]
+    rows = {
+        "estimator_bias": [biases[name] for name in CONDITIONS],
+        "pulls": [
+            row for name in SAMPLES for row in pull_rows(name, np.concatenate([p["pulls"][name] for p in parts]))
+        ],
+        "clean_data": [row for part in parts for row in part["clean"]],
+    }
     if job.input.counts:
         modules = concatenate([cache.load(path) for path in job.input.counts])
         rows["count_bias"] = list(bias_rows(modules, job.params.segments, job.params.dphi_bins))

@@ -91,7 +91,7 @@ def test_an_earlier_correction_applies_to_other_files(smoke, tmp_path):
 def test_the_validation_target(smoke):
     smoke.run("validation")
     folder = smoke.output / "validation"
-    assert len(list(folder.glob("*.png"))) == 3
+    assert len(list(folder.glob("*.png"))) == 4
     overall = np.genfromtxt(folder / "count_bias.csv", delimiter=",", names=True)[0]
     assert abs(overall["corrected_bias_percent"]) < 2.5 < overall["uncorrected_bias_percent"]
 

@@ -1,18 +1,18 @@
-from cornerclip.validation.conditions import CONDITIONS, EXPERIMENTS_PER_JOB, SAMPLES
+from cornerclip.validation.conditions import BIAS_JOBS, EXPERIMENTS_PER_JOB
 
 VALIDATION = plan.config.validation
 FIRST_EXPERIMENTS = range(0, VALIDATION.experiments, EXPERIMENTS_PER_JOB)
-CHECKS = ["estimator_bias", "pulls", *(["count_bias"] if plan.is_paper_library else [])]
+CHECKS = ["estimator_bias", "pulls", "clean_data", *(["count_bias"] if plan.is_paper_library else [])]
 
 
 rule validate_bias:
-    """Both estimators on the hit-level toy, under one condition."""
+    """Both estimators on the hit-level toy, under some of the conditions."""
     input:
-        made_from=track("validate_bias", condition=CONDITIONS),
+        made_from=track("validate_bias", part=range(BIAS_JOBS)),
     output:
-        plan.path("cache", "validation", "bias", "{condition}.pickle"),
+        plan.path("cache", "validation", "bias", "{part}.pickle"),
     log:
-        plan.path("logs", "validate_bias", "{condition}.log"),
+        plan.path("logs", "validate_bias", "{part}.log"),
     conda:
         ENVIRONMENT
     params:
@@ -23,13 +23,13 @@ rule validate_bias:
 
 
 rule validate_pulls:
-    """Some pseudo-experiments of one sample size."""
+    """Some pseudo-experiments of every sample, and some clean data sets."""
     input:
-        made_from=track("validate_pulls", sample=SAMPLES, first=FIRST_EXPERIMENTS),
+        made_from=track("validate_pulls", first=FIRST_EXPERIMENTS),
     output:
-        plan.path("cache", "validation", "pulls", "{sample}", "{first}.pickle"),
+        plan.path("cache", "validation", "pulls", "{first}.pickle"),
     log:
-        plan.path("logs", "validate_pulls", "{sample}.{first}.log"),
+        plan.path("logs", "validate_pulls", "{first}.log"),
     conda:
         ENVIRONMENT
     params:
@@ -60,8 +60,8 @@ rule validate_counts:
 rule validation:
     """Tables and figures of the estimators' bias, the coverage of the errors, and the bias of the counts."""
     input:
-        bias=expand(rules.validate_bias.output, condition=CONDITIONS),
-        pulls=expand(rules.validate_pulls.output, sample=SAMPLES, first=FIRST_EXPERIMENTS),
+        bias=expand(rules.validate_bias.output, part=range(BIAS_JOBS)),
+        pulls=expand(rules.validate_pulls.output, first=FIRST_EXPERIMENTS),
         counts=expand(rules.validate_counts.output, shard=plan.validation_shards),
         made_from=track("validation"),
     output:

@@ -177,11 +177,37 @@ LIMITS = {
 
 CONDITIONS = BENCH | FIELD | LIMITS
 
-# Pseudo-experiments, and the events in each. The full samples have about 45,000 one-segment sub-units,
-# which gives the paper's errors.
+
+@dataclass(frozen=True)
+class Sample:
+    """A pseudo-experiment that is repeated, to see whether the errors are honest."""
+
+    toy: Toy
+    events: int
+    may_lack_fit: bool = False
+    """Then giving no result is as good as covering, and such experiments are left out."""
+    with_systematic: bool = False
+    """p_cc is held against its total error."""
+
+
+_SOME_DEAD = (Weakness(0.05),)
+
+# A single is a sub-unit with one hit segment. The first sample has 42,000, which gives about the errors of the paper.
 SAMPLES = {
-    "paper": (Toy("paper's statistics", modules=44), 5040),
-    "tenth": (Toy("a tenth", modules=44), 504),
-    "faulty": (Toy("paper's statistics, with faults", dead=(5, 14, 23), noise=0.025, delay_sigma_ns=8), 222_000),
+    "paper": Sample(Toy("paper's statistics", modules=44), 5040),
+    "tenth": Sample(Toy("a tenth", modules=44), 504),
+    "faulty": Sample(Toy("paper's statistics, with faults", dead=_THREE, noise=0.025, delay_sigma_ns=8), 222_000),
+    "dense": Sample(Toy("12 particles a sub-unit", particles=12, modules=4), 2000),
+    "singles_1000": Sample(Toy("1000 singles", modules=4), 1320, may_lack_fit=True),
+    "singles_200": Sample(Toy("200 singles", modules=4), 264, may_lack_fit=True),
+    **{
+        f"unseen_dead_{singles}": Sample(
+            field(f"200 modules, 5 % dead, {singles:,} singles", modules=200, weaknesses=_SOME_DEAD),
+            round(singles / 75),
+            with_systematic=True,
+        )
+        for singles in (13_000, 45_000)
+    },
 }
-EXPERIMENTS_PER_JOB = 250
+
+BIAS_JOBS, EXPERIMENTS_PER_JOB, EXPERIMENTS_PER_CLEAN_SET = 4, 125, 5

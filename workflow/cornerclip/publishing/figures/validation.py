@@ -11,41 +11,60 @@ _TARGET_PERCENT = 1.5
 
 
 def estimator_bias(table: Table) -> Figure:
-    figure, (whole, near) = panels(1, 2, 3.3, wide=True, sharey=True, width_ratios=[3, 2])
-    place = -np.arange(len(table["condition"]))
+    """Only the conditions with a tolerance: the others ask for a warning, or for nothing."""
+    table = {name: column[np.isfinite(table["tolerance_percent"])] for name, column in table.items()}
+    place, tolerance = -np.arange(len(table["condition"])), table["tolerance_percent"]
+    figure, (whole, near) = panels(1, 2, 0.8 + 0.15 * len(place), wide=True, sharey=True)
     for axes, names in ((whole, ("published", "corrected")), (near, ("corrected",))):
-        axes.axvspan(-_TARGET_PERCENT, _TARGET_PERCENT, color=LIGHT, label=f"±{_TARGET_PERCENT} %")
+        axes.barh(place, 2 * tolerance, 1, -tolerance, color=LIGHT, label="tolerance")
         axes.axvline(0, color=GREY, linewidth=0.6)
         for name in names:
             bias, error = table[f"{name}_bias_percent"], table[f"{name}_error_percent"]
             axes.errorbar(bias, place, xerr=error, label=name, **series(1 if name == "published" else 0))
-    whole.set_yticks(place, table["condition"])
-    whole.set_xlabel(r"Bias of $\hat{p}_\mathrm{cc}$ (%)")
-    whole.legend(loc="upper left")
-    reach = max(2.5, np.abs(near.get_xlim()).max())
+    whole.set_yticks(place, table["condition"], fontsize=8)
+    whole.set(xlabel=r"Bias of $\hat{p}_\mathrm{cc}$ (%)", ylim=(place[-1] - 0.7, 0.7))
+    whole.set_xscale("symlog", linthresh=10)
+    whole.set_xticks([-50, -10, -5, 0, 5, 10, 50], ["−50", "−10", "−5", "0", "5", "10", "50"])
+    whole.set_xlim(-90, 200)
+    reach = max(3.5, 1.05 * np.abs(near.get_xlim()).max())
     near.set(xlabel="Corrected, enlarged (%)", xlim=(-reach, reach))
+    figure.legend(*whole.get_legend_handles_labels(), loc="outside upper right", ncols=3)
     return figure
 
 
 def pulls(table: Table) -> Figure:
-    figure, row = panels(1, 2, 2.6, wide=True)
     quantities, samples = (list(dict.fromkeys(table[name])) for name in ("quantity", "sample"))
+    figure, row = panels(1, 2, 1 + 0.38 * len(samples), wide=True, sharey=True)
     shown = (
         ("mean_pull", "mean_pull_error", "Mean pull", 0.0, 0.2),
-        ("coverage_percent", "coverage_error_percent", "Coverage of the 68 % interval (%)", 68.0, 5.0),
+        ("coverage_percent", "coverage_error_percent", "Coverage of the 68 % interval (%)", 68.0, 3.0),
     )
     for axes, (value, error, label, centre, allowed) in zip(row, shown, strict=True):
-        axes.axhspan(centre - allowed, centre + allowed, color=LIGHT)
-        axes.axhline(centre, color=GREY, linewidth=0.6)
-        for i, sample in enumerate(samples):
-            rows, place = (table["sample"] == sample, np.arange(len(quantities)) + 0.15 * (i - (len(samples) - 1) / 2))
-            axes.errorbar(place, table[value][rows], table[error][rows], label=sample, **series(i))
-        axes.set_xticks(
-            range(len(quantities)), [r"$p_\mathrm{cc}$" if name == "p_cc" else f"${name}$" for name in quantities]
-        )
-        reach = max(1.6 * allowed, np.abs(np.array(axes.get_ylim()) - centre).max())
-        axes.set(ylabel=label, ylim=(centre - reach, centre + reach))
-    figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper center", ncols=len(samples))
+        axes.axvspan(centre - allowed, centre + allowed, color=LIGHT)
+        axes.axvline(centre, color=GREY, linewidth=0.6)
+        for i, name in enumerate(quantities):
+            rows, place = table["quantity"] == name, np.arange(len(samples)) + 0.17 * (i - (len(quantities) - 1) / 2)
+            symbol = r"$p_\mathrm{cc}$" if name == "p_cc" else f"${name}$"
+            axes.errorbar(table[value][rows], place, xerr=table[error][rows], label=symbol, **series(i))
+        reach = max(2 * allowed, np.abs(np.array(axes.get_xlim()) - centre).max())
+        axes.set(xlabel=label, xlim=(centre - reach, centre + reach), ylim=(len(samples) - 0.4, -0.6))
+    row[0].set_yticks(range(len(samples)), samples, fontsize=8)
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper right", ncols=len(quantities))
+    return figure
+
+
+def clean_data(table: Table) -> Figure:
+    figure, (left, right) = panels(1, 2, 2.8, wide=True)
+    warned = table["warnings"] != ""
+    for rows, label, style in ((~warned, "no warning", series(1)), (warned, "a warning", series(6))):
+        left.errorbar(table["n_1seg"][rows], table["particles"][rows], label=f"{label}: {rows.sum()}", **style)
+    left.set(xscale="log", yscale="log", xlabel="Sub-units with one segment", ylabel="Particles per sub-unit")
+    left.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)
+    others = {"error_without_search": "corrected, with no search for faults", "published_error": "published"}
+    for i, (column, label) in enumerate(others.items()):
+        right.errorbar(table["particles"], table["error"] / table[column], label=label, markersize=2.5, **series(i))
+    right.set(xscale="log", xlabel="Particles per sub-unit", ylabel="Corrected error / the other's", ylim=(0, None))
+    right.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)
     return figure
 
 
