@@ -6,7 +6,8 @@ from importlib import import_module
 import pytest
 
 from cornerclip import measure
-from cornerclip.publishing.figures.catalogue import FIGURES, figures_for
+from cornerclip.config.schema import Config
+from cornerclip.publishing.figures.catalogue import figures_for
 from cornerclip.publishing.figures.style import journal_style
 from cornerclip.publishing.report import render_report
 from cornerclip.storage.csv_tables import write_table
@@ -30,12 +31,12 @@ def test_every_figure_and_the_report_are_drawn(case, tmp_path):
     for name, table in result.tables.items():
         write_table(tmp_path / "tables" / f"{name}.csv", table)
     stored, detector = Stored(tmp_path), result.summary["provenance"]["config"]["detector"]
-    for name in figures_for(True, True, detector["layout"]):
-        draw = getattr(import_module(f"cornerclip.publishing.figures.{FIGURES[name].module}"), name)
+    for name, about in figures_for(Config(**result.summary["provenance"]["config"])).items():
+        draw = getattr(import_module(f"cornerclip.publishing.figures.{about.module}"), name)
         with journal_style():
-            figure = draw(detector if FIGURES[name].is_schematic else stored)
+            figure = draw(detector if about.is_schematic else stored)
             figure.draw_without_rendering()
-        assert FIGURES[name].is_schematic or figure.axes[0].get_ylabel(), name
+        assert about.is_schematic or figure.axes[0].get_ylabel(), name
     page = render_report(stored, [], ["grid"])
     assert "few_events" in page
     assert "nan" not in page.split()

@@ -1,15 +1,17 @@
 rule figure:
     """One figure, as PDF and PNG. Schematics need only the config; the others only the summary and tables."""
     input:
-        lambda wildcards: (plan.detector_files if FIGURES[wildcards.figure].is_schematic else rules.estimates.output),
+        lambda wildcards: (
+            plan.detector_files if plan.figures[wildcards.figure].is_schematic else rules.estimates.output
+        ),
         made_from=track("figure", figure=plan.figures),
     output:
         pdf=plan.path("figures", "{figure}.pdf"),
         png=report(
             plan.path("figures", "{figure}.png"),
             caption="../report/figure.rst",
-            category=lambda wildcards: FIGURES[wildcards.figure].category,
-            labels=lambda wildcards: {"figure": FIGURES[wildcards.figure].title},
+            category=lambda wildcards: plan.figures[wildcards.figure].category,
+            labels=lambda wildcards: {"figure": plan.figures[wildcards.figure].title},
         ),
     log:
         plan.path("logs", "figure", "{figure}.log"),
@@ -18,8 +20,8 @@ rule figure:
     conda:
         ENVIRONMENT
     params:
-        settings=lambda wildcards: plan.settings("detector") if FIGURES[wildcards.figure].is_schematic else {},
-        module=lambda wildcards: f"cornerclip.publishing.figures.{FIGURES[wildcards.figure].module}",
-        caption=lambda wildcards: FIGURES[wildcards.figure].caption,
+        settings=lambda wildcards: plan.settings("detector") if plan.figures[wildcards.figure].is_schematic else {},
+        module=lambda wildcards: f"cornerclip.publishing.figures.{plan.figures[wildcards.figure].module}",
+        caption=lambda wildcards: plan.figures[wildcards.figure].caption,
     script:
         "../../scripts/figure.py"

@@ -4,7 +4,6 @@ from dataclasses import asdict
 
 from cornerclip.cli.locations import workflow_root
 from cornerclip.cli.workflow.session import open_session
-from cornerclip.publishing.figures.catalogue import FIGURES
 
 ENVIRONMENT = str(workflow_root() / "envs" / "environment.yaml")
 

@@ -12,22 +12,10 @@ from cornerclip.common.discovery import find_files
 from cornerclip.config.schema import Config
 from cornerclip.errors import CornerclipError
 from cornerclip.pipeline.batches import Batch, assign, saved_batches
-from cornerclip.publishing.figures.catalogue import figures_for
+from cornerclip.publishing.figures.catalogue import figures_for, tables_for
 from cornerclip.simulation.shards import Shard, shards
 from cornerclip.storage.atomic import write_text
 
-_TABLES = (
-    "cut_flow",
-    "dt",
-    "plateau",
-    "cut_scan",
-    "hit_times",
-    "channels",
-    "pair_matrix",
-    "cluster_size",
-    "by_module",
-    "by_file",
-)
 _SHARDS_PER_BATCH = 12
 
 
@@ -55,9 +43,9 @@ class Plan:
         if not batches:
             raise CornerclipError("the config's files list holds no data file. Add the files to analyse.")
         self.batches = {batch.name: batch for batch in batches}
-        self.tables = [*_TABLES, *(["grid"] if source.has_directions else [])]
+        self.tables = tables_for(config)
         self.is_paper_library = bool(config.simulation and not config.simulation.corsika)
-        self.figures = figures_for(source.has_directions, source.columns.particle is not None, detector.layout)
+        self.figures = figures_for(config)
         if not inside_job:
             self._check_small_inputs()
             self._check_data_is_elsewhere()

@@ -10,7 +10,8 @@ import numpy as np
 import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from cornerclip.publishing.figures.catalogue import FIGURES
+from cornerclip.config.schema import Config
+from cornerclip.publishing.figures.catalogue import figures_for
 from cornerclip.publishing.numbers import plus_minus, systematic
 from cornerclip.storage.results import Stored
 
@@ -56,9 +57,10 @@ def render_report(stored: Stored, figures: Sequence[str], tables: Sequence[str])
     )
     environment.filters |= {"pm": plus_minus, "number": _number}
     environment.globals |= {"pair": _pair, "systematic": systematic}
+    catalogue = figures_for(Config.model_validate(stored.summary["provenance"]["config"]))
     pictures = [
         {
-            "about": FIGURES[name],
+            "about": catalogue[name],
             "png": base64.b64encode((stored.folder / "figures" / f"{name}.png").read_bytes()).decode(),
         }
         for name in figures

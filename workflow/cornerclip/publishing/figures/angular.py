@@ -1,27 +1,31 @@
 """The figures of the grid: its angular dependence, the residuals of the fit, and the closure test."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from cornerclip.analysis.fits.fit import MIN_PARTICLES
 from cornerclip.analysis.fits.models import p_cc_model
-from cornerclip.publishing.figures.style import BLUE, GREY, P_CC, panels, say, series
+from cornerclip.publishing.figures.style import BLUE, GREY, P_CC, RED, panels, say, series
 from cornerclip.publishing.numbers import plus_minus
 from cornerclip.storage.results import Stored
 
 Table = dict[str, np.ndarray]
+Curve = Callable[[Axes, np.ndarray, ArrayLike, ArrayLike, str], None]
+"""Draws a fit: on these axes and over these abscissae, at this zenith angle and Δφ, in this colour."""
 
 _SIN_DPHI = r"$|\sin\Delta\phi|$"
 _MOST_LABELS = 12
 
 
-def _filled(stored: Stored) -> Table:
+def _filled(stored: Stored, name: str = "p_cc") -> Table:
     grid = stored.table("grid")
-    shown = np.isfinite(grid["p_cc"] + grid["p_cc_error"]) & (grid["n_1seg"] + grid["n_neigh_signal"] >= MIN_PARTICLES)
-    return {name: column[shown] for name, column in grid.items()}
+    shown = np.isfinite(grid[name] + grid[f"{name}_error"])
+    shown &= (grid["n_1seg"] + grid["n_neigh_signal"] >= MIN_PARTICLES) | np.isfinite(grid[f"{name}_fit"])
+    return {key: column[shown] for key, column in grid.items()}
 
 
 def _slices(grid: Table, angle: str) -> Iterator[tuple[Table, str]]:
@@ -41,28 +45,38 @@ def _legend(axes: Axes, title: str, columns: int) -> None:
         say(axes, "no angular bin has enough events")
 
 
-def angular_dependence(stored: Stored) -> Figure:
-    grid, fit = _filled(stored), stored.summary["fit"]
-    figure, (top, bottom) = panels(2, height_in=5.2, sharey=True)
-    abc = [fit[name]["value"] for name in "ABC"] if fit else []
+def against_both_angles(stored: Stored, name: str, curve: Curve | None) -> Figure:
+    """The grid's column ``name`` against |sinΔφ| and against θ."""
+    grid, (figure, (top, bottom)) = _filled(stored, name), panels(2, height_in=5.2, sharey=True)
     for i, (rows, label) in enumerate(_slices(grid, "zenith")):
-        top.errorbar(rows["sin_dphi_mean"], rows["p_cc"], rows["p_cc_error"], label=label, **series(i))
-        if fit:
-            line = p_cc_model(np.average(rows["zenith_mean_deg"]), [0, 90], *abc)
-            top.plot([0, 1], line, "--", color=series(i)["color"], linewidth=0.8)
+        top.errorbar(rows["sin_dphi_mean"], rows[name], rows[f"{name}_error"], label=label, **series(i))
+        if curve:
+            across = np.linspace(0, 1, 50)
+            curve(top, across, rows["zenith_mean_deg"].mean(), np.degrees(np.arcsin(across)), series(i)["color"])
     for i, (rows, label) in enumerate(_slices(grid, "dphi")):
-        bottom.errorbar(rows["zenith_mean_deg"], rows["p_cc"], rows["p_cc_error"], label=label, **series(i))
-        if fit:
+        bottom.errorbar(rows["zenith_mean_deg"], rows[name], rows[f"{name}_error"], label=label, **series(i))
+        if curve:
             zenith = np.linspace(0, min(grid["zenith_mean_deg"].max() + 1.5, 89), 100)
-            line = p_cc_model(zenith, np.degrees(np.arcsin(min(rows["sin_dphi_mean"].mean(), 1))), *abc)
-            bottom.plot(zenith, line, "--", color=series(i)["color"], linewidth=0.8)
-    top.set(xlabel=_SIN_DPHI, ylabel=P_CC, xlim=(0, 1.03))
-    bottom.set(xlabel=r"$\theta$ (°)", ylabel=P_CC)
+            dphi = np.degrees(np.arcsin(min(rows["sin_dphi_mean"].mean(), 1)))
+            curve(bottom, zenith, zenith, dphi, series(i)["color"])
+    ylabel = P_CC if name == "p_cc" else f"Corrected {P_CC}"
+    top.set(xlabel=_SIN_DPHI, ylabel=ylabel, xlim=(0, 1.03))
+    bottom.set(xlabel=r"$\theta$ (°)", ylabel=ylabel)
     low, high = top.get_ylim()
     top.set_ylim(min(low, 0), high + 0.15 * (high - low))
     _legend(top, r"$\theta$", 2)
     _legend(bottom, r"$\Delta\phi$", 2)
     return figure
+
+
+def angular_dependence(stored: Stored) -> Figure:
+    fit = stored.summary["fit"]
+
+    def draw(axes: Axes, x: np.ndarray, zenith_deg: ArrayLike, dphi_deg: ArrayLike, colour: str) -> None:
+        line = p_cc_model(zenith_deg, dphi_deg, *(fit[name]["value"] for name in "ABC"))
+        axes.plot(x, line, "--", color=colour, linewidth=0.8)
+
+    return against_both_angles(stored, "p_cc", draw if fit else None)
 
 
 def residuals(stored: Stored) -> Figure:
@@ -103,6 +117,7 @@ def closure(stored: Stored) -> Figure:
     axes.plot(limits, limits, "--", color="black", linewidth=0.8, label="identity")
     axes.set(xlim=limits, ylim=limits, aspect="equal")
     if line["slope"]["value"] is not None:
+        axes.plot(limits, line["intercept"]["value"] + line["slope"]["value"] * limits, color=RED, label="fitted line")
         text = f"slope {plus_minus(line['slope'])}\nintercept {plus_minus(line['intercept'])}".replace("-", "−")
         text += f"\n$\\chi^2$/ndf = {line['chi2']:.1f}/{line['ndf']}"
         axes.text(0.96, 0.05, text, transform=axes.transAxes, ha="right", fontsize=8)

@@ -1,6 +1,9 @@
-"""Every figure: the module that draws it, its caption, and what it needs. The function has the figure's name."""
+"""The tables and figures that a config gives; and of each figure, its caption and the module that draws it."""
 
+import re
 from dataclasses import dataclass
+
+from cornerclip.config.schema import Config
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ FIGURES = {
         "Results",
         "Estimate against truth",
         "The published estimator against the true probability, one point for each angular bin. Both come from the "
-        "same events, so the points scatter less than their errors.",
+        "same events, so the points scatter less about the fitted line than their errors.",
         ("directions", "truth"),
     ),
     "angular_dependence": About(
@@ -55,6 +58,23 @@ FIGURES = {
         "The published estimator against |sinΔφ| for each zenith bin, and against θ for each Δφ bin. Points stand at "
         "their bin's mean; dashed lines are the global fit, where there is one.",
         ("directions",),
+    ),
+    "angular_dependence_corrected": About(
+        "exported",
+        "Results",
+        "Angular dependence, corrected",
+        "The same for the corrected estimator. The lines are what correction.json holds, and the bands its "
+        "statistical 1σ variations.",
+        ("directions",),
+    ),
+    "p_cc_map": About(
+        "exported",
+        "Results",
+        "Both fits over all directions",
+        "The fits to the published and to the corrected estimator on one colour scale, and the statistical error of "
+        "the second, over the range of directions that was measured.",
+        ("directions", "strips"),
+        wide=True,
     ),
     "residuals": About(
         "angular",
@@ -132,12 +152,26 @@ FIGURES = {
     ),
 }
 
+_TABLES = (
+    *("cut_flow", "dt", "plateau", "cut_scan", "hit_times", "channels", "pair_matrix"),
+    *("cluster_size", "by_module", "by_file"),
+)
 
-def figures_for(has_directions: bool, has_truth: bool, layout: str) -> list[str]:
+
+def split_table(column: str) -> str:
+    """The name of the table and the figure for a key of ``analysis.split_by``."""
+    return "by_" + re.sub(r"[^A-Za-z0-9_]", "_", column)
+
+
+def tables_for(config: Config) -> list[str]:
+    return [*_TABLES, *(["grid"] if config.source.has_directions else [])]
+
+
+def figures_for(config: Config) -> dict[str, About]:
     available = {
-        "directions": has_directions,
-        "truth": has_truth,
-        "strips": layout == "strips",
-        "other": layout != "strips",
+        "directions": config.source.has_directions,
+        "truth": config.columns.particle is not None,
+        "strips": config.detector.layout == "strips",
+        "other": config.detector.layout != "strips",
     }
-    return [name for name, about in FIGURES.items() if all(available[need] for need in about.needs)]
+    return {name: about for name, about in FIGURES.items() if all(available[need] for need in about.needs)}
