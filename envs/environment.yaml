@@ -4,19 +4,19 @@ channels:
   - nodefaults
 dependencies:
   - python >=3.11,<3.14
-  - awkward >=2.8
+  - awkward >=2.10
   - jinja2 >=3.1
   - matplotlib-base >=3.9
   - numba >=0.61
   - numpy >=2.1
   - pyarrow >=18
-  - pydantic >=2.9
+  - pydantic >=2.11
   - pyyaml >=6
   - scipy >=1.14
-  - uproot >=5.7
+  - uproot >=5.7.6
   - pip
   - pip:
       - correctionlib >=2.7
       - corsikaio >=0.6
       - snakemake >=9.27,<10
-      - uproot-custom >=2.5,<3
+      - uproot-custom >=2.5.1,<3
