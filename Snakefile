@@ -7,6 +7,7 @@ from pathlib import Path
 
 CORNERCLIP_RELEASE = "1.0.0"
 CORNERCLIP_SNAKEFILE = workflow.snakefile
+CORNERCLIP_COMES_FIRST = workflow.default_target is None  # else a module would take over the user's default target
 
 # A checkout runs its own library, installed or not. A module given by URL brings only the rules.
 if (_library := Path(CORNERCLIP_SNAKEFILE).resolve().with_name("workflow")).joinpath("cornerclip").is_dir():
@@ -33,7 +34,7 @@ include: "workflow/rules/validation.smk"
 
 rule all:
     """Every result, every figure and the report."""
-    default_target: True
+    default_target: CORNERCLIP_COMES_FIRST
     input:
         rules.report.output,
         rules.export.output,

@@ -76,11 +76,22 @@ def test_a_module_by_url_with_an_altered_rule():
             server.shutdown()
 
 
+def test_a_module_leaves_the_users_first_rule_the_default():
+    snakefile = 'rule first:\n    input: "clip/macros.tex"\n\n' + MODULE.partition("rule all:")[0]
+    terminal = snakemake(snakefile, {"cornerclip": MINE}, "--dry-run")
+    assert "rule first:" in terminal
+    assert "clip_report" not in terminal
+
+
 def test_include_takes_our_keys_from_among_the_users():
     own = '\nrule mine:\n    output: "{batch}.txt"\n    shell: "touch {output}"\n'
     terminal = snakemake(INCLUDE + own, MINE | {"samples": ["x"]}, "everything", "any.txt", "--dry-run")
     assert "output: clip/summary.json" in terminal
     assert "simulate" not in terminal
+
+
+def test_include_alone_asks_for_a_target():
+    assert "no default target" in snakemake(INCLUDE.partition("rule everything")[0], MINE, "--dry-run")
 
 
 @pytest.mark.parametrize(

@@ -52,6 +52,7 @@ class Session:
         self._has_begun, self._refusal, self._brief = False, "", Brief()
         if workflow.is_main_process:
             recover(self._note, Lock(self._lock))
+            atexit.register(self._ask_for_a_target)
             if not (workflow.output_settings.dryrun or workflow.output_settings.verbose):
                 self._brief = shorten(logger)
                 self._brief.folders.append(plan.output)
@@ -71,6 +72,11 @@ class Session:
             return str(self._state / name)
 
         return ticket
+
+    def _ask_for_a_target(self) -> None:
+        """Snakemake takes no default target from an included file, and would only say that all is done."""
+        if self._workflow.default_target is None and self._workflow.executor_plugin and not self._has_begun:
+            say("Your Snakefile has no rule of its own, and so no default target. Name one, as in `snakemake all`.")
 
     def _begin_once(self) -> None:
         if not self._has_begun:
