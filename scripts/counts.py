@@ -7,8 +7,8 @@ from cornerclip.storage import cache
 
 
 def main(job: Job) -> None:
-    detector = Detector(**job.params.settings["detector"])
-    cache.save(job.output[0], survey_batch(job.input.hits, detector, job.threads, job.progress))
+    detector, window = Detector(**job.params.settings["detector"]), job.params.signal_window_ns
+    cache.save(job.output[0], survey_batch(job.input.hits, detector, window, job.threads, job.progress))
 
 
 run_job(main, globals())

@@ -42,7 +42,13 @@ def analyse(content, threads=1, **changes):
     with TemporaryDirectory() as scratch:
         folder = Path(scratch, "hits")
         files = write_hit_lists(folder, find_files(source.files), source, detector, threads)
-        calibration = calibrate_all([survey_batch(folder, detector, threads)], files, source, detector, config.analysis)
+        calibration = calibrate_all(
+            [survey_batch(folder, detector, config.analysis.signal_window_ns, threads)],
+            files,
+            source,
+            detector,
+            config.analysis,
+        )
         tally = tally_batch(folder, calibration, threads)
     results = fit_all([tally], calibration, config.analysis.bootstrap, config.seed)
     return estimate(results, files, config.model_dump(mode="json"))

@@ -1,7 +1,7 @@
 import numpy as np
 from pytest import approx
 
-from cornerclip.analysis.estimates.published import Estimates
+from cornerclip.analysis.estimates.measurement import Estimates
 from cornerclip.analysis.fits.fit import fit_model, fit_without
 from harness import codes, measure_rows, toy_rows
 

@@ -7,7 +7,6 @@ import pytest
 from pytest import approx
 
 from cornerclip import measure, p_cc_finite_path, p_cc_ideal, p_cc_model
-from cornerclip.analysis.estimates.corrected import clipping_rate
 from cornerclip.analysis.estimates.published import n_cc_estimate
 from cornerclip.common import geometry
 from cornerclip.common.geometry import fold_dphi_deg
@@ -75,12 +74,6 @@ def test_dphi_is_folded_into_a_quadrant():
 )
 def test_the_combinatorial_p_2mu(adjacent, boundaries):
     assert geometry.Geometry(adjacent).p_2mu_expected == approx(boundaries / 66)
-
-
-def test_the_occupancy_model_inverts():
-    # u = 1 and r = 2: (1 + u)² [(1 + u)² − 1] / u = 12.
-    assert clipping_rate(np.array(12.0), np.array(1.0)) == approx(2)
-    assert clipping_rate(np.array(0.05), np.array(0.0)) == approx(0.05)
 
 
 def test_truth_counts_every_particle_that_entered_alone():

@@ -15,7 +15,8 @@ rule counts:
         ENVIRONMENT
     threads: lambda wildcards: plan.batches[wildcards.batch].threads
     params:
-        settings=lambda _: plan.settings("detector", without=["height_mm", "width_mm"]),
+        settings=lambda _: plan.settings("detector", without=["height_mm", "width_mm", "trigger"]),
+        signal_window_ns=lambda _: plan.config.analysis.signal_window_ns,
     script:
         "../../scripts/counts.py"
 

@@ -14,6 +14,9 @@ from cornerclip.common.sources import PACKAGE, source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# Without the checks for a division by zero, Numba can drop its reference counting from the loops.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
 
 @cache
 def _cache_folder() -> Path | None:
@@ -33,17 +36,17 @@ def kernel(function: F) -> F:
     root = _cache_folder()
     folder = root / source_digest(Path(inspect.getfile(function))) if root else None
     if not folder or not is_writable(folder):
-        return numba.njit(nogil=True)(function)
+        return numba.njit(**_OPTIONS)(function)
     users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return numba.njit(cache=True, nogil=True)(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = users_choice
 
 
 def inlined(function: F) -> F:
     """A helper that is compiled into each kernel that calls it."""
-    return numba.njit(inline="always")(function)
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
 
 
 def read_only(*arrays: np.ndarray) -> Any:

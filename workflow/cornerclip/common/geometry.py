@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,19 @@ def pad_grid(n: int, columns: int, diagonals: bool) -> np.ndarray:
     row, column = np.divmod(np.arange(n, dtype=np.int16), columns)
     down, across = np.abs(row[:, None] - row), np.abs(column[:, None] - column)
     return (np.maximum(down, across) if diagonals else down + across) == 1
+
+
+def padded_columns(matrix: np.ndarray) -> np.ndarray:
+    """The true columns of each row, padded with -1."""
+    table = np.full((len(matrix), max(int(matrix.sum(axis=1).max()), 2)), -1, dtype=np.int32)
+    for row, flags in zip(table, matrix, strict=True):
+        row[: flags.sum()] = np.flatnonzero(flags)
+    return table
+
+
+def gather(values: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """``values`` by segment, along the last axis, at each entry of a table of ``padded_columns``; padding gives 0."""
+    return np.concatenate([values, np.zeros_like(values[..., :1])], axis=-1)[..., table]
 
 
 def signed_dphi_deg(difference_deg: np.ndarray) -> np.ndarray:
@@ -98,14 +112,22 @@ class Geometry:
         """Segments in a module."""
         return self.n * self.subunits
 
-    @property
+    @cached_property
     def degree(self) -> np.ndarray:
         return self.adjacent.sum(axis=1)
+
+    @cached_property
+    def neighbours(self) -> np.ndarray:
+        """Of each segment of a sub-unit, padded with -1."""
+        return padded_columns(self.adjacent)
+
+    @cached_property
+    def has_distant(self) -> bool:
+        """Whether some boundary has a segment that touches neither of its two."""
+        lower, upper = (ends[: 4 * self.n] for ends in np.nonzero(np.triu(self.adjacent)))
+        return not (self.adjacent[lower] | self.adjacent[upper]).all()
 
     @property
     def p_2mu_expected(self) -> float:
         """Boundaries over pairs of segments: 2/n for strips."""
         return float(self.adjacent.sum() / (self.n * (self.n - 1)))
-
-    def declared_masks(self, modules: tuple[str, ...]) -> np.ndarray:
-        return np.all(self.declared.efficiency(modules) == 0, axis=0)

@@ -36,6 +36,7 @@ PlainPath = Annotated[Name, AfterValidator(_plain_path)]
 Names = Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)]
 Texts = Annotated[list[str], BeforeValidator(_as_list)]
 Window = Annotated[tuple[float, float], AfterValidator(_rising)]
+Edges = Annotated[list[float], Field(min_length=2, max_length=1001), AfterValidator(_rising)]
 Zeniths = Annotated[list[Annotated[float, Field(ge=0, le=90)]], Field(min_length=1), AfterValidator(_rising)]
 
 

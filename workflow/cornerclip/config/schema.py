@@ -1,10 +1,11 @@
 """The whole config, and the checks that span its sections."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cornerclip.config.base import Count, NonNegative, PlainPath, Positive, Section, Window, Zeniths
+from cornerclip.config.base import Count, Edges, Name, NonNegative, PlainPath, Positive, Section, Window, Zeniths
 from cornerclip.config.detector import Detector
 from cornerclip.config.simulation import Simulation
 from cornerclip.config.source import Columns, Input
@@ -32,6 +33,10 @@ _SIMULATED_INPUT = {
 _SIMULATED_DETECTOR = {"subunits_per_module": 2, "height_mm": 10, "width_mm": 41, "sample_ns": 3.125}
 
 
+def split_table(column: str) -> str:
+    return "by_" + re.sub(r"[^A-Za-z0-9_]", "_", column)
+
+
 class ZenithBins(Section):
     values: Zeniths | None = None
     edges: Zeniths | None = None
@@ -54,6 +59,12 @@ class Analysis(Section):
     bootstrap: Annotated[int, Field(ge=10, le=MAX_REPLICAS)] = 1000
     find_channels: bool = True
     find_delays: bool = True
+    split_by: dict[Name, Edges] = {}
+
+    @property
+    def split_tables(self) -> dict[str, str]:
+        """The name of each split's table and figure, by carried column."""
+        return {name: split_table(name) for name in self.split_by}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -61,6 +72,11 @@ class Analysis(Section):
             rows = len(self.zenith_deg.values or []) or len(self.zenith_deg.edges or []) - 1
             if rows * self.dphi_bins > MAX_ANGULAR_BINS:
                 raise ValueError(f"{rows * self.dphi_bins} angular bins are over the limit of {MAX_ANGULAR_BINS}")
+        taken = ["by_module", "by_file", "by_epoch", "by_module_and_file", "by_shower_type"]
+        for name, table in self.split_tables.items():
+            if table.lower() in taken:
+                raise ValueError(f"split_by: the table {table} of {name!r} exists already; rename it with input.define")
+            taken.append(table.lower())
         return self
 
 
@@ -118,6 +134,11 @@ class Config(Section):
             raise ValueError("give module azimuths in detector.modules or input.columns.module_azimuth, not both")
         if self.simulation and (detector.layout != "strips" or detector.modules):
             raise ValueError("the simulation builds strips and orients them itself; drop detector.layout and .modules")
+        for name in self.analysis.split_by:
+            if name not in self.source.carry:
+                raise ValueError(f"analysis.split_by: {name!r} is not a carried column; add it to input.carry")
+        if detector.trigger and detector.trigger.min_segments > detector.segments_per_module:
+            raise ValueError("detector.trigger.min_segments is more than a module has")
         readout = detector.readout_window_ns
         if signal and readout and (signal[0] < readout[0] or signal[1] > readout[1] or signal == readout):
             raise ValueError(

@@ -14,7 +14,7 @@ from cornerclip.analysis.checks.diagnostics import diagnose
 from cornerclip.analysis.fits.results import Results
 from cornerclip.publishing.summary import build_summary
 from cornerclip.publishing.tables import build_tables
-from cornerclip.reading.ledger import FileRecord
+from cornerclip.reading.ledger import FileRecord, input_notices
 
 _LIBRARIES = ("numpy", "scipy", "numba", "uproot", "awkward", "pyarrow", "snakemake")
 
@@ -36,8 +36,7 @@ def _versions() -> dict[str, str]:
 
 def estimate(results: Results, files: Sequence[FileRecord], config: dict[str, Any]) -> Result:
     """``config`` is the resolved config as plain data."""
-    names = [file.path for file in files]
-    diagnostics = diagnose(results, names)
+    diagnostics = diagnose(results, input_notices(files))
     provenance = {"config": config, "seed": config["seed"], "versions": _versions()}
     summary = build_summary(results, diagnostics, files, provenance)
-    return Result(summary, build_tables(results, diagnostics, summary, names))
+    return Result(summary, build_tables(results, diagnostics, summary))

@@ -1,12 +1,18 @@
 """The step from the hit lists of one batch to sums by bootstrap block and direction."""
 
+import operator
 from collections.abc import Callable
+from functools import partial, reduce
 from pathlib import Path
 
 from cornerclip.analysis.grid.count import tally_hits
 from cornerclip.analysis.grid.tally import Tally
+from cornerclip.analysis.grid.views import views_of
 from cornerclip.analysis.plateau.calibration import Calibration
-from cornerclip.pipeline.passes import add_up
+from cornerclip.pipeline.passes import share_out
+
+_MOST_CELLS = 1500
+"""Angular bins × views × threads. Each takes 130 kB."""
 
 
 def tally_batch(
@@ -15,4 +21,9 @@ def tally_batch(
     threads: int = 1,
     progress: Callable[[str], None] = lambda message: None,
 ) -> Tally | None:
-    return add_up(lambda hits: tally_hits(hits, calibration), folder, calibration.files, threads, progress)
+    views = list(views_of(calibration))
+    threads = min(threads, max(_MOST_CELLS // ((calibration.grid.size + 1 if calibration.grid else 1) * len(views)), 1))
+    parts = share_out(
+        partial(tally_hits, calibration=calibration, views=views), folder, calibration.files, threads, progress
+    )
+    return reduce(operator.add, parts) if parts else None

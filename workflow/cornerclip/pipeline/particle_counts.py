@@ -29,12 +29,12 @@ _SCHEMA = pa.schema(
 
 def hit_segments(hits: HitLists, calibration: Calibration) -> tuple[np.ndarray, np.ndarray]:
     """For each list: the live segments with a hit inside the signal window, and all live segments."""
-    module, live = hits.module_index(calibration.survey.modules), calibration.channels.live
+    module, live = hits.module_index(calibration.survey.modules), calibration.state.usable
     owner = np.repeat(np.arange(len(module)), hits.n_hits)
     channel = module[owner], hits.segment
     counts = live[channel]
     if window := calibration.options.signal_window_ns:
-        time = hits.time_ns - calibration.delays.delay_ns[channel]
+        time = hits.time_ns - calibration.delays.delay_ns[0][channel]
         counts &= (time >= window[0]) & (time <= window[1])
     key = owner[counts] * live.shape[1] + hits.segment[counts]
     distinct = np.diff(key, prepend=-1) != 0

@@ -1,32 +1,41 @@
-"""A pass over stored hit lists: count each row group on some thread, and add up."""
+"""A pass over the stored hit lists of one batch, shared out among threads."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, TypeVar
-
-import numpy as np
+from threading import Lock
+from typing import TypeVar
 
 from cornerclip.common.hits import HitLists, positions
-from cornerclip.common.parallel import ordered_map
 from cornerclip.storage.hitlists import row_groups
 from cornerclip.storage.manifest import read_manifest
 
 T = TypeVar("T")
 
 
-def add_up(
-    count: Callable[[HitLists], T],
+def files_of(folder: str | Path) -> tuple[str, ...]:
+    return tuple(file.path for file in read_manifest(folder).files)
+
+
+def share_out(
+    count: Callable[[Iterator[HitLists]], T],
     folder: str | Path,
-    files: Sequence[str] | None = None,
-    threads: int = 1,
-    progress: Callable[[str], None] = lambda message: None,
-) -> T | None:
-    """The sum of ``count`` over a batch's hit lists, or None if it has none. Files are numbered as in ``files``."""
-    numbers: np.ndarray | None = None
-    if files is not None:
-        numbers = positions(tuple(file.path for file in read_manifest(folder).files), tuple(files))
-    total: Any = None
-    for done, part in enumerate(ordered_map(lambda load: count(load()), row_groups(folder, numbers), threads), 1):
-        total = part if total is None else total + part
-        progress(f"{done} row groups counted")
-    return total
+    files: Sequence[str],
+    threads: int,
+    progress: Callable[[str], None],
+) -> list[T]:
+    """Each thread's ``count`` of the row groups that it took. Their files are numbered as in ``files``."""
+    waiting, turn = list(row_groups(folder, positions(files_of(folder), tuple(files))))[::-1], Lock()
+    total = len(waiting)
+
+    def pieces() -> Iterator[HitLists]:
+        while True:
+            with turn:
+                if not waiting:
+                    return
+                load = waiting.pop()
+                progress(f"row group {total - len(waiting)} of {total}")
+            yield load()
+
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(lambda _: count(pieces()), range(min(threads, total))))

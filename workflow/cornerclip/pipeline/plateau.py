@@ -1,10 +1,8 @@
 """The step from the surveys of all batches to the cut, the bins and the state of each channel."""
 
-import operator
 from collections.abc import Iterable, Sequence
-from functools import reduce
 
-from cornerclip.analysis.counts.survey import Survey
+from cornerclip.analysis.counts.survey import Survey, add_surveys
 from cornerclip.analysis.plateau.calibration import Calibration, calibrate
 from cornerclip.analysis.plateau.options import Options
 from cornerclip.config.detector import Detector
@@ -15,7 +13,7 @@ from cornerclip.reading.ledger import FileRecord, check_angle_unit, require_hits
 from cornerclip.reading.wiring import Wiring
 
 
-def options_of(analysis: Analysis) -> Options:
+def options_of(analysis: Analysis, detector: Detector) -> Options:
     zenith = None if analysis.zenith_deg == "auto" else analysis.zenith_deg
     return Options(
         None if analysis.dt_cut_ns == "auto" else analysis.dt_cut_ns,
@@ -26,6 +24,8 @@ def options_of(analysis: Analysis) -> Options:
         analysis.dphi_bins,
         analysis.find_channels,
         analysis.find_delays,
+        detector.trigger.min_segments if detector.trigger else None,
+        {name: tuple(edges) for name, edges in analysis.split_by.items()},
     )
 
 
@@ -40,5 +40,7 @@ def calibrate_all(
             "Store times from the trigger, or remove analysis.signal_window_ns."
         )
     geometry = Wiring(detector).geometry(has_traces=source.columns.trace is not None)
-    survey, paths = reduce(operator.add, filter(None, surveys)), tuple(file.path for file in files)
-    return calibrate(survey, geometry, options_of(analysis), source.has_directions, paths)
+    paths = tuple(file.path for file in files)
+    survey = add_surveys((survey.in_time_order(paths) for survey in surveys if survey), pool_files=True)
+    assert survey
+    return calibrate(survey, geometry, options_of(analysis, detector), source.has_directions, paths)

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from cornerclip.analysis.checks.diagnostics import Diagnostics
-from cornerclip.analysis.counts.survey import TOPOLOGY
 from cornerclip.analysis.estimates.bootstrap import Value, ratio, summarise
-from cornerclip.analysis.estimates.published import Estimates
+from cornerclip.analysis.estimates.measurement import Estimates, Measurement
 from cornerclip.analysis.fits.closure import binomial_error
 from cornerclip.analysis.fits.fit import Fit
-from cornerclip.analysis.fits.parameterisation import parameterise
-from cornerclip.analysis.fits.results import Measurement, Results
-from cornerclip.analysis.grid import tally as t
+from cornerclip.analysis.fits.orientation import Orientation
+from cornerclip.analysis.fits.parameterisation import parameterise_overcount, parameterise_p_cc
+from cornerclip.analysis.fits.results import Fits, Results
+from cornerclip.analysis.grid.tally import each
 from cornerclip.common.geometry import Geometry
-from cornerclip.reading.ledger import FLOW, FileRecord, input_notices, total_flow
+from cornerclip.reading.ledger import FLOW, FileRecord, total_flow
 
 FORMAT_VERSION = 1
 
@@ -40,14 +40,14 @@ def _parameters(fit: Fit) -> Json:
     return {name: fit.parameter(i) for i, name in enumerate("ABC")} | {"chi2": fit.chi2, "ndf": fit.ndf}
 
 
-def _fit(measurement: Measurement, geometry: Geometry) -> Json | None:
-    fit = measurement.fit
-    if fit is None or measurement.reduced is None:
+def _fit(fits: Fits | None, geometry: Geometry) -> Json | None:
+    if fits is None:
         return None
+    fit = fits.full
     a, b = fit.parameter(0), fit.parameter(1)
     width, height = geometry.width_mm or np.nan, geometry.height_mm or np.nan
     reduced = {}
-    for name, without in zip(("A=0", "B=0"), measurement.reduced, strict=True):
+    for name, without in (("A=0", fits.without_a), ("B=0", fits.without_b)):
         delta = max(without.chi2 - fit.chi2, 0)
         reduced[name] = _parameters(without) | {"delta_chi2": delta, "significance": np.sqrt(delta)}
     return _parameters(fit) | {
@@ -74,7 +74,7 @@ def _p_2mu(measurement: Measurement) -> Json:
 
 def _closure(results: Results) -> Json | None:
     def binomial(truth: Estimates) -> Value:
-        return Value(truth.p_cc[0, 0], binomial_error(truth)[0])
+        return Value(truth.value[0, 0], binomial_error(truth)[0])
 
     closure = results.closure
     if closure is None:
@@ -90,41 +90,58 @@ def _closure(results: Results) -> Json | None:
 
 
 def _counts(results: Results, files: Sequence[FileRecord]) -> Json:
-    flow, total = total_flow(files), results.tally.published.binned.sum(axis=(0, 1))
+    flow, total = total_flow(files), each(np.sum, results.tally.subunits)
     return {
         **{step: flow[step] for step in FLOW},
-        **dict(zip(TOPOLOGY, results.calibration.survey.topology, strict=True)),
-        "n_non_neigh": total[t.FAR_SIGNAL] + total[t.FAR_CONTROL],
-        "n_2seg_signal": total[t.FAR_SIGNAL] + total[t.NEIGH_SIGNAL],
-        "n_neigh_signal": total[t.NEIGH_SIGNAL],
+        **results.calibration.survey.topology._asdict(),
+        "n_non_neigh": total.far_signal + total.far_control,
+        "n_2seg_signal": total.far_signal + total.neigh_signal,
+        "n_neigh_signal": total.neigh_signal,
     }
 
 
 def _channels(results: Results) -> Json:
     calibration = results.calibration
-    channels, geometry, modules = calibration.channels, calibration.geometry, calibration.survey.modules
-    live = channels.live.reshape(-1, geometry.n)
+    state, geometry, modules = calibration.state, calibration.geometry, calibration.survey.modules
+    live = state.usable.reshape(-1, geometry.n)
     lower, upper = np.nonzero(np.triu(geometry.adjacent))
     return {
         **{
             kind: [{"module": modules[module], "segment": segment} for module, segment in np.argwhere(flags)]
-            for kind, flags in (("dead", channels.dead), ("hot", channels.hot))
+            for kind, flags in (("dead", state.dead), ("hot", state.hot))
         },
-        "masked": channels.declared.sum(),
+        "masked": state.masked.sum(),
         "segments": live.size,
         "live_segments": live.sum(),
         "boundaries": len(live) * len(lower),
         "live_boundaries": (live[:, lower] & live[:, upper]).sum(),
         "boundaries_timed": calibration.delays.boundaries_measured,
         "subunits_with_delays": calibration.delays.subunits_shifted,
+        "periods": len(calibration.survey.channels.starts),
+        "mean_efficiency": np.average(state.efficiency.mean(axis=0), weights=state.usable + 1e-30),
+    }
+
+
+def _orientation(found: Orientation | None, modules: Sequence[str]) -> Json | None:
+    if found is None:
+        return None
+    common = found.common if np.isfinite(found.common.error) else Value(np.nan, np.nan)
+    wrong = [modules[i] for i in np.flatnonzero(found.wrong).tolist()]
+    return {"offset_deg": common, "wrong_modules": wrong, "wrong_convention": found.is_scrambled or found.is_turned}
+
+
+def _cluster_size(results: Results) -> Json:
+    shares, overcount = results.corrected.cluster_shares, results.corrected.overcount.single
+    sizes = range(1, max(np.flatnonzero(np.nan_to_num(shares[0])).max(initial=0) + 1, 3) + 1)
+    return {
+        "mean": Value(1 + overcount.value, overcount.error),
+        "probabilities": [{"size": k, **asdict(summarise(shares[:, k - 1]))} for k in sizes],
     }
 
 
 def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[FileRecord], provenance: Json) -> Json:
     calibration, published, corrected = results.calibration, results.published, results.corrected
     signal = calibration.dt_edges_ns <= calibration.cut_ns
-    sizes = np.arange(1, t.MAX_CLUSTER + 1)
-    largest = max(np.flatnonzero(results.cluster_shares[0])[-1] + 1, 3)
     flat = diagnostics.flatness
     inputs = [
         {"path": f.path, "rows": f.flow["rows_read"], "hits": f.flow["hits"], "empty": f.empty}
@@ -146,29 +163,29 @@ def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[Fi
             "p_value": flat.p_value,
         },
         "p_2mu": _p_2mu(published),
-        "n_cc": results.n_cc,
-        "n_2mu": summarise((results.neigh_by_dt - results.n_cc_by_dt)[:, signal].sum(axis=1)),
+        "n_cc": published.n_cc,
+        "n_2mu": summarise((published.neigh_by_dt - published.n_cc_by_dt)[:, signal].sum(axis=1)),
         "p_cc": asdict(published.p_cc) | {"systematic": published.systematic},
         "p_cc_corrected": asdict(corrected.p_cc)
         | {
             "systematic": corrected.systematic,
-            "corrections": results.corrections,
+            "corrections": corrected.corrections,
             "dt_cut_ns": corrected.cut_ns,
             "p_2mu": _p_2mu(corrected),
-            "noise_share": results.noise_share,
+            "noise_share": corrected.noise_share,
         },
-        "cluster_size": {
-            "mean": summarise(results.cluster_shares @ sizes),
-            "probabilities": [
-                {"size": k, **asdict(summarise(results.cluster_shares[:, k - 1]))} for k in sizes[:largest]
-            ],
-        },
+        "overcount": asdict(corrected.overcount.single) | {"systematic": corrected.overcount_systematic},
+        "cluster_size": _cluster_size(results),
         "channels": _channels(results),
-        "fit": _fit(published, calibration.geometry),
-        "fit_corrected": _fit(corrected, calibration.geometry),
-        "correction": parameterise(results),
+        "fit": _fit(results.fit, calibration.geometry),
+        "fit_corrected": _fit(results.fit_corrected, calibration.geometry),
+        "fit_overcount": _fit(results.fit_overcount, calibration.geometry),
+        "orientation": _orientation(diagnostics.orientation, calibration.survey.modules),
+        "correction": parameterise_p_cc(results),
+        "correction_overcount": parameterise_overcount(results),
         "closure": _closure(results),
-        "warnings": [*input_notices(files), *diagnostics.notices],
+        "warnings": diagnostics.warnings,
+        "notes": diagnostics.notes,
         "provenance": provenance | {"inputs": inputs, "skipped": skipped},
     }
     return strict(summary)

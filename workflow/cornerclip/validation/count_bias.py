@@ -30,7 +30,7 @@ def _counted(data: Path, config: Config, correction: Correction) -> Modules:
     """Through the same steps as the particle_counts target."""
     folder, table = data.with_name("hits"), data.with_name("counts.parquet")
     files = write_hit_lists(folder, [str(data)], config.source, config.detector)
-    survey = survey_batch(folder, config.detector)
+    survey = survey_batch(folder, config.detector, config.analysis.signal_window_ns)
     calibration = calibrate_all([survey], files, config.source, config.detector, config.analysis)
     write_particle_counts(table, folder, calibration, correction, config.counting.confidence)
     columns = pq.read_table(table).to_pydict()

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import pdtr, pdtrc
 
-from cornerclip.analysis.counts.sparse import SparseCounts
 from cornerclip.analysis.estimates.bootstrap import ratio
+from cornerclip.analysis.grid.sparse import SparseCounts
 from cornerclip.analysis.plateau.calibration import Calibration
 
 FALSE_ALARM = 1e-4
@@ -33,7 +33,7 @@ def pair_matrix(prompt: SparseCounts, calibration: Calibration) -> PairMatrix:
     geometry, n = calibration.geometry, calibration.geometry.n
     lower, local = np.divmod(prompt.keys, n)
     upper, neighbours = lower // n * n + local, geometry.adjacent[lower % n, local]
-    lit = (calibration.survey.occupancy * calibration.channels.live).reshape(-1, geometry.subunits, n).astype(float)
+    lit = (calibration.survey.occupancy * calibration.state.usable).reshape(-1, geometry.subunits, n).astype(float)
     stray, gaps = [], []
     for unit in range(geometry.subunits):
         mine = lower // n == unit

@@ -1,98 +1,85 @@
 """The first pass over hit lists: sub-units by number of segments, and every cut-independent histogram."""
 
-import math
-
 import numpy as np
 
-from cornerclip.analysis.counts.sparse import SparseCounts
-from cornerclip.analysis.counts.survey import N_SIGNED, TOPOLOGY, ZENITH_STEPS_PER_DEG, Survey
-from cornerclip.common.compiled import inlined, kernel, read_only
+from cornerclip.analysis.counts.exposure import ChannelCounts, Exposures, count_channels, count_pairs
+from cornerclip.analysis.counts.first_hits import FirstHits, Lists, Windows, first_hits, healthy, lists_of
+from cornerclip.analysis.counts.periods import FINEST_SHIFT, MAX_PERIODS, ByPeriod, least_shift, narrowed, period_start
+from cornerclip.analysis.counts.subunits import Clock, Histograms, count_modules, count_subunits
+from cornerclip.analysis.counts.survey import MAX_MULTIPLICITY, N_SIGNED, ZENITH_STEPS_PER_DEG, Multiplicity, Survey
+from cornerclip.common.compiled import read_only
 from cornerclip.common.geometry import Geometry
 from cornerclip.common.hits import HitLists, module_order
-from cornerclip.common.timegrid import FINE_EDGES, ON_TICK, SIGNED_SCALE, TIME_BINS, TOLERANCE_NS, time_axis
-
-Array = np.ndarray
+from cornerclip.common.timegrid import FINE_EDGES, ON_TICK, TIME_BINS, time_axis
 
 
-@inlined
-def _fine_bin(x: float) -> int:
-    """Index in ``FINE_EDGES`` of the first edge at or above ``x``."""
-    if x <= 0:
-        return 0
-    scaled, decade = x * 1e5, 0
-    while scaled > 1000 and decade < 10:
-        scaled *= 0.1
-        decade += 1
-    return 9001 if decade == 10 else 1 + 900 * decade + max(math.ceil(scaled) - 100, 0)
+def _zeros(*shape: int) -> np.ndarray:
+    return np.zeros(shape, dtype=np.int64)
 
 
-@kernel
-def _survey(
-    lists: tuple[Array, Array, Array],
-    hits: tuple[Array, Array],
-    adjacent: Array,
-    scales: tuple[float, float, float, float, float, float],
-    out: tuple[Array, Array, Array, Array, Array, Array],
-) -> tuple[int, int]:
-    module, n_hits, zenith_deg = lists
-    segment, time = hits
-    unit_ns, tolerance_ns, time_start, time_step, signed_scale, on_tick_within = scales
-    topology, fine, occupancy, signed, times, zenith = out
-    n, segments, n_times = len(adjacent), occupancy.shape[1], len(times)
-    half = N_SIGNED // 2
-    off_clock = n_signed = i = 0
-    for row in range(len(n_hits)):
-        end = i + n_hits[row]
-        if i < end and len(zenith_deg):
-            zenith[int(zenith_deg[row] * ZENITH_STEPS_PER_DEG + 0.5)] += 1
-        while i < end:
-            first, base, vetoed = i, segment[i] // n * n, False
-            while i < end and segment[i] < base + n:
-                vetoed |= i > first and segment[i] == segment[i - 1]
-                occupancy[module[row], segment[i]] += 1
-                times[int(min(max((time[i] - time_start) / time_step + 1, 0), n_times - 1))] += 1
-                i += 1
-            k = i - first
-            topology[0] += 1
-            topology[1 if vetoed else 2 if k > 2 else 2 + k] += 1
-            if vetoed or k > 2:
-                topology[6 if vetoed else 7] += k
-            if vetoed or k != 2:
-                continue
-            upper = segment[first + 1] - base
-            neighbours = int(adjacent[segment[first] - base, upper])
-            dt = time[first + 1] - time[first]
-            ticks = abs(dt) / unit_ns
-            on_tick = abs(ticks - np.rint(ticks)) <= on_tick_within
-            off_clock += not on_tick
-            fine[neighbours, _fine_bin((np.rint(ticks) if on_tick else ticks) - tolerance_ns / unit_ns)] += 1
-            if neighbours:
-                topology[5] += 1
-                step = int(min(max(np.rint(signed_scale * math.asinh(dt)), -half), half))
-                boundary = (module[row] * segments + segment[first]) * n + upper
-                signed[n_signed] = boundary * N_SIGNED + step + half
-                n_signed += 1
-    return off_clock, n_signed
+def _periods(hits: HitLists) -> tuple[np.ndarray, int, np.ndarray]:
+    """Their starts, their shift, and each list's period."""
+    epoch = hits.file if hits.epoch is None else hits.epoch
+    run_starts = np.flatnonzero(np.append(True, epoch[1:] != epoch[:-1]))
+    values = epoch[run_starts].astype(float)
+    shift = FINEST_SHIFT if hits.epoch is None else least_shift(np.unique(values), MAX_PERIODS)
+    starts, period = np.unique(period_start(values, shift), return_inverse=True)
+    return starts, shift, np.repeat(period, np.diff(run_starts, append=len(epoch)))
 
 
-def survey_hits(hits: HitLists, geometry: Geometry) -> Survey:
+def _channel_columns(
+    first: FirstHits, lists: Lists, row_of: np.ndarray, geometry: Geometry, windowed: bool
+) -> dict[str, np.ndarray]:
+    rows, n = int(row_of.max()) + 1, geometry.n
+    out = ChannelCounts(*_zeros(3, rows, geometry.segments), *_zeros(3, rows, geometry.subunits))
+    count_channels(first, lists, row_of, Exposures.of(n), out)
+    columns = {"hits": out.hits, "exposure": np.repeat(out.exposure, n, axis=1) - out.unexposed}
+    if windowed:
+        columns |= {"noise": out.noise, "quiet": out.quiet, "noise_beside": out.noise_beside}
+    return {name: narrowed(column) for name, column in columns.items()}
+
+
+def survey_hits(
+    hits: HitLists, geometry: Geometry, signal_window_ns: tuple[float, float] | None, files: tuple[str, ...]
+) -> Survey:
     modules = tuple(sorted(hits.module_names, key=module_order))
-    topology = np.zeros(len(TOPOLOGY), dtype=np.int64)
-    fine = np.zeros((2, len(FINE_EDGES)), dtype=np.int64)
-    occupancy = np.zeros((len(modules), geometry.segments), dtype=np.int64)
-    signed = np.empty(len(hits.segment) // 2, dtype=np.int64)
-    times = np.zeros(TIME_BINS + 2, dtype=np.int64)
-    zenith = np.zeros(90 * ZENITH_STEPS_PER_DEG + 1, dtype=np.int64)
+    always = np.zeros(len(hits.n_hits), dtype=np.int32)
+    lists = lists_of(hits, hits.module_index(modules), always, always)
     start, step = time_axis(geometry.readout_window_ns)
-    on_tick = ON_TICK if geometry.sample_ns else 0.0
-    off_clock, n_signed = _survey(
-        read_only(hits.module_index(modules), hits.n_hits, hits.zenith_deg),
-        read_only(hits.segment, hits.time_ns),
-        geometry.adjacent,
-        (float(geometry.sample_ns or 1), TOLERANCE_NS, float(start), float(step), SIGNED_SCALE, on_tick),
-        (topology, fine, occupancy, signed, times, zenith),
+    clock = Clock(float(geometry.sample_ns or 1), ON_TICK if geometry.sample_ns else 0.0, float(start), float(step))
+    windows = Windows.of(signal_window_ns, geometry.readout_window_ns)
+
+    out = Histograms(
+        _zeros(2, len(FINE_EDGES)),
+        _zeros(len(modules), geometry.segments),
+        _zeros(TIME_BINS + 2),
+        _zeros(90 * ZENITH_STEPS_PER_DEG + 1),
+        *np.empty((2, len(hits.segment) // 2 + 1), dtype=np.int64),
     )
-    cells = geometry.segments * geometry.n * N_SIGNED
+    topology, off_clock = count_subunits(lists, read_only(hits.zenith_deg)[0], geometry.adjacent, clock, out)
+    multiplicity = Multiplicity(*_zeros(len(Multiplicity._fields), MAX_MULTIPLICITY + 1))
+    count_modules(lists, windows, multiplicity)
+    first, first_dt = first_hits(lists, healthy(*out.occupancy.shape), windows, geometry.n), np.zeros_like(out.fine_dt)
+    count_pairs(first, geometry.adjacent, clock, first_dt)
+
+    starts, shift, period = _periods(hits)
+    key = period * len(modules) + lists.module
+    filled = np.bincount(key) > 0
+    columns = _channel_columns(first, lists, (np.cumsum(filled) - 1).take(key), geometry, signal_window_ns is not None)
+    cells, paired = geometry.segments * geometry.n * N_SIGNED, slice(topology.n_neigh)
+    signed, pairs = np.unique(key[out.signed_owner[paired]] * cells + out.signed_cell[paired], return_counts=True)
     return Survey(
-        modules, topology, fine, off_clock, occupancy, SparseCounts.of(signed[:n_signed]), cells, times, zenith
+        files,
+        hits.epoch is not None,
+        len(lists.masked_segment) > 0,
+        topology,
+        multiplicity,
+        out.fine_dt,
+        first_dt,
+        off_clock,
+        out.occupancy,
+        ByPeriod(starts, shift, modules, 1, np.flatnonzero(filled), columns),
+        ByPeriod(starts, shift, modules, cells, signed, {"pairs": narrowed(pairs)}),
+        out.times,
+        out.zenith,
     )

@@ -1,10 +1,14 @@
 """The bootstrap over events, done on the blocks that they are hashed into."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
+from cornerclip.analysis.grid.tally import each
 from cornerclip.common.hits import N_BLOCKS
+
+R = TypeVar("R", bound=tuple)
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,9 @@ class Bootstrap:
     def resample(self, by_block: np.ndarray) -> np.ndarray:
         # Sums of whole numbers are exact in floating point, so the result does not depend on BLAS.
         return (self._weights @ by_block.reshape(N_BLOCKS, -1)).reshape(-1, *by_block.shape[1:])
+
+    def resample_all(self, by_block: R, unit: float = 1.0) -> R:
+        return each(lambda sums: self.resample(sums) / unit, by_block)
 
 
 def spread(samples: np.ndarray) -> np.ndarray:

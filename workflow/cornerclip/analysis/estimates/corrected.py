@@ -1,130 +1,196 @@
-"""p_cc for one particle on a healthy sub-unit. The method page of the manual derives the model.
-
-Particles and noise fire segments as a Poisson process. With u the odds that a segment fires by
-itself and r the rate of clipping per boundary over the rate of single hits per segment, sub-units
-with one segment, an accidental pair and a clipped pair come in the proportions
-
-    u  :  u²  :  (1 + u)² [(1 + u)^r − 1]
-
-per segment or boundary. The first two give u, and the third then gives r.
-"""
+"""The corrected measurement: p_cc, the overcount and the cluster sizes of one particle on a healthy sub-unit."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cornerclip.analysis.estimates.bootstrap import ratio
-from cornerclip.analysis.estimates.published import Estimates, with_accidentals
-from cornerclip.analysis.grid import tally as t
-from cornerclip.analysis.plateau.calibration import Calibration, View
-from cornerclip.analysis.plateau.channels import illumination
+from cornerclip.analysis.estimates.bootstrap import Bootstrap, Value, ratio, spread, summarise
+from cornerclip.analysis.estimates.first_hits import (
+    Degrees,
+    Model,
+    boundaries_per_hit,
+    corrected_estimates,
+    overcount_estimates,
+    p_cc_of,
+    pair_ratio,
+    pair_share,
+    wide_share,
+)
+from cornerclip.analysis.estimates.measurement import Estimates, Measurement, Systematic, cut_shift, design_of
+from cornerclip.analysis.grid.tally import FIXED_POINT, HORIZON, Shapes, Tally, Trials, TrialsByDt, each
+from cornerclip.analysis.grid.views import CORRECTIONS, views_of
+from cornerclip.analysis.plateau.calibration import Calibration
+from cornerclip.analysis.plateau.cut import MIN_CONTROL_PAIRS
+from cornerclip.analysis.plateau.illumination import filled
 
-MIN_LATE_CLUSTERS = 50
-MIN_SINGLES = 50
-"""For an angular bin to have an occupancy of its own."""
+NEARNESS_SIGMA, NEARNESS_DEPARTURE = 4.0, 0.05
+"""Late pairs overrule the illumination only where they depart from it by this much, since they add noise."""
+EFFICIENCY_ERROR = 0.25
+"""The share of an inferred loss of efficiency that counts as its systematic error."""
 
 
 @dataclass(frozen=True)
-class Model:
-    """What turns a view's counts into p_cc. Arrays have one entry per replica."""
-
-    counted_degree: float
-    """Mean number of neighbours of the counted segments, weighted by hits."""
-    healthy_degree: float
-    """The same for all segments."""
-    p_2mu_expected: float
-    """Neighbouring share of the counted ends of independent pairs, for uniform illumination."""
-    window_ratio: float
-    noise_odds: np.ndarray
-    """That noise fires a given segment inside the signal window."""
-    noise_overlap: float
-    """The span of Δt inside the cut, over the length of the signal window."""
-    occupancy: bool
-    u_scale: np.ndarray | float = 1.0
-    """For counts summed over directions: u where the clipped pairs are, over u where the singles are."""
+class Corrected(Measurement):
+    model: Model
+    overcount: Estimates
+    overcount_binned: Estimates
+    overcount_systematic: Systematic
+    cluster_shares: np.ndarray
+    """By replica: the probability that a particle fires 1, 2, … segments."""
+    corrections: dict[str, Value]
+    noise_share: float
+    """Of the trials inside the signal window."""
 
 
-def model_of(view: View, calibration: Calibration, noise: np.ndarray) -> Model:
-    geometry = calibration.geometry
-    live, counted = view.live.reshape(-1, geometry.n), view.counted.reshape(-1, geometry.n)
-    level = illumination(calibration.survey.occupancy, view.live, geometry)
-    # Only sub-units with counted segments take part, so only they set the mean degree.
-    level *= counted.any(axis=1, keepdims=True)
-    # A boundary clips the particles of both its sides, which differ on the flank of a beam spot.
-    boundaries = (level * geometry.degree + level @ geometry.adjacent.astype(np.float32)) / 2
-    pairs = level.mean(axis=1) ** 2
-    partners = pairs @ (counted.sum(axis=1) * (live.sum(axis=1) - 1))
-    window_ratio = calibration.window_ratio if view.windowed else 0.0
-    window_ns = np.ptp(calibration.options.signal_window_ns or (0, np.inf))
+def _degrees(calibration: Calibration) -> Degrees:
+    geometry, state = calibration.geometry, calibration.state
+    degree, usable = geometry.degree, state.usable.reshape(-1, geometry.n)
+    seen = calibration.survey.channels.dense("hits").sum(axis=0, dtype=float).reshape(usable.shape) * usable
+    light = (state.light.reshape(usable.shape) * seen.sum(axis=1, keepdims=True)).sum(axis=0) + 1e-9
+    hits = filled(seen, usable, geometry).sum(axis=0) + 1e-9
+    missing = (degree.mean() + (degree.max() - degree).sum() / 2) / max(geometry.n - 1 - degree.mean(), 1)
+    particles, leaders, by_hits = (
+        float(np.average(degree, weights=weights)) for weights in (light, light * degree + 1e-9, hits)
+    )
+    return Degrees(particles, leaders, by_hits, float(missing))
+
+
+def _model(shapes: Shapes, calibration: Calibration) -> Model:
+    """``shapes`` are by replica and size. One triple is added, to stand for wide clusters where none is seen."""
+    clusters, segments, boundaries = (np.maximum(sums, 0).sum(axis=1, keepdims=True) for sums in shapes)
+    size = np.maximum((segments + 3) / (clusters + 1), 3)
+    loops = np.maximum(boundaries - segments + clusters, 0) / (clusters + 1)
+    triples = (np.maximum(shapes.clusters[:, 2:3], 0) + 1) / (clusters + 1)
     return Model(
-        float(ratio((boundaries * counted).sum(), (level * counted).sum())),
-        float(ratio(level.sum(axis=0) @ geometry.degree, level.sum())),
-        float(ratio(pairs @ (counted @ geometry.degree), partners)),
-        window_ratio,
-        window_ratio * noise[:, 0] / np.maximum(noise[:, 1], 1),
-        (2 * calibration.aligned_cut_ns + (calibration.tick_ns or 0)) / window_ns,
-        occupancy=not view.veto,
+        _degrees(calibration), calibration.geometry.has_distant, np.ones_like(size), size, size - 1 + loops, triples
     )
 
 
-def clipping_rate(pairs_per_single: np.ndarray, u: np.ndarray) -> np.ndarray:
-    """Solve (1 + u)² [(1 + u)^r − 1] / u = ``pairs_per_single`` for r."""
-    u = np.maximum(u, 1e-12)
-    return np.log1p(np.maximum(u * pairs_per_single / (1 + u) ** 2, -0.99)) / np.log1p(u)
+def _mix(singles: np.ndarray, lone: np.ndarray) -> np.ndarray:
+    """By replica and bin: the weights that give the trials the singles' mix of directions.
 
-
-def _solve(counts: np.ndarray, p_2mu: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the odds of clipping, the singles that particles left, and u, by replica and bin."""
-    accidental_odds, v = ratio(p_2mu, 1 - p_2mu)[:, None], model.noise_odds[:, None]
-    # Outside the window, some noise hits pair up by chance. Inside, the far pairs account for those.
-    by_chance = counts[..., t.NOISE_SINGLE] * model.counted_degree * v * model.noise_overlap
-    noise_singles = model.window_ratio * (counts[..., t.NOISE_SINGLE] + by_chance)
-    noise_pairs = model.window_ratio * (counts[..., t.NOISE_PAIR] - by_chance)
-    singles = (counts[..., t.SINGLE] - noise_singles) / (1 + v)
-    clipped = counts[..., t.NEIGH_SIGNAL] - accidental_odds * counts[..., t.FAR_SIGNAL]
-    clipped = (clipped - noise_pairs) / (1 + v) ** 2 / model.counted_degree
-    accidental = accidental_odds * (counts[..., t.FAR_SIGNAL] + counts[..., t.FAR_CONTROL]) / model.counted_degree
-    accidental = (accidental - 2 * v * (1 + v) * singles - v * noise_singles) / (1 + v) ** 2
-    u = np.maximum(ratio(accidental, singles), 0) * model.occupancy * model.u_scale
-    odds = clipping_rate(ratio(clipped, singles), u) * model.counted_degree / 2
-    # A particle's chance to clip, not its odds, grows with the number of neighbours.
-    p_cc = ratio(odds, 1 + odds) * model.healthy_degree / model.counted_degree
-    return ratio(p_cc, 1 - p_cc), singles, u
-
-
-def pooled(model: Model, counts: np.ndarray, p_2mu: np.ndarray) -> Model:
-    """The model for the sum over the bins of ``counts``. Inclined tracks clip more, and have their own occupancy."""
-    odds, singles, u = _solve(counts, p_2mu, model)
-    overall = _solve(counts.sum(axis=1, keepdims=True), p_2mu, model)[2]
-    clipped = np.nan_to_num(odds * singles)
-    excess = np.where(singles[0] >= MIN_SINGLES, np.nan_to_num(clipped * (u - overall)), 0)
-    scale = 1 + ratio(excess.sum(axis=1, keepdims=True), clipped.sum(axis=1, keepdims=True) * overall)
-    return replace(model, u_scale=np.clip(np.nan_to_num(scale, nan=1.0), 0.5, 2))
-
-
-def corrected_estimates(counts: np.ndarray, p_2mu: np.ndarray, model: Model) -> Estimates:
-    """From a view's ``counts`` by replica, bin and column, and ``p_2mu`` by replica."""
-    odds, singles, _ = _solve(counts, p_2mu, model)
-    p_cc = ratio(odds, 1 + odds)
-    estimates = with_accidentals(p_cc, singles[0] * (1 + odds[0]), counts[0, :, t.FAR_SIGNAL] / 2, p_2mu)
-    noise = counts[0, :, t.NOISE_PAIR] / 2 + odds[0] ** 2 * counts[0, :, t.NOISE_SINGLE]
-    return replace(estimates, background=estimates.background + model.window_ratio * (1 + model.window_ratio) * noise)
-
-
-def cluster_shares(total: np.ndarray, clusters: np.ndarray, p_2mu: np.ndarray, model: Model) -> np.ndarray:
-    """The probability that one particle fires 1, 2, … ``MAX_CLUSTER`` segments, by replica.
-
-    Larger clusters are treated like pairs: joined patches inside the cut, less the share of split
-    ones that the control region shows to join by chance.
+    Where the singles are few, the weights are drawn toward one by as much as chance explains of their scatter.
     """
-    odds, singles, u = _solve(total[:, None], p_2mu, model)
-    size = np.arange(1, t.MAX_CLUSTER + 1)
-    measured = clusters[0, :, t.SPLIT_LATE] >= MIN_LATE_CLUSTERS * size
-    chance = ratio(clusters[..., t.JOINED_LATE], clusters[..., t.SPLIT_LATE])
-    chance = np.where(measured, chance, ratio(p_2mu, 1 - p_2mu)[:, None])
-    joined = clusters[..., t.JOINED_PROMPT] - chance * clusters[..., t.SPLIT_PROMPT]
-    joined = (joined - model.window_ratio * clusters[..., t.NOISE_CLUSTER]) / size
-    u = np.maximum(u, 1e-12)
-    rates = ratio(joined, singles) * u / np.log1p(u) / (1 + u) ** size
-    rates[:, :1], rates[:, 1:2] = 1, odds
-    return ratio(rates, rates.sum(axis=1, keepdims=True))
+    singles, lone = np.maximum(singles, 0), np.maximum(lone, 0)
+    expected = np.nan_to_num(lone * ratio(singles.sum(axis=1, keepdims=True), lone.sum(axis=1, keepdims=True)))
+    used = expected[0] > 0
+    chi2, dof = ((singles[0] - expected[0])[used] ** 2 / (expected[0, used] + 1)).sum(), used.sum() - 1
+    variance = max(chi2 - dof - 2 * np.sqrt(2 * max(dof, 0)), 0) / max(singles[0].sum(), 1)
+    return (1 + variance * singles) / (1 + variance * expected)
+
+
+def _pooled(sums: Trials, weights: np.ndarray | float) -> Trials:
+    total = each(lambda by_bin: (by_bin * weights).sum(axis=1, keepdims=True), sums)
+    squares = ((by_bin * weights**2).sum(axis=1, keepdims=True) for by_bin in (sums.lone_squared, sums.chance_squared))
+    return total._replace(**dict(zip(("lone_squared", "chance_squared"), squares, strict=True)))
+
+
+def _late_chance(total: Trials, by_dt: TrialsByDt, prompt: np.ndarray) -> np.ndarray:
+    """By replica and |Δt| bin: the accidental pairs that the controls and the illumination predict."""
+    r, chance = np.nan_to_num(pair_ratio(total, 1.0)), by_dt.chance
+    early = ratio(total.chance_twice, total.chance)
+    late = ratio(total.late_twice, chance[:, ~prompt].sum(axis=1, keepdims=True))
+    return chance * (1 + r) * (1 + r * np.nan_to_num(np.where(prompt, early, late)) / 2)
+
+
+def _scan(total: Trials, excess: np.ndarray, prompt: np.ndarray, degrees: Degrees) -> np.ndarray:
+    """The share of pairs with the cut at each edge, from their ``excess`` by replica and |Δt| bin."""
+    trials = total.lone + total.pairs - excess[:, prompt].sum(axis=1, keepdims=True)
+    pairs = np.cumsum(excess * np.where(prompt, 1, np.nan_to_num(ratio(total.lone, total.late_lone))), axis=1)
+    # A pair that the cut loses counts as a single instead.
+    trials = trials + degrees.leaders * (pairs[:, prompt][:, -1:] - pairs)
+    return pair_share(ratio(2 * pairs, trials), degrees)
+
+
+def _cluster_shares(total: Trials, shapes: Shapes, model: Model) -> np.ndarray:
+    p_cc = p_cc_of(total, model)
+    wide = np.minimum(wide_share(p_cc, boundaries_per_hit(total, model), model), 1)
+    sizes = np.maximum(shapes.clusters, 0) + (np.arange(shapes.clusters.shape[1]) == 2)
+    shares = wide * sizes / sizes.sum(axis=1, keepdims=True)
+    shares[:, :1], shares[:, 1:2] = (1 - wide) * (1 - p_cc), (1 - wide) * p_cc
+    return shares
+
+
+def _corrections(
+    tally: Tally, calibration: Calibration, bootstrap: Bootstrap, model: Model, published: np.ndarray
+) -> dict[str, Value]:
+    """What each view adds to the one before it, so that the sizes sum to corrected minus published."""
+    sizes, before = dict.fromkeys(CORRECTIONS, Value(0.0, 0.0)), published
+    for view, by_block in zip(views_of(calibration), tally.trials, strict=True):
+        weights = _mix(*(sums.sum(axis=0)[None] / FIXED_POINT for sums in (by_block.singles, by_block.lone)))
+        total = bootstrap.resample_all(each(np.rint, _pooled(by_block, weights)), FIXED_POINT)
+        after = p_cc_of(total, model)[:, 0]
+        sizes[view.correction], before = summarise(after - before), after
+    return sizes
+
+
+def channel_error(calibration: Calibration) -> float:
+    """The relative error of p_cc from the channels that could be neither named nor ruled out."""
+    state = calibration.state
+    inferred = 1 - state.level * np.where(state.live > 0, state.live, 1).mean(axis=0)
+    loss = np.average(
+        inferred, weights=(calibration.survey.occupancy.sum(axis=1, keepdims=True) + 1e-9) * state.usable + 1e-30
+    )
+    return float(np.hypot(state.unseen, EFFICIENCY_ERROR * loss))
+
+
+def measure_corrected(tally: Tally, calibration: Calibration, bootstrap: Bootstrap, published: np.ndarray) -> Corrected:
+    """``published`` is that estimator's p_cc by replica."""
+    sums, by_dt = (
+        bootstrap.resample_all(tally.trials[-1], FIXED_POINT),
+        bootstrap.resample_all(tally.trials_by_dt, FIXED_POINT),
+    )
+    shapes = bootstrap.resample_all(tally.shapes, FIXED_POINT)
+    edges_ns, cut_ns, expected = (
+        calibration.corrected_edges_ns,
+        calibration.corrected_cut_ns,
+        calibration.geometry.p_2mu_expected,
+    )
+    plain, total = _pooled(sums, 1.0), _pooled(sums, _mix(sums.singles, sums.lone))
+    prompt, control = edges_ns <= cut_ns * (1 + 1e-9), edges_ns > 2 * cut_ns * (1 + 1e-9)
+    chance = _late_chance(plain, by_dt, prompt)
+    is_observed = bool(chance[0, control].sum() >= expected * MIN_CONTROL_PAIRS)
+    nearness = ratio(*(pairs[:, control].sum(axis=1, keepdims=True) for pairs in (by_dt.pairs, chance)))
+    model = other = _model(shapes, calibration)
+    if is_observed:
+        other = replace(model, nearness=np.nan_to_num(nearness, nan=1.0))
+        error = max(float(spread(nearness)[0]), chance[0, control].sum() ** -0.5)
+        if abs(nearness[0, 0] - 1) > max(NEARNESS_SIGMA * error, NEARNESS_DEPARTURE):
+            model, other = other, model
+
+    overall, overcount = corrected_estimates(total, model), overcount_estimates(total, model)
+    p_cc, shares = overall.value[0, 0], _scan(plain, by_dt.pairs - model.nearness * chance, prompt, model.degrees)
+    at_cut = shares[:, prompt][:, -1:]
+    scale = np.clip(np.nan_to_num(ratio(p_cc, at_cut[0, 0]), nan=1.0), 0.5, 2)
+    scan = np.where(edges_ns <= HORIZON * cut_ns, overall.value + scale * np.nan_to_num(shares - at_cut), np.nan)[
+        :, :-1
+    ]
+    shifts = np.array(
+        [
+            cut_shift(scan[0], edges_ns, cut_ns, p_cc),
+            p_cc_of(total, other)[0, 0] - p_cc,
+            p_cc * channel_error(calibration),
+        ]
+    )
+    # A boundary that is lost costs a segment, and splits a particle in two.
+    extra = overcount.value[0, 0]
+    gain = np.nan_to_num(ratio(extra * (1 + extra), p_cc * (1 + p_cc)), nan=1.0)
+    inside, odds = each(lambda by_bin: by_bin[:, :-1], sums), np.where(is_observed, nearness[:, 0], 1) * expected
+    return Corrected(
+        cut_ns,
+        odds / (1 - expected + odds),
+        expected,
+        is_observed,
+        overall,
+        corrected_estimates(inside, model),
+        design_of(inside.tan_term[0], inside.sin_term[0], inside.particles[0]),
+        scan,
+        Systematic.of(*np.abs(shifts).tolist()),
+        model,
+        overcount,
+        overcount_estimates(inside, model),
+        Systematic.of(*np.abs(shifts * [gain, (1 + extra) ** 2, gain]).tolist()),
+        _cluster_shares(total, shapes, model),
+        _corrections(tally, calibration, bootstrap, model, published),
+        float(np.nan_to_num(ratio(plain.noise[0, 0], plain.lone[0, 0] + plain.noise[0, 0]))),
+    )

@@ -1,12 +1,35 @@
-"""The published estimator (arXiv:2606.11097, section 2), on arrays with any leading axes."""
+"""The published estimator (arXiv:2606.11097, section 2). Counts are by replica and bin."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from cornerclip.analysis.estimates.bootstrap import ratio, spread
-from cornerclip.analysis.grid import tally as t
+from cornerclip.analysis.estimates.bootstrap import Bootstrap, Value, ratio, spread, summarise
+from cornerclip.analysis.estimates.measurement import Estimates, Measurement, Systematic, cut_shift, design_of
+from cornerclip.analysis.grid.tally import FIXED_POINT, Subunits, Tally, each
+from cornerclip.analysis.plateau.calibration import Calibration
 from cornerclip.analysis.plateau.cut import MIN_CONTROL_PAIRS
+
+
+class Signal(NamedTuple):
+    """Sub-units with one segment, and pairs inside the cut."""
+
+    singles: np.ndarray
+    far: np.ndarray
+    neigh: np.ndarray
+
+    @classmethod
+    def of(cls, subunits: Subunits) -> "Signal":
+        return cls(subunits.singles, subunits.far_signal, subunits.neigh_signal)
+
+
+@dataclass(frozen=True)
+class Published(Measurement):
+    n_cc: Value
+    n_cc_by_dt: np.ndarray
+    """By replica and |Δt| bin, like ``neigh_by_dt``."""
+    neigh_by_dt: np.ndarray
 
 
 def n_cc_estimate(n_neigh: np.ndarray, n_2seg: np.ndarray, p_2mu: np.ndarray | float) -> np.ndarray:
@@ -19,47 +42,52 @@ def p_cc_estimate(n_cc: np.ndarray, n_1seg: np.ndarray) -> np.ndarray:
     return ratio(n_cc, n_1seg + n_cc)
 
 
-def control_fraction(total: np.ndarray, expected: float, per_pair: int) -> np.ndarray:
+def control_fraction(neigh: np.ndarray, far: np.ndarray, expected: float) -> np.ndarray:
     """p_2μ by replica: observed in the control region, or ``expected`` if the data have too few pairs there."""
-    neigh, far = total[:, t.NEIGH_CONTROL], total[:, t.FAR_CONTROL]
-    return np.where(far[0] >= MIN_CONTROL_PAIRS * per_pair, ratio(neigh, neigh + far), expected)
+    return np.where(far[0] >= MIN_CONTROL_PAIRS, ratio(neigh, neigh + far), expected)
 
 
-@dataclass(frozen=True)
-class Estimates:
-    """p_cc by replica and bin, with what a fit needs to know of the counts behind it."""
-
-    p_cc: np.ndarray
-    particles: np.ndarray
-    """By bin: the one-particle sub-units that p_cc is a share of."""
-    background: np.ndarray
-    """By bin: the variance that subtracting accidental pairs adds to N_cc."""
-    shared: np.ndarray
-    """By bin: how far p_cc moves when p_2μ, common to all bins, is off by its error."""
-
-    @property
-    def error(self) -> np.ndarray:
-        """The bootstrap's spread, but at least one count: a bin without pairs is not known exactly."""
-        return np.maximum(spread(self.p_cc), ratio(1.0, np.maximum(self.particles, 1)))
-
-    def variance_at(self, p_cc: np.ndarray) -> np.ndarray:
-        """The variance of each bin's estimate if ``p_cc`` were true, leaving ``shared`` out."""
-        p = np.clip(p_cc, 0, 1)
-        return ratio(self.particles * p * (1 - p) + (1 - p) ** 2 * self.background, self.particles**2)
-
-    def take(self, bins: np.ndarray) -> "Estimates":
-        return Estimates(self.p_cc[:, bins], self.particles[bins], self.background[bins], self.shared[bins])
+def published_estimates(counts: Signal, p_2mu: np.ndarray) -> Estimates:
+    """``p_2mu`` is by replica. Each far pair stands for p_2μ/(1 − p_2μ) accidental neighbours."""
+    n_cc = n_cc_estimate(counts.neigh, counts.neigh + counts.far, p_2mu[:, None])
+    p_cc, particles, odds = p_cc_estimate(n_cc, counts.singles), counts.singles[0] + n_cc[0], ratio(p_2mu, 1 - p_2mu)
+    shared = (1 - p_cc[0]) * ratio(counts.far[0] * spread(odds), particles)
+    return Estimates(p_cc, particles, counts.far[0] * odds[0] * (1 + odds[0]), shared)
 
 
-def with_accidentals(p_cc: np.ndarray, particles: np.ndarray, far_signal: np.ndarray, p_2mu: np.ndarray) -> Estimates:
-    """Attach the variances that subtracting p_2μ/(1 − p_2μ) neighbours per far pair brings."""
-    odds = ratio(p_2mu, 1 - p_2mu)
-    shared = (1 - p_cc[0]) * ratio(far_signal * spread(odds), particles)
-    return Estimates(p_cc, particles, far_signal * odds[0] * (1 + odds[0]), shared)
+def published_design(subunits: Subunits) -> np.ndarray:
+    return design_of(subunits.tan_term / FIXED_POINT, subunits.sin_term / FIXED_POINT, subunits.weight)
 
 
-def published_estimates(counts: np.ndarray, p_2mu: np.ndarray) -> Estimates:
-    """From ``counts`` by replica, bin and column, and ``p_2mu`` by replica."""
-    neigh, far, singles = counts[..., t.NEIGH_SIGNAL], counts[..., t.FAR_SIGNAL], counts[..., t.SINGLE]
-    n_cc = n_cc_estimate(neigh, neigh + far, p_2mu[:, None])
-    return with_accidentals(p_cc_estimate(n_cc, singles), singles[0] + n_cc[0], far[0], p_2mu)
+def _scan(singles: np.ndarray, far_by_dt: np.ndarray, neigh_by_dt: np.ndarray, expected: float) -> np.ndarray:
+    """p_2μ is measured anew for each cut."""
+    far, neigh = np.cumsum(far_by_dt, axis=1), np.cumsum(neigh_by_dt, axis=1)
+    p_2mu = control_fraction(neigh[:, -1:] - neigh, far[:, -1:] - far, expected)
+    return p_cc_estimate(n_cc_estimate(neigh, neigh + far, p_2mu), singles)[:, :-1]
+
+
+def measure_published(tally: Tally, calibration: Calibration, bootstrap: Bootstrap) -> Published:
+    expected, edges_ns, cut_ns = calibration.geometry.p_2mu_expected, calibration.dt_edges_ns, calibration.cut_ns
+    subunits, counts = tally.subunits, bootstrap.resample_all(Signal.of(tally.subunits))
+    total = each(lambda by_bin: by_bin.sum(axis=1, keepdims=True), counts)
+    neigh, far = (bootstrap.resample(x.sum(axis=1)) for x in (subunits.neigh_control, subunits.far_control))
+    p_2mu = control_fraction(neigh, far, expected)
+    overall, combinatorial = (published_estimates(total, p) for p in (p_2mu, np.full_like(p_2mu, expected)))
+
+    far_by_dt, neigh_by_dt = map(bootstrap.resample, (tally.subunits_by_dt.far, tally.subunits_by_dt.neigh))
+    scan, p_cc = _scan(total.singles, far_by_dt, neigh_by_dt, expected), overall.value[0, 0]
+    n_cc_by_dt = n_cc_estimate(neigh_by_dt, far_by_dt + neigh_by_dt, p_2mu[:, None])
+    return Published(
+        cut_ns,
+        p_2mu,
+        expected,
+        bool(far[0] >= MIN_CONTROL_PAIRS),
+        overall,
+        published_estimates(counts, p_2mu).take(slice(-1)),
+        published_design(each(lambda by_block: by_block.sum(axis=0)[:-1], subunits)),
+        scan,
+        Systematic.of(cut_shift(scan[0], edges_ns, cut_ns, p_cc), abs(combinatorial.value[0, 0] - p_cc)),
+        summarise(n_cc_by_dt[:, edges_ns <= cut_ns].sum(axis=1), 1.0),
+        n_cc_by_dt,
+        neigh_by_dt,
+    )

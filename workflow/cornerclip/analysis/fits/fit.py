@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cornerclip.analysis.estimates.bootstrap import Value, spread
-from cornerclip.analysis.estimates.published import Estimates
+from cornerclip.analysis.estimates.measurement import Estimates
 
 MIN_PARTICLES = 5
 """One-particle sub-units that a bin needs to enter a fit."""
+MIN_PAIRS = 30
+"""Clipped pairs that a fit needs. With fewer, the bootstrap's errors come out too small."""
 _LEAST_VARIANCE = 0.2
 """In counts, so that a bin where the model expects nothing cannot take all the weight."""
 
@@ -32,8 +34,12 @@ class Fit:
 
 
 def usable_bins(estimates: Estimates, design: np.ndarray) -> np.ndarray:
-    defined = np.isfinite(spread(estimates.p_cc)) & np.isfinite(design).all(axis=1)
+    defined = np.isfinite(spread(estimates.value)) & np.isfinite(design).all(axis=1)
     return defined & (estimates.particles >= MIN_PARTICLES)
+
+
+def clipped_pairs(estimates: Estimates) -> float:
+    return float(np.nansum(estimates.value[0] * estimates.particles))
 
 
 def _is_degenerate(design: np.ndarray) -> bool:
@@ -50,9 +56,9 @@ def _variance(estimates: Estimates, model: np.ndarray, dispersion: float) -> np.
 
 def _dispersion(estimates: Estimates) -> float:
     """How much more the bins scatter in the bootstrap than independent sub-units would. Near 1 as a rule."""
-    counted = estimates.variance_at(estimates.p_cc[0]) + estimates.shared**2
+    counted = estimates.variance_at(estimates.value[0]) + estimates.shared**2
     expected = counted @ estimates.particles**2
-    return max(float(spread(estimates.p_cc) ** 2 @ estimates.particles**2 / expected), 0.5) if expected > 10 else 1.0
+    return max(float(spread(estimates.value) ** 2 @ estimates.particles**2 / expected), 0.5) if expected > 10 else 1.0
 
 
 def _solve(
@@ -62,14 +68,14 @@ def _solve(
     x = design[:, free]
     projection = np.zeros((3, len(x)))
     projection[free] = np.linalg.solve(x.T @ weights @ x, x.T @ weights)
-    p_cc = np.where(np.isfinite(estimates.p_cc), estimates.p_cc, estimates.p_cc[0])
+    p_cc = np.where(np.isfinite(estimates.value), estimates.value, estimates.value[0])
     parameters = p_cc @ projection.T
     residuals = p_cc[0] - design @ parameters[0]
     return parameters[0], np.cov(parameters[1:].T), float(residuals @ weights @ residuals)
 
 
 def fit_model(estimates: Estimates, design: np.ndarray, free: tuple[int, ...] = (0, 1, 2)) -> Fit | None:
-    """Fit, or return None if the directions cannot separate the free parameters.
+    """Fit, or return None if the pairs are too few or the directions cannot separate the free parameters.
 
     ``design`` holds each bin's mean of tanθ|sinΔφ| and of sinθ|sinΔφ|, and a one. The weights come
     from the model's variances, iterated, which makes this the binomial maximum-likelihood fit; weights
@@ -77,15 +83,15 @@ def fit_model(estimates: Estimates, design: np.ndarray, free: tuple[int, ...] = 
     """
     used = usable_bins(estimates, design)
     estimates, design = estimates.take(used), design[used]
-    if _is_degenerate(design[:, free]):
+    if clipped_pairs(estimates) < MIN_PAIRS or _is_degenerate(design[:, free]):
         return None
     dispersion = _dispersion(estimates)
-    model = np.full(len(design), np.average(estimates.p_cc[0], weights=estimates.particles))
+    model = np.full(len(design), np.average(estimates.value[0], weights=estimates.particles))
     for _ in range(50):
         variance = _variance(estimates, model, dispersion)
         weights = np.linalg.inv(np.diag(variance) + np.outer(estimates.shared, estimates.shared))
         x = design[:, free]
-        step = x @ np.linalg.solve(x.T @ weights @ x, x.T @ weights @ estimates.p_cc[0]) - model
+        step = x @ np.linalg.solve(x.T @ weights @ x, x.T @ weights @ estimates.value[0]) - model
         if np.all(step**2 < 1e-8 * variance):
             break
         model += 0.7 * step  # damped, since the weights jump where the model crosses zero

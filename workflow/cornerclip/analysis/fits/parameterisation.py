@@ -1,12 +1,13 @@
-"""The best description of the corrected p_cc that the data support, for use as a correction."""
+"""The best description of the corrected p_cc, and of the overcount, that the data support, for use as a correction."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from cornerclip.analysis.counts.survey import ZENITH_STEPS_PER_DEG
+from cornerclip.analysis.estimates.measurement import Estimates, Systematic
 from cornerclip.analysis.fits.fit import fit_model, usable_bins
-from cornerclip.analysis.fits.results import Results
+from cornerclip.analysis.fits.results import Fits, Results
 
 _RANGE_MARGIN_DEG = 0.01
 
@@ -17,13 +18,17 @@ class Parameterisation:
     """``model``; ``single_zenith``, with B held at zero; or ``constant``, with only C."""
     parameters: np.ndarray
     covariance: np.ndarray
+    relative_systematic: float
+    """The overall result's systematic error over its value, or over its statistical error if that is larger."""
     zenith_range_deg: tuple[float, float] | None
     dphi_range_deg: tuple[float, float] | None
 
 
-def _measured_ranges(results: Results) -> tuple[tuple[float, float] | None, tuple[float, float] | None]:
+def _measured_ranges(
+    results: Results, binned: Estimates
+) -> tuple[tuple[float, float] | None, tuple[float, float] | None]:
     grid = results.calibration.grid
-    used = np.flatnonzero(usable_bins(results.corrected.binned, results.design))
+    used = np.flatnonzero(usable_bins(binned, results.corrected.design))
     if grid is None or not len(used):
         return None, None
     row, column = np.divmod(used, grid.dphi_bins)
@@ -34,13 +39,27 @@ def _measured_ranges(results: Results) -> tuple[tuple[float, float] | None, tupl
     return zenith, (column.min() * step, (column.max() + 1) * step)
 
 
-def parameterise(results: Results) -> Parameterisation | None:
-    corrected, ranges = results.corrected, _measured_ranges(results)
-    if corrected.fit:
-        return Parameterisation("model", corrected.fit.parameters, corrected.fit.covariance, *ranges)
-    if results.calibration.geometry.layout == "strips" and (fit := fit_model(corrected.binned, results.design, (0, 2))):
-        return Parameterisation("single_zenith", fit.parameters, fit.covariance, *ranges)
-    p_cc = corrected.p_cc
-    if not np.isfinite(p_cc.value + p_cc.error):
+def _parameterise(
+    results: Results, fits: Fits | None, binned: Estimates, overall: Estimates, systematic: Systematic
+) -> Parameterisation | None:
+    mean, ranges = overall.single, _measured_ranges(results, binned)
+    if not np.isfinite(mean.value + mean.error):
         return None
-    return Parameterisation("constant", np.array([0, 0, p_cc.value]), np.diag([0, 0, p_cc.error**2]), *ranges)
+    relative = float(np.nan_to_num(systematic.total / max(mean.value, mean.error)))
+    if fits:
+        return Parameterisation("model", fits.full.parameters, fits.full.covariance, relative, *ranges)
+    if results.calibration.geometry.layout == "strips" and (fit := fit_model(binned, results.corrected.design, (0, 2))):
+        return Parameterisation("single_zenith", fit.parameters, fit.covariance, relative, *ranges)
+    return Parameterisation("constant", np.array([0, 0, mean.value]), np.diag([0, 0, mean.error**2]), relative, *ranges)
+
+
+def parameterise_p_cc(results: Results) -> Parameterisation | None:
+    corrected = results.corrected
+    return _parameterise(results, results.fit_corrected, corrected.binned, corrected.overall, corrected.systematic)
+
+
+def parameterise_overcount(results: Results) -> Parameterisation | None:
+    corrected = results.corrected
+    return _parameterise(
+        results, results.fit_overcount, corrected.overcount_binned, corrected.overcount, corrected.overcount_systematic
+    )

@@ -1,122 +1,186 @@
-"""The compiled loop that counts hits under masks, delays and a signal window."""
+"""The compiled loop that takes each sub-unit through the trials, under the state of its channels."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cornerclip.analysis.grid import tally as t
+from cornerclip.analysis.counts.first_hits import Channels, FirstHits, Lists, Windows
+from cornerclip.analysis.grid.places import DtBins, Places
+from cornerclip.analysis.grid.tally import FIXED_POINT, Trials, dtype_of
+from cornerclip.analysis.grid.trials import CHANNEL, HIT, SEGMENT, Group, Subunit, all_trials
 from cornerclip.common.compiled import inlined, kernel
 
 Array = np.ndarray
 
-_MAX_NOISE_HITS = 4096
+_ROW, _WIDTH = dtype_of(Trials, np.float64), len(Trials._fields)
+_MOST_CHANNELS = 2**17
+"""Whose state is kept at hand. With more, modules share the room."""
+_NO_TRIGGER = 1 << 30
+
+
+class Rules(NamedTuple):
+    cut_ns: float
+    windows: Windows
+    window_ratio: float
+    trigger_segments: int
+    has_distant: bool
+    """False for a sub-unit so small that the pair trials have no control; the link trials then stand in."""
+
+
+class CorrectedSums(NamedTuple):
+    """As in ``Tally``. The first two have the fields of ``Trials`` along their last axis."""
+
+    binned: Array
+    by_group: Array
+    by_dt: Array
+    sectors: Array
+    shapes: Array
 
 
 @inlined
-def _label_patches(segment: Array, time: Array, k: int, adjacent: Array, link_ns: float, label: Array) -> int:
-    """Give hits on touching segments within ``link_ns`` the same label. Return the number of patches."""
-    patches = k
-    for i in range(k):
-        label[i] = i
-        for j in range(i):
-            if adjacent[segment[i], segment[j]] and label[i] != label[j] and abs(time[i] - time[j]) <= link_ns:
-                old, new = label[i], label[j]
-                patches -= 1
-                for h in range(i + 1):
-                    if label[h] == old:
-                        label[h] = new
-    return patches
+def _load_state(unit: Subunit, offset: int, lists: Lists, owner: int, mask_start: Array, channels: Channels) -> None:
+    """Fill ``unit.channel``, from ``offset`` on, for the module of one list."""
+    channel, neighbours, n, m = unit.channel, unit.neighbours, len(unit.neighbours), lists.module[owner]
+    period, segments = min(lists.period[owner], len(channels.efficiency) - 1), channels.light.shape[1]
+    for s in range(segments):
+        declared = channels.declared[lists.declared_range[owner], m, s]
+        channel[offset + s].efficiency = channels.efficiency[period, m, s] * (1.0 if np.isnan(declared) else declared)
+    for h in range(lists.n_masked[owner] if len(mask_start) else 0):
+        channel[offset + lists.masked_segment[mask_start[owner] + h]].efficiency = 0
+    for first in range(0, segments, n):
+        base, total, control = offset + first, 1e-300, 0.0
+        for s in range(n):
+            total += channels.light[m, first + s] * channel[base + s].efficiency
+        for s in range(n):
+            own = channel[base + s]
+            own.weight, own.guarded, own.loss = (
+                channels.light[m, first + s] * own.efficiency / total,
+                own.efficiency > 0,
+                0,
+            )
+            for column in range(neighbours.shape[1]):
+                d = neighbours[s, column]
+                if d >= 0:
+                    own.guarded *= channel[base + d].efficiency > 0
+                    own.loss += 1 - channel[base + d].efficiency
+            own.control = own.weight * own.guarded
+            control += own.control
+        for s in range(n):
+            channel[base + s].all_control = control
+
+
+@inlined
+def _sort_noise(first: FirstHits, g: int) -> None:
+    segment, time = first.noise_segment, first.noise_time_ns
+    for h in range(first.noise_start[g] + 1, first.noise_start[g + 1]):
+        while h > first.noise_start[g] and time[h] < time[h - 1]:
+            time[h], time[h - 1], segment[h], segment[h - 1] = time[h - 1], time[h], segment[h - 1], segment[h]
+            h -= 1
+
+
+@inlined
+def _noise_weights(first: FirstHits, g: int, neighbours: Array, rules: Rules) -> tuple[float, float]:
+    """For pair and link trials: how much a noise hit outside the window stands for inside it.
+
+    Inside, it would lead a trial in full until the sub-unit's own hits come, and after that only where they leave
+    room: on about three neighbourhoods for a pair trial, and on one neighbour for a link trial.
+    """
+    k, before = first.start[g + 1] - first.start[g], 0.0
+    for h in range(first.start[g], first.start[g + 1]):
+        before += (first.time_ns[h] - rules.windows.signal_start) / k
+    before /= rules.windows.signal_stop - rules.windows.signal_start
+    free, ratio = 1 - k / len(neighbours), -rules.window_ratio
+    return ratio * (before + (1 - before) * free ** (3 * neighbours.shape[1])), ratio * (before + (1 - before) * free)
+
+
+@inlined
+def _store(row: Any, values: Array, whole: Array, owner: int, module: int, places: Places, out: CorrectedSums) -> None:
+    """Add ``row``, whose fields are ``values``, to the sums of its list, and clear it."""
+    place = places.place[owner]
+    across = (row.lone + 2 * row.pairs - row.chance) * place.sin_dphi
+    row.tan_term, row.sin_term = across * place.tan_zenith, across * place.sin_zenith
+    if place.sector >= 0:
+        sector = out.sectors[module, place.sector]
+        sector.pairs += int(FIXED_POINT * row.pairs)
+        sector.chance += int(FIXED_POINT * row.chance)
+        sector.lone += int(FIXED_POINT * row.lone)
+    for field in range(_WIDTH):
+        whole[field], values[field] = np.int64(np.rint(FIXED_POINT * values[field])), 0
+    for field in range(_WIDTH):
+        out.binned[place.block, place.bin, field] += whole[field]
+    for kind in range(len(places.groups)):
+        for field in range(_WIDTH):
+            out.by_group[places.groups[kind, owner], field] += whole[field]
 
 
 @kernel
-def count_view(
-    lists: tuple[Array, Array, Array, Array],
-    hits: tuple[Array, Array],
-    channels: tuple[Array, Array, Array, Array],
-    tables: tuple[Array, tuple[Array, Array, float]],
-    times: tuple[float, float, float, float, float, float],
-    veto: bool,
-    out: tuple[Array, Array, Array, Array, Array],
-) -> int:
-    """Fill ``out``; return how many prompt pairs were listed."""
-    module, block, angle_bin, n_hits = lists
-    segment, time = hits
-    live, counted, delay, n_live = channels
-    adjacent, (edges, guide, per_ns) = tables
-    cut, prompt_cut, signal_start, signal_stop, readout_start, readout_stop = times
-    binned, dt_counts, clusters, noise, prompt = out
-    n, windowed = len(adjacent), signal_start > -np.inf
-    size = max(n_hits.max(), 1) if len(n_hits) else 1
-    inside_time, first_time, outside_time = np.empty(size), np.empty(size), np.empty(size)
-    fired, starts = np.empty(size, np.int64), np.empty(size + 1, np.int64)
-    outside, label = np.empty(size, np.int64), np.empty(size, np.int64)
-    i = n_prompt = 0
-    for row in range(len(n_hits)):
-        end, m, b, a = i + n_hits[row], module[row], block[row], angle_bin[row]
-        if end == i + 1 and not windowed:  # the commonest case, by a shorter way
-            binned[b, a, t.SINGLE] += counted[m, segment[i]]
-            i = end
-        while i < end:
-            unit = segment[i] // n
-            base = unit * n
-            k = n_inside = n_outside = ends = 0
-            while i < end and segment[i] < base + n:
-                s = segment[i]
-                when = time[i] - delay[m, s]
-                i += 1
-                if not live[m, s]:
-                    continue
-                if signal_start <= when <= signal_stop:
-                    if k == 0 or fired[k - 1] != s - base:
-                        fired[k], first_time[k], starts[k] = s - base, when, n_inside
-                        ends += counted[m, s]
-                        k += 1
-                    inside_time[n_inside] = when
-                    n_inside += 1
-                elif readout_start <= when <= readout_stop:
-                    outside[n_outside], outside_time[n_outside] = s - base, when
-                    n_outside += 1
-
-            if k == 0:
-                # An empty window: what lies outside it shows how often noise alone would fill it.
-                n_outside = min(n_outside, _MAX_NOISE_HITS)
-                _label_patches(outside, outside_time, n_outside, adjacent, prompt_cut, label)
-                for h in range(n_outside):
-                    if counted[m, base + outside[h]]:
-                        members = 0
-                        for j in range(n_outside):
-                            members += label[j] == label[h]
-                        if members <= t.MAX_CLUSTER:
-                            clusters[b, members - 1, t.NOISE_CLUSTER] += 1
-                        if members <= 2:
-                            binned[b, a, t.NOISE_SINGLE + members - 1] += 1
-                continue
-            if windowed:
-                noise[b, 0] += n_outside
-                noise[b, 1] += n_live[m, unit]
-            if veto and n_inside > k:
-                continue
-            if k == 1:
-                binned[b, a, t.SINGLE] += ends
-            elif k == 2:
-                # The closest two hits, so that a later particle in one segment does not hide a clipped pair.
-                dt = np.inf
-                for h in range(starts[1]):
-                    for j in range(starts[1], n_inside):
-                        dt = min(dt, abs(inside_time[j] - inside_time[h]))
-                neighbours = int(adjacent[fired[0], fired[1]])
-                binned[b, a, (t.FAR_SIGNAL if dt <= cut else t.FAR_CONTROL) + neighbours] += ends
-                dt_bin = guide[int(min(dt * per_ns, len(guide) - 1))]
-                while edges[dt_bin] < dt:
-                    dt_bin += 1
-                dt_counts[b, neighbours, dt_bin] += ends
-                if dt <= prompt_cut:
-                    prompt[n_prompt] = (base + fired[0]) * n + fired[1]
-                    n_prompt += 1
-            elif k <= t.MAX_CLUSTER:
-                patches = _label_patches(fired, first_time, k, adjacent, np.inf, label)
-                if patches <= 2:
-                    early = late = first_time[0]
-                    for h in range(1, k):
-                        early, late = min(early, first_time[h]), max(late, first_time[h])
-                    column = t.SPLIT_PROMPT if late - early <= cut else t.SPLIT_LATE
-                    clusters[b, k - 1, column + (patches == 1)] += ends
-    return n_prompt
+def count_corrected(
+    first: FirstHits,
+    lists: Lists,
+    channels: Channels,
+    places: Places,
+    neighbours: Array,
+    rules: Rules,
+    bins: DtBins,
+    out: CorrectedSums,
+) -> None:
+    n, (modules, segments) = len(neighbours), channels.light.shape
+    slots = min(modules, max(_MOST_CHANNELS // segments, 1))
+    scratch = (np.empty(slots * segments, CHANNEL), np.empty(n, SEGMENT), np.empty(n, HIT), np.empty(n, np.int64))
+    unit = Subunit(neighbours, *scratch)
+    for segment in unit.segment:
+        segment.fired_at, segment.spoiled_at, segment.patch = np.inf, np.inf, -1
+    rows, whole = np.zeros(1, _ROW), np.zeros(_WIDTH, np.int64)
+    row, values = rows[0], rows.view(np.float64)
+    # A lone hit always gives the same row, so each channel's is worked out once for each state.
+    alone, is_known = np.empty((slots * segments, _WIDTH)), np.zeros(slots * segments, np.bool_)
+    loaded, mask_start = np.full(slots, -1), np.cumsum(lists.n_masked) - lists.n_masked
+    periods, spare = len(channels.efficiency), _NO_TRIGGER
+    for g in range(len(first.owner)):
+        owner, k = first.owner[g], first.start[g + 1] - first.start[g]
+        m, block = lists.module[owner], places.place[owner].block
+        slot = m if m < slots else m % slots
+        if g == 0 or owner != first.owner[g - 1]:
+            state = (lists.declared_range[owner] * periods + min(lists.period[owner], periods - 1)) * modules + m
+            is_masked = len(mask_start) > 0 and lists.n_masked[owner] > 0
+            if is_masked or loaded[slot] != state:
+                _load_state(unit, slot * segments, lists, owner, mask_start, channels)
+                loaded[slot], is_known[slot * segments : (slot + 1) * segments] = -1 if is_masked else state, False
+            if rules.trigger_segments > 1:
+                last = g
+                while last < len(first.owner) and first.owner[last] == owner:
+                    last += 1
+                spare = first.start[last] - first.start[g] - rules.trigger_segments
+        base = slot * segments + first.unit[g] * n
+        key = base + first.segment[first.start[g]] if k == 1 and spare >= 0 else -1
+        is_new = k > 0 and (key < 0 or not is_known[key])
+        h, stop, group = first.noise_start[g], first.noise_start[g + 1], Group(k, base, block, spare, 1.0, 1.0)
+        for f in range(k if is_new else 0):
+            unit.hit[f].segment, unit.hit[f].time = first.segment[first.start[g] + f], first.time_ns[first.start[g] + f]
+        if k == 1 and not is_new:
+            for field in range(_WIDTH):
+                values[field] = alone[key, field]
+        _sort_noise(first, g)
+        # The sub-unit's own hits, and then each bunch of its noise hits.
+        while is_new or h < stop:
+            if not is_new:
+                size = 0
+                while size == 0 or (
+                    h < stop and size < n and first.noise_time_ns[h] - unit.hit[size - 1].time <= rules.cut_ns
+                ):
+                    unit.hit[size].segment, unit.hit[size].time = first.noise_segment[h], first.noise_time_ns[h]
+                    size, h = size + 1, h + 1
+                group = Group(size, base, block, spare + size, *_noise_weights(first, g, neighbours, rules))
+            before = row.lone if rules.has_distant else row.unlinked
+            all_trials(unit, group, rules.cut_ns, row, bins, out.by_dt, out.shapes)
+            if not rules.has_distant:
+                row.pairs, row.lone, row.chance = row.links, row.unlinked, row.link_chance
+                row.lone_squared, row.chance_squared = row.unlinked, row.link_chance
+            row.singles += group.weight if group.k == 1 and (is_new or k == 0) else 0.0
+            row.noise += 0.0 if is_new else before - row.lone
+            if is_new and key >= 0:
+                for field in range(_WIDTH):
+                    alone[key, field] = values[field]
+                is_known[key] = True
+            is_new = False
+        _store(row, values, whole, owner, m, places, out)

@@ -1,94 +1,95 @@
-"""The second pass over hit lists: counts by bootstrap block and direction, once the cut is known."""
+"""The second pass over hit lists: sums by bootstrap block and direction, once the cut and the channels are known."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
-from cornerclip.analysis.counts.sparse import SparseCounts
+from cornerclip.analysis.counts.first_hits import Channels, Windows, first_hits, lists_of
 from cornerclip.analysis.grid import tally as t
-from cornerclip.analysis.grid.corrected import count_view
-from cornerclip.analysis.grid.published import TRIGONOMETRY, angular_bins, count_published
-from cornerclip.analysis.plateau.calibration import Calibration, View
+from cornerclip.analysis.grid.coincidences import count_coincidences
+from cornerclip.analysis.grid.corrected import CorrectedSums, Rules, count_corrected
+from cornerclip.analysis.grid.grouping import Grouping
+from cornerclip.analysis.grid.places import MOST_SECTOR_ROWS, DtBins, places_of
+from cornerclip.analysis.grid.published import Particles, PublishedSums, count_published
+from cornerclip.analysis.grid.sparse import SparseCounts
+from cornerclip.analysis.grid.views import View
+from cornerclip.analysis.plateau.calibration import Calibration
 from cornerclip.common.compiled import read_only
 from cornerclip.common.hits import N_BLOCKS, HitLists, Truth
-from cornerclip.common.timegrid import TOLERANCE_NS
 
 _NO_TRUTH = Truth(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.int32))
-_GUIDE_STEPS = 4096
-_ALL_TIMES = (-np.inf, np.inf)
 
 
-def _zeros(*shape: int) -> np.ndarray:
-    return np.zeros(shape, dtype=np.int64)
+def _rows(record: Any, *shape: int) -> np.ndarray:
+    return np.zeros((*shape, len(record._fields)), dtype=np.int64)
 
 
-def _compact(blocks: int, rows: int, columns: int) -> np.ndarray:
-    """Counters that are hit at random: narrow, and with each column apart, so that the busy ones stay in the cache."""
-    # The spare row keeps the array from ever being contiguous, which Numba would compile anew.
-    return np.zeros((columns, blocks, rows + 1), dtype=np.int32).transpose(1, 2, 0)[:, :rows]
+def _cells(record: Any, *shape: int) -> np.ndarray:
+    return np.zeros(shape, dtype=t.dtype_of(record))
 
 
-def _dt_lookup(calibration: Calibration) -> tuple[np.ndarray, np.ndarray, float]:
-    """The |Δt| edges; a guide to the bin at which to start looking, which spares a binary search; its steps per ns."""
-    edges = calibration.inclusive(calibration.dt_edges_ns)
-    per_ns = _GUIDE_STEPS / edges[-2]
-    return edges, np.searchsorted(edges, np.arange(_GUIDE_STEPS) / per_ns * (1 - 1e-9)).astype(np.int32), float(per_ns)
+def _named(record: Any, sums: np.ndarray) -> Any:
+    """From ``_rows`` or ``_cells``."""
+    return record(*(map(sums.__getitem__, record._fields) if sums.dtype.names else np.moveaxis(sums, -1, 0)))
 
 
-def _published(hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: Calibration) -> t.PublishedCounts:
-    n_bins = (calibration.grid.size if calibration.grid else 0) + 1
-    truth = hits.truth or _NO_TRUTH
-    out = (
-        _compact(N_BLOCKS, n_bins, t.N_COLUMNS),
-        _compact(N_BLOCKS, 3, len(calibration.dt_edges_ns)),
-        _zeros(n_bins, t.N_SUMS),
-        _zeros(len(calibration.survey.modules), 8),
-        _zeros(len(calibration.files), 8),
-    )
-    count_published(
-        read_only(hits.file, module, hits.block, bins, hits.n_hits, hits.zenith_deg, np.abs(hits.dphi_deg)),
-        read_only(hits.segment, hits.time_ns),
-        read_only(truth.particle, truth.subunit_particles, truth.n_missed),
-        (calibration.geometry.adjacent, _dt_lookup(calibration), TRIGONOMETRY),
-        float(calibration.inclusive(calibration.cut_ns)),
-        out,
-    )
-    return t.PublishedCounts(*(counts.astype(np.int64) for counts in out))
+def _rules(view: View, calibration: Calibration) -> Rules:
+    signal = calibration.options.signal_window_ns if view.windowed else None
+    windows, cut_ns = Windows.of(signal, calibration.readout_window_ns), float(calibration.inclusive(view.cut_ns))
+    return Rules(cut_ns, windows, calibration.window_ratio, view.trigger_segments, calibration.geometry.has_distant)
 
 
-def _viewed(hits: HitLists, module: np.ndarray, bins: np.ndarray, calibration: Calibration, view: View) -> t.ViewCounts:
-    geometry = calibration.geometry
-    n_bins = (calibration.grid.size if calibration.grid else 0) + 1
-    signal = (calibration.options.signal_window_ns if view.windowed else None) or _ALL_TIMES
-    readout = calibration.readout_window_ns or _ALL_TIMES
-    prompt = np.empty(len(hits.segment) // 2, dtype=np.int64)
-    out = (
-        _compact(N_BLOCKS, n_bins, t.N_COLUMNS),
-        _compact(N_BLOCKS, 2, len(calibration.dt_edges_ns)),
-        _zeros(N_BLOCKS, t.MAX_CLUSTER, 5),
-        _zeros(N_BLOCKS, 2),
-    )
-    cut, prompt_cut = calibration.inclusive([view.cut_ns, calibration.aligned_cut_ns]).tolist()
-    n_prompt = count_view(
-        read_only(module, hits.block, bins, hits.n_hits),
-        read_only(hits.segment, hits.time_ns),
-        (view.live, view.counted, view.delay_ns, view.live.reshape(-1, geometry.subunits, geometry.n).sum(axis=2)),
-        (geometry.adjacent, _dt_lookup(calibration)),
-        (cut, prompt_cut, signal[0] - TOLERANCE_NS, signal[1] + TOLERANCE_NS, float(readout[0]), float(readout[1])),
-        view.veto,
-        (*out, prompt),
-    )
-    binned, dt, clusters, noise = out
-    return t.ViewCounts(
-        binned.astype(np.int64), dt.astype(np.int64), clusters, noise, SparseCounts.of(prompt[:n_prompt])
+def tally_hits(pieces: Iterable[HitLists], calibration: Calibration, views: Sequence[View]) -> t.Tally:
+    """The sums over all ``pieces``, whose files must be numbered as in ``calibration.files``."""
+    geometry, modules, grid = calibration.geometry, calibration.survey.modules, calibration.grid
+    binned, by_dt = (N_BLOCKS, (grid.size if grid else 0) + 1), (N_BLOCKS, len(calibration.dt_edges_ns))
+    groups, sectors = Grouping(calibration).rows, min(len(grid.zenith_low_deg), MOST_SECTOR_ROWS) if grid else 0
+    published = PublishedSums(_rows(t.Subunits, *binned), _rows(t.Subunits, groups), _cells(t.PairsByDt, *by_dt))
+    corrected = [
+        CorrectedSums(
+            _rows(t.Trials, *binned),
+            _rows(t.Trials, groups),
+            _cells(t.TrialsByDt, *by_dt),
+            _cells(t.Sectors, len(modules), sectors * t.SECTORS),
+            _cells(t.Shapes, N_BLOCKS, t.MAX_CLUSTER),
+        )
+        for _ in views
+    ]
+    within, shifted, mirrored = np.zeros((3, 2, 2 * geometry.n), dtype=np.int64)
+    coincidences = t.Coincidences(within, shifted, mirrored, np.zeros(1, dtype=np.int64))
+    prompt, has_truth = SparseCounts.of(np.empty(0, dtype=np.int64)), False
+    cut_ns, light = float(calibration.inclusive(calibration.cut_ns)), calibration.state.light.astype(np.float32)
+    bins, corrected_bins = (
+        DtBins.of(calibration.inclusive(edges)) for edges in (calibration.dt_edges_ns, calibration.corrected_edges_ns)
     )
 
+    for hits in pieces:
+        module, (period, declared_range) = hits.module_index(modules), calibration.periods_of(hits)
+        lists, places = lists_of(hits, module, period, declared_range), places_of(hits, module, period, calibration)
+        truth, has_truth = hits.truth or _NO_TRUTH, has_truth or hits.truth is not None
+        particles = Particles(*read_only(truth.particle, truth.subunit_particles, truth.n_missed))
+        count_published(lists, particles, places, geometry.adjacent, cut_ns, bins, published)
+        for view, sums in zip(views, corrected, strict=True):
+            channels, rules = Channels(view.efficiency, view.delay_ns, view.declared, light), _rules(view, calibration)
+            seen = lists if view.masks else lists._replace(n_masked=lists.n_masked[:0])
+            first = first_hits(seen, channels, rules.windows, geometry.n)
+            count_corrected(first, seen, channels, places, geometry.neighbours, rules, corrected_bins, sums)
+        keys = np.empty(len(first.owner), dtype=np.int64)
+        prompt += SparseCounts.of(
+            keys[: count_coincidences(first, geometry.adjacent, rules.cut_ns, coincidences, keys)]
+        )
 
-def tally_hits(hits: HitLists, calibration: Calibration) -> t.Tally:
-    module = hits.module_index(calibration.survey.modules)
-    if grid := calibration.grid:
-        low, high = grid.zenith_low_deg.astype(np.float32), grid.zenith_high_deg.astype(np.float32)
-        zenith, dphi = read_only(hits.zenith_deg, np.abs(hits.dphi_deg))
-        bins = angular_bins(zenith, dphi, low, high, grid.dphi_bins)
-    else:
-        bins = np.zeros(len(module), dtype=np.int32)
-    views = tuple(_viewed(hits, module, bins, calibration, view) for view in calibration.views)
-    return t.Tally(_published(hits, module, bins, calibration), views, hits.truth is not None)
+    return t.Tally(
+        _named(t.Subunits, published.binned),
+        _named(t.PairsByDt, published.by_dt),
+        _named(t.Subunits, published.by_group),
+        tuple(_named(t.Trials, sums.binned) for sums in corrected),
+        _named(t.TrialsByDt, corrected[-1].by_dt),
+        _named(t.Trials, corrected[-1].by_group),
+        _named(t.Sectors, corrected[-1].sectors),
+        _named(t.Shapes, corrected[-1].shapes),
+        coincidences,
+        prompt,
+        has_truth,
+    )

@@ -1,35 +1,37 @@
-"""Compiled loops for the published estimator's counts."""
+"""The compiled loop for the published estimator's counts."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from cornerclip.analysis.grid import tally as t
+from cornerclip.analysis.counts.first_hits import Lists
+from cornerclip.analysis.grid.places import DtBins, Places, dt_bin
+from cornerclip.analysis.grid.tally import FIXED_POINT, Subunits, dtype_of
 from cornerclip.common.compiled import inlined, kernel
 
 Array = np.ndarray
 
-# Sine and tangent in steps of 0.01°: finer than directions are known, yet small enough for the cache.
-_STEPS = 100
-_ANGLES = np.radians(np.arange(90 * _STEPS + 1) / _STEPS)
-TRIGONOMETRY = np.stack([np.sin(_ANGLES), np.minimum(np.tan(_ANGLES), 60.0)], axis=1).astype(np.float32)
+_ROW, _WIDTH = dtype_of(Subunits), len(Subunits._fields)
 
 
-@kernel
-def angular_bins(zenith_deg: Array, dphi_deg: Array, low: Array, high: Array, dphi_bins: int) -> Array:
-    bins = np.empty(len(zenith_deg), dtype=np.int32)
-    per_deg = dphi_bins / 90
-    for row in range(len(bins)):
-        i = -1
-        for edge in low:
-            i += zenith_deg[row] >= edge
-        if i < 0 or zenith_deg[row] > high[i]:
-            bins[row] = len(low) * dphi_bins
-        else:
-            bins[row] = i * dphi_bins + min(int(dphi_deg[row] * per_deg + 1e-9), dphi_bins - 1)
-    return bins
+class Particles(NamedTuple):
+    """As ``Truth``; empty without it."""
+
+    particle: Array
+    subunit_particles: Array
+    n_missed: Array
+
+
+class PublishedSums(NamedTuple):
+    """As in ``Tally``. The first two have the fields of ``Subunits`` along their last axis."""
+
+    binned: Array
+    by_group: Array
+    by_dt: Array
 
 
 @inlined
-def _true_class(segment: Array, particle: Array, first: int, stop: int, base: int, adjacent: Array) -> int:
+def _true_segments(segment: Array, particle: Array, first: int, stop: int, base: int, adjacent: Array) -> int:
     """0 if the sub-unit's one particle left no hit, 2 if it fired exactly two neighbours, else 1."""
     k, lower, upper = 0, -1, -1
     for h in range(first, stop):
@@ -40,58 +42,48 @@ def _true_class(segment: Array, particle: Array, first: int, stop: int, base: in
 
 @kernel
 def count_published(
-    lists: tuple[Array, Array, Array, Array, Array, Array, Array],
-    hits: tuple[Array, Array],
-    truth: tuple[Array, Array, Array],
-    tables: tuple[Array, tuple[Array, Array, float], Array],
-    cut: float,
-    out: tuple[Array, Array, Array, Array, Array],
+    lists: Lists, truth: Particles, places: Places, adjacent: Array, cut_ns: float, bins: DtBins, out: PublishedSums
 ) -> None:
-    file, module, block, angle_bin, n_hits, zenith_deg, dphi_deg = lists
-    segment, time = hits
-    particle, subunit_particles, n_missed = truth
-    adjacent, (edges, guide, per_ns), trigonometry = tables
-    binned, dt_counts, sums, by_module, by_file = out
-    n, has_truth, i = len(adjacent), len(n_missed) > 0, 0
-    for row in range(len(n_hits)):
-        end, b, a, one_particle = i + n_hits[row], block[row], angle_bin[row], 0
+    segment, time, n, has_truth, i = lists.segment, lists.time_ns, len(adjacent), len(truth.n_missed) > 0, 0
+    rows = np.zeros(1, _ROW)
+    row, values = rows[0], rows.view(np.int64)
+    for owner in range(len(lists.n_hits)):
+        end, place = i + lists.n_hits[owner], places.place[owner]
         if has_truth:
-            binned[b, a, t.TRUE_ONE] += n_missed[row]
+            row.true_one = truth.n_missed[owner]
         while i < end:
             first, base, vetoed = i, segment[i] // n * n, False
             i += 1
             while i < end and segment[i] < base + n:
                 vetoed |= segment[i] == segment[i - 1]
                 i += 1
-            if has_truth and subunit_particles[first] == 1:
-                outcome = _true_class(segment, particle, first, i, base, adjacent)
-                binned[b, a, t.TRUE_ONE : t.TRUE_ONE + outcome + 1] += 1
-            if vetoed or i - first > 2:
-                continue
-            column = t.SINGLE
-            if i - first == 2:
-                neighbours = int(adjacent[segment[first] - base, segment[first + 1] - base])
-                dt = abs(time[first + 1] - time[first])
-                column = (t.FAR_SIGNAL if dt <= cut else t.FAR_CONTROL) + neighbours
-                dt_bin = guide[int(min(dt * per_ns, len(guide) - 1))]
-                while edges[dt_bin] < dt:
-                    dt_bin += 1
-                dt_counts[b, neighbours, dt_bin] += 1
-                if has_truth and neighbours and particle[first] == particle[first + 1] >= 0:
-                    dt_counts[b, 2, dt_bin] += 1
-            binned[b, a, column] += 1
-            by_module[module[row], column] += 1
-            by_file[file[row], column] += 1
-            one_particle += (column == t.SINGLE) | (column == t.NEIGH_SIGNAL)
-        if one_particle and len(zenith_deg):
-            step = int(zenith_deg[row] * _STEPS + 0.5)
-            scale = t.FIXED_POINT * one_particle
-            across = scale * trigonometry[int(dphi_deg[row] * _STEPS + 0.5), 0]
-            terms = (one_particle, int(across * trigonometry[step, 1]), int(across * trigonometry[step, 0]))
-            for j in range(3):
-                sums[a, j] += terms[j]
-                by_module[module[row], 5 + j] += terms[j]
-                by_file[file[row], 5 + j] += terms[j]
-            sums[a, t.ZENITH] += int(scale * zenith_deg[row])
-            sums[a, t.DPHI] += int(scale * dphi_deg[row])
-            sums[a, t.SIN_DPHI] += int(across)
+            if has_truth and truth.subunit_particles[first] == 1:
+                fired = _true_segments(segment, truth.particle, first, i, base, adjacent)
+                row.true_one += 1
+                row.true_detected += fired > 0
+                row.true_clipped += fired == 2
+            row.singles += i - first == 1
+            if i - first == 2 and not vetoed:
+                touch, dt = (
+                    adjacent[segment[first] - base, segment[first + 1] - base],
+                    abs(time[first + 1] - time[first]),
+                )
+                prompt, pairs = dt <= cut_ns, out.by_dt[place.block, dt_bin(dt, bins)]
+                row.far_signal += prompt & (not touch)
+                row.neigh_signal += prompt & touch
+                row.far_control += (not prompt) & (not touch)
+                row.neigh_control += (not prompt) & touch
+                pairs.far += not touch
+                pairs.neigh += touch
+                pairs.clipped += has_truth and touch and truth.particle[first] == truth.particle[first + 1] >= 0
+        row.weight = row.singles + row.neigh_signal
+        scale = FIXED_POINT * row.weight
+        across = scale * place.sin_dphi
+        row.tan_term, row.sin_term = int(across * place.tan_zenith), int(across * place.sin_zenith)
+        row.zenith, row.dphi, row.sin_dphi = int(scale * place.zenith), int(scale * place.dphi), int(across)
+        for kind in range(len(places.groups)):
+            for field in range(_WIDTH):
+                out.by_group[places.groups[kind, owner], field] += values[field]
+        for field in range(_WIDTH):
+            out.binned[place.block, place.bin, field] += values[field]
+            values[field] = 0

@@ -1,76 +1,164 @@
-"""Counts by bootstrap block and direction. All are integers, so they add exactly in any order.
+"""The sums of the second pass. All are integers, so they add exactly in any order.
 
 The last angular bin collects what lies outside the grid, and everything where there are no directions.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from cornerclip.analysis.counts.sparse import SparseCounts
+from cornerclip.analysis.grid.sparse import SparseCounts
 
-# The compiled kernels bake these numbers in. Numba's cache follows only a kernel's own file, so after
-# changing one, delete analysis/__pycache__.
-
-# Columns of the ``binned`` arrays. Signal and control are the two sides of the cut; far means not neighbouring.
-SINGLE, FAR_SIGNAL, NEIGH_SIGNAL, FAR_CONTROL, NEIGH_CONTROL = range(5)
-TRUE_ONE, TRUE_DETECTED, TRUE_CLIPPED = 5, 6, 7  # published counts only
-NOISE_SINGLE, NOISE_PAIR = 5, 6  # counts of a view only
-N_COLUMNS = 8
-
-# Columns of the ``sums`` arrays, over sub-units that look like one particle.
-WEIGHT, TAN_TERM, SIN_TERM, ZENITH, DPHI, SIN_DPHI = range(6)
-N_SUMS = 6
 FIXED_POINT = 2.0**22
+"""Sums of fractions are in units of one over this."""
+HORIZON = 6
+"""The corrected estimator's window after the cut ends at this many cuts."""
+MAX_CLUSTER = 32
+SECTORS = 12
+"""Of Δφ from −90° to 90°."""
 
-# Columns of ``clusters``: sub-units whose k segments form one patch or two, inside the cut or beyond it.
-SPLIT_PROMPT, JOINED_PROMPT, SPLIT_LATE, JOINED_LATE, NOISE_CLUSTER = range(5)
-MAX_CLUSTER = 16
-
-
-@dataclass(frozen=True)
-class _Additive:
-    def __add__(self, other: Self) -> Self:
-        return type(self)(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
-
-
-@dataclass(frozen=True)
-class PublishedCounts(_Additive):
-    """Sub-units, by the counting rules of the paper."""
-
-    binned: np.ndarray
-    """Block × angular bin × column."""
-    dt: np.ndarray
-    """Block × (far, neighbouring, neighbouring and truly one particle) × |Δt| bin."""
-    sums: np.ndarray
-    """Angular bin × sum."""
-    by_module: np.ndarray
-    """Module × the first five columns and then the first three sums; ``by_file`` likewise."""
-    by_file: np.ndarray
+Array = np.ndarray
+R = TypeVar("R", bound=tuple)
 
 
-@dataclass(frozen=True)
-class ViewCounts(_Additive):
-    """Counted segments rather than sub-units: a pair adds two, or one if only one of its ends is counted."""
+def each(function: Callable[..., Any], *records: R) -> R:
+    """Apply a function to every field of a record, or to the like fields of several."""
+    return type(records[0])(*map(function, *records))
 
-    binned: np.ndarray
-    dt: np.ndarray
-    """Block × (far, neighbouring) × |Δt| bin."""
-    clusters: np.ndarray
-    """Block × cluster size × column."""
-    noise: np.ndarray
-    """Block × (hits outside the window, live segments), over sub-units with a hit inside it."""
-    prompt: SparseCounts
-    """Prompt pairs by lower segment in the module and upper segment in the sub-unit."""
+
+def dtype_of(record: Any, kind: type = np.int64) -> np.dtype:
+    """For an array that holds a record in each cell, as the kernels fill them."""
+    return np.dtype([(name, kind) for name in record._fields])
+
+
+class Subunits(NamedTuple):
+    """By the counting rules of the paper. Signal and control are the two sides of the cut; far is not neighbouring."""
+
+    singles: Array
+    far_signal: Array
+    neigh_signal: Array
+    far_control: Array
+    neigh_control: Array
+    true_one: Array
+    """Entered by exactly one particle; of those, ``true_detected`` have a hit and ``true_clipped`` two neighbours."""
+    true_detected: Array
+    true_clipped: Array
+    weight: Array
+    """Those that look like one particle. The other fields are sums over them, in fixed point."""
+    tan_term: Array
+    """tanθ |sinΔφ|"""
+    sin_term: Array
+    """sinθ |sinΔφ|"""
+    zenith: Array
+    dphi: Array
+    sin_dphi: Array
+
+
+class PairsByDt(NamedTuple):
+    far: Array
+    neigh: Array
+    clipped: Array
+    """Neighbours that truly are one particle."""
+
+
+class Trials(NamedTuple):
+    """Sums over the trials of the corrected estimator, in fixed point, with noise subtracted. See ``trials``."""
+
+    pairs: Array
+    """Y: the neighbour fired within the cut."""
+    lone: Array
+    """F: it did not. Each is weighed by the neighbour's efficiency."""
+    chance: Array
+    """X: what distant segments say of the accidental part of Y."""
+    chance_twice: Array
+    """The same to second order."""
+    loss: Array
+    """F times the inefficiency of the leader's neighbours, summed."""
+    lone_squared: Array
+    """Of the weights, for the variance; ``chance_squared`` likewise."""
+    chance_squared: Array
+    late_lone: Array
+    """F and the second order of X, for the window after the cut."""
+    late_twice: Array
+    links: Array
+    """Y, F and X of the trials that allow clusters of any width."""
+    unlinked: Array
+    link_chance: Array
+    singles: Array
+    """Sub-units with one segment."""
+    noise: Array
+    """What was subtracted from F."""
+    tan_term: Array
+    """``particles`` times tanθ |sinΔφ|, and times sinθ |sinΔφ|."""
+    sin_term: Array
+
+    @property
+    def particles(self) -> Array:
+        """On strips, in proportion to the particles: a single leads two trials, and a pair one."""
+        return self.lone + 2 * self.pairs - self.chance
+
+
+class TrialsByDt(NamedTuple):
+    """As in ``Trials``. Bins beyond the cut hold the window after it."""
+
+    pairs: Array
+    chance: Array
+
+
+class Sectors(NamedTuple):
+    """As in ``Trials``, by module, zenith bin and sector."""
+
+    pairs: Array
+    chance: Array
+    lone: Array
+
+
+class Shapes(NamedTuple):
+    """Clusters of three or more segments that came first in their sub-unit and alone, by size; in fixed point."""
+
+    clusters: Array
+    segments: Array
+    boundaries: Array
+
+
+class Coincidences(NamedTuple):
+    """Pairs of lone hits in a module, by (later, prompt) and by how their places in their sub-units relate."""
+
+    within: Array
+    """In one sub-unit, by distance."""
+    shifted: Array
+    """In two, by the difference of their places, plus n."""
+    mirrored: Array
+    """In two, by the sum of their places."""
+    lone_hits: Array
 
 
 @dataclass(frozen=True)
 class Tally:
-    published: PublishedCounts
-    views: tuple[ViewCounts, ...]
+    subunits: Subunits
+    """By block and angular bin."""
+    subunits_by_dt: PairsByDt
+    """By block and |Δt| bin."""
+    subunits_by_group: Subunits
+    """By row of ``Grouping``."""
+    trials: tuple[Trials, ...]
+    """For each view, by block and angular bin. The fields below are of the last view."""
+    trials_by_dt: TrialsByDt
+    trials_by_group: Trials
+    sectors: Sectors
+    shapes: Shapes
+    """By block and size."""
+    coincidences: Coincidences
+    prompt: SparseCounts
+    """Prompt pairs of two-segment sub-units, by lower segment in the module and upper segment in the sub-unit."""
     has_truth: bool
 
     def __add__(self, other: "Tally") -> "Tally":
-        views = tuple(a + b for a, b in zip(self.views, other.views, strict=True))
-        return Tally(self.published + other.published, views, self.has_truth)
+        def add(a: Any, b: Any) -> Any:
+            if isinstance(a, tuple):
+                return each(add, a, b) if hasattr(a, "_fields") else tuple(map(add, a, b))
+            return a or b if isinstance(a, bool) else a + b
+
+        return Tally(*(add(getattr(self, field.name), getattr(other, field.name)) for field in fields(self)))

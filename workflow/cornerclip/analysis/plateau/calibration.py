@@ -5,33 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cornerclip.analysis.counts.periods import file_epochs
 from cornerclip.analysis.counts.survey import Survey
 from cornerclip.analysis.plateau.angles import AngularGrid, choose_grid
-from cornerclip.analysis.plateau.channels import Channels, find_channels, fully_surrounded
-from cornerclip.analysis.plateau.cut import MIN_CONTROL_PAIRS, Plateau, dt_edges, find_plateau
-from cornerclip.analysis.plateau.delays import Delays, aligned_histograms, find_delays
+from cornerclip.analysis.plateau.cut import Plateau, dt_edges, find_plateau
+from cornerclip.analysis.plateau.delays import Delays, find_delays
 from cornerclip.analysis.plateau.noise import observed_window, ticks_within
 from cornerclip.analysis.plateau.options import Options
+from cornerclip.analysis.plateau.state import State, find_state
 from cornerclip.common.geometry import Geometry
-from cornerclip.common.timegrid import FINE_EDGES, ON_TICK, TOLERANCE_NS, fine_quantile
+from cornerclip.common.hits import HitLists
+from cornerclip.common.timegrid import ON_TICK, TOLERANCE_NS, fine_quantile, rebin
 from cornerclip.errors import CornerclipError
 
 MAX_BINS_BELOW_CUT = 10_000
-
-
-@dataclass(frozen=True)
-class View:
-    """One way to look at the hits. The last of a calibration's views has all corrections."""
-
-    correction: str
-    """What this view adds to the one before it."""
-    live: np.ndarray
-    counted: np.ndarray
-    """Segments that enter the counts: live, with live neighbours."""
-    delay_ns: np.ndarray
-    cut_ns: float
-    windowed: bool = False
-    veto: bool = True
+AMPLE_PAIRS = 500
+"""Clipped pairs that fix the end of the peak well."""
 
 
 @dataclass(frozen=True)
@@ -39,33 +28,31 @@ class Calibration:
     geometry: Geometry
     options: Options
     files: tuple[str, ...]
+    file_epochs: np.ndarray
+    """Each file's place in time, which stands for its epoch where the data have none."""
     survey: Survey
     plateau: Plateau
     cut_ns: float
+    first_hit_plateau: Plateau
+    corrected_cut_ns: float
+    unaligned_cut_ns: float
+    """What ``corrected_cut_ns`` would be if no delays were taken out."""
     on_clock: bool
     dt_edges_ns: np.ndarray
     grid: AngularGrid | None
-    channels: Channels
+    state: State
     delays: Delays
     readout_window_ns: tuple[float, float] | None
-    aligned_cut_ns: float
-    views: tuple[View, ...]
+    window_ratio: float
+    """Length of the signal window over that of the rest of the readout; zero without one."""
 
     @property
     def tick_ns(self) -> float | None:
         return self.survey.tick_ns(self.geometry.sample_ns)
 
     @property
-    def window_ratio(self) -> float:
-        """Length of the signal window over that of the rest of the readout."""
-        window, readout = self.options.signal_window_ns, self.readout_window_ns
-        if window is None or readout is None:
-            return 0.0
-        signal = window[1] - window[0]
-        if self.tick_ns and not self.delays.subunits_shifted:
-            ticks = ticks_within(window, self.tick_ns, self.survey.times, self.geometry.readout_window_ns)
-            signal = ticks * self.tick_ns
-        return signal / max(readout[1] - readout[0] - signal, self.tick_ns or 0)
+    def has_peak(self) -> bool:
+        return self.plateau.has_peak or self.first_hit_plateau.has_peak
 
     def inclusive(self, edges_ns: ArrayLike) -> np.ndarray:
         """Upper edges of |Δt|, widened by the rounding of stored times. On a tick that may be single precision's."""
@@ -73,35 +60,56 @@ class Calibration:
         ticks = np.minimum(edges, 1e12) / (tick or 1)
         return edges + TOLERANCE_NS + ON_TICK * tick * (np.abs(ticks - np.rint(ticks)) < 1e-6)
 
+    @property
+    def corrected_edges_ns(self) -> np.ndarray:
+        """``dt_edges_ns``, moved so that the corrected estimator's cut is one of them."""
+        edges = self.dt_edges_ns
+        return edges + self.corrected_cut_ns - edges[np.searchsorted(edges, self.corrected_cut_ns + 1e-9) - 1]
 
-def _guarded_cut(cut_ns: float, survey: Survey, geometry: Geometry) -> float:
-    """Widen the cut by the blind time, if enough control pairs are left.
+    @property
+    def file_periods(self) -> np.ndarray:
+        """Where the data have no epochs."""
+        return _places(self.survey.channels.starts[1:], self.file_epochs)
 
-    An earlier particle can mask one hit of a clipped pair, which then looks like two particles
-    up to the blind time apart.
-    """
-    far, edges = survey.fine_dt[0], FINE_EDGES * (geometry.sample_ns or 1)
-    wide = cut_ns + geometry.blind_ns
-    return wide if far[edges > wide].sum() >= max(MIN_CONTROL_PAIRS, far[edges > cut_ns].sum() / 4) else cut_ns
+    def periods_of(self, hits: HitLists) -> tuple[np.ndarray, np.ndarray]:
+        """Each list's period, and its range of the declared state. Files must be numbered as in ``files``."""
+        if hits.epoch is None:
+            return self.file_periods.take(hits.file), np.zeros(len(hits.file), dtype=np.int32)
+        return _places(self.survey.channels.starts[1:], hits.epoch), _places(self.geometry.declared.edges, hits.epoch)
 
 
-def _views(
-    channels: Channels, delays: Delays, cuts_ns: tuple[float, float], windowed: bool, geometry: Geometry
-) -> tuple[View, ...]:
-    """Add one correction at a time, leaving out those with nothing to correct."""
-    aligned, guarded = cuts_ns
-    delay, live = delays.delay_ns, channels.live
-    counted = fully_surrounded(live, geometry)
-    views = []
-    if delay.any():
-        views.append(View("delays", np.ones_like(live), np.ones_like(live), delay, aligned))
-    if channels.hot.any():
-        views.append(View("hot_channels", ~channels.hot, fully_surrounded(~channels.hot, geometry), delay, aligned))
-    if (channels.dead | channels.declared).any():
-        views.append(View("dead_channels", live, counted, delay, aligned))
-    if windowed:
-        views.append(View("noise", live, counted, delay, aligned, windowed))
-    return (*views, View("occupancy", live, counted, delay, guarded, windowed, veto=False))
+def _places(edges: np.ndarray, epoch: np.ndarray) -> np.ndarray:
+    return np.searchsorted(edges, epoch, side="right").astype(np.int32)
+
+
+def _window_ratio(
+    survey: Survey, geometry: Geometry, signal: tuple[float, float] | None, readout: tuple[float, float] | None
+) -> float:
+    if signal is None or readout is None:
+        return 0.0
+    length, tick = signal[1] - signal[0], survey.tick_ns(geometry.sample_ns)
+    if tick:
+        length = ticks_within(signal, tick, survey.times, geometry.readout_window_ns) * tick
+    return length / max(readout[1] - readout[0] - length, tick or 0)
+
+
+def _first_hit_cut(survey: Survey, geometry: Geometry, pairs: Plateau, first_hits: Plateau) -> float:
+    """Two-segment sub-units show the peak most clearly, but a dense detector has too few of them."""
+    far, near = rebin(survey.fine_dt, np.array([pairs.cut_ns / (geometry.sample_ns or 1)]))[:, 0]
+    if pairs.has_peak and (near - geometry.p_2mu_expected * far >= AMPLE_PAIRS or not first_hits.has_peak):
+        return pairs.cut_ns
+    return max(first_hits.cut_ns, pairs.cut_ns if pairs.has_peak else 0)
+
+
+def _aligned_cut(survey: Survey, geometry: Geometry, delays: Delays, unaligned_ns: float) -> float:
+    if not delays.subunits_shifted or delays.aligned_dt is None:
+        return unaligned_ns
+    cut = find_plateau(delays.aligned_dt, geometry.p_2mu_expected, geometry.sample_ns).cut_ns
+    if delays.untimed_share > 0.03:  # those boundaries keep their delays
+        cut = max(cut, min(1.5 * cut, unaligned_ns))
+    # Aligned times fall between the ticks, and a cut half-way takes the same number of ticks from every pair.
+    tick = survey.tick_ns(geometry.sample_ns)
+    return (np.floor(cut / tick + 1e-6) + 0.5) * tick if tick else cut
 
 
 def _readout_window(survey: Survey, geometry: Geometry, options: Options) -> tuple[float, float] | None:
@@ -120,44 +128,46 @@ def _readout_window(survey: Survey, geometry: Geometry, options: Options) -> tup
 def calibrate(
     survey: Survey, geometry: Geometry, options: Options, has_directions: bool, files: tuple[str, ...]
 ) -> Calibration:
-    plateau = find_plateau(survey.fine_dt, geometry.p_2mu_expected, geometry.sample_ns)
-    cut = aligned_cut = plateau.cut_ns if options.dt_cut_ns is None else options.dt_cut_ns
+    """Without epochs, ``survey`` must be ``in_time_order``."""
+    plateau, first_hit_plateau = (
+        find_plateau(pairs, geometry.p_2mu_expected, geometry.sample_ns) for pairs in (survey.fine_dt, survey.first_dt)
+    )
+    automatic, given = _first_hit_cut(survey, geometry, plateau, first_hit_plateau), options.dt_cut_ns
+    cut, unaligned_cut = (plateau.cut_ns, automatic) if given is None else (given, given)
     if options.dt_bin_ns and cut / options.dt_bin_ns > MAX_BINS_BELOW_CUT:
         raise CornerclipError(
             f"analysis.dt_bin_ns: over the limit of {MAX_BINS_BELOW_CUT} bins below the cut. Use wider bins."
         )
 
-    declared = geometry.declared_masks(survey.modules)
-    channels = Channels(declared, np.zeros_like(declared), np.zeros_like(declared))
-    if options.find_channels:
-        channels = find_channels(survey.occupancy, declared, geometry)
-    delays = Delays(np.zeros(declared.shape))
+    readout = _readout_window(survey, geometry, options)
+    window_ratio = _window_ratio(survey, geometry, options.signal_window_ns, readout)
+    state = find_state(survey, geometry, window_ratio, options.find_channels)
+    delays = Delays(np.zeros((1, *survey.occupancy.shape), dtype=np.float32))
     if options.find_delays and plateau.has_peak:
-        delays = find_delays(survey, channels.live, geometry)
-    if delays.subunits_shifted and options.dt_cut_ns is None:
-        aligned = aligned_histograms(survey, delays.delay_ns, geometry)
-        aligned_cut = find_plateau(aligned, geometry.p_2mu_expected, geometry.sample_ns).cut_ns
-        # Half as wide again, for the boundaries that had too few pairs to be aligned.
-        aligned_cut = max(aligned_cut, min(1.5 * aligned_cut, cut))
-    guarded_cut = _guarded_cut(aligned_cut, survey, geometry)
+        delays = find_delays(survey, state.usable, geometry, plateau.cut_ns)
+    corrected_cut = float(_aligned_cut(survey, geometry, delays, automatic)) if given is None else given
 
     bin_ns = options.dt_bin_ns or plateau.bin_ns
-    largest = fine_quantile(survey.fine_dt.sum(axis=0), 0.999)
+    largest = max(fine_quantile(survey.fine_dt.sum(axis=0), 0.999) * (geometry.sample_ns or 1), 2 * corrected_cut)
     on_clock = bin_ns == survey.tick_ns(geometry.sample_ns)
-    edges = dt_edges(bin_ns, [cut, aligned_cut, guarded_cut], largest * (geometry.sample_ns or 1), on_clock)
+    # A cut between two ticks would add an empty bin; the corrected estimator's bins are stretched to it instead.
+    edge = np.floor(corrected_cut / bin_ns + 1e-6) * bin_ns if on_clock and given is None else corrected_cut
     return Calibration(
         geometry,
         options,
         files,
+        file_epochs(files),
         survey,
         plateau,
         cut,
+        first_hit_plateau,
+        corrected_cut,
+        unaligned_cut,
         on_clock,
-        edges,
+        dt_edges(bin_ns, [cut, edge], largest, on_clock),
         choose_grid(survey.zenith, options) if has_directions else None,
-        channels,
+        state,
         delays,
-        _readout_window(survey, geometry, options),
-        aligned_cut,
-        _views(channels, delays, (aligned_cut, guarded_cut), options.signal_window_ns is not None, geometry),
+        readout,
+        window_ratio,
     )

@@ -1,6 +1,7 @@
-"""Channel delays, from where the signed Δt of neighbours peaks."""
+"""Channel delays, from where the signed Δt of neighbours peaks, in each stretch of periods in which they hold."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # loads scipy.special on first use, which the grid job never makes
@@ -19,16 +20,64 @@ MIN_SPREAD = 0.4
 @dataclass(frozen=True)
 class Delays:
     delay_ns: np.ndarray
-    """By module and segment, to subtract from hit times. Zero where none was found."""
+    """By period, module and segment, to subtract from hit times. It has one period if none changes."""
     boundaries_measured: int = 0
     subunits_shifted: int = 0
+    subunits_changing: int = 0
+    aligned_dt: np.ndarray | None = None
+    """``Survey.fine_dt`` with the delays taken out of the neighbours; the others have no peak to move."""
+    untimed_share: float = 0.0
+    """Of the pairs, those on boundaries with too few to be timed."""
 
 
-def _signed_pairs(survey: Survey, geometry: Geometry) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Both channels, as flat indices into (module, segment), and Δt of each filled cell."""
-    boundary, step = np.divmod(survey.signed_dt.keys, N_SIGNED)
-    lower, upper = np.divmod(boundary, geometry.n)
-    return lower, lower // geometry.n * geometry.n + upper, SIGNED_CENTRES_NS[step]
+class _Pairs(NamedTuple):
+    """The filled cells of ``Survey.signed_dt``. A stretch is a sub-unit, for as long as its delays hold."""
+
+    period: np.ndarray
+    stretch: np.ndarray
+    boundary: np.ndarray
+    """Lower segment × n + upper segment."""
+    dt: np.ndarray
+    counts: np.ndarray
+
+    def take(self, index: np.ndarray) -> "_Pairs":
+        return _Pairs(*(values[index] for values in self))
+
+
+def _changes(counts: np.ndarray, sums: np.ndarray, variance: float, alarm: float, first: int = 0) -> list[int]:
+    """The periods at which the mean Δt of some boundaries jumps, from tables by period and boundary."""
+    before, before_sums = np.cumsum(counts, axis=0), np.cumsum(sums, axis=0)
+    after, after_sums = before[-1] - before, before_sums[-1] - before_sums
+    both = np.minimum(before, after) >= MIN_PAIRS / 3
+    jump = before_sums / np.maximum(before, 1) - after_sums / np.maximum(after, 1)
+    chi2 = (both * jump**2 * before * after / np.maximum(before[-1], 1)).sum(axis=1) / (1.5 * variance)
+    best = int(np.argmax(chi2 - both.sum(axis=1)))
+    if not both[best].any() or scipy.special.chdtrc(both[best].sum(), chi2[best]) > alarm / len(counts):
+        return []
+    early = _changes(counts[: best + 1], sums[: best + 1], variance, alarm, first)
+    return [
+        *early,
+        first + best + 1,
+        *_changes(counts[best + 1 :], sums[best + 1 :], variance, alarm, first + best + 1),
+    ]
+
+
+def _stretches(pairs: _Pairs, periods: int, units: int, reach_ns: float) -> np.ndarray:
+    """Number them, by period and sub-unit. ``pairs`` still has a stretch for each sub-unit."""
+    is_new = np.zeros((units, periods), dtype=bool)
+    is_new[:, 0] = True
+    pairs = pairs.take(np.flatnonzero((np.abs(pairs.dt) <= reach_ns) & (periods > 1)))
+    pairs = pairs.take(np.argsort(pairs.stretch, kind="stable"))
+    for rows in np.split(np.arange(len(pairs.dt)), np.flatnonzero(np.diff(pairs.stretch)) + 1):
+        own = pairs.take(rows)
+        if own.counts.sum() >= 4 * MIN_PAIRS:
+            distinct, boundary = np.unique(own.boundary, return_inverse=True)
+            cell, size = own.period * len(distinct) + boundary, periods * len(distinct)
+            counts, sums = (np.bincount(cell, x, size).reshape(periods, -1) for x in (own.counts, own.counts * own.dt))
+            means = sums.sum(axis=0) / counts.sum(axis=0)
+            variance = own.counts @ (own.dt - means[boundary]) ** 2 / max(own.counts.sum() - len(distinct), 1)
+            is_new[own.stretch[0], _changes(counts, sums, max(variance, 1e-3), FALSE_ALARM / units)] = True
+    return (np.cumsum(is_new) - 1).reshape(units, periods).T
 
 
 def _densest(dt: np.ndarray, counts: np.ndarray) -> float:
@@ -56,34 +105,62 @@ def _peaks(
     return centre, pairs, float(width)
 
 
-def find_delays(survey: Survey, live: np.ndarray, geometry: Geometry) -> Delays:
-    """Solve for the delays of each sub-unit whose peaks are significantly off zero."""
-    delay = np.zeros(live.size)
-    lower, upper, dt = _signed_pairs(survey, geometry)
-    _, owner = np.unique(survey.signed_dt.keys // N_SIGNED, return_inverse=True)
-    totals = np.bincount(owner, survey.signed_dt.counts)
-    use = (totals[owner] >= MIN_PAIRS) & live.ravel()[lower] & live.ravel()[upper]
-    if not use.any():
-        return Delays(delay.reshape(live.shape))
+def _fit_stretches(pairs: _Pairs, stretches: int, geometry: Geometry) -> tuple[np.ndarray, int, float]:
+    """Delays by stretch and segment, where the peaks are significantly off zero; the boundaries and pairs timed."""
+    n, delay = geometry.n, np.zeros((stretches, geometry.n), dtype=np.float32)
+    pairs = pairs.take(np.lexsort((pairs.dt, pairs.boundary, pairs.stretch)))
+    _, owner = np.unique(pairs.stretch * n * n + pairs.boundary, return_inverse=True)
+    use = np.flatnonzero(np.bincount(owner, pairs.counts)[owner] >= MIN_PAIRS)
+    if not len(use):
+        return delay, 0, 0
     _, first, owner = np.unique(owner[use], return_index=True, return_inverse=True)
-    lower, upper, dt, counts = lower[use][first], upper[use][first], dt[use], survey.signed_dt.counts[use]
-    spans = map(slice, first, [*first[1:], len(dt)])
-    centre = np.array([_densest(dt[span], counts[span]) for span in spans])
-    centre, pairs, width = _peaks(owner, dt, counts, centre, max((geometry.sample_ns or 0) / 2, 0.05))
-    clear = (pairs >= MIN_PAIRS / 2) & (pairs >= 0.4 * np.bincount(owner, counts))
-
-    n, shifted = geometry.n, 0
-    units = np.unique(lower[clear] // n)
-    for unit in units:
-        mine = clear & (lower // n == unit)
-        weight, offset = pairs[mine], centre[mine]
+    pairs = pairs.take(use)
+    stretch, (lower, upper) = pairs.stretch[first], np.divmod(pairs.boundary[first], n)
+    spans = map(slice, first, [*first[1:], len(owner)])
+    centre = np.array([_densest(pairs.dt[span], pairs.counts[span]) for span in spans])
+    centre, peak, width = _peaks(owner, pairs.dt, pairs.counts, centre, max((geometry.sample_ns or 0) / 2, 0.05))
+    clear = np.flatnonzero((peak >= MIN_PAIRS / 2) & (peak >= 0.4 * np.bincount(owner, pairs.counts)))
+    groups = np.split(clear, np.flatnonzero(np.diff(stretch[clear])) + 1)
+    for mine in filter(len, groups):
+        weight, offset = peak[mine], centre[mine]
         # A truncated mean over a background scatters more than width/√pairs; the 2 allows for that.
         chi2 = weight @ offset**2 / (2 * width**2)
         spread = np.sqrt(weight @ offset**2 / weight.sum())
-        if scipy.special.chdtrc(mine.sum(), chi2) < FALSE_ALARM / len(units) and spread > MIN_SPREAD * width:
-            delay[unit * n : (unit + 1) * n] = _solve(lower[mine] % n, upper[mine] % n, offset, weight, n)
-            shifted += 1
-    return Delays(delay.reshape(live.shape), int(clear.sum()), shifted)
+        if scipy.special.chdtrc(len(mine), chi2) < FALSE_ALARM / len(groups) and spread > MIN_SPREAD * width:
+            delay[stretch[mine[0]]] = _solve(lower[mine], upper[mine], offset, weight, n)
+    return delay, len(clear), np.bincount(owner, pairs.counts)[clear].sum()
+
+
+def _aligned(dt: np.ndarray, counts: np.ndarray, survey: Survey, geometry: Geometry) -> np.ndarray:
+    ticks = np.abs(dt) / (geometry.sample_ns or 1)
+    if survey.tick_ns(geometry.sample_ns):
+        ticks = np.rint(ticks) * (1 - 1e-9)
+    neighbours = np.bincount(np.searchsorted(FINE_EDGES, ticks), counts, len(FINE_EDGES))
+    return np.stack([survey.fine_dt[0], neighbours.astype(np.int64)])
+
+
+def find_delays(survey: Survey, usable: np.ndarray, geometry: Geometry, reach_ns: float) -> Delays:
+    """``reach_ns`` is a |Δt| that holds the clipped pairs as they are recorded."""
+    n, signed = geometry.n, survey.signed_dt
+    period, module, cell = signed.places()
+    unit, boundary, step = np.unravel_index(cell, (geometry.subunits, n * n, N_SIGNED))
+    unit, counts = module * geometry.subunits + unit, signed.columns["pairs"].astype(float)
+    pairs, (lower, upper) = _Pairs(period, unit, boundary, SIGNED_CENTRES_NS[step], counts), np.divmod(boundary, n)
+    good = np.flatnonzero(usable.reshape(-1, n)[unit, lower] & usable.reshape(-1, n)[unit, upper])
+    stretch = _stretches(pairs.take(good), len(signed.starts), usable.size // n, reach_ns)
+    pairs = pairs._replace(stretch=stretch[period, unit])
+    delay, boundaries, timed = _fit_stretches(pairs.take(good), int(stretch.max()) + 1, geometry)
+    shifted = np.abs(delay).max(axis=1)[stretch].max(axis=0) > 0
+    changing = shifted & (stretch[0] != stretch[-1])
+    rows = np.searchsorted(signed.starts, survey.channels.starts, side="right") - 1 if changing.any() else [0]
+    return Delays(
+        delay[stretch[np.maximum(rows, 0)]].reshape(-1, *usable.shape),
+        boundaries,
+        int(shifted.sum()),
+        int(changing.sum()),
+        _aligned(pairs.dt - delay[pairs.stretch, upper] + delay[pairs.stretch, lower], counts, survey, geometry),
+        float(1 - timed / max(counts[good].sum(), 1)),
+    )
 
 
 def _solve(lower: np.ndarray, upper: np.ndarray, offset: np.ndarray, weight: np.ndarray, n: int) -> np.ndarray:
@@ -93,13 +170,3 @@ def _solve(lower: np.ndarray, upper: np.ndarray, offset: np.ndarray, weight: np.
         np.add.at(laplacian, (row, column), sign * weight)
     pull = np.bincount(upper, weight * offset, n) - np.bincount(lower, weight * offset, n)
     return np.linalg.solve(laplacian, pull).round(3)
-
-
-def aligned_histograms(survey: Survey, delay_ns: np.ndarray, geometry: Geometry) -> np.ndarray:
-    """``survey.fine_dt`` with the delays taken out of the neighbours; the others have no peak to move."""
-    lower, upper, dt = _signed_pairs(survey, geometry)
-    ticks = np.abs(dt - delay_ns.ravel()[upper] + delay_ns.ravel()[lower]) / (geometry.sample_ns or 1)
-    if survey.tick_ns(geometry.sample_ns):
-        ticks = np.rint(ticks) * (1 - 1e-9)
-    neigh = np.bincount(np.searchsorted(FINE_EDGES, ticks), survey.signed_dt.counts, len(FINE_EDGES))
-    return np.stack([survey.fine_dt[0], neigh.astype(np.int64)])

@@ -1,6 +1,7 @@
 """The user's choices that decide what is counted."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -14,3 +15,6 @@ class Options:
     dphi_bins: int = 6
     find_channels: bool = True
     find_delays: bool = True
+    trigger_segments: int | None = None
+    split_by: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """Bin edges, by carried column."""

@@ -1,6 +1,5 @@
 """The tables and figures that a config gives; and of each figure, its caption and the module that draws it."""
 
-import re
 from dataclasses import dataclass
 
 from cornerclip.config.schema import Config
@@ -153,18 +152,13 @@ FIGURES = {
 }
 
 _TABLES = (
-    *("cut_flow", "dt", "plateau", "cut_scan", "hit_times", "channels", "pair_matrix"),
-    *("cluster_size", "by_module", "by_file"),
+    *("cut_flow", "dt", "plateau", "cut_scan", "hit_times", "channels", "channel_periods", "pair_matrix"),
+    *("cluster_size", "by_module", "by_file", "by_epoch"),
 )
 
 
-def split_table(column: str) -> str:
-    """The name of the table and the figure for a key of ``analysis.split_by``."""
-    return "by_" + re.sub(r"[^A-Za-z0-9_]", "_", column)
-
-
 def tables_for(config: Config) -> list[str]:
-    return [*_TABLES, *(["grid"] if config.source.has_directions else [])]
+    return [*_TABLES, *config.analysis.split_tables.values(), *(["grid"] if config.source.has_directions else [])]
 
 
 def figures_for(config: Config) -> dict[str, About]:

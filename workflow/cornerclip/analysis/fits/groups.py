@@ -1,0 +1,68 @@
+"""Both estimates by module, file, period or carried column, against what the fit expects at their directions."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from scipy.special import xlogy
+
+from cornerclip.analysis.estimates.bootstrap import ratio
+from cornerclip.analysis.estimates.first_hits import Model, corrected_estimates
+from cornerclip.analysis.estimates.measurement import Estimates, design_of
+from cornerclip.analysis.estimates.published import Signal, published_design, published_estimates
+from cornerclip.analysis.fits.results import Fits, Results
+from cornerclip.analysis.grid.grouping import Grouping
+from cornerclip.analysis.grid.tally import FIXED_POINT, Trials, each
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """By group."""
+
+    p_cc: np.ndarray
+    error: np.ndarray
+    """From counting statistics at the expected value, with p_2μ fixed."""
+    expected: np.ndarray
+    """From the fit at the group's own directions; without a fit, the value of all groups together."""
+    pull: np.ndarray
+
+
+@dataclass(frozen=True)
+class Groups:
+    n_1seg: np.ndarray
+    published: Comparison
+    corrected: Comparison
+
+
+def _compare(estimates: Estimates, design: np.ndarray, fits: Fits | None, overall: float) -> Comparison:
+    p_cc, particles = estimates.value[0], np.maximum(estimates.particles, 0)
+    expected = np.clip(design @ fits.full.parameters if fits else np.full(len(p_cc), overall), 0, 1)
+    error = np.sqrt(np.maximum(estimates.variance_at(expected), ratio(1.0, particles**2)))
+    # The root of the Poisson deviance, since a small group expects only a few pairs.
+    mean = np.maximum((error * particles) ** 2, 1)
+    seen = np.maximum(mean + (p_cc - expected) * particles, 0)
+    pull = np.sign(seen - mean) * np.sqrt(np.maximum(2 * (xlogy(seen, seen / mean) - seen + mean), 0))
+    return Comparison(p_cc, error, expected, pull)
+
+
+def compare_corrected(sums: Trials, results: Results) -> Comparison:
+    """``sums`` are by group, in fixed point."""
+    model, sums = results.corrected.model, each(lambda by_group: by_group[None] / FIXED_POINT, sums)
+    arrays = (field.name for field in fields(Model) if isinstance(getattr(model, field.name), np.ndarray))
+    model = replace(model, **{name: getattr(model, name)[:1] for name in arrays})
+    overall = corrected_estimates(each(lambda by_group: by_group.sum(axis=1, keepdims=True), sums), model)
+    design = design_of(sums.tan_term[0], sums.sin_term[0], sums.particles[0])
+    return _compare(corrected_estimates(sums, model), design, results.fit_corrected, overall.value[0, 0])
+
+
+def by_group(results: Results) -> dict[str, Groups]:
+    """For each kind of ``Grouping``."""
+    grouping, tally, published, found = Grouping(results.calibration), results.tally, results.published, {}
+    for kind in grouping.kinds:
+        subunits = grouping.take(kind, tally.subunits_by_group)
+        estimates = published_estimates(each(lambda counts: counts[None], Signal.of(subunits)), published.p_2mu[:1])
+        found[kind] = Groups(
+            subunits.singles.astype(int),
+            _compare(estimates, published_design(subunits), results.fit, published.p_cc.value),
+            compare_corrected(grouping.take(kind, tally.trials_by_group), results),
+        )
+    return found

@@ -1,0 +1,49 @@
+"""The groups by which p_cc is checked for stability: modules, files, periods, and bins of carried columns."""
+
+from typing import TypeVar
+
+import numpy as np
+
+from cornerclip.analysis.grid.tally import each
+from cornerclip.analysis.plateau.calibration import Calibration
+from cornerclip.common.hits import HitLists
+
+R = TypeVar("R", bound=tuple)
+
+MODULE, FILE, EPOCH = "module", "file", "epoch"
+
+
+class Grouping:
+    """Gives the groups of all kinds a row each in one table. The last row takes what lies outside a split's edges."""
+
+    def __init__(self, calibration: Calibration) -> None:
+        survey, self._splits = calibration.survey, calibration.options.split_by
+        self._sizes = {MODULE: len(survey.modules), FILE: len(calibration.files), EPOCH: len(survey.channels.starts)}
+        self._sizes |= {name: len(edges) - 1 for name, edges in self._splits.items()}
+        *starts, spare = np.cumsum([0, *self._sizes.values()]).tolist()
+        self._starts, self.rows = dict(zip(self._sizes, starts, strict=True)), spare + 1
+        # Without epochs the periods are sums of files, which spares the kernels a kind.
+        self._file_periods = None if survey.has_epochs else calibration.file_periods
+
+    @property
+    def kinds(self) -> list[str]:
+        return list(self._sizes)
+
+    def rows_of(self, hits: HitLists, module: np.ndarray, period: np.ndarray) -> np.ndarray:
+        """By kind and list."""
+        rows = [module, self._starts[FILE] + hits.file]
+        rows += [self._starts[EPOCH] + period] if self._file_periods is None else []
+        for name, edges in self._splits.items():
+            values = hits.carried[name]
+            # In the column's own precision, so that a stored 17.9 is not below an edge of 17.9.
+            limits = np.array(edges, dtype=values.dtype if values.dtype == np.float32 else float)
+            inside = (values >= limits[0]) & (values <= limits[-1])
+            place = np.searchsorted(limits[1:-1], values, side="right")
+            rows.append(np.where(inside, self._starts[name] + place, self.rows - 1))
+        return np.array(rows, dtype=np.int32)
+
+    def take(self, kind: str, sums: R) -> R:
+        """The rows of one kind."""
+        if kind == EPOCH and (periods := self._file_periods) is not None:
+            return each(lambda by_file: np.bincount(periods, by_file, self._sizes[EPOCH]), self.take(FILE, sums))
+        return each(lambda rows: rows[self._starts[kind] :][: self._sizes[kind]].astype(float), sums)

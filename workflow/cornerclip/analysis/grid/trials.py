@@ -1,0 +1,244 @@
+"""The trials of the corrected estimator in one sub-unit. The method page of the manual derives them.
+
+A trial starts at a segment's first hit, the leader, and asks whether a neighbour that had not fired does so within
+the cut. Distant segments answer the same question, and so give the chance of that by accident.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cornerclip.analysis.grid.places import DtBins, dt_bin
+from cornerclip.analysis.grid.tally import FIXED_POINT, HORIZON, MAX_CLUSTER
+from cornerclip.common.compiled import inlined
+
+Array = np.ndarray
+
+_MOST_GONE = 0.5
+"""A hit leads a link trial only while this share of its sub-unit has not fired, so that a control is left."""
+
+CHANNEL = np.dtype([(name, float) for name in ("efficiency", "weight", "control", "all_control", "loss", "guarded")])
+"""``weight`` is its share of its sub-unit's hits. ``guarded`` is one if it and all its neighbours are live, and
+``control`` is then its weight. ``loss`` is the summed inefficiency of its neighbours."""
+SEGMENT = np.dtype(
+    [("fired_at", float), ("spoiled_at", float), ("hit", np.int32), ("spoiler", np.int32), ("patch", int)]
+)
+"""A segment is spoiled as a control once it or a neighbour has fired. ``patch`` last covered or bordered on it."""
+HIT = np.dtype([("segment", int), ("time", float), ("spoils", float), ("alone_until", float), ("patch", int)])
+"""``spoils`` is the control weight that it is the first to spoil; ``alone_until``, when a neighbour fires."""
+
+
+class Subunit(NamedTuple):
+    """The arrays that all trials work on."""
+
+    neighbours: Array
+    channel: Array
+    segment: Array
+    hit: Array
+    members: Array
+    """Of the patch in hand, as places in ``hit``."""
+
+
+class Group(NamedTuple):
+    """The first hits in hand: those of a sub-unit, or noise hits that stand in for its noise."""
+
+    k: int
+    base: int
+    """Of its sub-unit in ``Subunit.channel``."""
+    block: int
+    spare: int
+    """Segments fired in the module, with these, beyond what the trigger needs."""
+    weight: float
+    """One, or for noise negative; ``link_weight`` likewise."""
+    link_weight: float
+
+
+@inlined
+def enter(unit: Subunit, group: Group) -> None:
+    """Mark what the hits fire and spoil."""
+    segment, hit, neighbours = unit.segment, unit.hit, unit.neighbours
+    for f in range(group.k):
+        s, time = hit[f].segment, hit[f].time
+        segment[s].fired_at, segment[s].hit = time, f
+        hit[f].spoils, hit[f].alone_until, hit[f].patch = 0, np.inf, -1
+        for column in range(-1, neighbours.shape[1]):
+            d = neighbours[s, column] if column >= 0 else s
+            if d >= 0 and time < segment[d].spoiled_at:
+                if segment[d].spoiled_at < np.inf:
+                    hit[segment[d].spoiler].spoils -= unit.channel[group.base + d].control
+                hit[f].spoils += unit.channel[group.base + d].control
+                segment[d].spoiled_at, segment[d].spoiler = time, f
+            if column >= 0 and d >= 0 and segment[d].fired_at < np.inf:
+                other = hit[segment[d].hit]
+                other.alone_until, hit[f].alone_until = (
+                    min(other.alone_until, time),
+                    min(hit[f].alone_until, other.time),
+                )
+
+
+@inlined
+def leave(unit: Subunit, group: Group) -> None:
+    for f in range(group.k):
+        s = unit.hit[f].segment
+        unit.segment[s].fired_at = unit.segment[s].spoiled_at = np.inf
+        unit.segment[s].patch = -1
+        for column in range(unit.neighbours.shape[1]):
+            d = unit.neighbours[s, column]
+            if d >= 0:
+                unit.segment[d].spoiled_at, unit.segment[d].patch = np.inf, -1
+
+
+@inlined
+def _share(time: float, leader: float, opens: float, closes: float) -> float:
+    """How much a hit counts in a window. On the leader's own tick either could have been first, so half."""
+    return 1.0 if opens < time <= closes else 0.5 if time == leader == opens else 0.0
+
+
+@inlined
+def _accident(unit: Subunit, group: Group, f: int, a: int, opens: float, closes: float) -> float:
+    """How much hit f counts as a distant segment that fired alone in the window of leader a."""
+    other = unit.hit[f]
+    is_control = f != a and other.alone_until > closes and unit.channel[group.base + other.segment].guarded > 0
+    return _share(other.time, unit.hit[a].time, opens, closes) if is_control else 0.0
+
+
+@inlined
+def pair_trials(
+    unit: Subunit, group: Group, a: int, cut: float, late: bool, row: Any, bins: DtBins, by_dt: Array
+) -> None:
+    """Trials in which nothing else around the two segments fires, so that only singles and pairs take part."""
+    neighbours, segment, hit, channel, base = unit.neighbours, unit.segment, unit.hit, unit.channel, group.base
+    i, start = hit[a].segment, hit[a].time
+    opens, closes = (start + cut, start + HORIZON * cut) if late else (start, start + cut)
+    beside = 0
+    for column in range(neighbours.shape[1]):
+        beside += neighbours[i, column] >= 0 and segment[neighbours[i, column]].fired_at <= closes
+    if beside > 1 or not channel[base + i].guarded:
+        return
+    unspoiled, accidents, squares, exposed = channel[base + i].all_control, 0.0, 0.0, 0.0
+    for f in range(group.k):
+        if hit[f].time <= closes:
+            share = _accident(unit, group, f, a, opens, closes)
+            unspoiled, accidents, squares = unspoiled - hit[f].spoils, accidents + share, squares + share * share
+    for column in range(neighbours.shape[1]):
+        j = neighbours[i, column]
+        if j < 0 or not channel[base + j].guarded:
+            continue
+        when, quiet, is_clear = segment[j].fired_at, unspoiled, True
+        for outer in range(neighbours.shape[1]):
+            d = neighbours[j, outer]
+            if d >= 0 and d != i:
+                is_clear &= segment[d].fired_at > closes
+                quiet -= channel[base + d].control if segment[d].spoiled_at > closes else 0.0
+        # The module must have triggered whatever the neighbour and the control did.
+        spare = group.spare - (when < np.inf)
+        if not is_clear or when < start or (late and when <= opens) or (beside and when > closes) or spare < 0:
+            continue
+        if spare == 0:
+            for f in range(group.k):
+                if segment[hit[f].segment].spoiled_at > closes and not _touch(neighbours, j, hit[f].segment):
+                    quiet -= channel[base + hit[f].segment].control
+        quiet, partner = max(quiet, 0.0), channel[base + j]
+        if when <= closes:
+            success = group.weight * quiet * _share(when, start, opens, closes)
+            by_dt[group.block, dt_bin(when - start, bins)].pairs += round(FIXED_POINT * success)
+            row.pairs += 0.0 if late else success
+            continue
+        lone, exposure = group.weight * quiet * partner.efficiency, partner.weight if spare else 0.0
+        twice = group.weight * exposure**2 * (accidents**2 - squares) / (quiet + partner.weight)
+        exposed += exposure
+        if late:
+            row.late_lone, row.late_twice = row.late_lone + lone, row.late_twice + twice
+        else:
+            row.lone, row.loss = row.lone + lone, row.loss + lone * channel[base + i].loss
+            row.chance, row.chance_twice = row.chance + group.weight * exposure * accidents, row.chance_twice + twice
+            row.lone_squared += lone * group.weight * quiet
+            row.chance_squared += group.weight**2 * exposure * accidents * (quiet + 2 * exposure)
+    for f in range(group.k if accidents * exposed else 0):
+        share = _accident(unit, group, f, a, opens, closes)
+        if share:
+            cell = by_dt[group.block, dt_bin(hit[f].time - start, bins)]
+            cell.chance += round(FIXED_POINT * group.weight * exposed * share)
+
+
+@inlined
+def _touch(neighbours: Array, a: int, b: int) -> bool:
+    found = False
+    for column in range(neighbours.shape[1]):
+        found |= neighbours[a, column] == b
+    return found
+
+
+@inlined
+def grow_patch(unit: Subunit, group: Group, seed: int, cut: float) -> tuple[int, int, float]:
+    """Gather the hits that touch, within the cut. Return how many, their boundaries, and the weight they cover."""
+    neighbours, segment, hit, members = unit.neighbours, unit.segment, unit.hit, unit.members
+    members[0], hit[seed].patch = seed, seed
+    size, done, ends, covered = 1, 0, 0, 0.0
+    while done < size:
+        s, time, done = hit[members[done]].segment, hit[members[done]].time, done + 1
+        for column in range(-1, neighbours.shape[1]):
+            d = neighbours[s, column] if column >= 0 else s
+            if d < 0:
+                continue
+            if segment[d].patch != seed:
+                segment[d].patch, covered = seed, covered + unit.channel[group.base + d].weight
+            if column >= 0 and abs(segment[d].fired_at - time) <= cut:
+                ends += 1
+                if hit[segment[d].hit].patch < 0:
+                    members[size], hit[segment[d].hit].patch, size = segment[d].hit, seed, size + 1
+    return size, ends // 2, covered
+
+
+@inlined
+def link_trials(unit: Subunit, group: Group, a: int, size: int, covered: float, cut: float, row: Any) -> bool:
+    """Trials that take clusters of any width. The control is what the leader's patch neither covers nor touches.
+
+    Return whether all other hits come later than the cut.
+    """
+    neighbours, segment, hit, channel = unit.neighbours, unit.segment, unit.hit, unit.channel
+    i, start, patch = hit[a].segment, hit[a].time, hit[a].patch
+    gone = fired = accidents = 0.0
+    for f in range(group.k):
+        if hit[f].time <= start + cut and segment[hit[f].segment].patch != patch:
+            weight = channel[group.base + hit[f].segment].weight
+            gone, fired = (gone + weight, fired) if hit[f].time < start else (gone, fired + weight)
+            accidents += _share(hit[f].time, start, start, start + cut)
+    at_risk = 1 - covered - gone
+    # A large patch that leaves no control is a saturated sub-unit, and says nothing.
+    if gone > _MOST_GONE or (at_risk < 1e-9 and size > 3):
+        return False
+    for column in range(neighbours.shape[1]):
+        j = neighbours[i, column]
+        if j < 0 or not channel[group.base + j].efficiency or segment[j].fired_at < start:
+            continue
+        when, partner = segment[j].fired_at, channel[group.base + j]
+        spare = group.spare + 1 - size - (when < np.inf and hit[segment[j].hit].patch != patch)
+        has_control = at_risk > 1e-9 and spare > 0
+        quiet = group.link_weight * (1 - fired / at_risk if has_control else 1.0) * (spare >= 0)
+        if when <= start + cut:
+            row.links += quiet * _share(when, start, start, start + cut)
+        else:
+            row.unlinked += quiet * partner.efficiency
+            row.link_chance += group.link_weight * partner.weight * accidents / at_risk if has_control else 0.0
+    return gone + fired == 0
+
+
+@inlined
+def all_trials(unit: Subunit, group: Group, cut: float, row: Any, bins: DtBins, by_dt: Array, shapes: Array) -> None:
+    """Add the trials of ``unit.hit[: group.k]`` to ``row``."""
+    enter(unit, group)
+    for a in range(2 * group.k):
+        pair_trials(unit, group, a >> 1, cut, bool(a & 1), row, bins, by_dt)
+    for seed in range(group.k):
+        if unit.hit[seed].patch < 0:
+            size, boundaries, covered = grow_patch(unit, group, seed, cut)
+            is_alone = True
+            for member in range(size):
+                is_alone &= link_trials(unit, group, unit.members[member], size, covered, cut, row)
+            if is_alone and size > 2 and group.spare + 1 >= size:
+                shape, weight = shapes[group.block, min(size, MAX_CLUSTER) - 1], round(FIXED_POINT * group.link_weight)
+                shape.clusters += weight
+                shape.segments += weight * size
+                shape.boundaries += weight * boundaries
+    leave(unit, group)

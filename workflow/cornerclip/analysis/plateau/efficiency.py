@@ -1,0 +1,144 @@
+"""Each channel's efficiency relative to the best, from how the hits of a sub-unit are shared out.
+
+A single channel often has too few hits to judge. But the scatter of all channels together shows how many are dead
+or weak, and that serves as the prior for each (empirical Bayes). p_cc needs no more: it depends on the efficiencies
+linearly, so their posterior means correct it without bias, even where no channel can be named.
+
+The prior has four kinds of channel. Ordinary ones lie evenly within ±δ of their mean, and the best of them count
+as fully efficient. Dead ones lie at zero, weak ones between, and bright ones, which noise makes, above.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cornerclip.analysis.plateau.illumination import expected_hits
+
+TOLERANCE = 0.01
+"""Healthy channels differ by this much, through their width alone."""
+DETECTION_SIGMA = 3.5
+PENALTY = 5.0
+"""The gain in log likelihood that δ, or weak channels, must bring. Dead ones alone are the mildest explanation."""
+
+_LEVELS = np.concatenate([[0.003], np.arange(0.035, 0.5, 0.03), np.arange(50, 151) / 100, np.arange(1.6, 4, 0.2)])
+_WIDTHS = np.gradient(_LEVELS)
+_SPREADS = np.concatenate([np.arange(0, 12), np.arange(12, 42, 2)]) / 100
+_MOST_CHANNELS = 40_000
+"""That enter the fit of the prior."""
+
+
+@dataclass(frozen=True)
+class Efficiencies:
+    """Arrays are by sub-unit and segment."""
+
+    value: np.ndarray
+    rate: np.ndarray
+    """Hits relative to an ordinary channel's; unlike ``value``, it may be above one."""
+    chance_dead: np.ndarray
+    unseen: float
+    """How large a share of dead channels could hide in the scatter of the counts: about one standard deviation."""
+
+
+class _Kinds(NamedTuple):
+    """A number, or an array, for each kind of channel."""
+
+    ordinary: np.ndarray
+    dead: np.ndarray
+    weak: np.ndarray
+    bright: np.ndarray
+
+
+def _densities(spread: float) -> np.ndarray:
+    """By level and kind."""
+    low, high = 1 - spread - 1e-6, 1 + spread + 1e-6
+    dead = np.arange(len(_LEVELS)) == 0
+    kinds = _Kinds((low < _LEVELS) & (high > _LEVELS), dead, ~dead & (low > _LEVELS), high < _LEVELS)
+    weights = np.stack(kinds, axis=1) * _WIDTHS[:, None]
+    return weights / weights.sum(axis=0)
+
+
+def _best_shares(likelihood: np.ndarray) -> tuple[np.ndarray, float]:
+    """The shares of the kinds, in the columns, that maximise the likelihood; and its logarithm. Newton's method."""
+    base, step_up = likelihood[:, 0], likelihood[:, 1:] - likelihood[:, :1]
+
+    def log_likelihood(shares: np.ndarray) -> float:
+        return float(np.log(np.maximum(base + step_up @ shares, 1e-300)).sum()) if shares.sum() < 0.9 else -np.inf
+
+    shares, least = np.full(step_up.shape[1], 0.02), 0.01 / len(base)
+    best = log_likelihood(shares)
+    for _ in range(30):
+        scores = step_up / np.maximum(base + step_up @ shares, 1e-300)[:, None]
+        gradient, step = scores.sum(axis=0), np.zeros_like(shares)
+        free = (shares > least) | (gradient > 0)
+        step[free] = np.linalg.lstsq(scores[:, free].T @ scores[:, free], gradient[free])[0]
+        trials = (np.maximum(shares + step / 2**i, np.maximum(shares / 20, least)) for i in range(8))
+        better = next(((value, trial) for trial in trials if (value := log_likelihood(trial)) > best + 1e-3), None)
+        if better is None:
+            break
+        best, shares = better
+    return np.append(1 - shares.sum(), shares), best
+
+
+def _best_prior(likelihood: np.ndarray) -> tuple[float, np.ndarray]:
+    """δ, and the prior by level and kind."""
+    likelihood, candidates = likelihood[:: -(-len(likelihood) // _MOST_CHANNELS)], []
+    for spread in _SPREADS:
+        densities = _densities(spread)
+        by_kind = likelihood @ densities
+        for kinds in (2, 4):
+            shares, value = _best_shares(by_kind[:, :kinds])
+            prior = densities * np.pad(shares, (0, 4 - kinds))
+            candidates.append((value - PENALTY * ((spread > 0) + (kinds > 2)), float(spread), prior))
+    return max(candidates, key=lambda candidate: candidate[0])[1:]
+
+
+def _likelihood(hits: np.ndarray, weight: np.ndarray, ordinary: np.ndarray, blur: float) -> np.ndarray:
+    """By channel and level: binomial, against the sub-unit's other ordinary channels, so that its rate drops out."""
+    others = (ordinary * hits).sum(axis=1, keepdims=True) - ordinary * hits
+    odds = weight / np.maximum(
+        (ordinary * weight).sum(axis=1, keepdims=True) - ordinary * weight, 1e-3 * weight + 1e-30
+    )
+    known = weight > 0
+    own, others, odds = hits[known][:, None], others[known][:, None], odds[known][:, None]
+    log = (own * np.log(_LEVELS) - (own + others) * np.log1p(odds * _LEVELS)) / (1 + others * odds * blur**2)
+    return np.exp(np.maximum(log - log.max(axis=1, keepdims=True), -200))
+
+
+def _scatter(hits: np.ndarray, weight: np.ndarray) -> tuple[float, float, float]:
+    """The relative variance of the channels beyond chance, its error, and the lowest channel's pull."""
+    expected = expected_hits(hits, weight)
+    share = expected / np.maximum(expected.sum(axis=1, keepdims=True), 1e-30)
+    variance = expected * (1 - share) + (TOLERANCE * expected) ** 2
+    trust = (1 + TOLERANCE**2 * expected) ** -2.0
+    scale = max((trust * expected**2).sum(), 1e-30)
+    excess = (trust * ((hits - expected) ** 2 - variance)).sum() / scale
+    deviance = 2 * (hits * np.log(np.maximum(hits, 1e-30) / np.maximum(expected, 1e-30)) - hits + expected)
+    lowest = np.sqrt(np.max(deviance * np.sqrt(trust), where=hits < expected, initial=0))
+    return float(excess), float(np.sqrt(2 * ((trust * variance) ** 2).sum()) / scale), float(lowest)
+
+
+def find_efficiencies(hits: np.ndarray, weight: np.ndarray) -> Efficiencies:
+    """``weight`` is what a healthy channel expects, on any scale in each sub-unit; zero for one not to be judged."""
+    known = weight > 0
+    hits, value, rate, dead = hits * known, np.ones(hits.shape), np.ones(hits.shape), np.zeros(hits.shape)
+    if not hits.any():
+        return Efficiencies(value, rate, dead, 0.0)
+    excess, error, lowest = _scatter(hits, weight)
+    # A sum of few squares has a longer tail than the normal curve.
+    sigma = DETECTION_SIGMA + DETECTION_SIGMA**2 / np.sqrt(4.5 * known.sum())
+    if excess < sigma * error and lowest < np.sqrt(2 * np.log(known.sum()) + 12):
+        return Efficiencies(value, rate, dead, min(float(np.hypot(max(excess, 0), error)), 0.1))
+    ordinary, spread = known.astype(float), 0.0
+    for _ in range(4):
+        # The sub-unit's mean is itself uncertain by the spread of its channels.
+        likelihood = _likelihood(hits, weight, ordinary, np.hypot(TOLERANCE, spread / np.sqrt(3 * hits.shape[1])))
+        spread, prior = _best_prior(likelihood)
+        by_kind = likelihood @ prior
+        evidence = by_kind.sum(axis=1)
+        chances = _Kinds(*by_kind.T / evidence)
+        ordinary[known] = np.maximum(chances.ordinary, 1e-6)
+    levels, prior = np.append(0, _LEVELS[1:]), prior.sum(axis=1)
+    value[known] = likelihood @ (prior * np.minimum(levels / (1 + spread), 1)) / evidence
+    rate[known], dead[known] = likelihood @ (prior * levels) / evidence, chances.dead
+    return Efficiencies(value, rate, dead, min(error, 0.1))

@@ -1,0 +1,164 @@
+"""The state of each channel in each period: declared where the user gives it, and else found from the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cornerclip.analysis.counts.survey import EXPOSURE_UNIT, Survey
+from cornerclip.analysis.plateau.efficiency import Efficiencies, find_efficiencies
+from cornerclip.analysis.plateau.flags import find_dead, find_hot
+from cornerclip.analysis.plateau.illumination import expected_hits, filled, find_illumination
+from cornerclip.analysis.plateau.outages import bursts, find_outages, silent_subunits
+from cornerclip.common.geometry import Geometry
+
+SURE = 0.998
+"""A channel is named as dead, and left out, where its chance of that is above this."""
+_ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class State:
+    """Arrays are by module and segment. Those by period as well have one period if nothing changes."""
+
+    declared: np.ndarray
+    """By range of epochs: zero if masked, else the declared efficiency or NaN."""
+    dead: np.ndarray
+    """At all times, like ``hot``."""
+    hot: np.ndarray
+    level: np.ndarray
+    """The efficiency while it is live, relative to the best channels; one where it is declared."""
+    live: np.ndarray
+    """By period: the chance that it was."""
+    burst: np.ndarray
+    """By period: whether it was hot for a while."""
+    light: np.ndarray
+    """The particles that fall on it, over its sub-unit's mean."""
+    chance_dead: np.ndarray
+    """Where it cannot be named as dead."""
+    unseen: float
+    """The share of dead channels that could have escaped notice."""
+
+    @property
+    def masked(self) -> np.ndarray:
+        """At all times."""
+        return np.all(self.declared == 0, axis=0)
+
+    @property
+    def usable(self) -> np.ndarray:
+        """At some time."""
+        return ~(self.masked | self.dead | self.hot)
+
+    @property
+    def efficiency(self) -> np.ndarray:
+        """By period: all that was found. A declared efficiency multiplies it."""
+        return self.live * ~self.burst * (self.level * ~(self.dead | self.hot)).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class _Steady:
+    """What holds at all times, by sub-unit and segment."""
+
+    dead: np.ndarray
+    light: np.ndarray
+    rate: np.ndarray
+    """Of hits while it is live, on a scale of the sub-unit's own."""
+    efficiencies: Efficiencies
+
+
+def declared_by_period(declared: np.ndarray, survey: Survey, geometry: Geometry) -> np.ndarray:
+    """The declared efficiency in each period, one if there is none, and zero unless it is live throughout."""
+    table, edges, starts = np.nan_to_num(declared, nan=1), geometry.declared.edges, survey.channels.starts
+    if not len(edges):
+        return table
+    first = np.searchsorted(edges, starts, side="right")
+    last = np.maximum(np.searchsorted(edges, starts + 2.0**survey.channels.shift), first)
+    return np.stack([table[a : b + 1].min(axis=0) for a, b in zip(first, last, strict=True)])
+
+
+def _shared_hits(survey: Survey, geometry: Geometry) -> float:
+    """Roughly, the share of a segment's hits that a given neighbour has too."""
+    (far, near), chance = survey.first_dt.sum(axis=1), geometry.p_2mu_expected
+    hits = survey.channels.columns["hits"].sum() * geometry.degree.mean() / 2
+    return float(np.clip((near - far * chance / (1 - chance)) / max(hits, 1), 0, 1))
+
+
+def _without_uneven_noise(hits: np.ndarray, noise: np.ndarray, exposure: np.ndarray, window_ratio: float) -> np.ndarray:
+    """Noisy channels would pass for efficient ones. Even noise stays, since whole counts say more about dead ones."""
+    expected = expected_hits(noise, exposure)
+    excess = ((noise - expected) ** 2 - expected).sum()
+    if excess < 5 * np.sqrt(2 * (expected**2).sum() + 1) or window_ratio**2 * excess < 0.03 * hits.sum():
+        return hits
+    # Scaled to counts that scatter as much, in proportion, as the difference does.
+    net = np.maximum(hits - window_ratio * noise, 0)
+    return net * net.sum() / max(hits.sum() + window_ratio**2 * noise.sum(), 1)
+
+
+def _steady(
+    hits: np.ndarray, exposure: np.ndarray, is_declared: np.ndarray, shared: float, geometry: Geometry
+) -> _Steady:
+    share = exposure / np.maximum(exposure.max(axis=1, keepdims=True), 1e-30)
+    # A sub-unit with no hit has no exposure either, and may be dead as a whole.
+    usable = (share > 0.2) | ~exposure.any(axis=1, keepdims=True)
+    # The flags compare plain counts, so the time that a channel was not live is filled at its surroundings' rate.
+    around = filled(hits / np.maximum(share, 0.2), usable & (share > 0.8), geometry)
+    dead = find_dead(np.rint(hits + np.where(share < 0.8, 1 - share, 0) * around).astype(int), usable, geometry)
+    light = find_illumination(hits * ~dead, exposure * ~dead, shared, geometry)
+    judged = exposure * light.hits * light.is_known[:, None] * ~dead.all(axis=1, keepdims=True)
+    found = find_efficiencies(hits, judged)
+    ordinary = (hits * ~dead).sum(axis=1) / np.maximum((exposure * light.hits * ~dead).sum(axis=1), 1e-30)
+    own = hits / np.maximum(exposure * ordinary[:, None], 1e-3)
+    dead |= found.chance_dead > SURE
+    found.value[is_declared] = 1
+    return _Steady(dead, light.particles, np.where(dead, own, light.hits * found.rate), found)
+
+
+def find_state(survey: Survey, geometry: Geometry, window_ratio: float, search: bool) -> State:
+    """Without ``search`` every channel is taken to be as declared, and only the illumination is measured."""
+    declared, shape = geometry.declared.efficiency(survey.modules), survey.occupancy.shape
+    shared, columns = _shared_hits(survey, geometry), survey.channels.columns
+
+    def by_subunit(table: np.ndarray) -> np.ndarray:
+        return table.reshape(len(table), -1, geometry.n)
+
+    hot = find_hot(survey.occupancy.reshape(-1, geometry.n), geometry) & search
+    given = by_subunit(declared_by_period(declared, survey, geometry)) * ~hot
+    hits, exposure = (by_subunit(survey.channels.dense(name)) for name in ("hits", "exposure"))
+    hits *= given > 0
+    exposure *= given / EXPOSURE_UNIT
+    live, burst = np.ones((1, *hot.shape), dtype=np.float32), np.zeros((1, *hot.shape), dtype=bool)
+    if not search:
+        light = find_illumination(hits.sum(axis=0, dtype=float), exposure.sum(axis=0, dtype=float), shared, geometry)
+        never, always = np.zeros(shape, dtype=bool), np.ones((1, *shape), dtype=np.float32)
+        return State(
+            declared, never, never, always[0], always, never[None], light.particles.reshape(shape), 0 * never, 0
+        )
+
+    if len(hits) > 1 and (loud := bursts(hits, exposure, geometry)).any():
+        burst, hits, exposure = loud, hits * ~loud, exposure * ~loud
+    total = hits.sum(axis=0, dtype=float)
+    if "noise" in columns:
+        noise = (by_subunit(survey.channels.dense("noise")) * (exposure > 0)).sum(axis=0, dtype=float)
+        total = _without_uneven_noise(total, noise, exposure.sum(axis=0, dtype=float), window_ratio)
+    is_declared = by_subunit(declared > 0).sum(axis=0) > 0
+    steady, chance = _steady(total, exposure.sum(axis=0, dtype=float), is_declared, shared, geometry), None
+    for _ in range(_ROUNDS):
+        if (better := find_outages(hits, exposure * steady.rate.astype(np.float32), chance)) is None:
+            break
+        chance = better
+        steady = _steady(total, np.einsum("pus,pus->us", exposure, chance).astype(float), is_declared, shared, geometry)
+    if chance is not None:
+        live = np.where(chance < 1 - SURE, np.float32(0), np.where(chance > SURE, np.float32(1), chance))
+    if (silent := silent_subunits(hits, geometry)).any():
+        live = live * ~silent[..., None]
+    masked, found = by_subunit(declared == 0).all(axis=0), steady.efficiencies
+    return State(
+        declared,
+        (steady.dead & ~masked & ~hot).reshape(shape),
+        hot.reshape(shape),
+        found.value.reshape(shape),
+        live.reshape(-1, *shape),
+        burst.reshape(-1, *shape),
+        steady.light.reshape(shape),
+        (found.chance_dead * ~steady.dead).reshape(shape),
+        found.unseen,
+    )
