@@ -5,6 +5,8 @@ channels:
 dependencies:
   - python >=3.11,<3.14
   - awkward >=2.10
+  - h5py >=3.11
+  - hdf5plugin >=5
   - jinja2 >=3.1
   - matplotlib-base >=3.9
   - numba >=0.61
@@ -14,6 +16,7 @@ dependencies:
   - pyyaml >=6
   - scipy >=1.14
   - uproot >=5.7.6
+  - zstandard
   - pip
   - pip:
       - correctionlib >=2.7

@@ -4,16 +4,26 @@ from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.config.detector import Detector
 from cornerclip.config.schema import Analysis
 from cornerclip.config.source import Input
+from cornerclip.pipeline.counts import survey_batch
 from cornerclip.pipeline.plateau import calibrate_all
+from cornerclip.reading.ledger import copies
 from cornerclip.storage import cache
-from cornerclip.storage.manifest import file_records
+from cornerclip.storage.manifest import file_records, holds_any
 
 
 def main(job: Job) -> None:
     settings, files = job.params.settings, file_records(job.input.hits)
     source = Input(files=[file.path for file in files], **settings["source"])
     detector, analysis = Detector(**settings["detector"]), Analysis(**settings["analysis"])
-    calibration = calibrate_all(map(cache.load, job.input.counts), files, source, detector, analysis)
+    # A batch's own count could not know that another batch holds some of its files too.
+    left_out = copies(files)
+    surveys = (
+        survey_batch(hits, detector, analysis.signal_window_ns, left_out=left_out)
+        if holds_any(hits, left_out)
+        else cache.load(counts)
+        for hits, counts in zip(job.input.hits, job.input.counts, strict=True)
+    )
+    calibration = calibrate_all(surveys, files, source, detector, analysis)
     job.log(f"{calibration.plateau}; cut in use: {calibration.cut_ns} ns")
     cache.save(job.output[0], calibration)
 

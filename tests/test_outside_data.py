@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import uproot
+import yaml
 from pytest import approx
 
 from cornerclip import CornerclipError
@@ -10,16 +11,57 @@ from cornerclip.cli import main
 from cornerclip.config.loading import check_config, read_yaml
 from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
-from harness import ROOT, analyse, codes, config_for, topology
+from harness import ROOT, analyse, codes, config_for, stored_lists, topology
 
 
-def config_of(outside, name):
+def config_of(outside, folder, name="config"):
     """The folder's own config, with its paths moved to where the folder is."""
-    config = read_yaml(outside / name / "config.yaml")
-    config["input"]["files"] = [str(outside / name / path.rpartition("/")[2]) for path in config["input"]["files"]]
+    config = read_yaml(outside / folder / f"{name}.yaml")
+    config["input"]["files"] = [str(outside / folder / path.rpartition("/")[2]) for path in config["input"]["files"]]
     for key in {"modules", "channel_map"} & config["detector"].keys():
-        config["detector"][key] = str(outside / name / config["detector"][key].rpartition("/")[2])
+        config["detector"][key] = str(outside / folder / config["detector"][key].rpartition("/")[2])
     return config
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("packed_words", (993, 518, 478)),
+        ("free_running", (6806, 488, 287)),
+        ("geant4_ntuple", (1448, 288, 161)),
+        ("column_a_channel", (0, 28, 16)),
+        ("no_timing", (15012, 2674, 719)),
+    ],
+)
+def test_acquisition_files(outside, name, expected):
+    assert topology(analyse(config_of(outside, "daq", name)).summary) == expected
+
+
+def test_time_stamps_without_a_gap(outside):
+    assert "one_row_events" in codes(
+        analyse(config_of(outside, "daq", "free_running"), input={"event_gap_ns": None}).summary
+    )
+
+
+def test_a_janus_list_has_four_triggers_and_no_times(outside):
+    path, detector = outside / "daq/janus_list.txt", {"segments_per_subunit": 64}
+    lists, _ = stored_lists(config_for(path, {"event": "TrgID", "channel": "Ch", "time": "LG"}, detector))
+    assert [(row["event"], row["segment"]) for row in lists] == [(event, list(range(64))) for event in range(4)]
+    with pytest.raises(CornerclipError, match="holds no times"):
+        analyse(config_for(path, {"event": "TrgID", "channel": "Ch", "time": "ToA_LSB"}, detector))
+
+
+def test_short_rows_are_refused(outside):
+    with pytest.raises(CornerclipError, match=r"6 fields where the header has 7.*cannot be known"):
+        analyse(config_for(outside / "daq/short_rows.txt", {"channel": "ToT", "time": "ToA"}))
+    with pytest.raises(SystemExit, match="cannot be known"):
+        main(["inspect", str(outside / "daq/short_rows.txt")])
+
+
+def test_a_ranged_double32(outside):
+    lists, _ = stored_lists(config_for(outside / "daq/double32.root", {"channel": "channel", "time": "time"}))
+    times = [time for row in lists for time in row["time_ns"]]
+    assert (min(times), max(times)) == (500, 759)
 
 
 def test_geant4(outside):
@@ -73,7 +115,9 @@ def test_the_adst_stand_in(outside):
 def test_the_real_adst(outside, capsys):
     path = str(outside / "adst/real_no_umd.root")
     main(["inspect", path])
-    assert "event.fSDEvent.fStations.fTraces/fVEMPeak" in capsys.readouterr().out
+    listed = capsys.readouterr().out
+    assert "event.fSDEvent.fStations.fTraces/fVEMPeak" in listed
+    assert yaml.safe_load(listed)["input"]["columns"]["axis"] == "event.fSDEvent.fSdRecShower.fAxisCoreCS"
     with pytest.raises(CornerclipError, match="holds no UMD data"):
         analyse(read_yaml(ROOT / "config/examples/adst.yaml"), input={"files": [path]}, detector={"modules": None})
 

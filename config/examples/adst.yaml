@@ -1,7 +1,7 @@
 # Auger ADST files, read without Offline or ROOT.
 #
 # Names down to fCounters.fModules, and the axis, are those of a real ADST. The members below fModules
-# are not public: these are a stand-in's. `cornerclip inspect FILE` lists those in your files.
+# are not public, so those here are guesses. `cornerclip inspect FILE` lists those in your files.
 # A slash steps from a branch into the members of its objects.
 output: results/adst
 
@@ -15,7 +15,7 @@ detector:
   readout_window_ns: [0, 6400]
   # Columns module and azimuth_deg. A module is named counter/module, such as 101764/101.
   modules: modules.csv
-  # channel_map: map.csv    # unless the channel ids run in the order of the strips
+  # channel_map: map.csv    # if you use the channel's own id, which need not run in the order of the strips
 
 input:
   files: [adst/*.root]
@@ -24,10 +24,15 @@ input:
     module:
       - event.fMDEvent.fCounters.fId
       - event.fMDEvent.fCounters.fModules/fId
-    channel: event.fMDEvent.fCounters.fModules/fChannels/fId
+    # The scintillator's id, not the channel's: it tells which strips are neighbours.
+    channel: event.fMDEvent.fCounters.fModules/fChannels/fScintillatorId
+    masked: event.fMDEvent.fCounters.fModules/fChannels/fMasked
     trace: event.fMDEvent.fCounters.fModules/fChannels/fTrace
     axis: event.fSDEvent.fSdRecShower.fAxisCoreCS
+    epoch: event.fSDEvent.fSdGPSSecond
   units: {time: sample}
+  select: ["event.fMDEvent.fCounters.fModules/fRejected == 0"]
+  carry: [event.fSDEvent.fSdRecShower.fEnergy]
 
 # analysis:
 #   signal_window_ns: [1900, 2900]    # where muons arrive; read it off figures/hit_times.png

@@ -1,5 +1,6 @@
 """Bad input names the file, the cause and the cure."""
 
+import gzip
 from pathlib import Path
 
 import numpy as np
@@ -103,3 +104,40 @@ def test_unreadable_files_stop_the_run_or_are_left_out_whole(here):
     assert topology(summary) == (1, 1, 1)
     assert {file["path"] for file in summary["provenance"]["skipped"]} == {f"{cause}.root" for cause in causes}
     assert "files_skipped" in codes(summary)
+
+
+@pytest.mark.parametrize(
+    ("code", "cause"),
+    [
+        ("def reed(path): pass", r"mine\.py has no function read"),
+        ("def read(path):\n    yield {'event': 1 // 0}", r"mine\.py, line 2\): ZeroDivisionError"),
+        ("def read(path:", "SyntaxError"),
+        ("def read(path):\n    yield [1, 2]", "it gave a list"),
+        ("def read(path):\n    yield dict(event=[1], channel=[1, 2], time=[1])", "unequal length: time 1, event 1, ch"),
+        ("def read(path):\n    yield dict(event=[1], strip=[1], time=[1])", "no column 'channel'"),
+    ],
+)
+def test_a_faulty_reader(here, code, cause):
+    Path("mine.py").write_text(code)
+    Path("run.bin").write_bytes(bytes(8))
+    with pytest.raises(CornerclipError, match=rf"run\.bin: .*{cause}"):
+        analyse(config_for("run.bin", reader="mine.py"))
+
+
+def test_a_reader_may_reuse_its_buffers_and_yield_an_event_at_a_time(here):
+    Path("mine.py").write_text(
+        "import numpy\ndef read(path):\n    channel = numpy.zeros(2, int)\n    for event in range(5):\n"
+        "        channel[:] = 0, event + 1\n        yield dict(event=event, channel=channel, time=[1.0, 2.0])"
+    )
+    Path("run.bin").write_bytes(b"")
+    assert topology(analyse(config_for("run.bin", reader="mine.py")).summary) == (0, 5, 1)
+
+
+def test_a_sound_file_of_another_kind_is_named(here):
+    np.save("a.npy", np.zeros(3))
+    Path("a.root.gz").write_bytes(gzip.compress(Path(write_tree("a.root", HITS)).read_bytes()))
+    Path("a.bin").write_bytes(bytes(range(256)))
+    for name, kind in (("a.npy", "NumPy.*input.reader"), ("a.bin", "binary.*input.reader"), ("a.root.gz", "Unpack")):
+        with pytest.raises(CornerclipError, match=kind) as refusal:
+            analyse(config_for(name))
+        assert "damaged" not in str(refusal.value)

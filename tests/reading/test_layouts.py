@@ -5,11 +5,9 @@ from tempfile import TemporaryDirectory
 
 import awkward as ak
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 import uproot
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -21,99 +19,42 @@ from harness import (
     codes,
     config_for,
     numbers,
+    stored_lists,
     topology,
     toy_rows,
     write_tree,
     write_trees,
 )
+from shapes import FULL, ROLES, grouped, rntuple, shapes
 
-FULL = COLUMNS | {"module": "module"}
 DETECTOR = {"segments_per_subunit": 6, "subunits_per_module": 2, "sample_ns": 2}
-
-
-def grouped(flat, *keys):
-    """Lists of the rows that agree in ``keys``, in order of first appearance."""
-    members = {}
-    for row, key in enumerate(zip(*(flat[key] for key in keys), strict=True)):
-        members.setdefault(key, []).append(row)
-    lists = {name: [column[rows].tolist() for rows in members.values()] for name, column in flat.items()}
-    return lists | {key: np.array([own[0] for own in lists[key]]) for key in keys}
-
-
-def rntuple(path, branches):
-    with uproot.recreate(path) as file:
-        file["hits"] = {name: ak.Array(values) for name, values in branches.items()}
-
-
-def layouts(flat, folder):
-    """Write each layout in turn, and yield the changes that its config needs."""
-    path, by_event, by_module = folder / "data", grouped(flat, "event"), grouped(flat, "event", "module")
-    write_tree(path, flat, basket=7)
-    yield "flat", {}
-    write_tree(path, by_event, basket=2)
-    yield "an entry an event", {"columns": {key: key for key in ("module", "channel", "time")}}
-    write_tree(path, by_module, basket=3)
-    yield "an entry a module", {}
-    rntuple(path, flat)
-    yield "flat RNTuple", {}
-    nested = grouped(
-        {key: np.array(value, dtype=object) for key, value in by_module.items() if key in ("event", "module")}
-        | {"row": np.arange(len(by_module["event"]))},
-        "event",
-    )
-    rntuple(
-        path,
-        {"event": nested["event"].astype(int), "module": nested["module"]}
-        | {key: [[by_module[key][row] for row in rows] for rows in nested["row"]] for key in ("channel", "time")},
-    )
-    yield "vectors of vectors", {}
-    rntuple(path, {"hit": ak.zip({key: by_event[key] for key in ("module", "channel", "time")})})
-    yield "objects", {"columns": {key: f"hit/{key}" for key in ("module", "channel", "time")}}
-    write_tree(path, flat | {"event": [f"run é {event}" for event in flat["event"]]}, basket=11)
-    yield "string ids", {}
-    write_tree(path, flat | {"run": flat["event"] // 3, "event": flat["event"] % 3})
-    yield "ids in parts", {"columns": FULL | {"event": ["run", "event"]}}
-    write_tree(path, flat | {"time": flat["time"].astype(np.uint64) + np.uint64(2**63 + 2**32 - 9)})
-    yield "64-bit time stamps", {}
-    write_tree(path, flat | {"time": (flat["time"] // 2).astype(np.uint8)})
-    yield "unsigned samples", {"units": {"time": "sample"}}
-    write_tree(path, flat | {"time": (flat["time"] - 20) * 1e-9})
-    yield "seconds", {"units": {"time": "s"}}
-    pq.write_table(pa.table(flat), path, row_group_size=9)
-    yield "flat Parquet", {}
-    pq.write_table(pa.table(by_module), path)
-    yield "jagged Parquet", {}
-    path.write_text("\n".join([",".join(flat), *(",".join(map(str, row)) for row in zip(*flat.values(), strict=True))]))
-    yield "CSV", {}
-    by_channel = grouped(flat, "event", "module", "channel")
-    ones = [sorted({time // 2 + i for time in times for i in range(5)}) for times in by_channel.pop("time")]
-    traces = {"columns": {key: key for key in ("event", "module", "channel", "trace")}, "units": {"time": "sample"}}
-    write_tree(path, by_channel | {"trace": ones})
-    yield "lists of ones", traces
-    write_tree(path, by_channel | {"trace": np.array([np.isin(np.arange(64), own) for own in ones], dtype=np.uint8)})
-    yield "fixed-size traces", traces
-
-
 HIT = st.tuples(st.integers(0, 9), st.integers(0, 1), st.integers(0, 11), st.integers(0, 1), st.integers(0, 4))
 
 
-@settings(max_examples=12)
-@given(
-    st.lists(HIT, min_size=25, max_size=70, unique_by=lambda hit: hit[:4]),
-    st.booleans(),
-    st.sampled_from([None, 1, 3, 10]),
-)
-def test_every_layout_row_order_and_chunk_size(hits, in_order, chunk_size):
+def without_ids(lists):
+    """Hit lists as they are whatever their events are called, and whenever their clocks start."""
+    return sorted(
+        (row["module"], row["segment"], np.round(np.subtract(row["time_ns"], min(row["time_ns"])), 6).tolist())
+        for row in lists
+    )
+
+
+@pytest.mark.parametrize(("chunk_size", "in_order"), [(None, False), (3, True), (10, False)])
+@settings(max_examples=2, phases=[Phase.generate])
+@given(st.lists(HIT, min_size=25, max_size=70, unique_by=lambda hit: hit[:4]))
+def test_every_shape_row_order_and_chunk_size(chunk_size, in_order, hits):
     rows = [(event, module, channel, 60 * late + 2 * tick, 1) for event, module, channel, late, tick in hits]
     rows = sorted(rows) if in_order else rows
-    expected = plain_loop.count(rows, 6, cut=4)
-    flat = dict(zip(("event", "module", "channel", "time"), np.array(rows).T.copy(), strict=False))
-    with TemporaryDirectory() as name:
-        for layout, changes in layouts(flat, Path(name)):
-            source = {"columns": FULL, "chunk_size": chunk_size} | changes
-            config = config_for(Path(name, "data"), detector=DETECTOR, analysis={"dt_cut_ns": 4}, **source)
-            counts = analyse(config).summary["counts"]
-            assert {key: counts[key] for key in expected} == expected, layout
+    flat = dict(zip(ROLES, np.array(rows).T.copy(), strict=False))
+    by_module = grouped(dict(zip(ROLES, np.array(sorted(rows)).T, strict=False)), "event", "module")
+    lists = zip(by_module["module"], by_module["channel"], by_module["time"], strict=True)
+    expected = without_ids({"module": str(module), "segment": own, "time_ns": times} for module, own, times in lists)
+    with TemporaryDirectory() as folder:
+        for shape, keys in shapes(flat, folder):
+            config = config_for(detector=DETECTOR, analysis={"dt_cut_ns": 4}, chunk_size=chunk_size, **keys)
+            assert without_ids(stored_lists(config, threads=1 + (chunk_size == 10))[0]) == expected, shape
+        counts, by_hand = analyse(config).summary["counts"], plain_loop.count(rows, 6, cut=4)
+    assert {key: counts[key] for key in by_hand} == by_hand
 
 
 @pytest.fixture(scope="module")
@@ -162,9 +103,9 @@ def test_an_axis_and_module_azimuths(rows, reference, tmp_path):
 
 
 def test_odd_paths_repeats_and_empty_files(rows, reference, here):
-    for folder in ("día 1: a", "día [2]"):
+    for first_event, folder in ((0, "día 1: a"), (10**6, "día [2]")):
         Path(folder).mkdir()
-        write_tree(Path(folder, "run.root"), rows)
+        write_tree(Path(folder, "run.root"), rows | {"event": rows["event"] + first_event})
     write_tree("empty.root", {name: column[:0] for name, column in rows.items()})
     Path("link.root").symlink_to("día 1: a/run.root")
     summary = analyse(

@@ -1,5 +1,7 @@
 """Tables as people type and export them."""
 
+import gzip
+import random
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +11,9 @@ from cornerclip import CornerclipError
 from cornerclip.config.detector import Detector
 from cornerclip.reading.channel_map import Span, Wire, read_channel_map
 from cornerclip.reading.detector_tables import read_module_azimuths
+from cornerclip.reading.formats.table import Request
 from cornerclip.reading.wiring import Wiring
-from harness import analyse, config_for, numbers
+from harness import COLUMNS, analyse, config_for, numbers, stored_lists
 
 FORMS = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
@@ -85,3 +88,79 @@ def test_faulty_maps_name_the_cause(here, text, cause):
     Path("map.csv").write_text(text)
     with pytest.raises(CornerclipError, match=f"map.csv.*{cause}"):
         Wiring(Detector(segments_per_subunit=4, channel_map="map.csv"))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("event,channel,time,flag\n1,2,3\n1,2,3\n", "line 2: has 3 fields where the header has 4. Which column"),
+        ("event channel time flag\n1 2 3 4\n1 3 4\n", "line 3: has 3 fields"),
+        ("event,channel,time\n1,2,3\n\n1,2,3,4\n", "line 4: has 4 fields"),
+        ('event,channel,time,note\n1,2,3,"a\n1,3,4,b\n', "line 2: .*unclosed quote"),
+        ("event,channel,time\n# a note\n1,2,3\n1,3,4 ns\n", "line 4: time is '4 ns'"),
+        ("1,2,3\n1,3,4\n", "no header.*input.header"),
+        ("event,channel,time\n1,2," + "3" * 2**20, "line over the limit"),
+    ],
+    ids=lambda text: text[:30],
+)
+def test_faulty_hit_tables_name_the_cause(here, text, cause):
+    Path("a.csv").write_text(text)
+    with pytest.raises(CornerclipError, match=f"a.csv.*{cause}"):
+        stored_lists(config_for("a.csv"))
+
+
+@pytest.mark.parametrize(
+    ("text", "short_rows"),
+    [
+        ("event channel time comment\n1 2 3\n1 3 4 odd\n", 0),
+        ('event,channel,time,note\n1,2,3,"two\nlines, 5"\n1,3,4\n', 0),
+        ("event,channel,time\n1,2,3\nevent,channel,time\n1,3,4,\n", 0),
+        ('"event", "channel", "time"\r"1", "2", "3"\r"1", "3", +4', 0),
+        ("event,channel,time,flag\n1,2,3,1\n1,3,4\n", 1),
+    ],
+)
+def test_ragged_tables_that_can_mean_only_one_thing(here, text, short_rows):
+    Path("a.csv").write_bytes(text.encode())
+    lists, flow = stored_lists(config_for("a.csv"))
+    assert ([(row["segment"], row["time_ns"]) for row in lists], flow["short_rows"]) == ([([2, 3], [3, 4])], short_rows)
+
+
+@pytest.mark.parametrize("form", [*FORMS, "Janus"])
+def test_lines_may_be_cut_into_pieces_anywhere(here, monkeypatch, form):
+    rows = "".join(f"{i // 3},{i % 7},{i}.5\n" for i in range(40))
+    Path("clean.csv").write_text("event,channel,time\n" + rows)
+    expected = [row | {"file": "a.csv"} for row in stored_lists(config_for("clean.csv"))[0]]
+    continued = "".join(f"{'' if i % 3 else i // 3:>5} {i % 7} {i}.5\n" for i in range(40))
+    Path("a.csv").write_bytes(
+        FORMS.get(form, lambda _: f"event channel time\n{continued}".encode())("event,channel,time\n" + rows)
+    )
+    monkeypatch.setattr(Request, "chunk_bytes", 46)
+    assert stored_lists(config_for("a.csv"), threads=2)[0] == expected
+
+
+def test_any_text_gives_a_result_or_a_named_error(here):
+    seeds = [
+        b"# run 7\nevent,channel,time\n-,-,ns\n1,2,3.5\n1,3,4e1\n2,3,nan\n",
+        b'event;channel;time\n"a";2;3,5\n"b";"[1, 2]";"[3, 4]"\n',
+        b"#vector_separator 59\n#column int event\n#column int[] channel\n#column int[] time\n1,2;3,4;5\n",
+        b"event channel time\n    1 2 3\n      3 -\n    2 4 2024-01-01\n",
+        b"channel,segment,masked,efficiency,epoch_from\n1,0,0,0.5,\n2,1,1,,7\n",
+    ]
+    pieces = [*(bytes([byte]) for byte in b',;\t "#\n\r-.[]0x9e\0\xff'), b"9" * 30, b"\xff\xfe", b"1e999", b""]
+    rng, results = random.Random(1), 0
+    for _ in range(700):
+        content = bytearray(seed := rng.choice(seeds))
+        for _ in range(rng.choice([1, 1, 2, 4, 30])):
+            at = rng.randrange(len(content) + 1)
+            content[at : at + rng.choice([0, 1, 1, 9])] = rng.choice(pieces)
+        packed = gzip.compress(content)
+        Path("a.csv").write_bytes(rng.choice([content] * 8 + [packed, packed[:-9]]))
+        try:
+            if b"segment" in seed:
+                Wiring(Detector(channel_map="a.csv"))
+            else:
+                stored_lists(config_for("a.csv", header=rng.choice(["auto"] * 4 + [list(COLUMNS)])))
+            results += 1
+        except CornerclipError as error:
+            assert "a.csv" in str(error) or "holds no hit lists" in str(error)
+    assert results > 50

@@ -1,36 +1,50 @@
 """The measurement on arrays in memory, and hit lists read back, with no Snakemake."""
 
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import awkward as ak
-import numpy as np
 import pyarrow as pa
 
+from cornerclip.common.hits import HitLists
 from cornerclip.config.loading import check_config
 from cornerclip.errors import CornerclipError
 from cornerclip.pipeline.estimates import Result
 from cornerclip.pipeline.in_memory import measure_lists
-from cornerclip.reading.assembly import Assembler
-from cornerclip.reading.flattening import Flattener
-from cornerclip.reading.ledger import FileRecord, require_hits
-from cornerclip.reading.rows import by_event
-from cornerclip.reading.source import Chunk
+from cornerclip.reading.formats.arrays import Arrays, as_awkward
+from cornerclip.reading.ledger import copies, require_hits
+from cornerclip.reading.reader import Reader
+from cornerclip.reading.streams import Setup
 from cornerclip.reading.wiring import Wiring
 from cornerclip.storage.hitlists import row_groups, to_tables
-from cornerclip.storage.manifest import NAME, read_manifest
+from cornerclip.storage.manifest import NAME, file_records, read_manifest
 
 
 def _awkward(name: str, values: Any) -> Any:
-    if hasattr(values, "to_numpy") and not isinstance(values, ak.Array):  # a pandas or Arrow column
-        values = np.asarray(values)
     try:
-        return ak.Array(values.tolist() if isinstance(values, np.ndarray) and values.dtype == object else values)
+        return as_awkward(values)
     except (TypeError, ValueError):
         raise CornerclipError(
             f"measure: {name} must be an array or a list, with a value per hit or per event."
         ) from None
+
+
+class _Kept:
+    """Takes the reader's hit lists."""
+
+    def __init__(self) -> None:
+        self.lists: list[HitLists] = []
+
+    def add(self, hits: HitLists | None, roster: HitLists | None) -> None:
+        self.lists += [hits] if hits else []
+
+    def commit(self) -> None:
+        pass
+
+    def roll_back(self) -> None:
+        self.lists = []
 
 
 def measure(
@@ -78,17 +92,11 @@ def measure(
     section["units"] = {"time": "ns", "angle": "deg"}
     content = {"input": section, "detector": dict(detector or {}), "analysis": dict(analysis or {}), "seed": seed}
     config = check_config(content, "measure")
-    source, wiring = config.source, Wiring(config.detector)
-    wiring.check_epochs(source)
-
-    flatten = Flattener(source.columns, [], source.carry, source, config.detector)
-    rows, flow = flatten(Chunk(0, arrays))
-    hits, counted = Assembler(source, wiring, flatten.module_labels)(by_event(rows))
-    flow.update(counted)
-    files = [FileRecord("arrays", flow)]
+    kept = _Kept()
+    reader = Reader(Setup(config.source, Wiring(config.detector)), kept, most_rows=sys.maxsize)
+    files = [reader.read_open(Arrays(arrays)).record("arrays")]
     require_hits(files)
-    assert hits
-    return measure_lists(lambda: [hits], files, config)
+    return measure_lists(lambda: kept.lists, files, config)
 
 
 def read_hit_lists(folder: str | Path) -> Any:
@@ -97,10 +105,10 @@ def read_hit_lists(folder: str | Path) -> Any:
     The fields are ``file``, ``event``, ``module``, the lists ``segment`` and ``time_ns``, and what else was stored.
     """
     manifests = [path for path in sorted(Path(folder).rglob(NAME)) if not path.parent.name.endswith(".partial")]
-    parts = []
+    parts, left_out = [], copies(file_records(manifest.parent for manifest in manifests))
     for manifest in manifests:
         files = pa.array([file.path for file in read_manifest(manifest.parent).files])
-        for load in row_groups(manifest.parent, with_ids=True):
+        for load in row_groups(manifest.parent, with_ids=True, left_out=left_out):
             hits = load()
             lists, flat = to_tables(hits)
             fields = {

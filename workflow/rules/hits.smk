@@ -29,5 +29,6 @@ rule hit_lists:
     params:
         files=lambda wildcards: list(plan.batches[wildcards.batch].files),
         settings=lambda _: plan.settings("source", "detector", without=NOT_READ),
+        silent_modules=plan.config.counting.silent_modules,
     script:
         "../../scripts/hit_lists.py"

@@ -19,7 +19,8 @@ def _parser() -> argparse.ArgumentParser:
     init = commands.add_parser("init", help="write a config and a Snakefile, so that plain snakemake works")
     init.add_argument("folder", nargs="?", default=".", type=Path)
     inspect = commands.add_parser("inspect", help="list a file's branches and print a starter config")
-    inspect.add_argument("file", type=Path, help="ROOT, Parquet or CSV")
+    inspect.add_argument("file", type=Path, help="ROOT, Parquet, HDF5 or a text table")
+    inspect.add_argument("--reader", help="your own Python file that reads it, as for input.reader")
     inspect.add_argument("--tree", help="look at this tree only")
     commands.add_parser("warm-up", help="compile the kernels now, rather than in the first run")
     return parser
@@ -40,8 +41,14 @@ def _dispatch(arguments: Sequence[str]) -> None:
         from cornerclip.cli.listing import describe_file, listing_lines
         from cornerclip.cli.starter import starter_config
 
-        trees = describe_file(options.file, options.tree)
-        print(*listing_lines(options.file, trees), "", *starter_config(options.file, trees), sep="\n", flush=True)
+        trees = describe_file(options.file, options.tree, options.reader)
+        print(
+            *listing_lines(options.file, trees),
+            "",
+            *starter_config(options.file, trees, options.reader),
+            sep="\n",
+            flush=True,
+        )
     else:
         from cornerclip.cli.warm_up import warm_up
 

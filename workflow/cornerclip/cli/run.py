@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from cornerclip.cli.init import INCLUDE
 from cornerclip.cli.locations import snakefile, workflow_root
-from cornerclip.common.encoding import detect_encoding, open_text
+from cornerclip.common.encoding import is_plain_utf8, open_text
 from cornerclip.common.scratch import redirect_caches
 from cornerclip.config.loading import read_yaml
 from cornerclip.storage.atomic import write_text
@@ -22,7 +22,7 @@ def _readable_by_snakemake(name: str) -> str:
     """Snakemake opens a config itself, as UTF-8, and its complaints name no line. So we look first."""
     path = Path(name)
     read_yaml(path)
-    if detect_encoding(path).startswith("utf-8"):
+    if is_plain_utf8(path):
         return name
     with open_text(path) as stream:
         text = stream.read()

@@ -53,6 +53,11 @@ def fold_dphi_deg(difference_deg: np.ndarray) -> np.ndarray:
     return np.abs(signed_dphi_deg(difference_deg))
 
 
+def folded_zenith_deg(zenith_deg: np.ndarray) -> np.ndarray:
+    """An upward particle crosses the segments as a downward one does."""
+    return np.minimum(zenith_deg, np.abs(180 - zenith_deg))
+
+
 class LiveSpan(NamedTuple):
     """A segment that the channel map declares live for ``epoch_from`` ≤ epoch < ``epoch_to``."""
 

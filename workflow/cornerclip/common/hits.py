@@ -1,7 +1,7 @@
 """Hit lists in memory: the one input of the analysis."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -56,6 +56,27 @@ class HitLists:
     def module_index(self, names: tuple[str, ...]) -> np.ndarray:
         """Each list's module as a position in ``names``."""
         return positions(self.module_names, names).take(self.module)
+
+    def take(self, lists: np.ndarray) -> "HitLists":
+        """The lists at these positions."""
+        hits, truth, masks = _members(self.n_hits, lists), self.truth, self.masks
+        per_list = ("file", "event", "module", "block", "n_hits", "zenith_deg", "dphi_deg", "event_label", "epoch")
+        arrays = {name: getattr(self, name) for name in per_list}
+        return replace(
+            self,
+            **{name: values[lists] for name, values in arrays.items() if values is not None and len(values)},
+            segment=self.segment[hits],
+            time_ns=self.time_ns[hits],
+            truth=truth and Truth(truth.particle[hits], truth.subunit_particles[hits], truth.n_missed[lists]),
+            carried={name: values[lists] for name, values in self.carried.items()},
+            masks=masks and Masks(masks.n_masked[lists], masks.segment[_members(masks.n_masked, lists)]),
+        )
+
+
+def _members(lengths: np.ndarray, lists: np.ndarray) -> np.ndarray:
+    """The positions of the elements of some lists."""
+    own = lengths[lists]
+    return np.repeat(np.cumsum(lengths)[lists] - np.cumsum(own), own) + np.arange(own.sum())
 
 
 def positions(some: tuple[str, ...], among: tuple[str, ...]) -> np.ndarray:

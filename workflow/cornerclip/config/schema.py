@@ -83,6 +83,7 @@ class Analysis(Section):
 class Counting(Section):
     correction: PlainPath | None = None
     confidence: Annotated[float, Field(gt=0, lt=1)] = 0.6827
+    silent_modules: bool = False
 
 
 class Validation(Section):

@@ -23,7 +23,6 @@ def tally_batch(
 ) -> Tally | None:
     views = list(views_of(calibration))
     threads = min(threads, max(_MOST_CELLS // ((calibration.grid.size + 1 if calibration.grid else 1) * len(views)), 1))
-    parts = share_out(
-        partial(tally_hits, calibration=calibration, views=views), folder, calibration.files, threads, progress
-    )
+    count = partial(tally_hits, calibration=calibration, views=views)
+    parts = share_out(count, folder, calibration.files, threads, progress, calibration.copies)
     return reduce(operator.add, parts) if parts else None

@@ -3,14 +3,44 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from cornerclip.common.hits import HitLists
 from cornerclip.config.detector import Detector
 from cornerclip.config.source import Input
 from cornerclip.reading.ledger import FileRecord
 from cornerclip.reading.reader import Reader
+from cornerclip.reading.roster import modules_in
+from cornerclip.reading.silent import Seen, note_modules
+from cornerclip.reading.streams import Setup
 from cornerclip.reading.wiring import Wiring
 from cornerclip.storage.atomic import staged
 from cornerclip.storage.hitlists import HitListWriter
-from cornerclip.storage.manifest import Manifest, write_manifest
+from cornerclip.storage.manifest import Manifest, Roster, write_manifest
+
+
+class _Folder:
+    """Takes the reader's hit lists and rosters."""
+
+    def __init__(self, path: Path) -> None:
+        self.hits, self.roster = HitListWriter(path), HitListWriter(path, "roster")
+        self.modules: dict[str, Seen] = {}
+        self._pending: dict[str, Seen] = {}
+
+    def add(self, hits: HitLists | None, roster: HitLists | None) -> None:
+        if hits:
+            self.hits.add(hits)
+        if roster:
+            self.roster.add(roster)
+            note_modules(self._pending, modules_in(roster))
+
+    def commit(self) -> None:
+        self.hits.commit()
+        self.roster.commit()
+        note_modules(self.modules, self._pending)
+
+    def roll_back(self) -> None:
+        self.hits.roll_back()
+        self.roster.roll_back()
+        self._pending = {}
 
 
 def write_hit_lists(
@@ -20,18 +50,27 @@ def write_hit_lists(
     detector: Detector,
     threads: int = 1,
     progress: Callable[[str], None] = lambda message: None,
+    silent_modules: bool = False,
 ) -> list[FileRecord]:
-    records: list[FileRecord] = []
+    """With ``silent_modules``, also keep what ``pipeline.silent_modules`` needs."""
+    current = 0
+
+    def start(number: int) -> None:
+        nonlocal current
+        current = number
 
     def report(share: float | None) -> None:
         done = "working" if share is None else f"{share:.0%} read"
-        progress(f"file {len(records) + 1} of {len(files)} ({Path(files[len(records)]).name}), {done}")
+        progress(f"file {current + 1} of {len(files)} ({Path(files[current]).name}), {done}")
 
     with staged(folder) as partial:
         partial.mkdir()
-        reader, writer = Reader(source, Wiring(detector), partial, threads, report), HitListWriter(partial)
-        for number, path in enumerate(files):
-            records.append(reader.read(path, number, writer))
-        writer.close()
-        write_manifest(partial, Manifest(records, writer.parts))
+        sink = _Folder(partial)
+        records = Reader(Setup(source, Wiring(detector), threads, silent_modules, report), sink, partial).read(
+            files, start
+        )
+        sink.hits.close()
+        sink.roster.close()
+        roster = Roster(sink.roster.parts, sink.modules) if silent_modules else None
+        write_manifest(partial, Manifest(records, sink.hits.parts, roster))
     return records

@@ -65,5 +65,5 @@ def write_particle_counts(
 ) -> None:
     files = [file.path for file in read_manifest(folder).files]
     with staged(path) as partial, pq.ParquetWriter(str(partial.resolve()), _SCHEMA, compression="zstd") as writer:
-        for load in row_groups(folder, with_ids=True):
+        for load in row_groups(folder, with_ids=True, left_out=calibration.copies):
             writer.write_table(_table(load(), files, calibration, correction, confidence))

@@ -1,6 +1,6 @@
 """A pass over the stored hit lists of one batch, shared out among threads."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from threading import Lock
@@ -23,9 +23,11 @@ def share_out(
     files: Sequence[str],
     threads: int,
     progress: Callable[[str], None],
+    left_out: Collection[str] = (),
 ) -> list[T]:
     """Each thread's ``count`` of the row groups that it took. Their files are numbered as in ``files``."""
-    waiting, turn = list(row_groups(folder, positions(files_of(folder), tuple(files))))[::-1], Lock()
+    numbers = positions(files_of(folder), tuple(files))
+    waiting, turn = list(row_groups(folder, numbers, left_out=left_out))[::-1], Lock()
     total = len(waiting)
 
     def pieces() -> Iterator[HitLists]:

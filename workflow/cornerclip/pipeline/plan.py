@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from cornerclip.common.discovery import find_files
+from cornerclip.common.discovery import HIT_SUFFIXES, find_files
 from cornerclip.config.schema import Config
 from cornerclip.errors import CornerclipError
 from cornerclip.pipeline.batches import Batch, assign, saved_batches
@@ -26,7 +26,7 @@ class Plan:
         self.config, self.output = config, str(Path(config.output).expanduser())
         detector, source = config.detector, config.source
         self.detector_files = [path for path in (detector.channel_map, detector.modules, detector.neighbours) if path]
-        self.reader_files = [reader] if (reader := getattr(source, "reader", None)) else []
+        self.reader_files = [source.reader] if source.reader else []
         self.shards: dict[str, Shard] = (
             {shard.name: shard for shard in shards(config.simulation)} if config.simulation else {}
         )
@@ -57,10 +57,12 @@ class Plan:
         patterns = self.config.source.files
         to_come = {str(Path(name).expanduser()) for name in patterns if self._is_to_come(name)}
         present = [name for name in patterns if not self._is_to_come(name)]
-        return sorted([*to_come, *find_files(present, exclude=self.detector_files, output=self.output)])
+        suffixes = None if self.reader_files else HIT_SUFFIXES
+        found = find_files(present, "input.files", suffixes, [*self.detector_files, *self.reader_files], self.output)
+        return sorted([*to_come, *found])
 
     def _batches_of(self, files: list[str], earlier: list[Batch]) -> list[Batch]:
-        if files and getattr(self.config.source, "events_span_files", False):
+        if files and self.config.source.events_span_files:
             return [Batch(tuple(files))]  # one job must see all parts of an event
         return assign(files, earlier)
 
@@ -78,8 +80,15 @@ class Plan:
 
     def _check_small_inputs(self) -> None:
         config = self.config
-        if any(map(self._is_to_come, [*self.detector_files, *filter(None, [config.counting.correction])])):
+        if any(
+            map(
+                self._is_to_come,
+                [*self.detector_files, *self.reader_files, *filter(None, [config.counting.correction])],
+            )
+        ):
             return  # the jobs that read them will check them
+        if (reader := config.source.reader) and not Path(reader).is_file():
+            raise CornerclipError(f"input.reader: there is no file {reader!r}. Paths start at {Path.cwd()}.")
         for key in ("channel_map", "modules", "neighbours"):
             if (path := getattr(config.detector, key)) and not Path(path).is_file():
                 raise CornerclipError(f"detector.{key}: there is no file {path!r}. Paths start at {Path.cwd()}.")

@@ -1,6 +1,7 @@
 """The step from the surveys of all batches to the cut, the bins and the state of each channel."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from cornerclip.analysis.counts.survey import Survey, add_surveys
 from cornerclip.analysis.plateau.calibration import Calibration, calibrate
@@ -9,7 +10,7 @@ from cornerclip.config.detector import Detector
 from cornerclip.config.schema import Analysis
 from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError, listing
-from cornerclip.reading.ledger import FileRecord, check_angle_unit, require_hits
+from cornerclip.reading.ledger import FileRecord, check_angle_unit, copies, require_hits
 from cornerclip.reading.wiring import Wiring
 
 
@@ -43,4 +44,5 @@ def calibrate_all(
     paths = tuple(file.path for file in files)
     survey = add_surveys((survey.in_time_order(paths) for survey in surveys if survey), pool_files=True)
     assert survey
-    return calibrate(survey, geometry, options_of(analysis, detector), source.has_directions, paths)
+    calibration = calibrate(survey, geometry, options_of(analysis, detector), source.has_directions, paths)
+    return replace(calibration, copies=copies(files))

@@ -18,6 +18,7 @@ from cornerclip.storage.results import Stored
 _CUT_FLOW = {
     "rows_read": "Rows read",
     "rows_failing_select": "− failing select",
+    "rows_no_hit": "− marked as no hit",
     "rows_not_finite": "− with a missing or non-finite value",
     "rows_unmapped": "− on channels that the map leaves out",
     "rows_masked": "− on masked channels",

@@ -9,8 +9,7 @@ from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
-from cornerclip.reading.delimited import Block
-from cornerclip.reading.detector_tables import finite_numbers, read_table, segment_numbers
+from cornerclip.reading.detector_tables import DetectorTable
 
 _FLAGS = dict.fromkeys(("1", "true", "yes", "y", "x", "wahr", "vrai", "verdadero"), True)
 _FLAGS |= dict.fromkeys(("", "0", "false", "no", "n", "falsch", "faux", "falso"), False)
@@ -48,24 +47,24 @@ class _Row:
         return self.module is not None, (self.span.epoch_from, self.span.epoch_to) != (-inf, inf)
 
 
-def _spans(block: Block, segments_per_module: int) -> Iterator[Span]:
-    masks = block.ids("masked") if "masked" in block.cells else [""] * len(block.lines)
-    segments = segment_numbers(block, "segment", segments_per_module)
-    delays, efficiencies = finite_numbers(block, "delay_ns", 0.0), finite_numbers(block, "efficiency", inf)
-    starts, stops = finite_numbers(block, "epoch_from", -inf), finite_numbers(block, "epoch_to", inf)
+def _spans(table: DetectorTable, segments_per_module: int) -> Iterator[Span]:
+    masks = table.labels("masked")
+    segments = table.segments("segment", segments_per_module)
+    delays, efficiencies = table.numbers("delay_ns", 0.0), table.numbers("efficiency", inf)
+    starts, stops = table.numbers("epoch_from", -inf), table.numbers("epoch_to", inf)
     for row, efficiency in enumerate(efficiencies):
         if masks[row].lower() not in _FLAGS:
-            raise block.error(row, "masked", "write 1 or 0")
+            raise table.error(row, "masked", "write 1 or 0")
         if not (0 <= efficiency <= 1 or efficiency == inf):
-            raise block.error(row, "efficiency", "write a fraction from 0 to 1, or leave the cell empty")
+            raise table.error(row, "efficiency", "write a fraction from 0 to 1, or leave the cell empty")
         if starts[row] >= stops[row]:
-            raise block.error(row, "epoch_to", "it must lie above epoch_from, as the range leaves out its end")
+            raise table.error(row, "epoch_to", "it must lie above epoch_from, as the range leaves out its end")
         masked = _FLAGS[masks[row].lower()] or efficiency == 0
         wire = Wire(segments[row], masked, delays[row], None if efficiency == inf else efficiency)
         yield Span(wire, starts[row], stops[row])
 
 
-def _resolve(rows: Sequence[_Row], block: Block) -> list[Span]:
+def _resolve(rows: Sequence[_Row], table: DetectorTable) -> list[Span]:
     """Lay one channel's rows over each other, lowest rank first."""
     if len(rows) == 1:
         return [rows[0].span]
@@ -77,23 +76,23 @@ def _resolve(rows: Sequence[_Row], block: Block) -> list[Span]:
             for piece in range(bisect_left(edges, row.span.epoch_from), bisect_left(edges, row.span.epoch_to)):
                 if layer.setdefault(piece, row.span.wire) != row.span.wire:
                     problem = "it is listed twice with different entries. Keep one, or give them separate epochs"
-                    raise block.error(row.number, "channel", problem)
+                    raise table.error(row.number, "channel", problem)
         wires |= layer
     return [Span(wires[piece], edges[piece], edges[piece + 1]) for piece in sorted(wires)]
 
 
 def read_channel_map(path: Path, segments_per_module: int) -> ChannelMap:
-    block = read_table(path, ["channel", "segment"], _OPTIONAL)
-    modules = block.ids("module") if "module" in block.cells else [""] * len(block.lines)
+    table = DetectorTable(path, ["channel", "segment"], _OPTIONAL)
+    modules = table.labels("module")
     rows: dict[str | None, dict[int, list[_Row]]] = defaultdict(lambda: defaultdict(list))
     shared = rows[None]
     for number, (span, channel) in enumerate(
-        zip(list(_spans(block, segments_per_module)), block.integers("channel"), strict=True)
+        zip(list(_spans(table, segments_per_module)), table.integers("channel"), strict=True)
     ):
         rows[modules[number] or None][channel].append(_Row(number, modules[number] or None, span))
-    general = {channel: _resolve(own, block) for channel, own in shared.items()}
+    general = {channel: _resolve(own, table) for channel, own in shared.items()}
     return {None: general} | {
-        module: general | {channel: _resolve(shared.get(channel, []) + own, block) for channel, own in channels.items()}
+        module: general | {channel: _resolve(shared.get(channel, []) + own, table) for channel, own in channels.items()}
         for module, channels in rows.items()
         if module is not None
     }

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from cornerclip.common.geometry import folded_zenith_deg
 from cornerclip.errors import CornerclipError, listing
 from cornerclip.reading.columns import Column, unnest
 from cornerclip.reading.ledger import Flow
@@ -57,5 +58,5 @@ def checked_zenith(zenith_deg: np.ndarray, azimuth_deg: np.ndarray, unit: str | 
             flow["degrees_turned"] += int(np.count_nonzero(azimuth_deg % 1))
     if highest > 90:
         flow["upward"] += int(np.count_nonzero(zenith_deg > 90))
-        return np.minimum(zenith_deg, np.abs(180 - zenith_deg))
+        return folded_zenith_deg(zenith_deg)
     return zenith_deg

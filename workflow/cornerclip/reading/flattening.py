@@ -1,25 +1,26 @@
-"""From a chunk of any layout to rows: apply ``select``, find the pulses in traces, and name columns by role."""
+"""From a chunk of any layout to rows: compute the defined columns, apply ``select``, and name columns by role."""
 
 import operator
 from collections import Counter
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
-from cornerclip.config.detector import MAX_TRACE_SAMPLES, Detector
-from cornerclip.config.source import Columns, Condition, EventColumns, Input
+from cornerclip.config.detector import Detector
+from cornerclip.config.source import Condition, Input
 from cornerclip.errors import CornerclipError
-from cornerclip.reading.columns import Column, Spreader, check_nesting, fill_empty_lists, unnest
-from cornerclip.reading.directions import axis_columns, degrees, directions_from_axis
-from cornerclip.reading.ids import as_text, id_values, keys_and_labels
-from cornerclip.reading.kernels import find_patterns
+from cornerclip.reading.columns import Column, unnest
+from cornerclip.reading.definitions import Definitions
+from cornerclip.reading.directions import axis_columns
+from cornerclip.reading.formats.table import Chunk, Request
+from cornerclip.reading.ids import as_text
 from cornerclip.reading.ledger import Flow
-from cornerclip.reading.rows import CARRIED, Rows, size, take
-from cornerclip.reading.source import Chunk
-
-POSITION = "@index"
-"""As the channel: the position in the innermost list."""
+from cornerclip.reading.roles import Nesting, Roles, event_rows
+from cornerclip.reading.rows import Kind, Rows, concatenate, size, take
+from cornerclip.reading.times import declared_unit_ns, time_roles
+from cornerclip.reading.traces import pulse_rows
 
 _OPERATORS = {
     "==": operator.eq,
@@ -29,191 +30,167 @@ _OPERATORS = {
     ">": operator.gt,
     ">=": operator.ge,
 }
-_TRACE_FORMS = {"auto": 0, "bits": 1, "ones": 2}
+_SIGNAL = ("time", "trace", "amplitude", "channel", "particle", "masked")
+_EXACT_ABOVE_NS = 2.0**52 * 1e-3
+"""From here on, doubles are a picosecond apart."""
 
 
-def branch_names(columns: EventColumns, conditions: Sequence[Condition], carry: Sequence[str] = ()) -> list[str]:
-    """Every branch to read, with the signal's first."""
-    roles = columns.model_dump(exclude_none=True)
-    ordered = sorted(roles, key=lambda role: role not in ("time", "trace"))
-    names = [name for role in ordered for name in np.atleast_1d(roles[role]).tolist() if name != POSITION]
-    return list(dict.fromkeys([*names, *(condition.branch for condition in conditions), *carry]))
+def _passes(nesting: Nesting, condition: Condition) -> np.ndarray:
+    column = nesting.columns[condition.branch]
+    passes = _OPERATORS[condition.operator](replace(column, tick_ns=None).numbers(), condition.number)
+    return nesting.spread(passes, column.depth) | nesting.is_filler(column.depth)
 
 
 class Flattener:
-    """Flattens the chunks of one tree, of hits or of events. Threads may share one."""
+    """Flattens the chunks of a table of events. Threads may share one."""
 
-    def __init__(
-        self,
-        columns: EventColumns,
-        conditions: Sequence[Condition],
-        carry: Sequence[str],
-        source: Input,
-        detector: Detector,
-    ) -> None:
-        self.carry = carry
-        self.columns, self.conditions, self._source, self._detector = columns, conditions, source, detector
-        self.module_labels: dict[int, str] = {}
-        """For the module keys that are hashes."""
+    def __init__(self, roles: Roles, source: Input, detector: Detector) -> None:
+        self.roles, self._source, self._detector = roles, source, detector
+        self._definitions = Definitions(source.define, roles.names)
+
+    def request(self, threads: int) -> Request:
+        branches, roles = self._definitions.branches, self.roles
+        ids = [name for name in branches if name in roles.ids and name not in self._source.define]
+        exact_above = _EXACT_ABOVE_NS / declared_unit_ns(self._source, self._detector)
+        exact = {name: exact_above for name in roles.named("time") if name in branches}
+        if not branches:
+            raise CornerclipError("input.columns name only constants. Name the branches that hold the hits.")
+        return Request(branches, self._source.chunk_size, threads, ids, exact)
+
+    def _columns(self, chunk: Chunk) -> tuple[Roles, dict[str, Column]]:
+        roles, arrays, columns = self.roles, dict(chunk.arrays), {}
+        if len(axis := roles.named("axis")) == 1:
+            if axis[0] not in arrays:
+                raise CornerclipError(f"the axis {axis[0]!r} is defined, so it is no vector. List three as [x, y, z].")
+            names = [f"{axis[0]}[{i}]" for i in range(3)]
+            columns = dict(zip(names, axis_columns(axis[0], arrays[axis[0]]), strict=True))
+            roles = replace(roles, columns={**roles.columns, "axis": names})
+            if arrays[axis[0]].fields:
+                del arrays[axis[0]]
+        columns |= {name: unnest(name, array) for name, array in arrays.items()}
+        return roles, self._definitions.added_to(columns, chunk.entries, chunk.first_entry)
+
+    def _event_rows(self, roles: Roles, nesting: Nesting, chunk: Chunk) -> Rows:
+        entries = range(chunk.first_entry, chunk.first_entry + chunk.entries)
+        return event_rows(roles, nesting, entries, self._source.units.angle)
 
     def __call__(self, chunk: Chunk) -> tuple[Rows, Flow]:
-        columns = self.columns
-        axis = columns.axis[0] if columns.axis and len(columns.axis) == 1 else None
-        read = {name: unnest(name, array) for name, array in chunk.arrays.items() if name != axis}
-        components = axis_columns(axis, chunk.arrays[axis]) if axis else [read[name] for name in columns.axis or []]
-        trace = None
-        if isinstance(columns, Columns) and columns.trace:
-            trace = read[columns.trace]
-            if not trace.lengths:
+        roles, columns = self._columns(chunk)
+        used = {name: columns[name] for name in roles.names}
+        nesting = Nesting(used, max(used, key=lambda name: used[name].depth), chunk.first_entry, None)
+        rows = self._event_rows(roles, nesting, chunk)
+        tests = (_passes(nesting, condition) for condition in roles.conditions)
+        return rows | {"selected": reduce(operator.and_, tests, np.ones(size(rows), dtype=bool))}, Counter()
+
+
+class HitFlattener(Flattener):
+    """With ``silent``, it keeps a row for whatever the file lists without a hit."""
+
+    def __init__(
+        self, roles: Roles, source: Input, detector: Detector, module_labels: dict[int, str], silent: bool = False
+    ) -> None:
+        super().__init__(roles, source, detector)
+        self._module_labels, self._silent = module_labels, silent
+
+    def __call__(self, chunk: Chunk) -> tuple[Rows, Flow]:
+        roles, columns = self._columns(chunk)
+        flow: Flow = Counter(short_rows=chunk.short_rows)
+        if not self._source.columns.channel_columns:
+            return self._hit_rows(roles, columns, chunk, None, flow), flow
+        channels = range(self._source.columns.channel_columns)
+        rows = concatenate([self._hit_rows(roles.of_channel(i), columns, chunk, i, flow) for i in channels])
+        return take(rows, np.argsort(rows.pop("entry"), kind="stable")), flow
+
+    def _nesting(self, roles: Roles, columns: dict[str, Column], first_entry: int) -> Nesting:
+        used, signal = {name: columns[name] for name in roles.names}, roles.names[0]
+        if "trace" in roles.columns:
+            trace = used[signal]
+            if not trace.depth:
                 raise CornerclipError(f"{trace.name!r} holds one number per entry, so it is no trace. Use it as time.")
-            read[columns.trace] = Column(trace.name, trace.lengths[:-1], trace.lengths[-1])
-        signal = read[columns.trace or columns.time or ""] if isinstance(columns, Columns) else None
-        every = [*read.values(), *components]
-        reference = signal or max(every, key=lambda column: len(column.lengths))
-        for column in every:
-            if len(column.lengths) > len(reference.lengths):
-                raise CornerclipError(
-                    f"{column.name!r} is nested more deeply than {reference.name!r}, so its values belong to no "
-                    "one hit. Choose a branch with one value per hit, module or entry."
-                )
-            check_nesting(column, reference, chunk.first_entry)
-        listed = None
-        if isinstance(columns, Columns) and columns.masked and columns.channel != POSITION and not trace:
-            # A masked channel counts even if its list of times is empty.
-            listed = reference.with_values(np.ones(len(reference.values), dtype=bool))
-            for level in range(
-                max(len(read[name].lengths) for name in (columns.channel, columns.masked)), len(listed.lengths)
-            ):
-                read = {name: fill_empty_lists(column, level) for name, column in read.items()}
-                components = [fill_empty_lists(column, level) for column in components]
-                reference = listed = fill_empty_lists(listed, level)
-        spread = Spreader(reference)
+            used[signal] = Column(trace.name, trace.lengths[:-1], trace.lengths[-1])
+        fill_for = ("event",) if self._silent else ("channel", "masked") if "masked" in roles.columns else None
+        fill_from = None if fill_for is None else max((used[name].depth for name in roles.named(*fill_for)), default=0)
+        return Nesting(used, signal, first_entry, fill_from)
 
-        rows = self._event_rows(read, components, spread, chunk)
-        if isinstance(columns, Columns):
-            rows |= self._hit_rows(columns, read, spread)
-        tests = [spread(self._passes(read[condition.branch], condition)) for condition in self.conditions]
-        if listed is not None and not listed.values.all():
-            kept = listed.values | rows["masked"]
-            rows, tests = take(rows, kept), [test[kept] for test in tests]
-        flow: Flow = Counter(rows_read=size(rows))
-        if not isinstance(columns, Columns):
-            return rows | {"selected": reduce(operator.and_, tests, np.ones(size(rows), dtype=bool))}, flow
-        selected = reduce(operator.and_, tests) if tests else None
-        if trace:
-            rows = self._pulses(rows, trace, selected)
-        elif selected is not None:
-            rows = take(rows, selected)
-        if selected is not None:
-            flow["rows_failing_select"] = int((~selected).sum())
-        return rows, flow
-
-    @staticmethod
-    def _passes(column: Column, condition: Condition) -> Column:
-        values = column.numbers()
-        return column.with_values(_OPERATORS[condition.operator](values, condition.number))
-
-    @staticmethod
-    def _keys(parts: Sequence[Column], spread: Spreader) -> tuple[np.ndarray, np.ndarray | None]:
-        return keys_and_labels([spread(part.with_values(id_values(part))) for part in parts])
-
-    def _event_rows(self, read: dict[str, Column], axis: list[Column], spread: Spreader, chunk: Chunk) -> Rows:
-        columns, unit = self.columns, self._source.units.angle
-        entries = len(next(iter(chunk.arrays.values())))
-        parts = [read[name] for name in columns.event or []]
-        keys, labels = self._keys(parts or [Column("entry", (), chunk.first_entry + np.arange(entries))], spread)
-        rows = {"event": keys} if labels is None else {"event": keys, "event_label": labels}
-        if axis:
-            rows["zenith"], rows["azimuth"] = directions_from_axis(*(spread(c.with_values(c.numbers())) for c in axis))
-        elif columns.zenith and columns.azimuth:
-            for role, column in (("zenith", read[columns.zenith]), ("azimuth", read[columns.azimuth])):
-                rows[role] = spread(column.with_values(degrees(column.numbers(), unit)))
-        if columns.epoch:
-            column = read[columns.epoch]
-            seconds = column.tick_ns / 1e9 if column.tick_ns else 1
-            epoch = column.numbers() / round(1 / seconds) if seconds < 1 else column.numbers() * float(seconds)
-            rows["epoch"] = spread(column.with_values(epoch.astype(float, copy=False)))
-        for name in self.carry:
-            values = read[name].numbers()
-            kind = float if values.dtype.kind == "f" else np.uint64 if values.dtype == np.uint64 else np.int64
-            rows[CARRIED + name] = spread(read[name].with_values(values.astype(kind, copy=False)))
-        return rows
-
-    def _hit_rows(self, columns: Columns, read: dict[str, Column], spread: Spreader) -> Rows:
+    def _channel_rows(self, roles: Roles, nesting: Nesting, index: int | None) -> Rows:
         rows = {}
-        signal = read[columns.trace or columns.time or ""]
-        if columns.module:
-            rows["module"], labels = self._keys([read[name] for name in columns.module], spread)
+        if modules := roles.named("module"):
+            rows["module"], labels = nesting.keys(modules)
             if labels is not None:
                 keys, first = np.unique(rows["module"], return_index=True)
-                self.module_labels.update(zip(keys.tolist(), map(as_text, labels[first]), strict=True))
-        if columns.channel != POSITION:
-            rows["channel"] = spread(read[columns.channel].with_values(read[columns.channel].numbers()))
-        elif signal.lengths:
-            lengths = signal.lengths[-1]
-            rows["channel"] = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+                self._module_labels.update(zip(keys.tolist(), map(as_text, labels[first]), strict=True))
+        if index is not None:
+            rows["channel"] = np.full(len(nesting.reference.values), self._detector.first_channel + index)
         else:
-            raise CornerclipError(f"the channel {POSITION} needs a list per entry, which {signal.name!r} is not.")
-        if columns.time:
-            rows |= _times(signal)
-        if columns.amplitude:
-            rows["amplitude"] = spread(read[columns.amplitude].with_values(read[columns.amplitude].numbers()))
-        if columns.masked:
-            flag = read[columns.masked].numbers()
-            rows["masked"] = spread(read[columns.masked].with_values((flag > 0) | (flag < 0)))
-        if columns.module_azimuth:
-            column = read[columns.module_azimuth]
-            rows["module_azimuth"] = spread(column.with_values(degrees(column.numbers(), self._source.units.angle)))
-        if columns.particle:
-            column = read[columns.particle]
-            keys, labels = self._keys([column], spread)
+            names = roles.named("channel")
+            rows["channel"] = nesting.numbers(names[0]) if names else nesting.positions()
+        for name in roles.named("amplitude"):
+            rows["amplitude"] = nesting.numbers(name)
+        if particle := roles.named("particle"):
+            keys, labels = nesting.keys(particle)
             rows["particle"] = keys if labels is None or np.all(labels == keys.astype("S")) else keys & (2**63 - 1)
         return rows
 
-    def _pulses(self, rows: Rows, trace: Column, selected: np.ndarray | None) -> Rows:
-        """A row for each hit in a trace, and one for a trace without, which may still carry truth."""
-        lengths, values, detector = trace.lengths[-1], trace.numbers(), self._detector
-        if selected is not None and not selected.all():
-            rows, values, lengths = (take(rows, selected), values[np.repeat(selected, lengths)], lengths[selected])
-        if lengths.max(initial=0) > MAX_TRACE_SAMPLES:
-            raise CornerclipError(
-                f"{trace.name!r} has a trace of {lengths.max()} samples, over the limit of {MAX_TRACE_SAMPLES}. "
-                "Check that it is the right branch."
-            )
-        form = self._source.trace_format
-        if form == "auto" and detector.pattern_samples < 3:
-            raise CornerclipError("with pattern_samples under 3 a short trace is ambiguous. Set input.trace_format.")
-        whole = values.dtype.kind != "f" or bool(np.all(np.isfinite(values) & (values == np.rint(values))))
-        # One compiled version serves bytes, where copies would be large, and one all other types.
-        values = values.view(np.uint8) if values.itemsize == 1 else (values if whole else values[:0]).astype(np.int64)
-        counts, starts, bad = find_patterns(
-            lengths.astype(np.int64) * whole,
-            values,
-            _TRACE_FORMS[form],
-            detector.pattern_samples,
-            detector.inhibit_samples,
-        )
-        if bad >= 0 or not whole:
-            raise CornerclipError(
-                f"{trace.name!r} is no binary trace: it holds neither zeros and ones nor a rising list of sample "
-                "numbers. Choose the discriminator's output; for unsorted lists set input.trace_format to ones."
-            )
-        copies = np.maximum(counts, 1)
-        rows = take(rows, np.repeat(np.arange(len(counts)), copies))
-        pulse = np.full(size(rows), 2, dtype=np.int8)
-        pulse[np.cumsum(copies) - copies] = counts > 0
-        time = np.zeros(len(pulse))
-        time[pulse > 0] = starts
-        return rows | {"time": time, "pulse": pulse}
+    def _no_hit(self, rows: Rows, signal: Column, sparse: bool) -> Any:
+        """A missing time means no hit where the layout has a place for every channel, or the channel lacks too."""
+        markers = self._source.no_hit
+        numbers = [marker for marker in markers if not isinstance(marker, str)]
+        found = reduce(operator.or_, (signal.values == number for number in numbers), np.False_)
+        if numbers and signal.missing is not None:
+            found = found & ~signal.missing
+        if sparse or "nan" in markers or not self.roles.named("channel"):
+            return found | np.isnan(rows["time"])
+        if rows["channel"].dtype.kind == "f":
+            return found | (np.isnan(rows["time"]) & np.isnan(rows["channel"]))
+        return found
 
+    def _kinds(self, roles: Roles, nesting: Nesting, no_hit: Any) -> np.ndarray:
+        kind = np.zeros(len(nesting.reference.values), dtype=np.int8)
+        kind[no_hit | nesting.is_filler(nesting.depth)] = Kind.NO_HIT
+        kind[nesting.is_filler(nesting.depth_of(roles.named("module")))] = Kind.NO_MODULE
+        for name in roles.named("masked"):
+            by_position = "channel" in roles.columns and not roles.named("channel")
+            depth = nesting.depth if by_position else nesting.depth_of(roles.named("channel", "masked", "module"))
+            flag = nesting.numbers(name)
+            kind[((flag > 0) | (flag < 0)) & ~nesting.is_filler(depth)] = Kind.MASK
+        return kind
 
-def _times(column: Column) -> Rows:
-    """Large integers are split in two, so that no digit is lost before the event's own start is known."""
-    values = column.values
-    if values.dtype.kind in "iu" and len(values) and max(int(values.max()), -int(values.min())) >= 2**22:
-        values = values if values.itemsize == 8 else values.astype(np.int64)
-        low = (values & 0xFFFFFFFF).astype(float)
-        low = low if column.missing is None else np.where(column.missing, np.nan, low)
-        return {"time": low, "time_high": (values >> 32).astype(np.int64)}
-    values = column.numbers()
-    return {"time": values if values.dtype.kind == "f" else values.astype(float)}
+    def _failed(self, roles: Roles, nesting: Nesting, tests: list[np.ndarray]) -> np.ndarray:
+        """Conditions on the hits themselves set no bit: a module that fails them was still read out."""
+        failed = np.zeros(len(nesting.reference.values), dtype=np.int64)
+        for bit, (condition, passes) in enumerate(zip(roles.conditions, tests, strict=True)):
+            is_outer = nesting.depth_of([condition.branch]) <= nesting.depth_of(roles.named("event", "module"))
+            if is_outer and condition.branch not in self.roles.named(*_SIGNAL):
+                failed[~passes] |= 1 << min(bit, 62)
+        return failed
+
+    def _hit_rows(self, roles: Roles, columns: dict[str, Column], chunk: Chunk, index: int | None, flow: Flow) -> Rows:
+        nesting = self._nesting(roles, columns, chunk.first_entry)
+        rows = self._event_rows(roles, nesting, chunk) | self._channel_rows(roles, nesting, index)
+        if index is not None:
+            rows["entry"] = nesting.spread(np.arange(chunk.entries), 0)
+        no_hit, has_traces = np.False_, "trace" in roles.columns
+        if not has_traces:
+            signal = nesting.reference.numeric()
+            rows |= time_roles(signal)
+            no_hit = self._no_hit(rows, signal, chunk.sparse)
+        if not (has_traces or roles.conditions or self._silent or "masked" in roles.columns or no_hit.any()):
+            flow["rows_read"] += size(rows)
+            return rows
+
+        kind = rows["kind"] = self._kinds(roles, nesting, no_hit)
+        is_read = ~nesting.is_filler(nesting.depth) | (kind == Kind.MASK)
+        tests = [_passes(nesting, condition) for condition in roles.conditions]
+        if tests:
+            kind[~reduce(operator.and_, tests) & (kind != Kind.NO_MODULE)] = Kind.DESELECTED
+        counts = np.bincount(kind[is_read], minlength=len(Kind)).tolist()
+        flow.update(rows_read=sum(counts), rows_failing_select=counts[Kind.DESELECTED], rows_no_hit=counts[Kind.NO_HIT])
+        if self._silent:
+            rows["failed"] = self._failed(roles, nesting, tests)
+            for name in roles.carry:  # fillers have no value of their own
+                if (lacks := nesting.is_filler(columns[name].depth)).any():
+                    flow[f"unknown:{name}" if np.any(lacks & (kind != Kind.NO_MODULE)) else f"varies:{name}"] += 1
+        if has_traces:
+            form, lengths = self._source.trace_format, nesting.reference.values
+            rows = pulse_rows(rows, columns[roles.names[0]], lengths, form, self._detector)
+        return rows if self._silent else take(rows, rows["kind"] < Kind.NO_HIT)

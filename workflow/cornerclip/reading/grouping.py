@@ -21,10 +21,36 @@ class OutOfOrder(Exception):
     """The event ids do not rise, so a later row may belong to an event that was already passed on."""
 
 
+def by_stretch(chunks: Iterable[Rows]) -> Iterator[Rows]:
+    """Make each stretch of adjacent rows with one id an event of its own."""
+    previous, number = None, 0
+    for rows in filter(size, chunks):
+        ids = rows["event"]
+        event = number + np.cumsum(np.diff(ids, prepend=ids[0] if previous is None else previous) != 0)
+        previous, number = ids[-1], event[-1]
+        yield rows | {"event": event, "event_id": ids}
+
+
+class RunCounter:
+    """Tells equal ids apart by how often the ids have started again before them."""
+
+    def __init__(self) -> None:
+        self.restarts = 0
+
+    def __call__(self, chunks: Iterable[Rows]) -> Iterator[Rows]:
+        previous = np.iinfo(np.int64).min
+        for rows in filter(size, chunks):
+            ids = rows["event"]
+            run = self.restarts + np.cumsum(ids < np.append(previous, ids[:-1]))
+            previous, self.restarts = ids[-1], int(run[-1])
+            yield rows | {"event": ids + run * 0x1E3779B97F4A7C15, "event_id": ids}
+
+
 def _check_event_size(rows: Rows) -> None:
     if size(rows) > MAX_EVENT_ROWS:
         raise CornerclipError(
-            f"event {event_name(rows, 0)} has more than {MAX_EVENT_ROWS} rows. Is input.columns.event the event id?"
+            f"event {event_name(rows, 0)} has more than {MAX_EVENT_ROWS} rows, which is the limit. "
+            "Check input.columns.event, or shorten input.event_gap_ns."
         )
 
 
@@ -62,27 +88,36 @@ def gather(chunks: Iterator[Rows], most_rows: int) -> tuple[list[Rows], bool]:
     return taken, True
 
 
+def put_aside(rows: Rows, path: Path) -> None:
+    """Add rows to a scratch file of this job's own."""
+    with path.open("ab") as stream:
+        pickle.dump(rows, stream, protocol=5)
+
+
+def fetch(path: Path) -> Iterator[Rows]:
+    """The rows that were put aside. The file is open only while it is read, so that thousands can be merged."""
+    done = 0
+    while path.exists() and done < path.stat().st_size:
+        with path.open("rb") as stream:
+            stream.seek(done)
+            rows, done = pickle.load(stream), stream.tell()
+        yield rows
+    path.unlink(missing_ok=True)
+
+
 def _spill(chunks: Iterable[Rows], folder: Path, prefix: str, depth: int) -> None:
     for rows in chunks:
-        partition = partitions(rows["event"], depth, _FAN_OUT)
+        partition = partitions(np.require(rows["event"], np.int64, ["C", "W"]), depth, _FAN_OUT)
         rows = take(rows, np.argsort(partition, kind="stable"))
         counts = np.bincount(partition)
         for number, stop in zip(np.flatnonzero(counts), np.cumsum(counts)[counts > 0], strict=True):
-            with (folder / f"{prefix}{number}").open("ab") as stream:
-                pickle.dump(take(rows, slice(stop - counts[number], stop)), stream, protocol=5)
+            put_aside(take(rows, slice(stop - counts[number], stop)), folder / f"{prefix}{number}")
 
 
 def _recall(path: Path, most_rows: int) -> Iterator[Rows]:
-    def pieces() -> Iterator[Rows]:
-        with path.open("rb") as stream:
-            while stream.peek(1):
-                yield pickle.load(stream)
-        path.unlink()
-
-    if path.exists():
-        remaining = pieces()
-        while some := gather(remaining, most_rows // 4)[0]:
-            yield concatenate(some)
+    remaining = fetch(path)
+    while some := gather(remaining, most_rows // 4)[0]:
+        yield concatenate(some)
 
 
 def _drain(taken: list[Rows]) -> Iterator[Rows]:
@@ -95,7 +130,7 @@ def _sorted(taken: list[Rows]) -> Rows | None:
 
 
 def in_any_order(
-    hits: Iterator[Rows], events: Iterator[Rows], most_rows: int, scratch: Path, depth: int = 0
+    hits: Iterator[Rows], events: Iterator[Rows], most_rows: int, scratch: Path | None, depth: int = 0
 ) -> Iterator[tuple[Rows | None, Rows | None]]:
     """Yield sorted blocks of hit rows, each with the rows of the events tree that it may need.
 

@@ -11,9 +11,11 @@ from cornerclip.reading.kernels import label_keys
 
 def id_values(column: Column) -> np.ndarray:
     """Integers, or bytes. Floats pass if they are whole, and small enough to be exact."""
-    values = column.values
+    values = column.values if column.fraction is None else column.numbers()
     if column.missing is not None:
         raise CornerclipError(f"{column.name!r} has missing values. Every row needs its id.")
+    if values.dtype.kind not in "biufS":
+        raise CornerclipError(f"{column.name!r} holds {values.dtype} values. Ids must be integers or text.")
     if values.dtype.kind == "f":
         exact = 2.0 ** (np.finfo(values.dtype).nmant + 1)
         if not np.all((values == np.rint(values)) & (np.abs(values) <= exact)):

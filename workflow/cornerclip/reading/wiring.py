@@ -138,6 +138,11 @@ class Wiring:
         segment = np.where(mapped, lookup.segment[at], np.int16(UNMAPPED))
         return segment, lookup.delay_ns[at] if lookup.delay_ns.any() else None
 
+    @property
+    def declared_modules(self) -> list[str]:
+        """Those that the table of modules or the channel map names."""
+        return [name for name in (*(self._azimuths or ()), *(self._map or ())) if name is not None]
+
     def azimuths_deg(self, names: tuple[str, ...]) -> np.ndarray:
         if self._azimuths is None:
             return np.zeros(len(names))

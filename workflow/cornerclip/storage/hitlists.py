@@ -5,7 +5,7 @@ A part is two tables with matching row groups. ``*.modules.parquet`` has a row p
 as long to write.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 
 from cornerclip.common.hits import HitLists, Masks, Truth
 from cornerclip.errors import CornerclipError
-from cornerclip.storage.manifest import FORMAT_VERSION, read_manifest
+from cornerclip.storage.manifest import FORMAT_VERSION, Manifest, read_manifest
 
 _TABLES = ("modules", "hits")
 _PACKED = ("event", "block", "n_hits", "segment", "particle")
@@ -77,8 +77,8 @@ def to_tables(hits: HitLists) -> tuple[pa.Table, pa.Table]:
 class HitListWriter:
     """Packs small files into shared row groups. A large file starts its own part, so that it can be taken back."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, prefix: str = "part") -> None:
+        self._folder, self._prefix = folder, prefix
         self.parts: list[str] = []
         self._writers: list[pq.ParquetWriter] = []
         self._committed: list[tuple[pa.Table, pa.Table]] = []
@@ -124,7 +124,7 @@ class HitListWriter:
             tables = [pa.concat_tables(group).unify_dictionaries() for group in zip(*run, strict=True)]
             if [writer.schema for writer in self._writers] != [table.schema for table in tables]:
                 self._close_part()
-                self.parts.append(f"part{len(self.parts):03}")
+                self.parts.append(f"{self._prefix}{len(self.parts):03}")
                 self._writers = [self._open(name, table.schema) for name, table in zip(_TABLES, tables, strict=True)]
             for writer, table in zip(self._writers, tables, strict=True):
                 writer.write_table(table, row_group_size=2**26)
@@ -147,7 +147,7 @@ def _is_full(pending: list[tuple[pa.Table, pa.Table]]) -> bool:
     return len(pending) >= 2000 or sum(max(len(lists), len(hits)) for lists, hits in pending) >= _GROUP_ROWS
 
 
-def _load(stem: Path, metadata: list[Any], group: int, file_numbers: np.ndarray | None, with_ids: bool) -> HitLists:
+def _load(stem: Path, metadata: list[Any], group: int, with_ids: bool) -> HitLists:
     columns: dict[str, Any] = {}
     for table, known in zip(_TABLES, metadata, strict=True):
         with pq.ParquetFile(f"{stem}.{table}.parquet", metadata=known, pre_buffer=False, memory_map=True) as file:
@@ -168,7 +168,7 @@ def _load(stem: Path, metadata: list[Any], group: int, file_numbers: np.ndarray 
     labels, masks = columns.get("event_label"), columns.get("masked_segment")
     return HitLists(
         tuple(columns["module"].dictionary.to_pylist()),
-        array("file") if file_numbers is None else file_numbers[array("file")],
+        array("file"),
         array("event", np.int64),
         columns["module"].indices.to_numpy(),
         **{name: array(name) for name in ("block", "n_hits", "zenith_deg", "segment")},
@@ -182,11 +182,8 @@ def _load(stem: Path, metadata: list[Any], group: int, file_numbers: np.ndarray 
     )
 
 
-def row_groups(
-    folder: str | Path, file_numbers: np.ndarray | None = None, with_ids: bool = False
-) -> Iterator[Callable[[], HitLists]]:
-    """A function for each row group that loads it, on any thread. ``file_numbers`` renumbers the files."""
-    for part in read_manifest(folder).parts:
+def _loaders(folder: str | Path, parts: list[str], with_ids: bool) -> Iterator[Callable[[], HitLists]]:
+    for part in parts:
         stem = Path(folder, part).resolve()
         try:
             metadata = [pq.read_metadata(f"{stem}.{table}.parquet") for table in _TABLES]
@@ -195,4 +192,44 @@ def row_groups(
                 f"{stem}: is damaged ({error}). Delete {folder} and run the workflow again."
             ) from None
         for group in range(metadata[0].num_row_groups):
-            yield partial(_load, stem, metadata, group, file_numbers, with_ids)
+            yield partial(_load, stem, metadata, group, with_ids)
+
+
+def _only(load: Callable[[], HitLists], file_counts: np.ndarray) -> HitLists:
+    hits = load()
+    return hits.take(np.flatnonzero(file_counts[hits.file]))
+
+
+def _without(
+    loaders: Iterator[Callable[[], HitLists]], manifest: Manifest, left_out: Collection[str]
+) -> Iterator[Callable[[], HitLists]]:
+    """Copies are rare. Where there is one, each group is loaded here too, so that none is left without lists."""
+    counts = np.array([bool(file.copy_of) or file.path not in left_out for file in manifest.files])
+    for load in loaders:
+        if counts.all():
+            yield load
+        elif counts[load().file].any():
+            yield partial(_only, load, counts)
+
+
+def _renumbered(load: Callable[[], HitLists], file_numbers: np.ndarray) -> HitLists:
+    hits = load()
+    return replace(hits, file=file_numbers[hits.file])
+
+
+def row_groups(
+    folder: str | Path, file_numbers: np.ndarray | None = None, with_ids: bool = False, left_out: Collection[str] = ()
+) -> Iterator[Callable[[], HitLists]]:
+    """A function for each row group that loads it, on any thread.
+
+    ``file_numbers`` renumbers the files. ``left_out`` names files to skip: copies of those in other folders.
+    """
+    manifest = read_manifest(folder)
+    for load in _without(_loaders(folder, manifest.parts, with_ids), manifest, left_out):
+        yield load if file_numbers is None else partial(_renumbered, load, file_numbers)
+
+
+def roster_groups(folder: str | Path, left_out: Collection[str] = ()) -> Iterator[Callable[[], HitLists]]:
+    """The same for the roster, which has the form of hit lists."""
+    manifest = read_manifest(folder)
+    return _without(_loaders(folder, manifest.roster.parts if manifest.roster else [], True), manifest, left_out)

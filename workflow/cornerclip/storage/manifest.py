@@ -3,25 +3,46 @@
 import json
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from cornerclip.errors import CornerclipError
-from cornerclip.reading.ledger import FileRecord
+from cornerclip.reading.ledger import FileRecord, Originals
+from cornerclip.reading.silent import Seen
+from cornerclip.reading.sketch import Sketch
 
 FORMAT_VERSION = 2
 NAME = "manifest.json"
 
 
 @dataclass(frozen=True)
+class Roster:
+    """Kept for ``counting.silent_modules``."""
+
+    parts: list[str]
+    modules: dict[str, Seen]
+
+
+@dataclass(frozen=True)
 class Manifest:
     files: list[FileRecord]
     parts: list[str]
+    roster: Roster | None = None
+
+
+def _entry(file: FileRecord) -> dict[str, Any]:
+    return vars(file) | {"flow": dict(sorted((+file.flow).items())), "sketch": file.sketch and asdict(file.sketch)}
+
+
+def _record(entry: dict[str, Any]) -> FileRecord:
+    sketch = Sketch(**entry["sketch"]) if entry.get("sketch") else None
+    return replace(FileRecord(**entry), flow=Counter(entry["flow"]), sketch=sketch)
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    files = [vars(file) | {"flow": dict(sorted((+file.flow).items()))} for file in manifest.files]
-    content = {"format_version": FORMAT_VERSION, "files": files, "parts": manifest.parts}
+    content = {"format_version": FORMAT_VERSION, "files": list(map(_entry, manifest.files)), "parts": manifest.parts}
+    content |= {"roster": asdict(manifest.roster)} if manifest.roster else {}
     (folder / NAME).write_text(json.dumps(content, indent=1))
 
 
@@ -38,10 +59,20 @@ def read_manifest(folder: str | Path) -> Manifest:
             f"{path}: has format version {content.get('format_version')}, and this cornerclip reads up to "
             f"{FORMAT_VERSION}. Upgrade cornerclip."
         )
-    files = [FileRecord(**file | {"flow": Counter(file["flow"])}) for file in content["files"]]
-    return Manifest(files, content["parts"])
+    if roster := content.get("roster"):
+        roster = Roster(roster["parts"], {name: Seen(**module) for name, module in roster["modules"].items()})
+    return Manifest(list(map(_record, content["files"])), content["parts"], roster)
 
 
 def file_records(folders: Iterable[str | Path]) -> list[FileRecord]:
-    """The files of several folders in order of path, which does not depend on how they were batched."""
-    return sorted((file for folder in folders for file in read_manifest(folder).files), key=lambda file: file.path)
+    """The files of several folders in order of path, which does not depend on how they were batched.
+
+    A copy of a file in another folder is marked as one here, though its own folder holds its hit lists.
+    """
+    files = sorted((file for folder in folders for file in read_manifest(folder).files), key=lambda file: file.path)
+    return list(map(Originals().counted_once, files))
+
+
+def holds_any(folder: str | Path, paths: frozenset[str]) -> bool:
+    """Whether the folder has hit lists of any of these files."""
+    return bool(paths) and any(file.path in paths and not file.copy_of for file in read_manifest(folder).files)

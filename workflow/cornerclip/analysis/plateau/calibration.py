@@ -45,6 +45,8 @@ class Calibration:
     readout_window_ns: tuple[float, float] | None
     window_ratio: float
     """Length of the signal window over that of the rest of the readout; zero without one."""
+    copies: frozenset[str] = frozenset()
+    """Those of ``files`` that every pass must skip, since another file has the same hits."""
 
     @property
     def tick_ns(self) -> float | None:

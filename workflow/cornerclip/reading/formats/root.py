@@ -8,11 +8,15 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import awkward as ak
 import uproot
+from uproot.interpretation.identify import UnknownInterpretation
+from uproot.interpretation.objects import CannotBeAwkward
 
 from cornerclip.common.parallel import ordered_map
 from cornerclip.errors import CornerclipError, UnreadableFile, listing, suggest
-from cornerclip.reading.source import Chunk, NoData, Request, Table, slices, step_into
+from cornerclip.reading.formats.root_floats import read_packed
+from cornerclip.reading.formats.table import Chunk, NoData, Request, Table, slices, step_into
 
 _TREES = ("TTree", "TNtuple", "TNtupleD")
 _RNTUPLES = ("ROOT::RNTuple", "ROOT::Experimental::RNTuple")
@@ -29,6 +33,11 @@ def _reading(what: str) -> Iterator[None]:
         raise
     except Exception as error:
         detail = (str(error).strip().splitlines() or [""])[0]
+        if isinstance(error, UnknownInterpretation | CannotBeAwkward | NotImplementedError):
+            raise UnreadableFile(
+                f"{what} is of a type that uproot cannot read ({detail}). `cornerclip inspect` lists the branches "
+                "that it can; for others, name a function of your own in input.reader."
+            ) from error
         raise UnreadableFile(
             f"cannot read {what} ({type(error).__name__}: {detail}). The file is damaged, or stores it in a form "
             "that uproot cannot read; copy the file again, or see what `cornerclip inspect` lists."
@@ -53,7 +62,10 @@ class RootFile:
         if not self._trees:
             self.close()
             if classes:
-                raise UnreadableFile(f"holds no tree, only {listing(classes)}. Leave it out of input.files.")
+                raise UnreadableFile(
+                    f"holds no tree, only {listing(classes)}. Leave it out of input.files, "
+                    "or name a function that reads these in input.reader."
+                )
             raise UnreadableFile(
                 "holds no objects (no keys): it was never closed, or nothing was written to it. Produce it again, "
                 "or open it in ROOT with the UPDATE option to recover it."
@@ -68,7 +80,9 @@ class RootFile:
     def _open(self, name: str) -> "Tree":
         with _reading(f"the tree {name!r}"):
             tree = self._file[name]
-            return TTree(tree, name) if isinstance(tree, uproot.TTree) else RNTuple(tree, name)
+            table = TTree(tree, name) if isinstance(tree, uproot.TTree) else RNTuple(tree, name)
+            table.has("")  # lists the branches, which fails for some that the file does not describe
+            return table
 
     def table(self, name: str | None) -> Table:
         name = name.strip("/") if name else self._trees[0] if len(self._trees) == 1 else None
@@ -141,6 +155,8 @@ class Tree:
                 if path not in branches:
                     with _reading(f"the branch {name!r}"):
                         branches[path] = self._read(path, start, stop)
+                        if not isinstance(branches[path], ak.Array):
+                            raise NotImplementedError("objects of a class that the file does not describe")
                     if len(branches[path]) != stop - start:
                         raise UnreadableFile(
                             f"the branch {name!r} has fewer entries than its tree. Write the file again."
@@ -164,10 +180,18 @@ class Tree:
             yield from slices(chunk, request)
 
 
+def _branches_below(parent: Any, prefix: str) -> Iterator[tuple[str, Any]]:
+    """Without the branches of kinds that uproot does not know, so that the others can still be read."""
+    for branch in parent.branches:
+        if isinstance(branch, uproot.TBranch):
+            yield prefix + branch.name, branch
+            yield from _branches_below(branch, f"{prefix}{branch.name}/")
+
+
 class TTree(Tree):
     @cached_property
     def _branches(self) -> dict[str, Any]:
-        return dict(self._tree.iteritems(recursive=True))
+        return dict(_branches_below(self._tree, ""))
 
     @cached_property
     def _paths(self) -> Sequence[str]:
@@ -179,15 +203,31 @@ class TTree(Tree):
 
     def _read(self, path: str, start: int, stop: int) -> Any:
         branch = self._branches[path]
+        try:
+            return self._decode(path, start, stop)
+        except (CornerclipError, NoData, MemoryError):
+            raise
+        except Exception as error:
+            if branch.classname == "TBranch" and not isinstance(error, UnknownInterpretation):
+                raise
+            for number, _ in branch.entries_to_ranges_or_baskets(start, stop):
+                branch.basket(number)  # raises if the bytes are damaged
+            raise NotImplementedError(branch.member("fClassName", none_if_missing=True) or branch.title) from error
+
+    def _decode(self, path: str, start: int, stop: int) -> Any:
+        branch = self._branches[path]
         if path not in self._fallbacks:
             try:
-                return branch.array(entry_start=start, entry_stop=stop)
-            except Exception:
-                if branch.classname != "TBranchElement" or not isinstance(
-                    branch.interpretation, uproot.AsObjects | uproot.interpretation.identify.UnknownInterpretation
+                packed = read_packed(branch, start, stop)
+                return branch.array(entry_start=start, entry_stop=stop) if packed is None else packed
+            except Exception as error:
+                if (
+                    isinstance(error, CornerclipError)
+                    or branch.classname != "TBranchElement"
+                    or not isinstance(branch.interpretation, uproot.AsObjects | UnknownInterpretation)
                 ):
                     raise
-            from cornerclip.reading.nested import nested_interpretation
+            from cornerclip.reading.formats.root_objects import nested_interpretation
 
             self._fallbacks[path] = nested_interpretation(branch)
         return branch.array(self._fallbacks[path], entry_start=start, entry_stop=stop)

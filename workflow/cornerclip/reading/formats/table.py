@@ -1,11 +1,13 @@
 """What every file format offers the reader: named columns, a range of entries at a time."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from cornerclip.errors import UnreadableFile, suggest
+
+LONG_DECIMAL = "LongDecimal"
+"""The name of records with the fields ``whole`` and ``fraction``: numbers with more digits than a float holds."""
 
 
 class NoData(Exception):
@@ -19,6 +21,14 @@ class Chunk:
     """Awkward arrays of one length."""
     progress: float | None = None
     """The share of the table that has been read, where known."""
+    sparse: bool = False
+    """The format leaves a value out wherever nothing was measured, so a missing one is no fault."""
+    short_rows: int = 0
+    """Lines of text that end before a column of numbers."""
+
+    @property
+    def entries(self) -> int:
+        return len(next(iter(self.arrays.values())))
 
 
 @dataclass(frozen=True)
@@ -29,7 +39,8 @@ class Request:
     threads: int = 1
     ids: Sequence[str] = ()
     """Those of ``names`` that a text table must not read as decimal numbers."""
-    decimal: str = "auto"
+    exact_above: Mapping[str, float] = field(default_factory=dict)
+    """By name: the size above which a decimal number must keep all its digits."""
 
     @property
     def chunk_bytes(self) -> int:
@@ -55,6 +66,22 @@ class Source(Protocol):
     def close(self) -> None: ...
 
 
+class SingleTable:
+    """A file that is one table, without a name."""
+
+    def table_names(self) -> list[str]:
+        return [""]
+
+    def close(self) -> None:
+        pass
+
+
+def require_columns(table: Table, names: Sequence[str]) -> None:
+    for name in names:
+        if not table.has(name):
+            raise UnreadableFile(f"has no column {name!r}. {suggest(name, table.names())}")
+
+
 def step_into(array: Any, members: Sequence[str], parent: str) -> Any:
     """Follow ``members`` into an array of records."""
     for member in members:
@@ -64,36 +91,21 @@ def step_into(array: Any, members: Sequence[str], parent: str) -> Any:
     return array
 
 
+def split_path(name: str, columns: Sequence[str]) -> list[str]:
+    """The longest of ``columns`` that the name starts with, and then the members that follow slashes or dots."""
+    starts = [column for column in columns if name == column or name.startswith((f"{column}/", f"{column}."))]
+    column = max(starts, key=len, default=name)
+    return [column, *filter(None, name[len(column) :].replace(".", "/").split("/"))]
+
+
 def slices(chunk: Chunk, request: Request) -> Iterator[Chunk]:
     """Cut a chunk that had to be read whole, such as one basket, down to the requested size."""
-    length = len(next(iter(chunk.arrays.values())))
     size = sum(array.nbytes for array in chunk.arrays.values())
-    step = request.entries or max(length * 2 * request.chunk_bytes // max(size, 1), 1)
-    if step >= length:
+    step = request.entries or max(chunk.entries * 2 * request.chunk_bytes // max(size, 1), 1)
+    if step >= chunk.entries:
         yield chunk
         return
-    for start in range(0, length, step):
+    for start in range(0, chunk.entries, step):
         arrays = {name: array[start : start + step] for name, array in chunk.arrays.items()}
-        yield Chunk(chunk.first_entry + start, arrays, chunk.progress)
-
-
-def open_source(path: Path, columns: Sequence[str] = ()) -> Source:
-    """Open by content rather than by name. ``columns`` help to find the header of a text table."""
-    try:
-        with path.open("rb") as stream:
-            magic = stream.read(8)
-    except OSError as error:
-        raise UnreadableFile(f"{error.strerror}. Check the path and its permissions.") from None
-    # Imported here, so that a job loads only the libraries of its own format.
-    if magic[:5] == b"root\0":
-        from cornerclip.reading.root import RootFile
-
-        return RootFile(path)
-    from cornerclip.reading.tabular import ParquetFile, TextFile
-
-    if magic[:4] == b"PAR1":
-        return ParquetFile(path)
-    if path.suffix.lower() in (".root", ".parquet", ".pq"):
-        cause = "has zero bytes: it is truncated" if not magic else f"is not a {path.suffix[1:]} file, despite its name"
-        raise UnreadableFile(f"{cause}. Copy or produce it again.")
-    return TextFile(path, columns)
+        short_rows = 0 if start else chunk.short_rows
+        yield replace(chunk, first_entry=chunk.first_entry + start, arrays=arrays, short_rows=short_rows)

@@ -3,10 +3,11 @@
 from threading import Lock
 from typing import Any
 
+import numpy as np
 import uproot_custom
 from uproot_custom.readers import backend
 
-from cornerclip.reading.source import NoData
+from cornerclip.reading.formats.table import NoData
 
 _TRIAL = Lock()
 _TRIED: set[str] = set()
@@ -30,14 +31,33 @@ class _NamedMember(uproot_custom.AnyClassFactory):
 uproot_custom.registered_factories.add(_NamedMember)
 
 
+def _holds_only_empty_vectors(branch: Any) -> bool:
+    """After its header, each entry has only counts of zero."""
+    for basket in map(branch.basket, range(branch.num_baskets)):
+        starts = basket.byte_offsets
+        if starts is None:
+            return False
+        at = np.flatnonzero(basket.data)
+        if np.any(at - starts[np.searchsorted(starts, at, side="right") - 1] >= _header_bytes(basket.data)):
+            return False
+    return True
+
+
+def _header_bytes(data: np.ndarray) -> int:
+    """A byte count and a version; if stored member by member, also the class's version or checksum."""
+    if len(data) < 8 or not data[4] & 0x40:
+        return 6
+    return 8 if data[6:8].any() else 12
+
+
 def nested_interpretation(branch: Any) -> Any:
     interpretation = uproot_custom.AsCustom(branch, {}, True)
     try:
         interpretation.factory  # noqa: B018 (builds the readers, from the classes that the file describes)
     except KeyError as error:
         # ROOT describes a class in a file when it writes the first object of it.
-        if f"<{error.args[0]}>" not in branch.typename:
-            raise
+        if f"<{error.args[0]}>" not in branch.typename or not _holds_only_empty_vectors(branch):
+            raise NotImplementedError(f"{branch.typename}, and the file does not describe {error.args[0]}") from None
         what = "no UMD data" if "fMDEvent" in branch.name else "no data there"
         raise NoData(f"no {error.args[0]} was ever written to {branch.name}: the file holds {what}") from None
     # The compiled reader does not check bounds, and crashes on a class that it misreads. The Python one raises.

@@ -1,0 +1,35 @@
+"""Hit lists with those of the silent modules, for ``counting.silent_modules``."""
+
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+from cornerclip.common.hits import HitLists
+from cornerclip.config.detector import Detector
+from cornerclip.errors import CornerclipError
+from cornerclip.reading.silent import Census, Seen, note_modules
+from cornerclip.reading.wiring import Wiring
+from cornerclip.storage.hitlists import roster_groups, row_groups
+from cornerclip.storage.manifest import file_records, read_manifest
+
+
+def take_census(folders: Sequence[str | Path], detector: Detector) -> Census:
+    """From the manifests of all batches. It is small, and can be pickled."""
+    seen: dict[str, Seen] = {}
+    for folder in folders:
+        if (roster := read_manifest(folder).roster) is None:
+            raise CornerclipError(f"{folder}: was written without counting.silent_modules. Run the workflow again.")
+        note_modules(seen, roster.modules)
+    return Census(file_records(folders), seen, Wiring(detector))
+
+
+def lists_with_silent(folder: str | Path, census: Census | None, left_out: Collection[str] = ()) -> Iterator[HitLists]:
+    """A batch's hit lists with their ids, and then, given a census, a list without hits for each silent module.
+
+    What the files do not say of a silent module is NaN, or masked in a carried column of integers. Its
+    ``truth`` and ``masks`` are None. ``left_out`` names files to skip.
+    """
+    for load in row_groups(folder, with_ids=True, left_out=left_out):
+        yield load()
+    if census:
+        for load in roster_groups(folder, left_out):
+            yield from census.silent_lists(load())
