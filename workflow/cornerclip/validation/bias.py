@@ -53,7 +53,7 @@ def bias_row(condition: Condition, experiment: Experiment) -> Row:
     for name, estimate, true in (
         ("published", summary["p_cc"], truth.p_cc),
         ("corrected", summary["p_cc_corrected"], truth.p_cc),
-        ("overcount", summary.get("overcount"), truth.overcount),
+        ("overcount", summary["overcount"], truth.overcount),
         ("A", (summary["fit_corrected"] or {}).get("A"), truth.abc[0]),
     ):
         row[f"{name}_bias_percent"], row[f"{name}_error_percent"] = _percent(estimate, true)

@@ -49,7 +49,9 @@ BENCH = {
     "beam_4": Condition(Toy("beam spot, σ = 4", beam_sigma=4), 1),
     "dead": Condition(Toy("3 of 32 strips dead", dead=_THREE), 1, "dead_channels"),
     "noise": Condition(Toy("0.025 noise hits, 0.2 particles", particles=0.2, noise=0.025), 1, allowed=_NOISE),
-    "more_noise": Condition(Toy("0.05 noise hits, 0.1 particles", particles=0.1, noise=0.05), 1, allowed=_NOISE),
+    "more_noise": Condition(
+        Toy("0.05 noise hits, 0.1 particles", particles=0.1, noise=0.05), 1, allowed=_NOISE, effort=0.5
+    ),
     "hot": Condition(Toy("a hot channel", hot=(11,), noise=0.05), 1, "hot_channels", _NOISE),
     "delays": Condition(Toy("channel delays, σ = 8 ns", delay_sigma_ns=8), 1, "channel_delays"),
     "occupancy": Condition(_CROWDED, 1),
@@ -72,9 +74,9 @@ BENCH = {
     ),
     **{
         f"{name}_{particles}": Condition(
-            Toy(f"{particles} particles, {spread}", particles=particles, log_sigma=log_sigma),
+            Toy(f"density {particles}, {spread}", particles=particles, log_sigma=log_sigma),
             1,
-            effort=max(1, particles / 6),
+            effort={0.05: 0.5, 12: 2}.get(particles, 1),
         )
         for name, spread, log_sigma in (("poisson", "Poisson", 0.0), ("density", "log-normal", 0.7))
         for particles in (0.05, 1, 4, 12)
@@ -202,7 +204,7 @@ SAMPLES = {
     "singles_200": Sample(Toy("200 singles", modules=4), 264, may_lack_fit=True),
     **{
         f"unseen_dead_{singles}": Sample(
-            field(f"200 modules, 5 % dead, {singles:,} singles", modules=200, weaknesses=_SOME_DEAD),
+            field(f"200 modules, 5 % dead, {singles:,} singles", modules=200, weaknesses=_SOME_DEAD, clock=None),
             round(singles / 75),
             with_systematic=True,
         )

@@ -51,9 +51,9 @@ class Generator:
     def __init__(self, toy: Toy, rng: np.random.Generator) -> None:
         self.toy, self._seed = toy, int(rng.integers(2**63))
         self.year = Year(toy, rng)
-        self.azimuth_deg = rng.uniform(0, 180, toy.modules) if toy.turned else np.zeros(1)
+        self.azimuth_deg = rng.uniform(0, 180, toy.modules) if toy.turned else np.zeros(toy.modules)
         share, offset_deg = toy.misdeclared
-        declared = self.azimuth_deg + offset_deg * (np.arange(len(self.azimuth_deg)) < round(share * toy.modules))
+        declared = self.azimuth_deg + offset_deg * (np.arange(toy.modules) < round(share * toy.modules))
         self._declared_deg = (90 - declared if toy.compass else declared).astype(np.float32)
         self._layout = {"segments_per_subunit": toy.segments, "layout": toy.layout, "grid_columns": toy.grid_columns}
         self._adjacent = Wiring(Detector.model_validate(self._layout)).geometry(has_traces=False).adjacent
@@ -99,12 +99,14 @@ class Generator:
             zenith = rng.choice(d.ZENITH_DEG, n)
         azimuth = rng.uniform(0, 360, n)
         spread = rng.standard_normal((n, 1)) + rng.standard_normal((n, toy.modules))
-        mean = density(toy, zenith)[:, None] * np.exp(toy.log_sigma * spread - toy.log_sigma**2)
+        mean = np.exp(toy.log_sigma * spread - toy.log_sigma**2)
+        mean *= density(toy, zenith)[:, None] if toy.attenuation else toy.particles
         entering = pulses.particles(toy, rng.poisson(np.repeat(mean, toy.subunits)), rng)
 
         place = entering.unit // toy.subunits
-        chance = clip_chance(zenith[:, None], np.sin(np.radians(azimuth[:, None] - self.azimuth_deg)))
-        chance = chance.take(place if toy.turned else place // toy.modules)
+        event = place // toy.modules
+        turn = self.azimuth_deg.take(place - event * toy.modules)
+        chance = clip_chance(zenith.take(event), np.sin(np.radians(azimuth.take(event) - turn)))
         signal = pulses.joined(entering, *pulses.clusters(toy, entering, chance, self._adjacent, rng))
         made = pulses.joined(
             signal, *pulses.echoes(toy, signal, rng), *pulses.noise(toy, mean.size * toy.subunits, rng)
