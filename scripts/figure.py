@@ -1,5 +1,6 @@
 """Draw one figure, as PDF and PNG."""
 
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -10,7 +11,8 @@ from cornerclip.storage.results import Stored
 
 def main(job: Job) -> None:
     path = Path(job.output.pdf)
-    draw = getattr(import_module(job.params.module), path.stem)
+    module, column = import_module(job.params.module), job.params.column
+    draw = partial(module.by_column, column=column) if column else getattr(module, path.stem)
     with journal_style():
         # Schematics are drawn from the config alone, and all other figures from the results alone.
         figure = draw(job.params.settings["detector"] if job.params.settings else Stored(path.parents[1]))

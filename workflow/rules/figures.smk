@@ -22,6 +22,7 @@ rule figure:
     params:
         settings=lambda wildcards: plan.settings("detector") if plan.figures[wildcards.figure].is_schematic else {},
         module=lambda wildcards: f"cornerclip.publishing.figures.{plan.figures[wildcards.figure].module}",
+        column=lambda wildcards: plan.figures[wildcards.figure].column,
         caption=lambda wildcards: plan.figures[wildcards.figure].caption,
     script:
         "../../scripts/figure.py"

@@ -33,8 +33,12 @@ _ENTRIES = {
     "NTwoSeg": "counts.n_2seg",
     "NNeigh": "counts.n_neigh",
     "MeanClusterSize": "cluster_size.mean",
+    "Overcount": "overcount",
+    "OvercountSyst": "overcount.systematic.total",
+    "AzimuthOffset": "orientation.offset_deg",
     **_fit_entries("fit", "Fit"),
     **_fit_entries("fit_corrected", "CorrectedFit"),
+    **_fit_entries("fit_overcount", "OvercountFit"),
     "PccTrue": "closure.p_cc_true",
     "ClosureSlope": "closure.slope",
     "ClosureIntercept": "closure.intercept",
@@ -57,7 +61,7 @@ def _text(summary: dict[str, Any], path: str) -> str:
 
 def macros(summary: dict[str, Any]) -> str:
     """Every macro is always defined, so that a document compiles for any data set."""
-    lines = ["% Results of cornerclip. Times are in ns and lengths in mm; errors are statistical."]
+    lines = ["% Results of cornerclip. Times are in ns, lengths in mm and angles in degrees; errors are statistical."]
     lines += [f"% Warning: {warning['code']}" for warning in summary["warnings"]]
     lines += [
         rf"\newcommand{{\cc{name}}}{{\ensuremath{{{_text(summary, path)}}}}} % {path}"

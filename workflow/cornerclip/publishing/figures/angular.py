@@ -23,6 +23,10 @@ _MOST_LABELS = 12
 
 def _filled(stored: Stored, name: str = "p_cc") -> Table:
     grid = stored.table("grid")
+    middle = {f"{a}_mean_deg": (grid[f"{a}_low_deg"] + grid[f"{a}_high_deg"]) / 2 for a in ("zenith", "dphi")}
+    middle["sin_dphi_mean"] = np.sin(np.radians(middle["dphi_mean_deg"]))
+    # The means are those of the sub-units with one particle, which a dense sample may lack.
+    grid |= {key: np.where(np.isnan(grid[key]), values, grid[key]) for key, values in middle.items()}
     shown = np.isfinite(grid[name] + grid[f"{name}_error"])
     shown &= (grid["n_1seg"] + grid["n_neigh_signal"] >= MIN_PARTICLES) | np.isfinite(grid[f"{name}_fit"])
     return {key: column[shown] for key, column in grid.items()}

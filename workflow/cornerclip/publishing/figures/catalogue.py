@@ -13,11 +13,18 @@ class About:
     caption: str
     needs: tuple[str, ...] = ()
     wide: bool = False
+    column: str | None = None
+    """The carried column of a split, which ``by_column`` draws. Any other figure's function has the figure's name."""
 
     @property
     def is_schematic(self) -> bool:
         return self.category == "Detector"
 
+
+_AGAINST_THE_FIT = (
+    "Both estimates, and what the corrected fit expects for the directions of the same events. Below, the corrected "
+    "one's pull, over a band of ±2."
+)
 
 FIGURES = {
     "dt_distributions": About(
@@ -144,12 +151,36 @@ FIGURES = {
         "Both estimates should level off before their cuts. Neighbouring points share most of their data.",
     ),
     "by_module_and_file": About(
-        "diagnostics",
-        "Diagnostics",
+        "stability",
+        "Stability",
         "By module and by file",
-        "The published estimator minus what the common result predicts for each one's directions. Outliers are named.",
+        "The corrected estimate minus what the common fit expects for each one's directions. Outliers are named.",
+    ),
+    "by_epoch": About(
+        "stability",
+        "Stability",
+        "By period",
+        f"Through time, or through the files if the data have no epoch. {_AGAINST_THE_FIT} Neighbouring periods are "
+        "pooled; the table has each one.",
+    ),
+    "channel_periods": About(
+        "periods",
+        "Stability",
+        "Channels by period",
+        "Above, how many channels were in each state. Below, a row for each channel that was ever anything but "
+        "healthy; white is healthy.",
+        wide=True,
+    ),
+    "module_orientation": About(
+        "stability",
+        "Stability",
+        "Orientation of the modules",
+        "How far each module's azimuth, as its own clipping shows it, lies from the declared one. Those that are "
+        "wrong are marked.",
+        ("directions", "strips"),
     ),
 }
+"""All but those of ``analysis.split_by``."""
 
 _TABLES = (
     *("cut_flow", "dt", "plateau", "cut_scan", "hit_times", "channels", "channel_periods", "pair_matrix"),
@@ -168,4 +199,9 @@ def figures_for(config: Config) -> dict[str, About]:
         "strips": config.detector.layout == "strips",
         "other": config.detector.layout != "strips",
     }
-    return {name: about for name, about in FIGURES.items() if all(available[need] for need in about.needs)}
+    caption = f"In the bins of analysis.split_by. {_AGAINST_THE_FIT}"
+    splits = {
+        name: About("stability", "Stability", f"By {column}", caption, column=column)
+        for column, name in config.analysis.split_tables.items()
+    }
+    return {name: about for name, about in FIGURES.items() if all(available[need] for need in about.needs)} | splits

@@ -1,19 +1,13 @@
 """Figures that check the method's assumptions, and the cluster size."""
 
-from pathlib import Path
-from typing import Any
-
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cornerclip.publishing.figures.style import ABS_DT, BLUE, GREY, LIGHT, P_CC, RED, panels, say, series, short
+from cornerclip.publishing.figures.style import ABS_DT, BLUE, GREY, LIGHT, P_CC, RED, panels, say, series
 from cornerclip.publishing.figures.timing import control_groups
 from cornerclip.publishing.numbers import plus_minus
 from cornerclip.storage.results import Stored
-
-_MOST_NAMES = 10
 
 
 def cluster_size(stored: Stored) -> Figure:
@@ -85,34 +79,4 @@ def cut_scan(stored: Stored) -> Figure:
     low, high = axes.get_ylim()
     axes.set_ylim(low - 0.15 * (high - low), high)
     axes.legend(loc="lower right", ncols=2)
-    return figure
-
-
-def _groups(axes: Axes, table: dict[str, np.ndarray], kind: str) -> None:
-    names = np.array([short(name if kind == "module" else Path(name).stem, 20) for name in table[kind]])
-    place, outlier = np.arange(len(names)), table["outlier"] > 0
-    departure, error = table["p_cc"] - table["p_cc_expected"], table["p_cc_error"]
-    axes.errorbar(place[~outlier], departure[~outlier], error[~outlier], **series(0), markersize=2.5)
-    axes.errorbar(place[outlier], departure[outlier], error[outlier], fmt="X", color=RED, markersize=6)
-    for i in place[outlier][:_MOST_NAMES]:
-        left = i > len(names) / 2
-        offset: dict[str, Any] = {
-            "xytext": (-5 if left else 5, 0),
-            "textcoords": "offset points",
-            "ha": "right" if left else "left",
-        }
-        axes.annotate(names[i], (i, departure[i]), **offset, fontsize=7, color=RED, parse_math=False)
-    axes.axhline(0, color=GREY, linestyle="--", linewidth=0.8)
-    if (known := np.isfinite(departure + error)).any():  # a few barely lit groups must not set the scale
-        reach = max(3.5 * np.quantile(error[known], 0.75), 1.25 * np.abs(departure[outlier]).max(initial=0))
-        axes.set_ylim(-reach, reach)
-    ticks = place[:: -(-len(names) // _MOST_NAMES)]
-    axes.set_xticks(ticks, names[ticks], parse_math=False, fontsize=7, rotation=30, ha="right", rotation_mode="anchor")
-    axes.set(xlabel=kind.capitalize(), ylabel=rf"{P_CC} $-$ expected", xlim=(-0.7, len(names) - 0.3))
-
-
-def by_module_and_file(stored: Stored) -> Figure:
-    figure, column = panels(2, height_in=4.4)
-    for axes, kind in zip(column, ("module", "file"), strict=True):
-        _groups(axes, stored.table(f"by_{kind}"), kind)
     return figure

@@ -55,7 +55,7 @@ def p_cc_map(stored: Stored) -> Figure:
     published = p_cc_model(zenith, dphi, *(fit[name]["value"] for name in "ABC")) if fit else nominal
 
     def paint(axes: Axes, values: np.ndarray, top: float, colours: str) -> Any:
-        levels = MaxNLocator(9, steps=[1, 2, 5, 10]).tick_values(0, max(top, 1e-6))
+        levels = MaxNLocator(14, steps=[1, 2, 5, 10]).tick_values(0, max(top, 1e-6))
         filled = axes.contourf(dphi, zenith, np.maximum(values, 0), levels, cmap=colours)
         axes.contour(filled, colors="white", linewidths=0.4)
         return filled

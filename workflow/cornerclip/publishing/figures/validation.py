@@ -63,7 +63,8 @@ def clean_data(table: Table) -> Figure:
     others = {"error_without_search": "corrected, with no search for faults", "published_error": "published"}
     for i, (column, label) in enumerate(others.items()):
         right.errorbar(table["particles"], table["error"] / table[column], label=label, markersize=2.5, **series(i))
-    right.set(xscale="log", xlabel="Particles per sub-unit", ylabel="Corrected error / the other's", ylim=(0, None))
+    right.set(xscale="log", xlabel="Particles per sub-unit", ylabel="Corrected error / the other's")
+    right.set_ylim(0, 1.08 * right.get_ylim()[1])
     right.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)
     return figure
 
