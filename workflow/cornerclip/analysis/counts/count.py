@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cornerclip.analysis.counts.exposure import ChannelCounts, Exposures, count_channels, count_pairs
+from cornerclip.analysis.counts.exposure import MOST_TIMED, ChannelCounts, Exposures, Pairs, count_channels, count_pairs
 from cornerclip.analysis.counts.first_hits import FirstHits, Lists, Windows, first_hits, healthy, lists_of
 from cornerclip.analysis.counts.periods import FINEST_SHIFT, MAX_PERIODS, ByPeriod, least_shift, narrowed, period_start
 from cornerclip.analysis.counts.subunits import Clock, Histograms, count_modules, count_subunits
@@ -54,20 +54,21 @@ def survey_hits(
         _zeros(len(modules), geometry.segments),
         _zeros(TIME_BINS + 2),
         _zeros(90 * ZENITH_STEPS_PER_DEG + 1),
-        *np.empty((2, len(hits.segment) // 2 + 1), dtype=np.int64),
     )
     topology, off_clock = count_subunits(lists, read_only(hits.zenith_deg)[0], geometry.adjacent, clock, out)
     multiplicity = Multiplicity(*_zeros(len(Multiplicity._fields), MAX_MULTIPLICITY + 1))
     count_modules(lists, windows, multiplicity)
-    first, first_dt = first_hits(lists, healthy(*out.occupancy.shape), windows, geometry.n), np.zeros_like(out.fine_dt)
-    count_pairs(first, geometry.adjacent, clock, first_dt)
+    first = first_hits(lists, healthy(*out.occupancy.shape), windows, geometry.n)
+    owner, cell = np.empty((2, len(hits.segment) * MOST_TIMED // 2), dtype=np.int64)
+    pairs = Pairs(_zeros(2, len(FINE_EDGES)), _zeros(len(FINE_EDGES)), owner, cell)
+    listed = count_pairs(first, geometry.adjacent, clock, pairs)
 
     starts, shift, period = _periods(hits)
     key = period * len(modules) + lists.module
     filled = np.bincount(key) > 0
     columns = _channel_columns(first, lists, (np.cumsum(filled) - 1).take(key), geometry, signal_window_ns is not None)
-    cells, paired = geometry.segments * geometry.n * N_SIGNED, slice(topology.n_neigh)
-    signed, pairs = np.unique(key[out.signed_owner[paired]] * cells + out.signed_cell[paired], return_counts=True)
+    cells = geometry.segments * geometry.n * N_SIGNED
+    signed, counts = np.unique(key[owner[:listed]] * cells + cell[:listed], return_counts=True)
     return Survey(
         files,
         hits.epoch is not None,
@@ -75,11 +76,12 @@ def survey_hits(
         topology,
         multiplicity,
         out.fine_dt,
-        first_dt,
+        pairs.first_dt,
         off_clock,
         out.occupancy,
         ByPeriod(starts, shift, modules, 1, np.flatnonzero(filled), columns),
-        ByPeriod(starts, shift, modules, cells, signed, {"pairs": narrowed(pairs)}),
+        ByPeriod(starts, shift, modules, cells, signed, {"pairs": narrowed(counts)}),
+        pairs.signed_far,
         out.times,
         out.zenith,
     )

@@ -1,16 +1,20 @@
 """The compiled loops of the first pass that look at first hits: by channel, and in pairs."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cornerclip.analysis.counts.first_hits import FirstHits, Lists
 from cornerclip.analysis.counts.subunits import Clock, fine_bin
-from cornerclip.analysis.counts.survey import EXPOSURE_UNIT
+from cornerclip.analysis.counts.survey import EXPOSURE_UNIT, N_SIGNED
 from cornerclip.common.compiled import kernel
+from cornerclip.common.timegrid import SIGNED_SCALE
 
 _MOST_PAIRS = 300
 """Of one sub-unit. Where it has more, they are thinned evenly, since the cost grows with the square."""
+MOST_TIMED = 5
+"""First hits of a sub-unit whose pairs still serve to find delays. With more, most are accidental."""
 
 
 class Exposures(NamedTuple):
@@ -65,12 +69,35 @@ def count_channels(first: FirstHits, lists: Lists, row_of: np.ndarray, shares: E
                     out.quiet[row, unit] -= k > 0
 
 
+class Pairs(NamedTuple):
+    """As in ``Survey``."""
+
+    first_dt: np.ndarray
+    signed_far: np.ndarray
+    signed_owner: np.ndarray
+    """For each pair of ``Survey.signed_dt``: its list, and its cell."""
+    signed_cell: np.ndarray
+
+
 @kernel
-def count_pairs(first: FirstHits, adjacent: np.ndarray, clock: Clock, first_dt: np.ndarray) -> None:
-    segment, time = first.segment, first.time_ns
+def count_pairs(first: FirstHits, adjacent: np.ndarray, clock: Clock, out: Pairs) -> int:
+    """Return how many pairs were listed."""
+    segment, time, n, half, listed = first.segment, first.time_ns, len(adjacent), N_SIGNED // 2, 0
     for group in range(len(first.owner)):
         start, stop = first.start[group], first.start[group + 1]
-        step = 1 + (stop - start) ** 2 // (2 * _MOST_PAIRS)
+        if stop - start < 2:
+            continue
+        step, is_sparse = 1 + (stop - start) ** 2 // (2 * _MOST_PAIRS), stop - start <= MOST_TIMED
         for a in range(start + step // 2, stop, step):
             for b in range(a + 1, stop):
-                first_dt[int(adjacent[segment[a], segment[b]]), fine_bin(time[b] - time[a], clock)] += 1
+                touch, dt = adjacent[segment[a], segment[b]], time[b] - time[a]
+                place = fine_bin(dt, clock)
+                out.first_dt[int(touch), place] += 1
+                out.signed_far[place] += is_sparse & (not touch)
+                if is_sparse & touch:
+                    signed = int(min(max(np.rint(SIGNED_SCALE * math.asinh(dt)), -half), half)) + half
+                    out.signed_cell[listed] = (
+                        (first.unit[group] * n + segment[a]) * n + segment[b]
+                    ) * N_SIGNED + signed
+                    out.signed_owner[listed], listed = first.owner[group], listed + 1
+    return listed

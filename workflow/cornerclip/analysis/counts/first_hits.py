@@ -36,7 +36,7 @@ class Channels(NamedTuple):
     declared: np.ndarray
     """By range of epochs: zero if masked, else a declared efficiency or NaN."""
     light: np.ndarray
-    """By module and segment: the illumination, on any scale."""
+    """By module and segment: the rate of singles on a healthy channel, on any scale."""
 
 
 class Windows(NamedTuple):

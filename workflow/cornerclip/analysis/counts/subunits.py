@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cornerclip.analysis.counts.first_hits import Lists, Windows
-from cornerclip.analysis.counts.survey import MAX_MULTIPLICITY, N_SIGNED, ZENITH_STEPS_PER_DEG, Multiplicity, Topology
+from cornerclip.analysis.counts.survey import MAX_MULTIPLICITY, ZENITH_STEPS_PER_DEG, Multiplicity, Topology
 from cornerclip.common.compiled import inlined, kernel
-from cornerclip.common.timegrid import SIGNED_SCALE, TOLERANCE_NS
+from cornerclip.common.timegrid import TOLERANCE_NS
 
 
 class Clock(NamedTuple):
@@ -28,9 +28,6 @@ class Histograms(NamedTuple):
     occupancy: np.ndarray
     times: np.ndarray
     zenith: np.ndarray
-    signed_owner: np.ndarray
-    """For each neighbouring pair: its list, and its cell of ``Survey.signed_dt``."""
-    signed_cell: np.ndarray
 
 
 @inlined
@@ -52,7 +49,7 @@ def count_subunits(
     lists: Lists, zenith_deg: np.ndarray, adjacent: np.ndarray, clock: Clock, out: Histograms
 ) -> tuple[Topology, int]:
     """Fill ``out``. Return the topology, and the pairs that are off the clock."""
-    segment, time, n, half = lists.segment, lists.time_ns, len(adjacent), N_SIGNED // 2
+    segment, time, n = lists.segment, lists.time_ns, len(adjacent)
     subunits = vetoed = crowded = singles = pairs = neighbours = hits_vetoed = hits_crowded = off_clock = i = 0
     for row in range(len(lists.n_hits)):
         end = i + lists.n_hits[row]
@@ -78,11 +75,7 @@ def count_subunits(
                 off_clock += abs(ticks - np.rint(ticks)) > clock.on_tick
                 out.fine_dt[touch, fine_bin(dt, clock)] += 1
                 pairs += 1
-                if touch:
-                    step = int(min(max(np.rint(SIGNED_SCALE * math.asinh(dt)), -half), half))
-                    out.signed_owner[neighbours] = row
-                    out.signed_cell[neighbours] = (segment[first] * n + upper) * N_SIGNED + step + half
-                    neighbours += 1
+                neighbours += touch
     return Topology(subunits, vetoed, crowded, singles, pairs, neighbours, hits_vetoed, hits_crowded), off_clock
 
 

@@ -64,7 +64,10 @@ class Survey:
     ``exposure``; and ``noise`` hits outside the window. By sub-unit, over those with a hit inside the window: their
     ``quiet`` segments, and the noise hits on those, ``noise_beside``."""
     signed_dt: ByPeriod
-    """``pairs`` of neighbours. A cell is (lower segment, upper segment within the sub-unit, signed Δt bin)."""
+    """``pairs`` of neighbours' first hits, in sub-units with few. A cell is (lower segment, upper segment within the
+    sub-unit, signed Δt bin)."""
+    signed_far: np.ndarray
+    """The other pairs of those sub-units, on ``FINE_EDGES``."""
     times: np.ndarray
     """Hit times on ``time_axis``, with one bin on either side for what lies outside."""
     zenith: np.ndarray
@@ -104,6 +107,7 @@ def _sum(parts: Sequence[Survey], pool_files: bool) -> Survey:
         occupancy,
         channels,
         add_periods([part.signed_dt for part in parts], _MOST_SIGNED_COUNTS if pool else None),
+        np.sum([part.signed_far for part in parts], axis=0),
         np.sum([part.times for part in parts], axis=0),
         np.sum([part.zenith for part in parts], axis=0),
     )

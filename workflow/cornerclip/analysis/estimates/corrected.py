@@ -22,11 +22,14 @@ from cornerclip.analysis.grid.views import CORRECTIONS, views_of
 from cornerclip.analysis.plateau.calibration import Calibration
 from cornerclip.analysis.plateau.cut import MIN_CONTROL_PAIRS
 from cornerclip.analysis.plateau.illumination import filled
+from cornerclip.common.geometry import gather
 
 NEARNESS_SIGMA, NEARNESS_DEPARTURE = 4.0, 0.05
 """Late pairs overrule the illumination only where they depart from it by this much, since they add noise."""
 EFFICIENCY_ERROR = 0.25
 """The share of an inferred loss of efficiency that counts as its systematic error."""
+_MIX_TRIALS = 50
+"""A bin with far fewer keeps the weight one."""
 
 
 @dataclass(frozen=True)
@@ -48,11 +51,16 @@ def _degrees(calibration: Calibration) -> Degrees:
     seen = calibration.survey.channels.dense("hits").sum(axis=0, dtype=float).reshape(usable.shape) * usable
     light = (state.light.reshape(usable.shape) * seen.sum(axis=1, keepdims=True)).sum(axis=0) + 1e-9
     hits = filled(seen, usable, geometry).sum(axis=0) + 1e-9
-    missing = (degree.mean() + (degree.max() - degree).sum() / 2) / max(geometry.n - 1 - degree.mean(), 1)
-    particles, leaders, by_hits = (
+    # A control segment is neither the leader nor beside it. The partner lacks boundaries too, if it is at an edge.
+    leaders = np.arange(0, geometry.n, -(-geometry.n // 64))
+    control = ~geometry.adjacent[leaders] & (np.arange(geometry.n) != leaders[:, None])
+    lacking = (control * (degree.max() - gather(control, geometry.neighbours).sum(axis=-1))).sum(axis=1)
+    missing = np.average(lacking / np.maximum(control.sum(axis=1), 1), weights=degree[leaders] + 1e-9)
+    missing -= np.average(degree.max() - degree, weights=degree + 1e-9)
+    particles, by_trials, by_hits = (
         float(np.average(degree, weights=weights)) for weights in (light, light * degree + 1e-9, hits)
     )
-    return Degrees(particles, leaders, by_hits, float(missing))
+    return Degrees(particles, by_trials, by_hits, float(missing))
 
 
 def _model(shapes: Shapes, calibration: Calibration) -> Model:
@@ -66,17 +74,24 @@ def _model(shapes: Shapes, calibration: Calibration) -> Model:
     )
 
 
-def _mix(singles: np.ndarray, lone: np.ndarray) -> np.ndarray:
+def _mix(sums: Trials) -> np.ndarray:
     """By replica and bin: the weights that give the trials the singles' mix of directions.
 
-    Where the singles are few, the weights are drawn toward one by as much as chance explains of their scatter.
+    Singles come in proportion to the sub-units that are hit, unless the density depends on the direction. They are
+    followed only as far as they show that, since a dense detector has too few to be followed blindly.
     """
-    singles, lone = np.maximum(singles, 0), np.maximum(lone, 0)
-    expected = np.nan_to_num(lone * ratio(singles.sum(axis=1, keepdims=True), lone.sum(axis=1, keepdims=True)))
+
+    def total(by_bin: np.ndarray) -> np.ndarray:
+        return np.maximum(by_bin.sum(axis=1, keepdims=True), 1e-9)
+
+    singles, subunits, particles = (np.maximum(x, 0) for x in (sums.singles, sums.subunits, sums.particles))
+    weights = (subunits * total(particles) / total(subunits) + _MIX_TRIALS) / (particles + _MIX_TRIALS)
+    expected = weights * np.maximum(sums.lone, 0)
+    expected *= total(singles) / total(expected)
     used = expected[0] > 0
     chi2, dof = ((singles[0] - expected[0])[used] ** 2 / (expected[0, used] + 1)).sum(), used.sum() - 1
     variance = max(chi2 - dof - 2 * np.sqrt(2 * max(dof, 0)), 0) / max(singles[0].sum(), 1)
-    return (1 + variance * singles) / (1 + variance * expected)
+    return weights * (1 + variance * singles) / (1 + variance * expected)
 
 
 def _pooled(sums: Trials, weights: np.ndarray | float) -> Trials:
@@ -117,7 +132,7 @@ def _corrections(
     """What each view adds to the one before it, so that the sizes sum to corrected minus published."""
     sizes, before = dict.fromkeys(CORRECTIONS, Value(0.0, 0.0)), published
     for view, by_block in zip(views_of(calibration), tally.trials, strict=True):
-        weights = _mix(*(sums.sum(axis=0)[None] / FIXED_POINT for sums in (by_block.singles, by_block.lone)))
+        weights = _mix(each(lambda sums: sums.sum(axis=0)[None] / FIXED_POINT, by_block))
         total = bootstrap.resample_all(each(np.rint, _pooled(by_block, weights)), FIXED_POINT)
         after = p_cc_of(total, model)[:, 0]
         sizes[view.correction], before = summarise(after - before), after
@@ -146,7 +161,7 @@ def measure_corrected(tally: Tally, calibration: Calibration, bootstrap: Bootstr
         calibration.corrected_cut_ns,
         calibration.geometry.p_2mu_expected,
     )
-    plain, total = _pooled(sums, 1.0), _pooled(sums, _mix(sums.singles, sums.lone))
+    plain, total = _pooled(sums, 1.0), _pooled(sums, _mix(sums))
     prompt, control = edges_ns <= cut_ns * (1 + 1e-9), edges_ns > 2 * cut_ns * (1 + 1e-9)
     chance = _late_chance(plain, by_dt, prompt)
     is_observed = bool(chance[0, control].sum() >= expected * MIN_CONTROL_PAIRS)

@@ -7,7 +7,7 @@ import numpy as np
 from cornerclip.analysis.counts.first_hits import Channels, FirstHits, Lists, Windows
 from cornerclip.analysis.grid.places import DtBins, Places
 from cornerclip.analysis.grid.tally import FIXED_POINT, Trials, dtype_of
-from cornerclip.analysis.grid.trials import CHANNEL, HIT, SEGMENT, Group, Subunit, all_trials
+from cornerclip.analysis.grid.trials import CHANNEL, HIT, SEGMENT, Group, Subunit, all_trials, touch
 from cornerclip.common.compiled import inlined, kernel
 
 Array = np.ndarray
@@ -79,18 +79,25 @@ def _sort_noise(first: FirstHits, g: int) -> None:
 
 
 @inlined
-def _noise_weights(first: FirstHits, g: int, neighbours: Array, rules: Rules) -> tuple[float, float]:
-    """For pair and link trials: how much a noise hit outside the window stands for inside it.
+def _noise_weights(first: FirstHits, g: int, unit: Subunit, size: int, rules: Rules) -> tuple[float, float]:
+    """For pair and link trials: how much a bunch of noise hits outside the window stands for inside it.
 
-    Inside, it would lead a trial in full until the sub-unit's own hits come, and after that only where they leave
-    room: on about three neighbourhoods for a pair trial, and on one neighbour for a link trial.
+    Inside, they would lead trials in full until the sub-unit's own hits come, and after that only where those leave
+    room: on about three neighbourhoods for a pair trial, and on one neighbour for a link trial. Those hits include
+    noise, so the room that the bunch's members take from each other by chance is given back.
     """
-    k, before = first.start[g + 1] - first.start[g], 0.0
+    (n, degree), k, windows = unit.neighbours.shape, first.start[g + 1] - first.start[g], rules.windows
+    before, others = 0.0, -1
     for h in range(first.start[g], first.start[g + 1]):
-        before += (first.time_ns[h] - rules.windows.signal_start) / k
-    before /= rules.windows.signal_stop - rules.windows.signal_start
-    free, ratio = 1 - k / len(neighbours), -rules.window_ratio
-    return ratio * (before + (1 - before) * free ** (3 * neighbours.shape[1])), ratio * (before + (1 - before) * free)
+        before += max(first.time_ns[h] - rules.cut_ns - windows.signal_start, 0) / k
+    for a in range(size):
+        is_apart = True
+        for b in range(a):
+            is_apart &= not touch(unit.neighbours, unit.hit[a].segment, unit.hit[b].segment)
+        others += is_apart
+    before, free, left = before / (windows.signal_stop - windows.signal_start), 1 - k / n, max(1 - others / n, 0.75)
+    pair = (before + (1 - before) * free ** (3 * degree)) / left ** (3 * degree)
+    return -rules.window_ratio * pair, -rules.window_ratio * (before + (1 - before) * free) / left
 
 
 @inlined
@@ -170,12 +177,13 @@ def count_corrected(
                 ):
                     unit.hit[size].segment, unit.hit[size].time = first.noise_segment[h], first.noise_time_ns[h]
                     size, h = size + 1, h + 1
-                group = Group(size, base, block, spare + size, *_noise_weights(first, g, neighbours, rules))
+                group = Group(size, base, block, spare + size, *_noise_weights(first, g, unit, size, rules))
             before = row.lone if rules.has_distant else row.unlinked
             all_trials(unit, group, rules.cut_ns, row, bins, out.by_dt, out.shapes)
             if not rules.has_distant:
                 row.pairs, row.lone, row.chance = row.links, row.unlinked, row.link_chance
                 row.lone_squared, row.chance_squared = row.unlinked, row.link_chance
+            row.subunits += group.weight if (is_new and row.links + row.unlinked > 0) or k == 0 else 0.0
             row.singles += group.weight if group.k == 1 and (is_new or k == 0) else 0.0
             row.noise += 0.0 if is_new else before - row.lone
             if is_new and key >= 0:

@@ -59,7 +59,7 @@ def tally_hits(pieces: Iterable[HitLists], calibration: Calibration, views: Sequ
     within, shifted, mirrored = np.zeros((3, 2, 2 * geometry.n), dtype=np.int64)
     coincidences = t.Coincidences(within, shifted, mirrored, np.zeros(1, dtype=np.int64))
     prompt, has_truth = SparseCounts.of(np.empty(0, dtype=np.int64)), False
-    cut_ns, light = float(calibration.inclusive(calibration.cut_ns)), calibration.state.light.astype(np.float32)
+    cut_ns, light = float(calibration.inclusive(calibration.cut_ns)), calibration.state.singles.astype(np.float32)
     bins, corrected_bins = (
         DtBins.of(calibration.inclusive(edges)) for edges in (calibration.dt_edges_ns, calibration.corrected_edges_ns)
     )

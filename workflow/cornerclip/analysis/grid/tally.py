@@ -86,8 +86,9 @@ class Trials(NamedTuple):
     """Y, F and X of the trials that allow clusters of any width."""
     unlinked: Array
     link_chance: Array
+    subunits: Array
+    """Those with any trial, and those with one segment."""
     singles: Array
-    """Sub-units with one segment."""
     noise: Array
     """What was subtracted from F."""
     tan_term: Array

@@ -136,7 +136,7 @@ def pair_trials(
             continue
         if spare == 0:
             for f in range(group.k):
-                if segment[hit[f].segment].spoiled_at > closes and not _touch(neighbours, j, hit[f].segment):
+                if segment[hit[f].segment].spoiled_at > closes and not touch(neighbours, j, hit[f].segment):
                     quiet -= channel[base + hit[f].segment].control
         quiet, partner = max(quiet, 0.0), channel[base + j]
         if when <= closes:
@@ -162,7 +162,7 @@ def pair_trials(
 
 
 @inlined
-def _touch(neighbours: Array, a: int, b: int) -> bool:
+def touch(neighbours: Array, a: int, b: int) -> bool:
     found = False
     for column in range(neighbours.shape[1]):
         found |= neighbours[a, column] == b

@@ -98,9 +98,13 @@ def _window_ratio(
 def _first_hit_cut(survey: Survey, geometry: Geometry, pairs: Plateau, first_hits: Plateau) -> float:
     """Two-segment sub-units show the peak most clearly, but a dense detector has too few of them."""
     far, near = rebin(survey.fine_dt, np.array([pairs.cut_ns / (geometry.sample_ns or 1)]))[:, 0]
-    if pairs.has_peak and (near - geometry.p_2mu_expected * far >= AMPLE_PAIRS or not first_hits.has_peak):
-        return pairs.cut_ns
-    return max(first_hits.cut_ns, pairs.cut_ns if pairs.has_peak else 0)
+    if not first_hits.has_peak:
+        return pairs.cut_ns if pairs.has_peak else first_hits.cut_ns
+    if not pairs.has_peak:
+        return first_hits.cut_ns
+    # In a crowded detector, dead time gives those sub-units a tail that first hits do not have.
+    cut = min(pairs.cut_ns, round(pairs.bin_ns * np.ceil(1.5 * first_hits.cut_ns / pairs.bin_ns - 1e-6), 9))
+    return cut if near - geometry.p_2mu_expected * far >= AMPLE_PAIRS else max(cut, first_hits.cut_ns)
 
 
 def _aligned_cut(survey: Survey, geometry: Geometry, delays: Delays, unaligned_ns: float) -> float:
@@ -145,8 +149,8 @@ def calibrate(
     window_ratio = _window_ratio(survey, geometry, options.signal_window_ns, readout)
     state = find_state(survey, geometry, window_ratio, options.find_channels)
     delays = Delays(np.zeros((1, *survey.occupancy.shape), dtype=np.float32))
-    if options.find_delays and plateau.has_peak:
-        delays = find_delays(survey, state.usable, geometry, plateau.cut_ns)
+    if options.find_delays and (plateau.has_peak or first_hit_plateau.has_peak):
+        delays = find_delays(survey, state.usable, geometry, max(1.5 * automatic, plateau.cut_ns * plateau.has_peak))
     corrected_cut = float(_aligned_cut(survey, geometry, delays, automatic)) if given is None else given
 
     bin_ns = options.dt_bin_ns or plateau.bin_ns

@@ -10,7 +10,7 @@ from cornerclip.analysis.counts.survey import N_SIGNED, Survey
 from cornerclip.common.geometry import Geometry
 from cornerclip.common.timegrid import FINE_EDGES, SIGNED_CENTRES_NS
 
-MIN_PAIRS = 12
+MIN_PAIRS = 6
 """Neighbouring pairs that a boundary needs for its peak to be located."""
 FALSE_ALARM = 1e-4
 MIN_SPREAD = 0.4
@@ -25,7 +25,7 @@ class Delays:
     subunits_shifted: int = 0
     subunits_changing: int = 0
     aligned_dt: np.ndarray | None = None
-    """``Survey.fine_dt`` with the delays taken out of the neighbours; the others have no peak to move."""
+    """Like ``Survey.fine_dt``, with the delays taken out of the neighbours; the others have no peak to move."""
     untimed_share: float = 0.0
     """Of the pairs, those on boundaries with too few to be timed."""
 
@@ -48,7 +48,7 @@ def _changes(counts: np.ndarray, sums: np.ndarray, variance: float, alarm: float
     """The periods at which the mean Δt of some boundaries jumps, from tables by period and boundary."""
     before, before_sums = np.cumsum(counts, axis=0), np.cumsum(sums, axis=0)
     after, after_sums = before[-1] - before, before_sums[-1] - before_sums
-    both = np.minimum(before, after) >= MIN_PAIRS / 3
+    both = np.minimum(before, after) >= 4
     jump = before_sums / np.maximum(before, 1) - after_sums / np.maximum(after, 1)
     chi2 = (both * jump**2 * before * after / np.maximum(before[-1], 1)).sum(axis=1) / (1.5 * variance)
     best = int(np.argmax(chi2 - both.sum(axis=1)))
@@ -62,15 +62,14 @@ def _changes(counts: np.ndarray, sums: np.ndarray, variance: float, alarm: float
     ]
 
 
-def _stretches(pairs: _Pairs, periods: int, units: int, reach_ns: float) -> np.ndarray:
+def _stretches(pairs: _Pairs, periods: int, units: int) -> np.ndarray:
     """Number them, by period and sub-unit. ``pairs`` still has a stretch for each sub-unit."""
     is_new = np.zeros((units, periods), dtype=bool)
     is_new[:, 0] = True
-    pairs = pairs.take(np.flatnonzero((np.abs(pairs.dt) <= reach_ns) & (periods > 1)))
     pairs = pairs.take(np.argsort(pairs.stretch, kind="stable"))
     for rows in np.split(np.arange(len(pairs.dt)), np.flatnonzero(np.diff(pairs.stretch)) + 1):
         own = pairs.take(rows)
-        if own.counts.sum() >= 4 * MIN_PAIRS:
+        if periods > 1 and own.counts.sum() >= 8 * MIN_PAIRS:
             distinct, boundary = np.unique(own.boundary, return_inverse=True)
             cell, size = own.period * len(distinct) + boundary, periods * len(distinct)
             counts, sums = (np.bincount(cell, x, size).reshape(periods, -1) for x in (own.counts, own.counts * own.dt))
@@ -83,7 +82,7 @@ def _stretches(pairs: _Pairs, periods: int, units: int, reach_ns: float) -> np.n
 def _densest(dt: np.ndarray, counts: np.ndarray) -> float:
     """Mean of the shortest interval that holds 40 % of the pairs."""
     above = np.cumsum(counts)
-    last = np.searchsorted(above, above - counts + max(0.4 * above[-1], 5))
+    last = np.searchsorted(above, above - counts + max(0.4 * above[-1], 4))
     first = int(np.argmin(np.append(dt, np.inf)[last] - dt))
     inside = slice(first, last[first] + 1)
     return float(dt[inside] @ counts[inside] / counts[inside].sum())
@@ -119,7 +118,7 @@ def _fit_stretches(pairs: _Pairs, stretches: int, geometry: Geometry) -> tuple[n
     spans = map(slice, first, [*first[1:], len(owner)])
     centre = np.array([_densest(pairs.dt[span], pairs.counts[span]) for span in spans])
     centre, peak, width = _peaks(owner, pairs.dt, pairs.counts, centre, max((geometry.sample_ns or 0) / 2, 0.05))
-    clear = np.flatnonzero((peak >= MIN_PAIRS / 2) & (peak >= 0.4 * np.bincount(owner, pairs.counts)))
+    clear = np.flatnonzero((peak >= MIN_PAIRS - 1) & (peak >= 0.4 * np.bincount(owner, pairs.counts)))
     groups = np.split(clear, np.flatnonzero(np.diff(stretch[clear])) + 1)
     for mine in filter(len, groups):
         weight, offset = peak[mine], centre[mine]
@@ -136,7 +135,7 @@ def _aligned(dt: np.ndarray, counts: np.ndarray, survey: Survey, geometry: Geome
     if survey.tick_ns(geometry.sample_ns):
         ticks = np.rint(ticks) * (1 - 1e-9)
     neighbours = np.bincount(np.searchsorted(FINE_EDGES, ticks), counts, len(FINE_EDGES))
-    return np.stack([survey.fine_dt[0], neighbours.astype(np.int64)])
+    return np.stack([survey.signed_far, neighbours.astype(np.int64)])
 
 
 def find_delays(survey: Survey, usable: np.ndarray, geometry: Geometry, reach_ns: float) -> Delays:
@@ -146,19 +145,27 @@ def find_delays(survey: Survey, usable: np.ndarray, geometry: Geometry, reach_ns
     unit, boundary, step = np.unravel_index(cell, (geometry.subunits, n * n, N_SIGNED))
     unit, counts = module * geometry.subunits + unit, signed.columns["pairs"].astype(float)
     pairs, (lower, upper) = _Pairs(period, unit, boundary, SIGNED_CENTRES_NS[step], counts), np.divmod(boundary, n)
-    good = np.flatnonzero(usable.reshape(-1, n)[unit, lower] & usable.reshape(-1, n)[unit, upper])
-    stretch = _stretches(pairs.take(good), len(signed.starts), usable.size // n, reach_ns)
+    live = usable.reshape(-1, n)
+    good = np.flatnonzero(live[unit, lower] & live[unit, upper] & (np.abs(pairs.dt) <= reach_ns))
+    stretch = _stretches(pairs.take(good), len(signed.starts), len(live))
     pairs = pairs._replace(stretch=stretch[period, unit])
     delay, boundaries, timed = _fit_stretches(pairs.take(good), int(stretch.max()) + 1, geometry)
     shifted = np.abs(delay).max(axis=1)[stretch].max(axis=0) > 0
     changing = shifted & (stretch[0] != stretch[-1])
     rows = np.searchsorted(signed.starts, survey.channels.starts, side="right") - 1 if changing.any() else [0]
+    # The moment of a change is known only roughly, and the few pairs on its wrong side must not widen the cut.
+    margin = len(stretch) // 30
+    is_settled = (
+        stretch[np.maximum(period - margin, 0), unit] == stretch[np.minimum(period + margin, len(stretch) - 1), unit]
+    )
     return Delays(
         delay[stretch[np.maximum(rows, 0)]].reshape(-1, *usable.shape),
         boundaries,
         int(shifted.sum()),
         int(changing.sum()),
-        _aligned(pairs.dt - delay[pairs.stretch, upper] + delay[pairs.stretch, lower], counts, survey, geometry),
+        _aligned(
+            pairs.dt - delay[pairs.stretch, upper] + delay[pairs.stretch, lower], counts * is_settled, survey, geometry
+        ),
         float(1 - timed / max(counts[good].sum(), 1)),
     )
 

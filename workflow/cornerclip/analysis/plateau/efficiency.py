@@ -24,6 +24,7 @@ PENALTY = 5.0
 _LEVELS = np.concatenate([[0.003], np.arange(0.035, 0.5, 0.03), np.arange(50, 151) / 100, np.arange(1.6, 4, 0.2)])
 _WIDTHS = np.gradient(_LEVELS)
 _SPREADS = np.concatenate([np.arange(0, 12), np.arange(12, 42, 2)]) / 100
+_WEAK_BELOW = 0.9
 _MOST_CHANNELS = 40_000
 """That enter the fit of the prior."""
 
@@ -39,6 +40,10 @@ class Efficiencies:
     unseen: float
     """How large a share of dead channels could hide in the scatter of the counts: about one standard deviation."""
 
+    @classmethod
+    def healthy(cls, shape: tuple[int, ...], unseen: float = 0.0) -> "Efficiencies":
+        return cls(np.ones(shape), np.ones(shape), np.zeros(shape), unseen)
+
 
 class _Kinds(NamedTuple):
     """A number, or an array, for each kind of channel."""
@@ -53,31 +58,30 @@ def _densities(spread: float) -> np.ndarray:
     """By level and kind."""
     low, high = 1 - spread - 1e-6, 1 + spread + 1e-6
     dead = np.arange(len(_LEVELS)) == 0
-    kinds = _Kinds((low < _LEVELS) & (high > _LEVELS), dead, ~dead & (low > _LEVELS), high < _LEVELS)
+    kinds = _Kinds((low < _LEVELS) & (high > _LEVELS), dead, ~dead & (_LEVELS < _WEAK_BELOW), high < _LEVELS)
     weights = np.stack(kinds, axis=1) * _WIDTHS[:, None]
     return weights / weights.sum(axis=0)
 
 
 def _best_shares(likelihood: np.ndarray) -> tuple[np.ndarray, float]:
-    """The shares of the kinds, in the columns, that maximise the likelihood; and its logarithm. Newton's method."""
-    base, step_up = likelihood[:, 0], likelihood[:, 1:] - likelihood[:, :1]
-
-    def log_likelihood(shares: np.ndarray) -> float:
-        return float(np.log(np.maximum(base + step_up @ shares, 1e-300)).sum()) if shares.sum() < 0.9 else -np.inf
-
-    shares, least = np.full(step_up.shape[1], 0.02), 0.01 / len(base)
-    best = log_likelihood(shares)
-    for _ in range(30):
-        scores = step_up / np.maximum(base + step_up @ shares, 1e-300)[:, None]
-        gradient, step = scores.sum(axis=0), np.zeros_like(shares)
-        free = (shares > least) | (gradient > 0)
-        step[free] = np.linalg.lstsq(scores[:, free].T @ scores[:, free], gradient[free])[0]
-        trials = (np.maximum(shares + step / 2**i, np.maximum(shares / 20, least)) for i in range(8))
-        better = next(((value, trial) for trial in trials if (value := log_likelihood(trial)) > best + 1e-3), None)
-        if better is None:
+    """The shares of the kinds, in the columns, that maximise the likelihood; and its logarithm."""
+    kinds, best = likelihood.shape[1], -np.inf
+    shares = np.append(1 - 0.02 * (kinds - 1), np.full(kinds - 1, 0.02))
+    for _ in range(50):
+        # A step of expectation-maximisation always climbs, but crawls where kinds look alike; Newton's does not.
+        ratios = likelihood / (likelihood @ shares)[:, None]
+        trials = [shares * ratios.mean(axis=0)]
+        free = np.flatnonzero(shares[1:] * len(likelihood) > 0.1) + 1
+        step = np.zeros(kinds)
+        step[free] = np.linalg.lstsq(ratios[:, free] - ratios[:, :1], np.ones(len(ratios)))[0]
+        for reach in (1, 0.3):
+            others = np.maximum(shares + reach * step, shares / 5)[1:]
+            trials += [np.append(1 - others.sum(), others)] if others.sum() < 0.9 else []
+        values = [float(np.log(likelihood @ trial).sum()) for trial in trials]
+        gain, best, shares = max(values) - best, max(values), trials[int(np.argmax(values))]
+        if gain < 0.01:
             break
-        best, shares = better
-    return np.append(1 - shares.sum(), shares), best
+    return shares, best
 
 
 def _best_prior(likelihood: np.ndarray) -> tuple[float, np.ndarray]:
@@ -121,14 +125,14 @@ def _scatter(hits: np.ndarray, weight: np.ndarray) -> tuple[float, float, float]
 def find_efficiencies(hits: np.ndarray, weight: np.ndarray) -> Efficiencies:
     """``weight`` is what a healthy channel expects, on any scale in each sub-unit; zero for one not to be judged."""
     known = weight > 0
-    hits, value, rate, dead = hits * known, np.ones(hits.shape), np.ones(hits.shape), np.zeros(hits.shape)
+    hits = hits * known
     if not hits.any():
-        return Efficiencies(value, rate, dead, 0.0)
+        return Efficiencies.healthy(hits.shape)
     excess, error, lowest = _scatter(hits, weight)
     # A sum of few squares has a longer tail than the normal curve.
     sigma = DETECTION_SIGMA + DETECTION_SIGMA**2 / np.sqrt(4.5 * known.sum())
     if excess < sigma * error and lowest < np.sqrt(2 * np.log(known.sum()) + 12):
-        return Efficiencies(value, rate, dead, min(float(np.hypot(max(excess, 0), error)), 0.1))
+        return Efficiencies.healthy(hits.shape, min(float(np.hypot(max(excess, 0), error)), 0.1))
     ordinary, spread = known.astype(float), 0.0
     for _ in range(4):
         # The sub-unit's mean is itself uncertain by the spread of its channels.
@@ -138,7 +142,11 @@ def find_efficiencies(hits: np.ndarray, weight: np.ndarray) -> Efficiencies:
         evidence = by_kind.sum(axis=1)
         chances = _Kinds(*by_kind.T / evidence)
         ordinary[known] = np.maximum(chances.ordinary, 1e-6)
-    levels, prior = np.append(0, _LEVELS[1:]), prior.sum(axis=1)
-    value[known] = likelihood @ (prior * np.minimum(levels / (1 + spread), 1)) / evidence
-    rate[known], dead[known] = likelihood @ (prior * levels) / evidence, chances.dead
-    return Efficiencies(value, rate, dead, min(error, 0.1))
+    found, levels, prior = (
+        Efficiencies.healthy(hits.shape, min(error, 0.1)),
+        np.append(0, _LEVELS[1:]),
+        prior.sum(axis=1),
+    )
+    found.value[known] = likelihood @ (prior * np.minimum(levels / (1 + spread), 1)) / evidence
+    found.rate[known], found.chance_dead[known] = likelihood @ (prior * levels) / evidence, chances.dead
+    return found

@@ -25,6 +25,8 @@ class Illumination:
     particles: np.ndarray
     hits: np.ndarray
     """The same, less what segments near an edge lack: no particle clips into them from outside."""
+    edge_singles: np.ndarray
+    """By segment alone: its singles over ``particles``. At an edge, a particle that clips may find no neighbour."""
     is_known: np.ndarray
     """By sub-unit: whether the light is so plain that what departs from it is the channels' own doing."""
 
@@ -125,7 +127,9 @@ def find_illumination(hits: np.ndarray, exposure: np.ndarray, shared: float, geo
     if _have_shapes_together(hits[plain], (weight * light)[plain], shared, geometry):
         shaped[:], plain[:] = True, False
     few = ~shaped & ~plain  # too few segments to say why they differ, but not to see that they do
-    shaped[few] = np.nansum(_pulls(hits[few], weight[few]) ** 2, axis=1) > 10 * MIN_SEGMENTS / 2
+    shaped[few] = np.nansum(_pulls(hits[few], weight[few]) ** 2, axis=1) > 5 * MIN_SEGMENTS
     light[shaped] = _own_levels(hits[shaped], exposure[shaped], geometry)
     light /= np.maximum(light.mean(axis=1, keepdims=True), 1e-300)
-    return Illumination(light, np.where(shaped[:, None], light, light * edges), plain)
+    x, degree = min(shared, 0.4 / geometry.degree.max(), 0.1), geometry.degree
+    singles = np.where(degree < degree.max(), np.maximum(edges * (1 - x * degree) / (1 - x * degree.max()), 1), 1)
+    return Illumination(light, np.where(shaped[:, None], light, light * edges), singles, plain)

@@ -7,7 +7,7 @@ import numpy as np
 from cornerclip.analysis.counts.survey import EXPOSURE_UNIT, Survey
 from cornerclip.analysis.plateau.efficiency import Efficiencies, find_efficiencies
 from cornerclip.analysis.plateau.flags import find_dead, find_hot
-from cornerclip.analysis.plateau.illumination import expected_hits, filled, find_illumination
+from cornerclip.analysis.plateau.illumination import Illumination, expected_hits, filled, find_illumination
 from cornerclip.analysis.plateau.outages import bursts, find_outages, silent_subunits
 from cornerclip.common.geometry import Geometry
 
@@ -33,6 +33,8 @@ class State:
     """By period: whether it was hot for a while."""
     light: np.ndarray
     """The particles that fall on it, over its sub-unit's mean."""
+    singles: np.ndarray
+    """The same for those that fire it alone."""
     chance_dead: np.ndarray
     """Where it cannot be named as dead."""
     unseen: float
@@ -59,7 +61,7 @@ class _Steady:
     """What holds at all times, by sub-unit and segment."""
 
     dead: np.ndarray
-    light: np.ndarray
+    light: Illumination
     rate: np.ndarray
     """Of hits while it is live, on a scale of the sub-unit's own."""
     efficiencies: Efficiencies
@@ -109,13 +111,13 @@ def _steady(
     own = hits / np.maximum(exposure * ordinary[:, None], 1e-3)
     dead |= found.chance_dead > SURE
     found.value[is_declared] = 1
-    return _Steady(dead, light.particles, np.where(dead, own, light.hits * found.rate), found)
+    return _Steady(dead, light, np.where(dead, own, light.hits * found.rate), found)
 
 
 def find_state(survey: Survey, geometry: Geometry, window_ratio: float, search: bool) -> State:
     """Without ``search`` every channel is taken to be as declared, and only the illumination is measured."""
     declared, shape = geometry.declared.efficiency(survey.modules), survey.occupancy.shape
-    shared, columns = _shared_hits(survey, geometry), survey.channels.columns
+    shared = _shared_hits(survey, geometry)
 
     def by_subunit(table: np.ndarray) -> np.ndarray:
         return table.reshape(len(table), -1, geometry.n)
@@ -126,30 +128,28 @@ def find_state(survey: Survey, geometry: Geometry, window_ratio: float, search: 
     hits *= given > 0
     exposure *= given / EXPOSURE_UNIT
     live, burst = np.ones((1, *hot.shape), dtype=np.float32), np.zeros((1, *hot.shape), dtype=bool)
-    if not search:
-        light = find_illumination(hits.sum(axis=0, dtype=float), exposure.sum(axis=0, dtype=float), shared, geometry)
-        never, always = np.zeros(shape, dtype=bool), np.ones((1, *shape), dtype=np.float32)
-        return State(
-            declared, never, never, always[0], always, never[None], light.particles.reshape(shape), 0 * never, 0
-        )
-
-    if len(hits) > 1 and (loud := bursts(hits, exposure, geometry)).any():
+    if search and len(hits) > 1 and (loud := bursts(hits, exposure, geometry)).any():
         burst, hits, exposure = loud, hits * ~loud, exposure * ~loud
-    total = hits.sum(axis=0, dtype=float)
-    if "noise" in columns:
+    total, exposed = hits.sum(axis=0, dtype=float), exposure.sum(axis=0, dtype=float)
+    if "noise" in survey.channels.columns:
         noise = (by_subunit(survey.channels.dense("noise")) * (exposure > 0)).sum(axis=0, dtype=float)
-        total = _without_uneven_noise(total, noise, exposure.sum(axis=0, dtype=float), window_ratio)
-    is_declared = by_subunit(declared > 0).sum(axis=0) > 0
-    steady, chance = _steady(total, exposure.sum(axis=0, dtype=float), is_declared, shared, geometry), None
-    for _ in range(_ROUNDS):
-        if (better := find_outages(hits, exposure * steady.rate.astype(np.float32), chance)) is None:
-            break
-        chance = better
-        steady = _steady(total, np.einsum("pus,pus->us", exposure, chance).astype(float), is_declared, shared, geometry)
-    if chance is not None:
-        live = np.where(chance < 1 - SURE, np.float32(0), np.where(chance > SURE, np.float32(1), chance))
-    if (silent := silent_subunits(hits, geometry)).any():
-        live = live * ~silent[..., None]
+        total = _without_uneven_noise(total, noise, exposed, window_ratio)
+
+    if search:
+        is_declared = by_subunit(declared > 0).sum(axis=0) > 0
+        steady, chance = _steady(total, exposed, is_declared, shared, geometry), None
+        for _ in range(_ROUNDS):
+            if (better := find_outages(hits, exposure * steady.rate.astype(np.float32), chance)) is None:
+                break
+            chance, exposed = better, np.einsum("pus,pus->us", exposure, better).astype(float)
+            steady = _steady(total, exposed, is_declared, shared, geometry)
+        if chance is not None:
+            live = np.where(chance < 1 - SURE, np.float32(0), np.where(chance > SURE, np.float32(1), chance))
+        if (silent := silent_subunits(hits, geometry)).any():
+            live = live * ~silent[..., None]
+    else:
+        light = find_illumination(total, exposed, shared, geometry)
+        steady = _Steady(hot, light, light.hits, Efficiencies.healthy(hot.shape))
     masked, found = by_subunit(declared == 0).all(axis=0), steady.efficiencies
     return State(
         declared,
@@ -158,7 +158,8 @@ def find_state(survey: Survey, geometry: Geometry, window_ratio: float, search: 
         found.value.reshape(shape),
         live.reshape(-1, *shape),
         burst.reshape(-1, *shape),
-        steady.light.reshape(shape),
+        steady.light.particles.reshape(shape),
+        (steady.light.particles * steady.light.edge_singles).reshape(shape),
         (found.chance_dead * ~steady.dead).reshape(shape),
         found.unseen,
     )
