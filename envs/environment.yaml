@@ -16,7 +16,7 @@ dependencies:
   - pyyaml >=6
   - scipy >=1.14
   - uproot >=5.7.6
-  - zstandard
+  - zstandard >=0.23
   - pip
   - pip:
       - correctionlib >=2.7

@@ -98,6 +98,7 @@ def test_faulty_maps_name_the_cause(here, text, cause):
         ("event,channel,time\n1,2,3\n\n1,2,3,4\n", "line 4: has 4 fields"),
         ('event,channel,time,note\n1,2,3,"a\n1,3,4,b\n', "line 2: .*unclosed quote"),
         ("event,channel,time\n# a note\n1,2,3\n1,3,4 ns\n", "line 4: time is '4 ns'"),
+        ("event,channel,time\n1,2,3\n,3,4\n", "line 3: event is ''; every row needs one"),
         ("1,2,3\n1,3,4\n", "no header.*input.header"),
         ("event,channel,time\n1,2," + "3" * 2**20, "line over the limit"),
     ],
@@ -136,6 +137,19 @@ def test_lines_may_be_cut_into_pieces_anywhere(here, monkeypatch, form):
     )
     monkeypatch.setattr(Request, "chunk_bytes", 46)
     assert stored_lists(config_for("a.csv"), threads=2)[0] == expected
+
+
+def test_spaces_inside_cells_shift_no_column_of_a_table_with_tabs(here):
+    Path("a.tsv").write_text("1 Jan 2012\t1\t2\t3\n1 Jan 2012\t1\t3\t4\n")
+    lists, _ = stored_lists(config_for("a.tsv", {"event": "c1", "channel": "c2", "time": "c3"}, header="none"))
+    assert [row["segment"] for row in lists] == [[2, 3]]
+
+
+def test_a_module_is_found_in_a_map_in_any_letter_case(here):
+    Path("a.csv").write_bytes("event,module,channel,time,note\n1,MALARGÜE,7,0,".encode() + b"\xe9\n")
+    Path("map.csv").write_text("module,channel,segment\n,7,0\nMalargüe,7,1\n")
+    lists, _ = stored_lists(config_for("a.csv", COLUMNS | {"module": "module"}, {"channel_map": "map.csv"}))
+    assert [(row["module"], row["segment"]) for row in lists] == [("MALARGÜE", [1])]
 
 
 def test_any_text_gives_a_result_or_a_named_error(here):

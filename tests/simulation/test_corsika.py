@@ -5,6 +5,7 @@ import struct
 import numpy as np
 import pytest
 import uproot
+import zstandard
 from pytest import approx
 
 from cornerclip import CornerclipError
@@ -57,3 +58,14 @@ def test_other_and_truncated_files_are_refused(tmp_path):
         (tmp_path / "DAT2").write_bytes(content)
         with pytest.raises(CornerclipError, match=f"DAT2.*{cause}"):
             run(tmp_path / "DAT2")
+
+
+def test_a_file_packed_with_zstd(tmp_path):
+    write_corsika(tmp_path / "plain", weight=2)
+    packed = zstandard.compress((tmp_path / "plain").read_bytes())
+    (tmp_path / "packed").write_bytes(packed)
+    assert run(tmp_path / "packed") == approx(run(tmp_path / "plain"), rel=0.05)
+    for damaged in (packed[: len(packed) // 2], packed[:4] + b"\xff" * 99):
+        (tmp_path / "packed").write_bytes(damaged)
+        with pytest.raises(CornerclipError, match=r"packed: is (truncated|no CORSIKA)"):
+            run(tmp_path / "packed")

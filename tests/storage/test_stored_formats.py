@@ -19,6 +19,13 @@ def test_hit_lists():
     assert (hits["b"]["zenith_deg"], hits["b"]["dphi_deg"]) == (40, 80)
 
 
+def test_hit_lists_of_version_2():
+    (row,) = read_hit_lists(VERSION_1.with_name("version2") / "hits").tolist()
+    expected = {"file": "hits.csv", "event": 1, "segment": [3, 4], "time_ns": [10.1, 11], "dphi_deg": 20}
+    expected |= {"epoch": 1_400_000_000, "masked_segment": [9], "size": 2**60 + 1}
+    assert {key: row[key] for key in expected} == expected
+
+
 def test_the_correction():
     p_cc = load_correction(VERSION_1 / "correction.json").p_cc(48, 60)
     assert p_cc == approx(p_cc_model(48, 60, 0.243, -0.202, 0.0168), abs=1e-3)

@@ -4,7 +4,6 @@ import codecs
 import io
 import lzma
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any, TextIO
@@ -72,11 +71,18 @@ def _narrow_pieces(path: Path, size: int) -> Iterator[bytes]:
         raise NotText(path) from None
 
 
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error("cornerclip_windows_1252", _as_windows_1252)
+
+
 def _as_utf8(lines: bytes) -> bytes:
-    for encoding in () if lines.isascii() else ("utf-8", "cp1252", "latin-1"):
-        with suppress(UnicodeError):
-            return lines.decode(encoding).encode()
-    return lines
+    """Byte by byte, what is no UTF-8 is taken for Windows-1252. So a name reads the same in any piece of a file."""
+    return lines if lines.isascii() else lines.decode("utf-8", "cornerclip_windows_1252").encode()
 
 
 def _check_line_lengths(text: bytes, path: Path) -> None:

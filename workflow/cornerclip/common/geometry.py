@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cornerclip.common.hits import ModuleNames
+
 
 def adjacency_of(n: int, pairs: np.ndarray) -> np.ndarray:
     """The symmetric n × n matrix that is true for the given pairs of segments."""
@@ -82,8 +84,8 @@ class Declared:
         shape = (len(self.edges) + 1, len(modules), self.segments)
         table = np.full(shape, 0 if self.live else np.nan, dtype=np.float32)
         bounds = {edge: i for i, edge in enumerate([-np.inf, *self.edges.tolist(), np.inf])}
-        for i, name in enumerate(modules if self.live else ()):
-            for span in self.live.get(name, self.live[None]):
+        for i, name in enumerate(map(ModuleNames(self.live), modules if self.live else ())):
+            for span in self.live[name]:
                 cells = table[bounds[span.epoch_from] : bounds[span.epoch_to], i, span.segment]
                 np.maximum(cells, span.efficiency, out=cells)  # a segment may be read at both ends
         return table

@@ -1,6 +1,7 @@
 """Hit lists in memory: the one input of the analysis."""
 
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -82,6 +83,21 @@ def _members(lengths: np.ndarray, lists: np.ndarray) -> np.ndarray:
 def positions(some: tuple[str, ...], among: tuple[str, ...]) -> np.ndarray:
     index = {name: i for i, name in enumerate(among)}
     return np.array([index[name] for name in some], dtype=np.int32)
+
+
+class ModuleNames:
+    """Finds the name that a typed table has for a module, which may differ in letter case or Unicode form."""
+
+    def __init__(self, typed: Iterable[str | None]) -> None:
+        names = [name for name in typed if name is not None]
+        self._exact, self._folded = set(names), {self._fold(name): name for name in names}
+
+    @staticmethod
+    def _fold(name: str) -> str:
+        return unicodedata.normalize("NFKC", name).casefold()
+
+    def __call__(self, name: str) -> str | None:
+        return name if name in self._exact else self._folded.get(self._fold(name))
 
 
 def module_order(name: str) -> list[tuple[int, int, str]]:

@@ -51,11 +51,12 @@ class Flattener:
     def request(self, threads: int) -> Request:
         branches, roles = self._definitions.branches, self.roles
         ids = [name for name in branches if name in roles.ids and name not in self._source.define]
+        filled = [name for name in ids if name in roles.named("event", "module")]
         exact_above = _EXACT_ABOVE_NS / declared_unit_ns(self._source, self._detector)
         exact = {name: exact_above for name in roles.named("time") if name in branches}
         if not branches:
             raise CornerclipError("input.columns name only constants. Name the branches that hold the hits.")
-        return Request(branches, self._source.chunk_size, threads, ids, exact)
+        return Request(branches, self._source.chunk_size, threads, ids, filled, exact)
 
     def _columns(self, chunk: Chunk) -> tuple[Roles, dict[str, Column]]:
         roles, arrays, columns = self.roles, dict(chunk.arrays), {}

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cornerclip.common.geometry import folded_zenith_deg, signed_dphi_deg
-from cornerclip.common.hits import HitLists, module_order
+from cornerclip.common.hits import HitLists, ModuleNames, module_order
 from cornerclip.reading.ledger import FileRecord, total_flow
 from cornerclip.reading.wiring import Wiring
 
@@ -43,7 +43,9 @@ class Census:
 
     def __init__(self, files: Sequence[FileRecord], seen: Mapping[str, Seen], wiring: Wiring) -> None:
         self._flow, self._seen, self._wiring = total_flow(files), seen, wiring
-        known = {name for name in (*seen, *wiring.declared_modules) if name not in seen or seen[name].is_selected}
+        in_data = ModuleNames(seen)
+        known = {name for name in seen if seen[name].is_selected}
+        known |= {name for name in wiring.declared_modules if in_data(name) is None}
         self.in_every_event = () if self._flow["silent_modules_listed"] else tuple(sorted(known, key=module_order))
         """All known modules, unless the files list the silent ones themselves."""
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cornerclip.common import geometry
+from cornerclip.common.hits import ModuleNames
 from cornerclip.config.detector import Detector
 from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError, listing
@@ -44,6 +45,7 @@ class Wiring:
         size = detector.segments_per_module
         self._map = read_channel_map(Path(detector.channel_map), size) if detector.channel_map else None
         self._azimuths = read_module_azimuths(Path(detector.modules)) if detector.modules else None
+        self._in_map, self._in_modules = ModuleNames(self._map or ()), ModuleNames(self._azimuths or ())
         _check_shared_segments(self._map or {}, detector)
         spans = [span for channels in (self._map or {}).values() for own in channels.values() for span in own]
         self._edges = np.array(sorted({e for s in spans for e in (s.epoch_from, s.epoch_to)} - {-np.inf, np.inf}))
@@ -129,7 +131,7 @@ class Wiring:
             return (channel.astype(np.int64) - first if first else channel).astype(np.int16), None
         lookup, channel = self._lookup, channel.astype(np.int64)
         rank = np.minimum(np.searchsorted(lookup.channels, channel), len(lookup.channels) - 1)
-        table = np.array([lookup.tables.get(name, 0) for name in names], dtype=np.int64)
+        table = np.array([lookup.tables[self._in_map(name)] for name in names], dtype=np.int64)
         key = table[module] * len(lookup.channels) + rank
         if len(self._edges) and epoch is not None:
             key = key * (len(self._edges) + 1) + np.searchsorted(self._edges, epoch, side="right")
@@ -146,9 +148,9 @@ class Wiring:
     def azimuths_deg(self, names: tuple[str, ...]) -> np.ndarray:
         if self._azimuths is None:
             return np.zeros(len(names))
-        if missing := [name for name in names if name not in self._azimuths]:
+        if missing := [name for name in names if self._in_modules(name) is None]:
             raise CornerclipError(
                 f"module {listing(missing)} has no azimuth in {self.detector.modules}. Add a row for each; "
                 f"the table has {listing(self._azimuths, 4)}."
             )
-        return np.array([self._azimuths[name] for name in names])
+        return np.array([self._azimuths[self._in_modules(name) or ""] for name in names])

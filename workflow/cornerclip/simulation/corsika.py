@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from corsikaio import CorsikaParticleFile
 from corsikaio.io import open_compressed
+from zstandard import ZstdError
 
 from cornerclip.config.simulation import Corsika, Simulation
 from cornerclip.errors import CornerclipError
@@ -39,7 +40,7 @@ def _events(path: str) -> Iterator[Any]:
             yield from file
     except CornerclipError:
         raise
-    except (OSError, ValueError, EOFError, RuntimeError) as error:
+    except (OSError, ValueError, EOFError, RuntimeError, ZstdError) as error:
         raise CornerclipError(f"{path}: is truncated or damaged ({error}). Copy or produce it again.") from error
 
 

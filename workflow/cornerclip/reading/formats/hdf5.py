@@ -241,7 +241,7 @@ class Hdf5Table:
         entry_bytes += sum(_LIST_BYTES * _type(d).hasobject + _type(d).itemsize * np.prod(d.shape[1:]) for d in used)
         # Whole storage chunks, so that none is unpacked twice.
         stored = max(data.chunks[0] if data.chunks and len(data) == length else 1 for data in used)
-        step = max(int(2 * request.chunk_bytes / entry_bytes) // stored, 1) * stored
+        step = max(int(request.chunk_bytes / entry_bytes) // stored, 1) * stored
         for start in range(0, length, step):
             stop = min(start + step, length)
             yield from slices(Chunk(start, self._read(request.names, start, stop), stop / length), request)

@@ -65,7 +65,8 @@ class ParquetFile(SingleTable):
         exact_above |= {paths[name][0]: size for name, size in request.exact_above.items()}
         if twice := [column for column in exact_above if self._names.count(column) > 1]:
             raise UnreadableFile(f"has two columns named {twice[0]!r}. Rename one.")
-        size, done = request.entries or max(int(request.chunk_bytes / 4 / self._values_per_row()), 1), 0
+        row_bytes = 4 * max(self._values_per_row(), 6)  # however few its columns, a row grows on its way
+        size, done = request.entries or max(int(request.chunk_bytes / row_bytes), 1), 0
         with _reading():
             for batch in self._file.iter_batches(size, columns=list(exact_above), use_threads=False):
                 columns = {column: from_arrow(batch[column], size) for column, size in exact_above.items()}

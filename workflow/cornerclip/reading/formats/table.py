@@ -39,6 +39,8 @@ class Request:
     threads: int = 1
     ids: Sequence[str] = ()
     """Those of ``names`` that a text table must not read as decimal numbers."""
+    filled: Sequence[str] = ()
+    """Those of ``ids`` that every row must have."""
     exact_above: Mapping[str, float] = field(default_factory=dict)
     """By name: the size above which a decimal number must keep all its digits."""
 

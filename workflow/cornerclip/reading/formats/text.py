@@ -101,7 +101,13 @@ class TextFile(SingleTable):
         numeric = [cells for name, cells in block.items() if name not in request.ids]
         arrays = {cells.name: cells.numbers(request.exact_above.get(cells.name, np.inf)) for cells in numeric}
         self._decimal = decimal_mark(numeric, layout.separator, self._decimal)
-        arrays |= {name: from_arrow(block[name].ids(typed=not layout.carried_down)) for name in request.ids}
+        for name in request.ids:
+            ids = block[name].ids(typed=not layout.carried_down)
+            if ids.null_count and name in request.filled:
+                raise block[name].error(
+                    ids.to_pylist().index(None), "every row needs one. Fill it in, or remove the row"
+                )
+            arrays[name] = from_arrow(ids)
         return {name: in_lists(array, lengths[name]) if name in lengths else array for name, array in arrays.items()}
 
     def chunks(self, request: Request) -> Iterator[Chunk]:
@@ -115,7 +121,7 @@ class TextFile(SingleTable):
             block, short_rows = careful(lines)
             return self._arrays(block, request), short_rows
 
-        pieces, done = self._lines(request.chunk_bytes // 2), 0
+        pieces, done = self._lines(request.chunk_bytes // (4 if self.layout.lists else 2)), 0
         first = map(parse, islice(pieces, 1))  # alone, since it settles the decimal mark
         threads = 1 if self.layout.carried_down else request.threads
         for arrays, short_rows in chain(first, ordered_map(parse, pieces, threads)):

@@ -18,6 +18,7 @@ _NUMBER = re.compile(NUMBER)
 _LIST = re.compile(rf"[\[{{][-+.,\s\deE]*[\]}}]|({NUMBER};)+({NUMBER})?")
 _GEANT4_LINE = re.compile(r'"?#(column|separator|vector_separator)[\s,;|]+(.*?)[\s,;|"]*', re.IGNORECASE)
 _JANUS_TRIGGER = re.compile(r"(rel_?)?tstamp\w*|trg_?id|n(um)?_?(hits|chs)")
+_UNIT = re.compile(r"[\[(].*[\])]|[mµμunp]?s|deg(rees?)?|°|rad|samples?|ticks?|lsb|id", re.IGNORECASE)
 _FREE_TEXT = re.compile(r"comments?|notes?|remarks?")
 
 
@@ -81,11 +82,12 @@ def _is_value(cell: str) -> bool:
 def _separator_of(rows: Sequence[str], width: int | None = None) -> tuple[str, int]:
     """The one that cuts the rows most evenly and into the most numbers, and their usual number of cells."""
 
-    def judge(separator: str) -> tuple[tuple[bool, bool, bool, float], int]:
+    def judge(separator: str) -> tuple[tuple[float, ...], int]:
         cells = [_cells(row, separator) for row in rows[-20:]] or [[""]]
         usual, times = Counter(map(len, cells)).most_common(1)[0]
         numbers = sum(bool(_NUMBER.fullmatch(cell)) for row in cells for cell in row)
-        return (usual == width, usual > 1, times >= 0.8 * len(cells), numbers / max(sum(map(len, cells)), 1)), usual
+        is_even, share = times >= 0.8 * len(cells), numbers / max(sum(map(len, cells)), 1)
+        return (usual == width, usual > 1, is_even, separator == "\t", share), usual  # cells may hold spaces, not tabs
 
     best = max(_SEPARATORS, key=lambda separator: judge(separator)[0])
     return best, judge(best)[1]
@@ -93,17 +95,20 @@ def _separator_of(rows: Sequence[str], width: int | None = None) -> tuple[str, i
 
 def _geant4(head: Sequence[str]) -> Layout | None:
     matches = [(i, m) for i, line in enumerate(head) if (m := _GEANT4_LINE.fullmatch(line))]
-    first_row = next((i for i, line in enumerate(head) if is_row(line)), len(head))
+    with_values = (
+        i for i, line in enumerate(head) if is_row(line) and any(map(_is_value, re.split(r'[,;|\t"]', line)))
+    )
+    first_row = next(with_values, len(head))
     declared = [(m[1].lower(), m[2]) for i, m in matches if i < first_row]
     columns = [re.split(r"[\s,;|]+", text, maxsplit=1) for key, text in declared if key == "column"]
     if not columns or any(len(column) != 2 for column in columns):
         return None
     codes = {key: chr(int(text)) for key, text in declared if re.fullmatch(r"[0-9]{1,3}", text) and 0 < int(text) < 128}
-    separator, rows = codes.get("separator", ","), list(filter(is_row, head))
+    separator, rows = codes.get("separator", ","), list(filter(is_row, head[first_row:]))
     if rows and len(_cells(rows[0], separator)) != len(columns):  # saved again with another one
         separator = _separator_of(rows, len(columns))[0]
     lists = frozenset(i for i, (kind, _) in enumerate(columns) if "[]" in kind or "vector" in kind.lower())
-    names, skipped = [name for _, name in columns], max(i for i, _ in matches if i < first_row) + 1
+    names, skipped = [name for _, name in columns], max(i for i in range(first_row) if head[i].strip(" \t,;|")) + 1
     return Layout(separator, names, skipped, True, (), lists, codes.get("vector_separator", ";"), geant4=True)
 
 
@@ -147,7 +152,8 @@ def _skip_units(head: Sequence[str], layout: Layout) -> Layout:
     below = next((i for i in range(layout.skipped, len(head)) if is_row(head[i])), None)
     cells = [] if below is None else _cells(head[below], layout.separator)
     has_data = any(_is_value(cell) or re.match(r"[-+−]?[.,]?\d(?!/)", cell) for cell in cells)
-    if below is None or has_data or all(cell.lower() in MISSING for cell in cells):
+    words = [cell for cell in cells if cell.lower() not in MISSING]
+    if below is None or has_data or (len(cells) < 3 and words and not any(map(_UNIT.fullmatch, words))):
         return layout
     return replace(layout, skipped=below + 1, units=cells)
 
