@@ -31,7 +31,7 @@ _EXPLAINS = {
     "no_timing": _NO_PLATEAU | _ODD_PLATEAU,
     "trigger_bias": _NO_RESULT | _UNSTABLE | {"zero_suppressed", "wide_clusters", "prompt_non_neighbours"},
     "prompt_non_neighbours": _ODD_PLATEAU | {"missing_boundaries"},
-    "wide_clusters": {"p_2mu_unexpected"},
+    "wide_clusters": {"p_2mu_unexpected", "no_singles"},
     "module_orientation": {"poor_fit"},
     "channel_delays": _ODD_PLATEAU,
     "channels_change": _ODD_PLATEAU,

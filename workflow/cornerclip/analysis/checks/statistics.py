@@ -36,7 +36,8 @@ def check_statistics(results: Results) -> Iterator[Notice]:
         yield Notice(
             "no_corrected_estimate",
             "No hit stands alone on a live segment with live neighbours inside the signal window, so the corrected "
-            "p_cc is undefined. Check the masks, analysis.signal_window_ns and detector.trigger.",
+            "p_cc is undefined. Unless all clusters are wide, check the masks, "
+            "analysis.signal_window_ns and detector.trigger.",
         )
     elif results.calibration.has_peak and pairs < MIN_PAIRS:
         yield Notice(

@@ -83,14 +83,24 @@ class Pairs(NamedTuple):
 def count_pairs(first: FirstHits, adjacent: np.ndarray, clock: Clock, out: Pairs) -> int:
     """Return how many pairs were listed."""
     segment, time, n, half, listed = first.segment, first.time_ns, len(adjacent), N_SIGNED // 2, 0
+    patch = np.empty(n, np.int64)
     for group in range(len(first.owner)):
         start, stop = first.start[group], first.start[group + 1]
-        if stop - start < 2:
+        if not 2 <= stop - start <= max(n * 3 // 5, 3):
             continue
+        # The far pairs of a wide cluster are prompt, and would hide the peak. So only separate patches give any.
+        for b in range(start, stop):
+            patch[b - start] = b
+            for a in range(b - 1, max(start, b - _MOST_PAIRS) - 1, -1):
+                if adjacent[segment[a], segment[b]]:
+                    patch[b - start] = patch[a - start]
+                    break
         step, is_sparse = 1 + (stop - start) ** 2 // (2 * _MOST_PAIRS), stop - start <= MOST_TIMED
         for a in range(start + step // 2, stop, step):
             for b in range(a + 1, stop):
                 touch, dt = adjacent[segment[a], segment[b]], time[b] - time[a]
+                if not touch and patch[a - start] == patch[b - start]:
+                    continue
                 place = fine_bin(dt, clock)
                 out.first_dt[int(touch), place] += 1
                 out.signed_far[place] += is_sparse & (not touch)

@@ -55,7 +55,7 @@ class Survey:
     fine_dt: np.ndarray
     """Non-neighbouring and neighbouring pairs of two-segment sub-units, on ``FINE_EDGES``."""
     first_dt: np.ndarray
-    """The same for pairs of first hits, in sub-units of any occupancy."""
+    """The same for pairs of first hits, in all but saturated sub-units. Far pairs within one patch are left out."""
     off_clock_pairs: int
     occupancy: np.ndarray
     """Hits by module and segment."""

@@ -118,7 +118,7 @@ def _scan(total: Trials, excess: np.ndarray, prompt: np.ndarray, degrees: Degree
 
 
 def _cluster_shares(total: Trials, shapes: Shapes, model: Model) -> np.ndarray:
-    p_cc = p_cc_of(total, model)
+    p_cc = np.nan_to_num(p_cc_of(total, model))  # undefined where every cluster is wide
     wide = np.minimum(wide_share(p_cc, boundaries_per_hit(total, model), model), 1)
     sizes = np.maximum(shapes.clusters, 0) + (np.arange(shapes.clusters.shape[1]) == 2)
     shares = wide * sizes / sizes.sum(axis=1, keepdims=True)

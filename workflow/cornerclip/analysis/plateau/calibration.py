@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from cornerclip.analysis.counts.periods import file_epochs
 from cornerclip.analysis.counts.survey import Survey
 from cornerclip.analysis.plateau.angles import AngularGrid, choose_grid
+from cornerclip.analysis.plateau.corrected_cut import aligned_cut, unaligned_cut
 from cornerclip.analysis.plateau.cut import Plateau, dt_edges, find_plateau
 from cornerclip.analysis.plateau.delays import Delays, find_delays
 from cornerclip.analysis.plateau.noise import observed_window, ticks_within
@@ -15,12 +16,10 @@ from cornerclip.analysis.plateau.options import Options
 from cornerclip.analysis.plateau.state import State, find_state
 from cornerclip.common.geometry import Geometry
 from cornerclip.common.hits import HitLists
-from cornerclip.common.timegrid import ON_TICK, TOLERANCE_NS, fine_quantile, rebin
+from cornerclip.common.timegrid import ON_TICK, TOLERANCE_NS, fine_quantile
 from cornerclip.errors import CornerclipError
 
 MAX_BINS_BELOW_CUT = 10_000
-AMPLE_PAIRS = 500
-"""Clipped pairs that fix the end of the peak well."""
 
 
 @dataclass(frozen=True)
@@ -95,29 +94,6 @@ def _window_ratio(
     return length / max(readout[1] - readout[0] - length, tick or 0)
 
 
-def _first_hit_cut(survey: Survey, geometry: Geometry, pairs: Plateau, first_hits: Plateau) -> float:
-    """Two-segment sub-units show the peak most clearly, but a dense detector has too few of them."""
-    far, near = rebin(survey.fine_dt, np.array([pairs.cut_ns / (geometry.sample_ns or 1)]))[:, 0]
-    if not first_hits.has_peak:
-        return pairs.cut_ns if pairs.has_peak else first_hits.cut_ns
-    if not pairs.has_peak:
-        return first_hits.cut_ns
-    # In a crowded detector, dead time gives those sub-units a tail that first hits do not have.
-    cut = min(pairs.cut_ns, round(pairs.bin_ns * np.ceil(1.5 * first_hits.cut_ns / pairs.bin_ns - 1e-6), 9))
-    return cut if near - geometry.p_2mu_expected * far >= AMPLE_PAIRS else max(cut, first_hits.cut_ns)
-
-
-def _aligned_cut(survey: Survey, geometry: Geometry, delays: Delays, unaligned_ns: float) -> float:
-    if not delays.subunits_shifted or delays.aligned_dt is None:
-        return unaligned_ns
-    cut = find_plateau(delays.aligned_dt, geometry.p_2mu_expected, geometry.sample_ns).cut_ns
-    if delays.untimed_share > 0.03:  # those boundaries keep their delays
-        cut = max(cut, min(1.5 * cut, unaligned_ns))
-    # Aligned times fall between the ticks, and a cut half-way takes the same number of ticks from every pair.
-    tick = survey.tick_ns(geometry.sample_ns)
-    return (np.floor(cut / tick + 1e-6) + 0.5) * tick if tick else cut
-
-
 def _readout_window(survey: Survey, geometry: Geometry, options: Options) -> tuple[float, float] | None:
     signal = options.signal_window_ns
     if geometry.readout_window_ns or signal is None:
@@ -138,8 +114,8 @@ def calibrate(
     plateau, first_hit_plateau = (
         find_plateau(pairs, geometry.p_2mu_expected, geometry.sample_ns) for pairs in (survey.fine_dt, survey.first_dt)
     )
-    automatic, given = _first_hit_cut(survey, geometry, plateau, first_hit_plateau), options.dt_cut_ns
-    cut, unaligned_cut = (plateau.cut_ns, automatic) if given is None else (given, given)
+    automatic, given = unaligned_cut(survey, geometry, plateau, first_hit_plateau), options.dt_cut_ns
+    cut, unaligned = (plateau.cut_ns, automatic) if given is None else (given, given)
     if options.dt_bin_ns and cut / options.dt_bin_ns > MAX_BINS_BELOW_CUT:
         raise CornerclipError(
             f"analysis.dt_bin_ns: over the limit of {MAX_BINS_BELOW_CUT} bins below the cut. Use wider bins."
@@ -151,7 +127,7 @@ def calibrate(
     delays = Delays(np.zeros((1, *survey.occupancy.shape), dtype=np.float32))
     if options.find_delays and (plateau.has_peak or first_hit_plateau.has_peak):
         delays = find_delays(survey, state.usable, geometry, max(1.5 * automatic, plateau.cut_ns * plateau.has_peak))
-    corrected_cut = float(_aligned_cut(survey, geometry, delays, automatic)) if given is None else given
+    corrected_cut = aligned_cut(survey, geometry, delays, automatic) if given is None else given
 
     bin_ns = options.dt_bin_ns or plateau.bin_ns
     largest = max(fine_quantile(survey.fine_dt.sum(axis=0), 0.999) * (geometry.sample_ns or 1), 2 * corrected_cut)
@@ -168,7 +144,7 @@ def calibrate(
         cut,
         first_hit_plateau,
         corrected_cut,
-        unaligned_cut,
+        unaligned,
         on_clock,
         dt_edges(bin_ns, [cut, edge], largest, on_clock),
         choose_grid(survey.zenith, options) if has_directions else None,
