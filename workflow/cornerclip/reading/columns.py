@@ -94,6 +94,7 @@ def unnest(name: str, array: Any) -> Column:
     except (ValueError, TypeError):
         raise CornerclipError(f"{name!r} holds {array.type.content}. Choose a branch of numbers or text.") from None
     if values.dtype.kind not in "Mm":
+        values = values.astype(np.float32) if values.dtype == np.float16 else values
         return Column(name, tuple(lengths), values, missing)
     tick_ns = float(np.ones((), values.dtype.str.replace("M8", "m8")) / np.timedelta64(1, "ns"))
     return Column(name, tuple(lengths), values.view(np.int64), missing, tick_ns)

@@ -110,8 +110,8 @@ def from_numpy(array: np.ndarray) -> Any:
             filled = [item for item in items if len(item)] or items[:1]
             return in_lists(from_numpy(np.concatenate(filled)), np.fromiter(map(len, items), int))
         return from_arrow(pa.array(items, from_pandas=True))
-    if array.dtype.kind == "f" and array.itemsize not in (4, 8):
-        array = array.astype(np.float32 if array.itemsize < 4 else float)
+    if array.dtype.kind == "f" and array.itemsize > 8:
+        array = array.astype(float)
     missing = np.isnat(array) if array.dtype.kind in "Mm" else np.ma.getmask(array)
     values = ak.Array(np.ascontiguousarray(array, array.dtype.newbyteorder("=").str))
     return ak.mask(values, ~missing) if missing.any() else values
