@@ -8,11 +8,12 @@ from cornerclip.analysis.counts.first_hits import Channels, FirstHits, Lists, Wi
 from cornerclip.analysis.grid.places import DtBins, Places
 from cornerclip.analysis.grid.tally import FIXED_POINT, Trials, dtype_of
 from cornerclip.analysis.grid.trials import CHANNEL, HIT, SEGMENT, Group, Subunit, all_trials, touch
+from cornerclip.common.borrowing import borrowed
 from cornerclip.common.compiled import inlined, kernel
 
 Array = np.ndarray
 
-_ROW, _WIDTH = dtype_of(Trials, np.float64), len(Trials._fields)
+_WIDTH = len(Trials._fields)
 _MOST_CHANNELS = 2**17
 """Whose state is kept at hand. With more, modules share the room."""
 _NO_TRIGGER = 1 << 30
@@ -120,28 +121,46 @@ def _store(row: Any, values: Array, whole: Array, owner: int, module: int, place
             out.by_group[places.groups[kind, owner], field] += whole[field]
 
 
+class _Scratch(NamedTuple):
+    unit: Subunit
+    row: Array
+    values: Array
+    """The fields of ``row``, as floats; ``whole`` takes them in fixed point."""
+    whole: Array
+    alone: Array
+    """A lone hit always gives the same row, so each channel's is worked out once for each state."""
+    is_known: Array
+    loaded: Array
+    """By slot of ``Subunit.channel``: the module and state that it holds."""
+    mask_start: Array
+
+
+def _scratch(lists: Lists, channels: Channels, neighbours: Array) -> _Scratch:
+    n, (modules, segments) = len(neighbours), channels.light.shape
+    slots, row = min(modules, max(_MOST_CHANNELS // segments, 1)), np.zeros(1, dtype_of(Trials, float))
+    unit = Subunit(
+        neighbours, np.empty(slots * segments, CHANNEL), np.empty(n, SEGMENT), np.empty(n, HIT), np.empty(n, int)
+    )
+    unit.segment["fired_at"], unit.segment["spoiled_at"], unit.segment["patch"] = np.inf, np.inf, -1
+    alone, is_known = np.empty((slots * segments, _WIDTH)), np.zeros(slots * segments, bool)
+    mask_start = np.cumsum(lists.n_masked) - lists.n_masked
+    return _Scratch(unit, row, row.view(float), np.zeros(_WIDTH, int), alone, is_known, np.full(slots, -1), mask_start)
+
+
 @kernel
-def count_corrected(
+def _count(
     first: FirstHits,
     lists: Lists,
     channels: Channels,
     places: Places,
-    neighbours: Array,
     rules: Rules,
     bins: DtBins,
+    scratch: _Scratch,
     out: CorrectedSums,
 ) -> None:
-    n, (modules, segments) = len(neighbours), channels.light.shape
-    slots = min(modules, max(_MOST_CHANNELS // segments, 1))
-    scratch = (np.empty(slots * segments, CHANNEL), np.empty(n, SEGMENT), np.empty(n, HIT), np.empty(n, np.int64))
-    unit = Subunit(neighbours, *scratch)
-    for segment in unit.segment:
-        segment.fired_at, segment.spoiled_at, segment.patch = np.inf, np.inf, -1
-    rows, whole = np.zeros(1, _ROW), np.zeros(_WIDTH, np.int64)
-    row, values = rows[0], rows.view(np.float64)
-    # A lone hit always gives the same row, so each channel's is worked out once for each state.
-    alone, is_known = np.empty((slots * segments, _WIDTH)), np.zeros(slots * segments, np.bool_)
-    loaded, mask_start = np.full(slots, -1), np.cumsum(lists.n_masked) - lists.n_masked
+    first, lists, channels, places, bins, scratch, out = borrowed((first, lists, channels, places, bins, scratch, out))
+    unit, rows, values, whole, alone, is_known, loaded, mask_start = scratch
+    row, n, slots, (modules, segments) = rows[0], len(unit.neighbours), len(loaded), channels.light.shape
     periods, spare = len(channels.efficiency), _NO_TRIGGER
     for g in range(len(first.owner)):
         owner, k = first.owner[g], first.start[g + 1] - first.start[g]
@@ -192,3 +211,16 @@ def count_corrected(
                 is_known[key] = True
             is_new = False
         _store(row, values, whole, owner, m, places, out)
+
+
+def count_corrected(
+    first: FirstHits,
+    lists: Lists,
+    channels: Channels,
+    places: Places,
+    neighbours: Array,
+    rules: Rules,
+    bins: DtBins,
+    out: CorrectedSums,
+) -> None:
+    _count(first, lists, channels, places, rules, bins, _scratch(lists, channels, neighbours), out)

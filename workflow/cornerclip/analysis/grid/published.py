@@ -7,6 +7,7 @@ import numpy as np
 from cornerclip.analysis.counts.first_hits import Lists
 from cornerclip.analysis.grid.places import DtBins, Places, dt_bin
 from cornerclip.analysis.grid.tally import FIXED_POINT, Subunits, dtype_of
+from cornerclip.common.borrowing import borrowed
 from cornerclip.common.compiled import inlined, kernel
 
 Array = np.ndarray
@@ -44,6 +45,7 @@ def _true_segments(segment: Array, particle: Array, first: int, stop: int, base:
 def count_published(
     lists: Lists, truth: Particles, places: Places, adjacent: Array, cut_ns: float, bins: DtBins, out: PublishedSums
 ) -> None:
+    lists, truth, places, adjacent, bins, out = borrowed((lists, truth, places, adjacent, bins, out))
     segment, time, n, has_truth, i = lists.segment, lists.time_ns, len(adjacent), len(truth.n_missed) > 0, 0
     rows = np.zeros(1, _ROW)
     row, values = rows[0], rows.view(np.int64)
