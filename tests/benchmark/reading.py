@@ -144,7 +144,7 @@ def own_reader(path, pieces):
 SHAPES = (csv, janus, geant4, hdf5, hdf5_packed_lists, column_a_channel, time_stamps, a_file_a_board, own_reader)
 
 if __name__ == "__main__":
-    folder, small = Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 2_000_000
+    folder, small = Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 3_000_000
     folder.mkdir(parents=True, exist_ok=True)
     for shape in SHAPES:
         for hits in (small, 10 * small):
