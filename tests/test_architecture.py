@@ -1,28 +1,49 @@
 """Data moves one way through the library."""
 
+import ast
 import re
-
-import pytest
+from graphlib import TopologicalSorter
 
 import cornerclip
 from harness import ROOT
 
 LIBRARY = ROOT / "workflow" / "cornerclip"
+STAGES = ["counts", "plateau", "grid", "estimates", "fits", "checks", "particles"]
+LAYERS = ["errors", "common", "config", "simulation", "reading.formats", "reading"]
+LAYERS += [*(f"analysis.{stage}" for stage in STAGES), "storage", "publishing", "pipeline", "validation", "api", "cli"]
 
 
-@pytest.mark.parametrize(
-    ("package", "forbidden"),
-    [
-        ("analysis", "config|reading|simulation|storage|figures|publishing|pipeline"),
-        ("reading", "simulation|figures|publishing|pipeline"),
-    ],
-)
-def test_imports_go_one_way(package, forbidden):
-    assert [
-        path.name
-        for path in (LIBRARY / package).glob("*.py")
-        if re.search(rf"cornerclip\.({forbidden})", path.read_text())
-    ] == []
+def imports():
+    """Of each module, also those inside functions."""
+    paths = {
+        ".".join(path.relative_to(LIBRARY).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in LIBRARY.rglob("*.py")
+    }
+    found = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("cornerclip."):
+                module = node.module.removeprefix("cornerclip.")
+                found[name] |= {f"{module}.{a.name}" if f"{module}.{a.name}" in paths else module for a in node.names}
+    return found
+
+
+def layer(module):
+    return next(i for i, name in enumerate(LAYERS) if f"{module}.".startswith(f"{name}."))
+
+
+def test_no_import_goes_upward():
+    assert [(user, used) for user, every in imports().items() for used in every if layer(used) > layer(user)] == []
+
+
+def test_no_import_goes_in_a_circle():
+    graph = imports()
+    assert set(TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_the_analysis_knows_no_config_and_no_file():
+    used = {used for user, every in imports().items() if user.startswith("analysis") for used in every}
+    assert {name.partition(".")[0] for name in used} == {"errors", "common", "analysis"}
 
 
 def test_only_the_command_imports_snakemake():

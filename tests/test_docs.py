@@ -32,10 +32,17 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not Path(page.parent, target).exists()] == []
 
 
-def test_every_warning_is_listed():
-    source = (ROOT / "workflow" / "cornerclip" / "analysis" / "checks" / "diagnostics.py").read_text()
-    page = (ROOT / "docs" / "results.md").read_text()
-    assert [code for code in re.findall(r'Notice\(\s*"(\w+)"', source) if f"`{code}`" not in page] == []
+def test_every_warning_has_its_cause_size_and_cure():
+    library = ROOT / "workflow" / "cornerclip"
+    source = "".join(
+        path.read_text() for path in [*library.glob("analysis/checks/*.py"), *library.glob("reading/*.py")]
+    )
+    codes = {*re.findall(r'Notice\(\s*"(\w+)"', source), *re.findall(r'\("(\w+_outliers)"', source)}
+    rows = re.findall(
+        r"^\| `(\w+)` \| \S.* \| \S.* \| \S.* \|$", (ROOT / "docs" / "warnings.md").read_text(), re.MULTILINE
+    )
+    assert codes | {"dead_channels", "hot_channels"} <= set(rows)
+    assert [code for code in rows if f'"{code}"' not in source and not code.endswith("_channels")] == []
 
 
 def test_every_rule_has_a_section():

@@ -70,7 +70,9 @@ def test_geant4(outside):
     assert [summary[key]["value"] for key in ("p_2mu", "p_cc")] == approx([0.06122, 0.05560], abs=5e-6)
     assert summary["closure"]["p_cc_true"] == approx({"value": 0.0549, "error": 0.0009}, abs=5e-5)
     for name, true in zip("ABC", (0.276, -0.269, 0.0197), strict=True):
-        assert summary["fit"][name]["value"] == approx(true, abs=1.5 * summary["fit"][name]["error"])
+        for fit in (summary["fit"], summary["fit_corrected"]):
+            assert fit[name]["value"] == approx(true, abs=1.5 * fit[name]["error"])
+    assert summary["p_cc_corrected"]["value"] == approx(0.0549, abs=0.0009)
     automatic = analyse(config_of(outside, "geant4"), analysis={"dt_cut_ns": "auto"}).summary
     assert automatic["p_cc"]["value"] == approx(summary["p_cc"]["value"], rel=0.01)
 
@@ -158,3 +160,17 @@ def test_corsika_files(outside, tmp_path, name, showers, spacing_m):
         assert file["events"].num_entries == 30 * showers
         expected = float(file["modules"]["expected_muons"].array(library="np").sum())
         assert file["muons"].num_entries == approx(expected, abs=0.04 * expected + 4 * np.sqrt(expected))
+
+
+@pytest.mark.parametrize(("voltage", "size"), [(5, 3.06), (6, 4.31), (8, 6.54)])
+def test_the_mean_size_of_wide_clusters(outside, voltage, size):
+    folder = outside / "daq"
+    summary = analyse(
+        read_yaml(folder / "wide_clusters.yaml"),
+        input={"files": [str(folder / f"wide_clusters_HV{voltage}.root")]},
+        detector={"channel_map": str(folder / "wide_clusters_map.csv")},
+    ).summary
+    found = summary["cluster_size"]
+    assert found["mean"]["value"] == approx(size, rel=0.1)
+    assert sum(p["size"] * p["value"] for p in found["probabilities"]) == approx(size, rel=0.1)
+    assert "wide_clusters" in codes(summary)

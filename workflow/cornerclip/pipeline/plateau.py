@@ -10,7 +10,7 @@ from cornerclip.config.detector import Detector
 from cornerclip.config.schema import Analysis
 from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError, listing
-from cornerclip.reading.ledger import FileRecord, check_angle_unit, copies, require_hits
+from cornerclip.reading.ledger import FileRecord, check_angle_unit, copies, has_no_events, require_hits
 from cornerclip.reading.wiring import Wiring
 
 
@@ -45,4 +45,4 @@ def calibrate_all(
     survey = add_surveys((survey.in_time_order(paths) for survey in surveys if survey), pool_files=True)
     assert survey
     calibration = calibrate(survey, geometry, options_of(analysis, detector), source.has_directions, paths)
-    return replace(calibration, copies=copies(files))
+    return replace(calibration, has_events=not has_no_events(files), copies=copies(files))

@@ -27,7 +27,7 @@ _ODD_PLATEAU = {"p_2mu_unexpected", "plateau_not_flat", "cut_dependence"}
 _NO_RESULT = {"no_estimate", "no_singles", "no_corrected_estimate", "few_pairs", "fit_degenerate"}
 _UNSTABLE = {"poor_fit", "module_outliers", "file_outliers", "epoch_outliers", "split_outliers"}
 _EXPLAINS = {
-    "one_row_events": _NO_PLATEAU | _NO_RESULT,
+    "one_row_events": _NO_PLATEAU | _NO_RESULT | {"few_events"},
     "no_timing": _NO_PLATEAU | _ODD_PLATEAU,
     "trigger_bias": _NO_RESULT | _UNSTABLE | {"zero_suppressed", "wide_clusters", "prompt_non_neighbours"},
     "prompt_non_neighbours": _ODD_PLATEAU | {"missing_boundaries"},
@@ -63,7 +63,10 @@ def _harmless(results: Results) -> set[str]:
     survey, harmless = calibration.survey, {"no_peak"}
     if not (np.isfinite(p_cc.value + p_cc.error) and calibration.has_peak):
         return set()
-    if survey.topology.subunits_3_or_more + survey.topology.subunits_vetoed > 0.9 * survey.topology.subunits_hit:
+    is_crowded = (
+        survey.topology.subunits_3_or_more + survey.topology.subunits_vetoed > 0.9 * survey.topology.subunits_hit
+    )
+    if is_crowded or (calibration.options.trigger_segments or 1) > 1:
         harmless |= {"no_estimate", "no_singles"}
     late = survey.first_dt[0, FINE_EDGES * (calibration.geometry.sample_ns or 1) > calibration.unaligned_cut_ns].sum()
     if late >= max(_LATE_PAIRS, 0.1 * survey.first_dt[0].sum()):

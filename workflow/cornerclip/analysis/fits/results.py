@@ -1,6 +1,6 @@
 """From the sums of the grid to the estimates, their errors and their fits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from cornerclip.analysis.estimates.measurement import Estimates, Measurement
 from cornerclip.analysis.estimates.published import Published, measure_published
 from cornerclip.analysis.fits.closure import Closure, closure_test
 from cornerclip.analysis.fits.fit import Fit, fit_model, fit_without
-from cornerclip.analysis.grid.tally import Tally
+from cornerclip.analysis.grid.tally import Tally, each
 from cornerclip.analysis.plateau.calibration import Calibration
 
 
@@ -42,6 +42,10 @@ def _fits(binned: Estimates, measurement: Measurement, calibration: Calibration)
 
 def estimate_all(tally: Tally, calibration: Calibration, replicas: int, rng: np.random.Generator) -> Results:
     bootstrap = Bootstrap(replicas, rng)
+    if not calibration.has_events:  # the singles would give a confident p_cc of zero
+        empty = {name: getattr(tally, name) for name in ("subunits", "subunits_by_group", "trials_by_group")}
+        empty = {name: each(np.zeros_like, sums) for name, sums in empty.items()}
+        tally = replace(tally, trials=tuple(each(np.zeros_like, sums) for sums in tally.trials), **empty)
     published = measure_published(tally, calibration, bootstrap)
     corrected = measure_corrected(tally, calibration, bootstrap, published.overall.value[:, 0])
     fit = _fits(published.binned, published, calibration)

@@ -44,6 +44,8 @@ class Calibration:
     readout_window_ns: tuple[float, float] | None
     window_ratio: float
     """Length of the signal window over that of the rest of the readout; zero without one."""
+    has_events: bool = True
+    """False if every row is an event of its own, so that nothing can be measured."""
     copies: frozenset[str] = frozenset()
     """Those of ``files`` that every pass must skip, since another file has the same hits."""
 

@@ -23,7 +23,7 @@ PENALTY = 5.0
 
 _LEVELS = np.concatenate([[0.003], np.arange(0.035, 0.5, 0.03), np.arange(50, 151) / 100, np.arange(1.6, 4, 0.2)])
 _WIDTHS = np.gradient(_LEVELS)
-_SPREADS = np.concatenate([np.arange(0, 12), np.arange(12, 42, 2)]) / 100
+_SPREADS = np.array([0, 3, 6, 10, 16, 24, 36]) / 100
 _WEAK_BELOW = 0.9
 _MOST_CHANNELS = 40_000
 """That enter the fit of the prior."""
@@ -67,7 +67,7 @@ def _best_shares(likelihood: np.ndarray) -> tuple[np.ndarray, float]:
     """The shares of the kinds, in the columns, that maximise the likelihood; and its logarithm."""
     kinds, best = likelihood.shape[1], -np.inf
     shares = np.append(1 - 0.02 * (kinds - 1), np.full(kinds - 1, 0.02))
-    for _ in range(50):
+    for _ in range(25):
         # A step of expectation-maximisation always climbs, but crawls where kinds look alike; Newton's does not.
         ratios = likelihood / (likelihood @ shares)[:, None]
         trials = [shares * ratios.mean(axis=0)]
@@ -79,15 +79,15 @@ def _best_shares(likelihood: np.ndarray) -> tuple[np.ndarray, float]:
             trials += [np.append(1 - others.sum(), others)] if others.sum() < 0.9 else []
         values = [float(np.log(likelihood @ trial).sum()) for trial in trials]
         gain, best, shares = max(values) - best, max(values), trials[int(np.argmax(values))]
-        if gain < 0.01:
+        if gain < 0.03:
             break
     return shares, best
 
 
-def _best_prior(likelihood: np.ndarray) -> tuple[float, np.ndarray]:
+def _best_prior(likelihood: np.ndarray, spreads: np.ndarray) -> tuple[float, np.ndarray]:
     """δ, and the prior by level and kind."""
     likelihood, candidates = likelihood[:: -(-len(likelihood) // _MOST_CHANNELS)], []
-    for spread in _SPREADS:
+    for spread in spreads:
         densities = _densities(spread)
         by_kind = likelihood @ densities
         for kinds in (2, 4):
@@ -134,10 +134,11 @@ def find_efficiencies(hits: np.ndarray, weight: np.ndarray) -> Efficiencies:
     if excess < sigma * error and lowest < np.sqrt(2 * np.log(known.sum()) + 12):
         return Efficiencies.healthy(hits.shape, min(float(np.hypot(max(excess, 0), error)), 0.1))
     ordinary, spread = known.astype(float), 0.0
-    for _ in range(4):
+    for step in (None, None, 0.15, 0.06):
+        near = np.unique([0, *np.round(np.minimum(spread * (1 + (step or 0) * np.arange(-2, 3)), 0.45), 2)])
         # The sub-unit's mean is itself uncertain by the spread of its channels.
         likelihood = _likelihood(hits, weight, ordinary, np.hypot(TOLERANCE, spread / np.sqrt(3 * hits.shape[1])))
-        spread, prior = _best_prior(likelihood)
+        spread, prior = _best_prior(likelihood, near if step and spread else _SPREADS)
         by_kind = likelihood @ prior
         evidence = by_kind.sum(axis=1)
         chances = _Kinds(*by_kind.T / evidence)

@@ -13,6 +13,8 @@ MIN_GAIN = 9.0
 """In log likelihood, over channels that never change."""
 _LEAK = 0.01
 """A dead channel's rate, relative to a live one's."""
+_LEAST_HITS = 3
+"""That a channel needs on average for any change to show."""
 _SILENT_HITS = 30
 """A sub-unit with no hit is dead if its module's others promise it this many."""
 
@@ -77,7 +79,7 @@ def find_outages(hits: np.ndarray, weight: np.ndarray, live: np.ndarray | None) 
     ``weight`` is what a channel expects while it is live, on any scale in each sub-unit and period.
     ``live`` is an earlier answer, to improve on.
     """
-    if len(hits) < 2:
+    if len(hits) < 2 or hits.sum() < _LEAST_HITS * np.count_nonzero(hits.any(axis=(0, 2))) * hits.shape[2]:
         return None
     odds = _odds_dead(hits, weight, np.broadcast_to(np.float32(1), hits.shape) if live is None else live)
     fitted = _fit(odds)

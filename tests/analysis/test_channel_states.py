@@ -1,0 +1,69 @@
+"""Efficiencies and outages, from counts with a known truth."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from cornerclip.analysis.plateau.efficiency import find_efficiencies
+from cornerclip.analysis.plateau.illumination import find_illumination
+from cornerclip.analysis.plateau.outages import bursts, find_outages, silent_subunits
+from cornerclip.common.geometry import Geometry, strips
+
+HALVES = Geometry(strips(32), 2)
+EFFICIENCIES = {
+    "healthy": lambda rng, shape: np.ones(shape),
+    "some dead": lambda rng, shape: rng.random(shape) > 0.05,
+    "some half dead": lambda rng, shape: np.where(rng.random(shape) > 0.1, 1, 0.5),
+    "all spread": lambda rng, shape: rng.uniform(0.8, 1, shape),
+}
+
+
+@pytest.mark.parametrize(
+    ("kind", "hits"),
+    [*((kind, hits) for kind in EFFICIENCIES for hits in (100, 5000)), ("healthy", 2), ("some dead", 2)],
+)
+def test_the_mean_efficiency_is_recovered_even_where_no_channel_can_be_named(kind, hits):
+    rng, shape = np.random.default_rng(1), (1000 if hits < 10 else 100, 32)
+    true = EFFICIENCIES[kind](rng, shape)
+    found = find_efficiencies(
+        rng.poisson(hits * true * rng.uniform(0.5, 1.5, (len(true), 1))).astype(float), np.ones(shape)
+    )
+    assert found.value.mean() == approx(true.mean(), abs=0 if kind == "healthy" else 0.012)
+    if hits == 5000:
+        assert np.abs(found.value - true).max() < 0.08
+
+
+@pytest.mark.parametrize("hits", [2, 100, 10_000])
+@pytest.mark.parametrize("sigma", [2, 6, 25])
+def test_a_shape_of_the_light_does_not_pass_for_poor_channels(sigma, hits):
+    rng = np.random.default_rng(2)
+    light = np.exp(-0.5 * ((np.arange(32) - rng.uniform(8, 24, (200, 1))) / sigma) ** 2)
+    counts, even = rng.poisson(hits * light / light.mean()).astype(float), np.ones((200, 32))
+    found = find_illumination(counts, even, 0.0, HALVES)
+    assert find_efficiencies(counts, found.hits * found.is_known[:, None]).value.mean() > 0.997
+
+
+def test_outages_are_placed_in_time():
+    rng, live = np.random.default_rng(3), np.ones((100, 4, 32))
+    live[30:, 0, 5] = live[10:40, 2, 31] = 0
+    weight = np.ones(live.shape, dtype=np.float32)
+    found = find_outages(rng.poisson(3 * live).astype(np.float32), weight, None)
+    assert np.abs(found - live).sum() < 4
+    assert find_outages(rng.poisson(3 * weight).astype(np.float32), weight, None) is None
+
+
+def test_outages_too_short_to_name_still_give_the_dead_time():
+    rng = np.random.default_rng(4)
+    live = np.repeat(rng.random((12, 300, 32)) > 0.05, 4, axis=0)
+    hits, weight, found = rng.poisson(0.7 * live).astype(np.float32), np.ones(live.shape, dtype=np.float32), None
+    for _ in range(3):
+        found = find_outages(hits, weight, found)
+    assert found.mean() == approx(live.mean(), abs=0.012)
+
+
+def test_a_burst_and_a_silent_half_are_found_in_their_periods():
+    hits = np.random.default_rng(5).poisson(10, (6, 2, 32)).astype(np.float32)
+    hits[2, 0, 7], hits[4, 1] = 300, 0
+    hits[3, 0, 10:20] *= 30  # a beam, for a while
+    assert np.argwhere(bursts(hits, np.ones_like(hits), HALVES)).tolist() == [[2, 0, 7]]
+    assert np.argwhere(silent_subunits(hits, HALVES)).tolist() == [[4, 1]]

@@ -1,0 +1,117 @@
+"""p_cc by module, period and carried column; the modules' azimuths; and events that were never recorded."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from cornerclip import CornerclipError, measure, p_cc_model
+from harness import codes
+
+EVENTS, MODULES = 40_000, 6
+
+
+def showers(seed=1, turned_deg=0.0, scale=1.0, particles=1.0):
+    """``turned_deg`` is each module's true azimuth, and ``scale`` multiplies each event's p_cc."""
+    rng = np.random.default_rng(seed)
+    zenith, azimuth = rng.choice([0, 30, 45, 56], EVENTS), rng.uniform(0, 360, EVENTS)
+    event, module = np.divmod(np.repeat(np.arange(EVENTS * MODULES), rng.poisson(particles, EVENTS * MODULES)), MODULES)
+    strip, time = rng.integers(32, size=len(event)), rng.exponential(100, len(event))
+    dphi = azimuth[event] - np.broadcast_to(turned_deg, MODULES)[module]
+    other = strip + rng.choice([-1, 1], len(event))
+    chance = p_cc_model(zenith[event], dphi, 0.25, -0.2, 0.015) * np.broadcast_to(scale, EVENTS)[event]
+    clips = (rng.random(len(event)) < chance) & (other >= 0) & (other < 32)
+    event, module, time = (np.append(values, values[clips]) for values in (event, module, time))
+    hits = {
+        "event": event,
+        "module": module,
+        "channel": np.append(strip, other[clips]),
+        "time_ns": rng.normal(time, 1.5),
+    }
+    return hits | {"zenith_deg": zenith[event], "azimuth_deg": azimuth[event]}
+
+
+def run(hits, detector=None, **analysis):
+    return measure(**hits, detector=detector, analysis={"bootstrap": 50} | analysis)
+
+
+def pulls(table):
+    return (table["p_cc_corrected"] - table["p_cc_corrected_expected"]) / table["p_cc_corrected_error"]
+
+
+def test_a_steady_detector_scatters_as_its_errors_say_in_every_grouping():
+    hits = showers()
+    steep = hits["zenith_deg"] + hits["event"] % 7
+    result = run(hits | {"epoch": hits["event"] // 100, "carry": {"a/b": steep}}, split_by={"a/b": [0, 20, 50, 62]})
+    assert result.summary["warnings"] == []
+    by_epoch, split = result.tables["by_epoch"], result.tables["by_a_b"]
+    assert (by_epoch["epoch_from"].tolist(), by_epoch["epoch_to"][-1]) == (list(range(400)), 400)
+    assert (pulls(by_epoch).mean(), pulls(by_epoch).std()) == (approx(0, abs=0.15), approx(1, abs=0.12))
+    # The bins differ tenfold in p_cc, all of which their directions explain.
+    assert split["p_cc_corrected"][2] > 5 * split["p_cc_corrected"][0]
+    assert np.abs(np.append(pulls(split), pulls(result.tables["by_module"]))).max() < 3.5
+    assert split["n_1seg"].sum() == by_epoch["n_1seg"].sum() == result.summary["counts"]["n_1seg"]
+
+
+def test_a_drift_in_time_and_a_dependence_on_a_carried_column_are_named():
+    number = np.arange(EVENTS)
+    hits = showers(scale=np.where(number < EVENTS / 4, 1.3, 1) * np.where(number % 2, 1.2, 1))
+    result = run(hits | {"epoch": hits["event"], "carry": {"odd": hits["event"] % 2}}, split_by={"odd": [0, 0.5, 1]})
+    assert codes(result.summary) == {"epoch_outliers", "split_outliers"}
+    even, odd = result.tables["by_odd"]["p_cc_corrected"]
+    assert odd / even == approx(1.2, abs=0.07)
+
+
+@pytest.mark.parametrize(
+    ("turned_deg", "says"),
+    [
+        ([0, 0, 70, 0, 0, 0], "azimuths: 2 (+"),
+        ([-12] * 6, "All modules"),
+        ([90, 30, -30, 60, -60, 10], "whole convention"),
+    ],
+)
+def test_the_offset_of_each_module_is_measured(turned_deg, says):
+    result = run(showers(turned_deg=turned_deg))
+    table, (warning,) = result.tables["by_module"], result.summary["warnings"]
+    assert (warning["code"], says in warning["message"]) == ("module_orientation", True)
+    miss = (table["azimuth_offset_deg"] - turned_deg + 90) % 180 - 90
+    assert np.all((np.abs(miss) < 3.5 * table["azimuth_offset_deg_error"]) & (table["azimuth_offset_deg_error"] < 3))
+
+
+def test_tracks_from_one_side_give_no_offset():
+    hits = showers()
+    table = run({name: values[hits["azimuth_deg"] % 180 < 40] for name, values in hits.items()}).tables["by_module"]
+    assert np.isnan(table["azimuth_offset_deg"]).all()
+
+
+@pytest.mark.parametrize("least", [2])
+def test_a_trigger_is_named_and_once_declared_corrected(least):
+    hits = showers(particles=1.5)
+    place = hits["event"] * MODULES + hits["module"]
+    fired = np.bincount(np.unique(place * 32 + hits["channel"]) // 32)
+    kept = {name: values[fired[place] >= least] for name, values in hits.items()}
+    (warning,) = run(kept).summary["warnings"]
+    assert (warning["code"], f"min_segments: {least}" in warning["message"]) == ("trigger_bias", True)
+    whole, declared = run(hits).summary, run(kept, {"trigger": {"min_segments": least}}).summary
+    assert declared["warnings"] == []
+    found = declared["p_cc_corrected"]
+    assert found["value"] == approx(whole["p_cc_corrected"]["value"], abs=2.5 * found["error"])
+
+
+@pytest.mark.parametrize("cut", ["auto", 0, 500])
+def test_hits_that_all_share_one_time_are_named_whatever_the_cut(cut):
+    hits = showers(particles=0.1)
+    assert codes(run(hits | {"time_ns": hits["event"] % 50}, dt_cut_ns=cut).summary) == {"no_timing"}
+
+
+def test_rows_that_are_all_events_of_their_own_give_no_p_cc():
+    hits = showers(particles=0.1)
+    summary = run(hits | {"event": np.arange(len(hits["event"]))}).summary
+    assert codes(summary) == {"one_row_events"}
+    assert [summary[key]["value"] for key in ("p_cc", "p_cc_corrected", "overcount")] == [None] * 3
+    assert summary["correction"] is summary["fit"] is None
+
+
+@pytest.mark.parametrize(("split", "cause"), [({"energy": [1, 2]}, "input.carry"), ({"e": [2, 1]}, "must rise")])
+def test_a_faulty_split_is_refused(split, cause):
+    with pytest.raises(CornerclipError, match=cause):
+        measure(channel=[[1]], time_ns=[[0]], carry={"e": [1]}, analysis={"split_by": split})
