@@ -74,30 +74,34 @@ def _model(shapes: Shapes, calibration: Calibration) -> Model:
     )
 
 
-def _mix(sums: Trials) -> np.ndarray:
-    """By replica and bin: the weights that give the trials the singles' mix of directions.
+def _total(by_bin: np.ndarray) -> np.ndarray:
+    return by_bin.sum(axis=1, keepdims=True)
+
+
+def _mixed(sums: Trials, data: Trials) -> Trials:
+    """Add up the bins of ``sums``, weighted so that the trials of ``data`` have the singles' mix of directions.
 
     Singles come in proportion to the sub-units that are hit, unless the density depends on the direction. They are
     followed only as far as they show that, since a dense detector has too few to be followed blindly.
     """
 
-    def total(by_bin: np.ndarray) -> np.ndarray:
-        return np.maximum(by_bin.sum(axis=1, keepdims=True), 1e-9)
+    def scaled(by_bin: np.ndarray, like: np.ndarray) -> np.ndarray:
+        return by_bin * _total(like) / np.maximum(_total(by_bin), 1e-9)
 
-    singles, subunits, particles = (np.maximum(x, 0) for x in (sums.singles, sums.subunits, sums.particles))
-    weights = (subunits * total(particles) / total(subunits) + _MIX_TRIALS) / (particles + _MIX_TRIALS)
-    expected = weights * np.maximum(sums.lone, 0)
-    expected *= total(singles) / total(expected)
+    def per_subunit(trials: np.ndarray) -> np.ndarray:
+        trials = np.maximum(trials, 0)
+        return (scaled(np.maximum(data.subunits, 0), trials) + _MIX_TRIALS) / (trials + _MIX_TRIALS)
+
+    singles, weights = np.maximum(data.singles, 0), per_subunit(data.particles)
+    expected = scaled(weights * np.maximum(data.lone, 0), singles)
     used = expected[0] > 0
-    chi2, dof = ((singles[0] - expected[0])[used] ** 2 / (expected[0, used] + 1)).sum(), used.sum() - 1
-    variance = max(chi2 - dof - 2 * np.sqrt(2 * max(dof, 0)), 0) / max(singles[0].sum(), 1)
-    return weights * (1 + variance * singles) / (1 + variance * expected)
-
-
-def _pooled(sums: Trials, weights: np.ndarray | float) -> Trials:
-    total = each(lambda by_bin: (by_bin * weights).sum(axis=1, keepdims=True), sums)
-    squares = ((by_bin * weights**2).sum(axis=1, keepdims=True) for by_bin in (sums.lone_squared, sums.chance_squared))
-    return total._replace(**dict(zip(("lone_squared", "chance_squared"), squares, strict=True)))
+    chi2, dof = ((singles[0] - expected[0])[used] ** 2 / (expected[0, used] + 1)).sum(), max(used.sum() - 1, 0)
+    variance = max(chi2 - dof - 2 * np.sqrt(2 * dof), 0) / max(singles[0].sum(), 1)
+    follow = (1 + variance * singles) / (1 + variance * expected)
+    weights, link_weights = weights * follow, per_subunit(data.unlinked + data.link_chance) * follow
+    by_field = dict.fromkeys(("links", "unlinked", "link_chance"), link_weights)
+    by_field |= dict.fromkeys(("lone_squared", "chance_squared"), weights**2)
+    return Trials(*(_total(by_bin * by_field.get(name, weights)) for name, by_bin in sums._asdict().items()))
 
 
 def _late_chance(total: Trials, by_dt: TrialsByDt, prompt: np.ndarray) -> np.ndarray:
@@ -132,8 +136,8 @@ def _corrections(
     """What each view adds to the one before it, so that the sizes sum to corrected minus published."""
     sizes, before = dict.fromkeys(CORRECTIONS, Value(0.0, 0.0)), published
     for view, by_block in zip(views_of(calibration), tally.trials, strict=True):
-        weights = _mix(each(lambda sums: sums.sum(axis=0)[None] / FIXED_POINT, by_block))
-        total = bootstrap.resample_all(each(np.rint, _pooled(by_block, weights)), FIXED_POINT)
+        data = each(lambda sums: sums.sum(axis=0)[None] / FIXED_POINT, by_block)
+        total = bootstrap.resample_all(each(np.rint, _mixed(by_block, data)), FIXED_POINT)
         after = p_cc_of(total, model)[:, 0]
         sizes[view.correction], before = summarise(after - before), after
     return sizes
@@ -161,7 +165,7 @@ def measure_corrected(tally: Tally, calibration: Calibration, bootstrap: Bootstr
         calibration.corrected_cut_ns,
         calibration.geometry.p_2mu_expected,
     )
-    plain, total = _pooled(sums, 1.0), _pooled(sums, _mix(sums))
+    plain, total = each(_total, sums), _mixed(sums, sums)
     prompt, control = edges_ns <= cut_ns * (1 + 1e-9), edges_ns > 2 * cut_ns * (1 + 1e-9)
     chance = _late_chance(plain, by_dt, prompt)
     is_observed = bool(chance[0, control].sum() >= expected * MIN_CONTROL_PAIRS)
