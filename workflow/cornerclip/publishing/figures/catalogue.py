@@ -27,6 +27,31 @@ _AGAINST_THE_FIT = (
 )
 
 FIGURES = {
+    "angular_dependence": About(
+        "angular",
+        "Results",
+        "Angular dependence",
+        "The published estimator against |sinΔφ| for each zenith bin, and against θ for each Δφ bin. Points stand at "
+        "their bin's mean; dashed lines are the global fit, where there is one.",
+        ("directions",),
+    ),
+    "angular_dependence_corrected": About(
+        "exported",
+        "Results",
+        "Angular dependence, corrected",
+        "The same for the corrected estimator. The lines are what correction.json holds, and the bands its "
+        "statistical 1σ variations.",
+        ("directions",),
+    ),
+    "p_cc_map": About(
+        "exported",
+        "Results",
+        "Both fits over all directions",
+        "The fits to the published and to the corrected estimator on one colour scale, and the statistical error of "
+        "the second, over the range of directions that was measured.",
+        ("directions", "strips"),
+        wide=True,
+    ),
     "dt_distributions": About(
         "timing",
         "Results",
@@ -57,31 +82,6 @@ FIGURES = {
         "same events, so the points scatter less about the fitted line than their errors.",
         ("directions", "truth"),
     ),
-    "angular_dependence": About(
-        "angular",
-        "Results",
-        "Angular dependence",
-        "The published estimator against |sinΔφ| for each zenith bin, and against θ for each Δφ bin. Points stand at "
-        "their bin's mean; dashed lines are the global fit, where there is one.",
-        ("directions",),
-    ),
-    "angular_dependence_corrected": About(
-        "exported",
-        "Results",
-        "Angular dependence, corrected",
-        "The same for the corrected estimator. The lines are what correction.json holds, and the bands its "
-        "statistical 1σ variations.",
-        ("directions",),
-    ),
-    "p_cc_map": About(
-        "exported",
-        "Results",
-        "Both fits over all directions",
-        "The fits to the published and to the corrected estimator on one colour scale, and the statistical error of "
-        "the second, over the range of directions that was measured.",
-        ("directions", "strips"),
-        wide=True,
-    ),
     "residuals": About(
         "angular",
         "Results",
@@ -93,7 +93,7 @@ FIGURES = {
         "diagnostics",
         "Results",
         "Cluster size",
-        "How many touching segments one particle fires, with all corrections. The mean is the overcount.",
+        "How many touching segments one particle fires, with all corrections. The mean, less one, is the overcount.",
     ),
     "schematic_clipping": About(
         "schematics",
