@@ -27,9 +27,10 @@ def _least(modules: np.ndarray, k: int) -> float:
 
 def _trigger(results: Results) -> Iterator[Notice]:
     counts, declared = results.calibration.survey.multiplicity, results.calibration.options.trigger_segments or 1
-    # Patches stand for particles. On a small or crowded module they run together, and the bound fails.
     for least in range(min(MAX_MULTIPLICITY - 2, results.calibration.geometry.segments // 4), declared, -1):
-        missing, seen = min(_least(counts.patches, least - 1), counts.segments[least]), counts.segments[least - 1]
+        # Clipping makes the bound from segments too high in a sparse module, and crowding that from patches.
+        missing = min(_least(counts.patches, least - 1), _least(counts.segments, least - 1), counts.segments[least])
+        seen = counts.segments[least - 1]
         if missing >= _LEAST_EXPECTED and seen < 0.2 * missing:
             share = missing / max(counts.segments @ np.arange(len(counts.segments)), 1)
             yield Notice(
