@@ -5,7 +5,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
-CORNERCLIP_RELEASE = "1.0.0"
+CORNERCLIP_RELEASE = "1.1.0"
 CORNERCLIP_SNAKEFILE = workflow.snakefile
 CORNERCLIP_COMES_FIRST = workflow.default_target is None  # else a module would take over the user's default target
 

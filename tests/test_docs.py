@@ -1,29 +1,81 @@
 """The manual's examples run, and its links and lists are whole."""
 
+import json
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 import yaml
 
-from cornerclip.cli import main
-from harness import ROOT, analyse
+from harness import ROOT, analyse, config_for, toy_rows, write_tree
 
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def test_the_walk_from_an_unknown_file(here, capsys):
-    page = (ROOT / "docs" / "your-data.md").read_text()
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
-    main(["inspect", "run1.root"])
-    filled_in = re.sub(
-        r" +time: +# FILL IN.*\n", re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1], capsys.readouterr().out
-    )
-    summary = analyse(yaml.safe_load(filled_in)).summary
-    assert summary["p_cc_corrected"]["value"] == pytest.approx(
-        0.1 * 31 / 32, abs=3 * summary["p_cc_corrected"]["error"]
-    )
-    assert summary["warnings"] == []
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def shell(command, folder):
+    """The tests already run in the environment that ``envs/run`` would enter."""
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    command = command.partition("#")[0].strip().removeprefix("envs/run ")
+    done = subprocess.run(command, shell=True, cwd=folder, env=environment, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, f"{command}: {done.stderr[-1500:]}"
+    return done.stdout + done.stderr
+
+
+@pytest.fixture(scope="module")
+def walked(tmp_path_factory):
+    """A checkout in which the walk from an unknown file has been followed, word for word."""
+    folder, page = tmp_path_factory.mktemp("manual"), ROOT / "docs" / "your-data.md"
+    for name in ("Snakefile", "workflow", "scripts", "profiles", "config", "envs"):
+        (folder / name).symlink_to(ROOT / name)
+    subprocess.run([sys.executable, "-c", blocks(page, "python")[0]], cwd=folder, check=True)
+    look, run = blocks(page, "sh")
+    shell(look, folder)
+    config = folder / "mine.yaml"
+    config.write_text(re.sub(r" +time: +# FILL IN.*\n", blocks(page, "yaml")[0], config.read_text()))
+    return folder, shell(run, folder)
+
+
+@pytest.mark.xdist_group("manual")
+def test_the_walk_from_an_unknown_file(walked):
+    folder, terminal = walked
+    p_cc = json.loads((folder / "results/run1/summary.json").read_text())["p_cc_corrected"]
+    assert p_cc["value"] == pytest.approx(0.1 * 31 / 32, abs=3 * p_cc["error"])
+    assert "no warnings\nsee results/run1/report.html" in terminal
+
+
+@pytest.mark.xdist_group("manual")
+def test_every_command_of_cornerclip_in_the_manual(walked, tmp_path):
+    """Runs of minutes are only planned here; the smoke config runs their rules. Clusters have checks of their own."""
+    lines = {
+        line.partition("#")[0].strip() for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()
+    }
+    commands = sorted(line for line in lines if re.match(r"(envs/run )?(snakemake|cornerclip) ", line))
+    assert len(commands) >= 6
+    for command in commands:
+        if "--profile" in command:
+            assert (ROOT / "workflow/profiles" / Path(re.search(r"--profile (\S+)", command)[1]).name).is_dir()
+        elif command == "cornerclip init":
+            assert "Wrote" in shell(command, tmp_path)
+        elif "--configfile mine.yaml" in command:
+            assert "p_cc corrected" in shell(command, walked[0])
+        elif "inspect" not in command:
+            assert "Job stats" in shell(f"{command} --dry-run", walked[0])
+
+
+def test_the_split_of_the_manual_makes_its_table(tmp_path):
+    rows = toy_rows(2000)
+    path = write_tree(tmp_path / "a.root", rows | {"lg_energy": 17.6 + rows["event"] % 2})
+    table = analyse(config_for(path), **yaml.safe_load(blocks(ROOT / "docs" / "field.md", "yaml")[0])).tables[
+        "by_lg_energy"
+    ]
+    assert (table["low"].tolist(), table["n_1seg"].all()) == ([17.5, 18], True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

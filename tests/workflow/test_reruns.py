@@ -5,7 +5,6 @@ import shutil
 import pytest
 
 from cornerclip.config.loading import check_config, merged
-from cornerclip.config.source import Input
 from cornerclip.pipeline.batches import BATCH_FILES, assign
 from cornerclip.pipeline.plan import Plan
 from harness import COLUMNS, ROOT, Project, config_for, toy_rows, write_tree
@@ -79,7 +78,6 @@ def test_many_files_are_batched_and_stay_put():
     assert assign(["a.root", *files], batches)[:-1] == batches
 
 
-@pytest.mark.skipif("events_span_files" not in Input.model_fields, reason="the config has no such key")
 def test_files_that_share_events_are_one_batch(here):
     for number in range(BATCH_FILES + 1):
         (here / f"{number}.root").touch()
@@ -94,7 +92,6 @@ def test_a_corsika_file_is_an_input_of_its_rule(tmp_path):
     assert "input: DAT000001, " in simulated.run("summary", "--dry-run")
 
 
-@pytest.mark.skipif("reader" not in Input.model_fields, reason="the config has no such key")
 def test_a_users_reader_is_an_input_of_its_rule(tmp_path):
     (tmp_path / "a.dat").write_text("never opened")
     (tmp_path / "mine.py").write_text("def read(path):\n    yield {}\n")

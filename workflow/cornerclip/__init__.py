@@ -7,7 +7,7 @@ subpackages is internal.
 from importlib import import_module
 from typing import Any
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 # Imported on first use, so that a workflow job pays only for the libraries it needs.
 _HOMES = {

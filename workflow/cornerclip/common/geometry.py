@@ -101,8 +101,6 @@ class Geometry:
     height_mm: float | None = None
     width_mm: float | None = None
     sample_ns: float | None = None
-    blind_ns: float = 0.0
-    """How long after a hit its channel cannot show another."""
     readout_window_ns: tuple[float, float] | None = None
     declared: Declared = field(default_factory=lambda: Declared(0))
 

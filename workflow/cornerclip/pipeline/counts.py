@@ -19,7 +19,7 @@ def survey_batch(
     progress: Callable[[str], None] = lambda message: None,
     left_out: Collection[str] = (),
 ) -> Survey | None:
-    geometry, files = Wiring(detector).geometry(has_traces=False), files_of(folder)
+    geometry, files = Wiring(detector).geometry(), files_of(folder)
 
     def count(pieces: Iterator[HitLists]) -> Survey | None:
         return add_surveys(survey_hits(hits, geometry, signal_window_ns, files) for hits in pieces)

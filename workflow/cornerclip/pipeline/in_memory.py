@@ -16,7 +16,7 @@ from cornerclip.reading.wiring import Wiring
 
 def measure_lists(pieces: Callable[[], Iterable[HitLists]], files: Sequence[FileRecord], config: Config) -> Result:
     """``pieces`` is called once for each of the two passes. Their ``file`` numbers are places in ``files``."""
-    geometry = Wiring(config.detector).geometry(has_traces=False)
+    geometry = Wiring(config.detector).geometry()
     window, paths = config.analysis.signal_window_ns, tuple(file.path for file in files)
     surveys = (survey_hits(hits, geometry, window, paths) for hits in pieces())
     calibration = calibrate_all(surveys, files, config.source, config.detector, config.analysis)

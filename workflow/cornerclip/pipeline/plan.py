@@ -96,7 +96,7 @@ class Plan:
             from cornerclip.reading.wiring import Wiring
 
             wiring = Wiring(config.detector)
-            wiring.geometry(has_traces=False)
+            wiring.geometry()
             wiring.check_epochs(config.source)
         if config.counting.correction:
             from cornerclip.publishing.correction import load_correction

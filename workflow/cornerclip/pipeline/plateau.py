@@ -40,7 +40,7 @@ def calibrate_all(
             f"{listing(stamped, 3)}: the times are stamps, with no trigger to count a window from. "
             "Store times from the trigger, or remove analysis.signal_window_ns."
         )
-    geometry = Wiring(detector).geometry(has_traces=source.columns.trace is not None)
+    geometry = Wiring(detector).geometry()
     paths = tuple(file.path for file in files)
     survey = add_surveys((survey.in_time_order(paths) for survey in surveys if survey), pool_files=True)
     assert survey

@@ -14,6 +14,7 @@ def digest(summary: dict[str, Any]) -> list[str]:
     lines = [
         f"p_cc            {plus_minus(summary['p_cc'])}  (cut {summary['dt_cut_ns']:g} ns)",
         f"p_cc corrected  {plus_minus(summary['p_cc_corrected'])}",
+        f"overcount       {plus_minus(summary['overcount'])}",
     ]
     lines += [
         f"{label:<16}{fit_line(summary[key])}"

@@ -69,7 +69,7 @@ class Wiring:
         }
         return geometry.Declared(self.detector.segments_per_module, self._edges, live)
 
-    def geometry(self, has_traces: bool) -> geometry.Geometry:
+    def geometry(self) -> geometry.Geometry:
         detector, n = self.detector, self.detector.segments_per_subunit
         if detector.neighbours:
             adjacent = geometry.adjacency_of(n, read_neighbours(Path(detector.neighbours), n))
@@ -82,7 +82,6 @@ class Wiring:
                 "detector: every segment touches every other, so there are no non-neighbouring pairs to compare "
                 "with. The method needs larger sub-units."
             )
-        inhibit_ns = detector.inhibit_samples * (detector.sample_ns or 0) if has_traces else 0
         return geometry.Geometry(
             adjacent,
             detector.subunits_per_module,
@@ -91,7 +90,6 @@ class Wiring:
             detector.height_mm,
             detector.width_mm,
             detector.sample_ns,
-            max(detector.dead_time_ns, inhibit_ns),
             detector.readout_window_ns,
             self._declared(),
         )

@@ -15,7 +15,7 @@ _MOST_LABELS = 100
 
 
 def schematic_layout(detector: dict[str, Any]) -> Figure:
-    adjacent = Wiring(Detector(**detector)).geometry(has_traces=False).adjacent
+    adjacent = Wiring(Detector(**detector)).geometry().adjacent
     n, columns = len(adjacent), detector["grid_columns"]
     segment = np.arange(n)
     if columns:
