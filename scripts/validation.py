@@ -24,6 +24,7 @@ def main(job: Job) -> None:
             row for name in SAMPLES for row in pull_rows(name, np.concatenate([p["pulls"][name] for p in parts]))
         ],
         "clean_data": [row for part in parts for row in part["clean"]],
+        "count_sums": cache.load(job.input.sums),
     }
     if job.input.counts:
         modules = concatenate([cache.load(path) for path in job.input.counts])

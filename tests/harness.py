@@ -8,18 +8,23 @@ from tempfile import TemporaryDirectory
 
 import awkward as ak
 import numpy as np
+import pyarrow.parquet as pq
 import uproot
 
 from cornerclip import measure, read_hit_lists
 from cornerclip.common.discovery import find_files
 from cornerclip.config.loading import check_config, merged
+from cornerclip.pipeline.census import survey_readout
 from cornerclip.pipeline.counts import survey_batch
 from cornerclip.pipeline.estimates import estimate
 from cornerclip.pipeline.fits import fit_all
 from cornerclip.pipeline.grid import tally_batch
 from cornerclip.pipeline.hit_lists import write_hit_lists
+from cornerclip.pipeline.particle_counts import Counting
 from cornerclip.pipeline.plateau import calibrate_all
+from cornerclip.publishing.correction import correction_json
 from cornerclip.reading.ledger import total_flow
+from cornerclip.storage.manifest import file_records
 from cornerclip.validation.description import Toy
 from cornerclip.validation.toy import Generator
 
@@ -52,6 +57,39 @@ def analyse(content, threads=1, **changes):
         tally = tally_batch(folder, calibration, threads)
     results = fit_all([tally], calibration, config.analysis.bootstrap, config.seed)
     return estimate(results, files, config.model_dump(mode="json"))
+
+
+def counted(content, correction, threads=1):
+    """The particle counts of a config's files as a table, through the workflow's steps. Each file is a batch."""
+    config = check_config(content)
+    source, detector, silent = config.source, config.detector, config.counting.silent_modules
+    with TemporaryDirectory() as scratch:
+        paths, out = find_files(source.files), Path(scratch, "counts")
+        folders = [Path(scratch, str(i)) for i in range(len(paths))]
+        for folder, path in zip(folders, paths, strict=True):
+            write_hit_lists(folder, [path], source, detector, silent_modules=silent)
+        surveys = [survey_batch(folder, detector, config.analysis.signal_window_ns) for folder in folders]
+        calibration = calibrate_all(surveys, file_records(folders), source, detector, config.analysis)
+        readout = survey_readout(folders, source.carry, detector, silent, simulated=False)
+        for folder in folders:
+            Counting(calibration, readout, correction, 0.6827).write(out / f"{folder.name}.parquet", folder, threads)
+        return pq.read_table(out)
+
+
+def correction_of(sizes, ab=(0, 0), error=0.01, systematic=0.0):
+    """A correction for particles that fire 1, 2, … segments with these chances; ``ab`` adds the model's A and B."""
+    sizes, common = (
+        np.array(sizes, dtype=float),
+        {"form": "model", "zenith_range_deg": [0, 60], "dphi_range_deg": [0, 90]},
+    )
+    common |= {"covariance": np.diag([0, 0, error**2]).tolist(), "relative_systematic": systematic}
+    summary = {
+        "correction": common | {"parameters": [*ab, sizes[1] / sizes[:2].sum()]} if sizes[:2].any() else None,
+        "correction_overcount": common | {"parameters": [*ab, sizes @ np.arange(len(sizes))]},
+        "cluster_size": {"probabilities": [{"size": i + 1, "value": share} for i, share in enumerate(sizes)]},
+        "warnings": [],
+    }
+    return correction_json(summary)
 
 
 def stored_lists(content, threads=1, **options):

@@ -7,11 +7,11 @@ import pytest
 from pytest import approx
 
 from cornerclip import CornerclipError, load_correction, measure
-from cornerclip.publishing.correction import correction_json
+from cornerclip.publishing.correction import Correction, correction_json
 from cornerclip.publishing.latex import macros
 from cornerclip.publishing.numbers import rounded
 from cornerclip.storage.csv_tables import read_table, write_table
-from harness import measure_rows, toy_rows
+from harness import correction_of, measure_rows, toy_rows
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +41,27 @@ def test_without_directions_the_correction_is_a_constant(summary):
     assert [exported.evaluate(50.0, 80.0, name) for name in ("nominal", "up", "down")] == approx(
         [value, value + error, value - error]
     )
+
+
+def test_systematic_variations_hold_the_total_error():
+    text = correction_of([0.4, 0.1, 0, 0, 0.5], error=0.03, systematic=0.2)
+    exported, variations = correctionlib.CorrectionSet.from_string(text), ("nominal", "up", "syst_up", "syst_down")
+    assert [exported["p_cc"].evaluate(30.0, 30.0, name) for name in variations] == approx([0.2, 0.23, 0.25, 0.15])
+    total = np.hypot(0.03, 0.42)
+    assert [exported["overcount"].evaluate(30.0, 30.0, name) for name in variations] == approx(
+        [2.1, 2.13, 2.1 + total, 2.1 - total]
+    )
+    assert [exported["cluster_size"].evaluate(size) for size in (2, 5, 99)] == [0.1, 0.5, 0]
+
+
+@pytest.mark.parametrize("edit", ["", "0.5*"])
+def test_the_table_applies_what_correctionlib_evaluates(edit):
+    text = correction_of([0.9, 0.01, 0.09], ab=(0.25, -0.3)).replace('"expression": "', f'"expression": "{edit}')
+    correction, (zenith, dphi) = Correction(text, "test"), np.mgrid[0:91:5.0, -90:91:15.0].reshape(2, -1)
+    applied = correction.at(zenith, dphi)
+    assert applied.p_cc == approx(correction.p_cc(zenith, dphi))
+    assert applied.clusters.overcount == approx(correction.overcount(zenith, dphi))
+    assert applied.covered.tolist() == correction.covers(zenith, dphi).tolist()
 
 
 def test_a_foreign_or_newer_correction_is_refused(summary, tmp_path):

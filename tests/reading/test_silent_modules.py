@@ -10,7 +10,7 @@ import pytest
 from cornerclip import read_hit_lists
 from cornerclip.config.loading import check_config
 from cornerclip.pipeline.hit_lists import write_hit_lists
-from cornerclip.pipeline.silent_modules import lists_with_silent, take_census
+from cornerclip.pipeline.silent_modules import silent_lists, take_census
 from cornerclip.reading.ledger import FLOW, input_notices
 from harness import COLUMNS, DIRECTIONS, config_for, write_trees
 
@@ -31,7 +31,7 @@ def silent(files, columns=FULL, values=lambda lists: [], **keys):
     assert stored["on"] == stored["off"]
     folders, found = sorted(Path("on").iterdir()), []
     census = take_census(folders, config.detector)
-    for lists in (lists for folder in folders for lists in lists_with_silent(folder, census)):
+    for lists in (lists for folder in folders for lists in silent_lists(folder, (), census)):
         columns = [lists.event, np.array(lists.module_names)[lists.module], *values(lists)]
         found += zip(*(column[lists.n_hits == 0].tolist() for column in columns), strict=True)
     return sorted(found)

@@ -7,11 +7,13 @@ import correctionlib
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
+import uproot
 from pytest import approx
 
 import cornerclip
 from cornerclip.config.loading import read_yaml
 from cornerclip.publishing.figures.catalogue import FIGURES
+from cornerclip.storage.results import Stored
 from harness import ROOT, Project, numbers
 
 pytestmark = pytest.mark.xdist_group("smoke")
@@ -83,15 +85,15 @@ def test_an_earlier_correction_applies_to_other_files(smoke, tmp_path):
     project = Project(tmp_path, config)
     project.run("particle_counts")
     counts = pq.read_table(project.output / "particle_counts").to_pydict()
-    p_cc = cornerclip.p_cc_model(56, 90, *smoke.summary["correction"]["parameters"])
-    assert counts["particles"][0] == approx(np.log(58 / 60) / np.log(59 / 60) / (1 + p_cc))
+    overcount = cornerclip.p_cc_model(56, 90, *smoke.summary["correction_overcount"]["parameters"])
+    assert counts["particles"][0] == approx(np.log(58 / 60) / np.log(59 / 60) / (1 + overcount), rel=0.005)
     assert (counts["n_live"], counts["extrapolated"]) == ([60, 60], [False, True])
 
 
 def test_the_validation_target(smoke):
     smoke.run("validation")
     folder = smoke.output / "validation"
-    assert len(list(folder.glob("*.png"))) == 4
+    assert len(list(folder.glob("*.png"))) == 5
     overall = np.genfromtxt(folder / "count_bias.csv", delimiter=",", names=True)[0]
     assert abs(overall["corrected_bias_percent"]) < 2.5 < overall["uncorrected_bias_percent"]
 
@@ -109,3 +111,30 @@ def test_the_python_examples_of_the_manual(smoke, here):
     namespace = {}
     exec("".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL)), namespace)
     assert len(namespace["hits"]) > 1000
+
+
+def test_the_lateral_distribution_follows_the_muons(smoke):
+    table = Stored(smoke.output).table("lateral_distribution")
+    rings = table["saturated"] == 0
+    muons = {
+        name: table[f"{name}_per_m2"][rings] @ table["area_m2"][rings]
+        for name in ("raw", "corrected", "detected", "true")
+    }
+    assert muons["corrected"] == approx(muons["detected"], rel=0.01)
+    assert muons["raw"] < 0.95 * muons["true"] < muons["detected"] < muons["true"]
+
+
+def test_the_manual_goes_from_the_table_to_a_density(smoke, here):
+    """Last, since it makes the particle counts anew."""
+    page = (ROOT / "docs" / "counting.md").read_text()
+    smoke.run("particle_counts", "--config", re.search(r"--config '(.*)'", page)[1])
+    (here / "results").mkdir()
+    (here / "results" / "smoke").symlink_to(smoke.output)
+    namespace = {}
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), namespace)
+    files = [uproot.open({path: None}) for path in (smoke.output / "simulated").glob("*.root")]
+    assert namespace["table"].num_rows == sum(file["modules"].num_entries for file in files)
+    modules = [file["modules"].arrays(library="np") for file in files]
+    true = sum(np.histogram(m["distance_m"], namespace["edges"], weights=m["expected_muons"])[0] for m in modules)
+    assert np.all(np.abs(namespace["density"] - 0.977 * true / namespace["area"]) < 4 * namespace["error"])
+    assert namespace["error"] / namespace["density"] == approx(true**-0.5, rel=0.3)

@@ -12,7 +12,7 @@ __version__ = "1.1.0"
 # Imported on first use, so that a workflow job pays only for the libraries it needs.
 _HOMES = {
     "CornerclipError": "errors",
-    "count_particles": "analysis.particles",
+    "count_particles": "analysis.particles.formula",
     "load_correction": "publishing.correction",
     "measure": "api",
     "p_cc_finite_path": "analysis.fits.models",

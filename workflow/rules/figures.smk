@@ -1,9 +1,14 @@
+def figure_sources(wildcards, plan=plan, estimates=rules.estimates.output):
+    about = plan.figures[wildcards.figure]
+    if about.own_table:
+        return plan.path("tables", f"{wildcards.figure}.csv")
+    return plan.detector_files if about.is_schematic else estimates
+
+
 rule figure:
     """One figure, as PDF and PNG. Schematics need only the config; the others only the summary and tables."""
     input:
-        lambda wildcards: (
-            plan.detector_files if plan.figures[wildcards.figure].is_schematic else rules.estimates.output
-        ),
+        figure_sources,
         made_from=track("figure", figure=plan.figures),
     output:
         pdf=plan.path("figures", "{figure}.pdf"),

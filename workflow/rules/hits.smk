@@ -29,6 +29,6 @@ rule hit_lists:
     params:
         files=lambda wildcards: list(plan.batches[wildcards.batch].files),
         settings=lambda _: plan.settings("source", "detector", without=NOT_READ),
-        silent_modules=plan.config.counting.silent_modules,
+        silent_modules=plan.config.counting.silent_modules and not plan.shards,  # those list their own
     script:
         "../../scripts/hit_lists.py"

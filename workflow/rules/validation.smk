@@ -2,7 +2,7 @@ from cornerclip.validation.conditions import BIAS_JOBS, EXPERIMENTS_PER_JOB
 
 VALIDATION = plan.config.validation
 FIRST_EXPERIMENTS = range(0, VALIDATION.experiments, EXPERIMENTS_PER_JOB)
-CHECKS = ["estimator_bias", "pulls", "clean_data", *(["count_bias"] if plan.is_paper_library else [])]
+CHECKS = ["estimator_bias", "pulls", "clean_data", "count_sums", *(["count_bias"] if plan.is_paper_library else [])]
 
 
 rule validate_bias:
@@ -57,12 +57,30 @@ rule validate_counts:
         "../../scripts/validate_counts.py"
 
 
+rule validate_sums:
+    """Summed particle counts against the incident particles, on the toy."""
+    input:
+        made_from=track("validate_sums"),
+    output:
+        plan.path("cache", "validation", "sums.pickle"),
+    log:
+        plan.path("logs", "validate_sums.log"),
+    conda:
+        ENVIRONMENT
+    params:
+        events=VALIDATION.events,
+        seed=plan.config.seed,
+    script:
+        "../../scripts/validate_sums.py"
+
+
 rule validation:
     """Tables and figures of the estimators' bias, the coverage of the errors, and the bias of the counts."""
     input:
         bias=expand(rules.validate_bias.output, part=range(BIAS_JOBS)),
         pulls=expand(rules.validate_pulls.output, first=FIRST_EXPERIMENTS),
         counts=expand(rules.validate_counts.output, shard=plan.validation_shards),
+        sums=rules.validate_sums.output[0],
         made_from=track("validation"),
     output:
         [plan.path("validation", f"{check}.{suffix}") for check in CHECKS for suffix in ("csv", "pdf", "png")],

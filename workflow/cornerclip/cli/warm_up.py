@@ -7,7 +7,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from cornerclip.analysis.counts.first_hits import Lists, Windows, healthy
+from cornerclip.analysis.particles.segments import count_segments
 from cornerclip.api import measure
+from cornerclip.common.compiled import read_only
 from cornerclip.common.sources import PACKAGE
 from cornerclip.config.loading import check_config
 from cornerclip.reading.kernels import find_patterns, owners, partitions
@@ -30,6 +33,9 @@ def _simulation_and_traces() -> None:
 def _analysis() -> None:
     angles = [10.0, 10.0]
     measure(event=["a", "a"], channel=[0, 1], time_ns=[0.0, 1.0], zenith_deg=angles, azimuth_deg=angles)
+    none = np.empty(0, np.int32)
+    lists = Lists(*read_only(none, none, none, none, none.astype(np.int16), none * 1.0, none, none.astype(np.int16)))
+    count_segments(lists, healthy(1, 2), np.ones((1, 1, 2), dtype=bool), Windows.of(None, None))
 
 
 def warm_up() -> None:

@@ -1,13 +1,14 @@
 """Hit lists in memory: the one input of the analysis."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 N_BLOCKS = 512
 """Events are hashed into this many blocks, which the bootstrap resamples."""
+_PER_LIST = ("file", "event", "module", "block", "n_hits", "zenith_deg", "dphi_deg", "event_label", "epoch")
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,7 @@ class HitLists:
     def take(self, lists: np.ndarray) -> "HitLists":
         """The lists at these positions."""
         hits, truth, masks = _members(self.n_hits, lists), self.truth, self.masks
-        per_list = ("file", "event", "module", "block", "n_hits", "zenith_deg", "dphi_deg", "event_label", "epoch")
-        arrays = {name: getattr(self, name) for name in per_list}
+        arrays = {name: getattr(self, name) for name in _PER_LIST}
         return replace(
             self,
             **{name: values[lists] for name, values in arrays.items() if values is not None and len(values)},
@@ -72,6 +72,26 @@ class HitLists:
             carried={name: values[lists] for name, values in self.carried.items()},
             masks=masks and Masks(masks.n_masked[lists], masks.segment[_members(masks.n_masked, lists)]),
         )
+
+    def pieces(self, lists: int) -> Iterator["HitLists"]:
+        """Views of about so many lists each, without their truth. Lists of one event that are adjacent stay so."""
+        new_event = np.flatnonzero(np.append(self.event[1:] != self.event[:-1], True)) + 1
+        stops = np.unique(new_event[np.searchsorted(new_event, [*range(lists, len(self.file), lists), len(self.file)])])
+        arrays, masks = {name: getattr(self, name) for name in _PER_LIST}, self.masks
+        rows = hits = masked = slice(0)
+        for stop in stops:
+            rows = slice(rows.stop, stop)
+            hits = slice(hits.stop, hits.stop + self.n_hits[rows].sum())
+            masked = slice(masked.stop, masked.stop + (masks.n_masked[rows].sum() if masks else 0))
+            yield replace(
+                self,
+                **{name: values[rows] for name, values in arrays.items() if values is not None},
+                segment=self.segment[hits],
+                time_ns=self.time_ns[hits],
+                truth=None,
+                carried={name: values[rows] for name, values in self.carried.items()},
+                masks=masks and Masks(masks.n_masked[rows], masks.segment[masked]),
+            )
 
 
 def _members(lengths: np.ndarray, lists: np.ndarray) -> np.ndarray:

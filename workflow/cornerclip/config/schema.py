@@ -29,6 +29,7 @@ _SIMULATED_INPUT = {
     "events": {"tree": "events", "columns": {"event": "event", "zenith": "zenith_deg", "azimuth": "azimuth_deg"}},
     "units": {"time": "sample", "angle": "deg"},
     "trace_format": "ones",
+    "carry": ["distance_m", "lg_energy_ev"],
 }
 _SIMULATED_DETECTOR = {"subunits_per_module": 2, "height_mm": 10, "width_mm": 41, "sample_ns": 3.125}
 

@@ -16,6 +16,7 @@ _RESULT_COLUMNS = {
     *("file", "event", "event_label", "module", "zenith_deg", "dphi_deg", "epoch", "block", "n_hits", "n_missed"),
     *("masked_segment", "segment", "time_ns", "particle", "subunit_particles", "k", "n_live", "p_cc", "noise"),
     *("particles", "particles_uncorrected", "particles_lower", "particles_upper", "saturated", "extrapolated"),
+    *("overcount", "efficiency", "live_share", "particles_module"),
 }
 """Of hit lists and particle counts, where carried columns stand beside them."""
 

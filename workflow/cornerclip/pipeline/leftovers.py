@@ -19,7 +19,7 @@ _UNRECORDED = (
     f"particle_counts/{_BATCH}.parquet",
     "validation/count_bias.*",
     *(f"figures/{name}.{suffix}" for name in FIGURES for suffix in ("pdf", "png")),
-    *(f"tables/{name}.csv" for name in ("grid", "paper_comparison", "by_shower_type")),
+    *(f"tables/{name}.csv" for name in ("grid", "paper_comparison", "by_shower_type", "lateral_distribution")),
 )
 
 

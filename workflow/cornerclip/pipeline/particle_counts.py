@@ -1,69 +1,71 @@
 """The step from hit lists to a corrected particle count for each module in each event."""
 
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from cornerclip.analysis.particles import count_particles
+from cornerclip.analysis.particles.counter import Counter
 from cornerclip.analysis.plateau.calibration import Calibration
-from cornerclip.common.hits import HitLists
+from cornerclip.common.hits import HitLists, positions
+from cornerclip.common.parallel import ordered_map
+from cornerclip.pipeline.census import Readout
+from cornerclip.pipeline.passes import files_of
 from cornerclip.publishing.correction import Correction
-from cornerclip.storage.atomic import staged
 from cornerclip.storage.hitlists import event_columns, row_groups
-from cornerclip.storage.manifest import read_manifest
+from cornerclip.storage.particle_counts import schema_of, to_table, write_tables
 
-FORMAT_VERSION = 1
-
-_LABEL = pa.dictionary(pa.int32(), pa.string())
-_SCHEMA = pa.schema(
-    {"file": _LABEL, "event": pa.int64(), "event_label": pa.string(), "module": _LABEL}
-    | dict.fromkeys(("zenith_deg", "dphi_deg"), pa.float32())
-    | dict.fromkeys(("k", "n_live"), pa.int32())
-    | dict.fromkeys(("p_cc", "particles_uncorrected", "particles", "particles_lower", "particles_upper"), pa.float64())
-    | dict.fromkeys(("saturated", "extrapolated"), pa.bool_()),
-    {"cornerclip_format_version": str(FORMAT_VERSION)},
-)
+_Source = HitLists | Callable[[], HitLists]
+_LISTS_IN_CACHE = 32_768
+_MOST_THREADS = 2
+"""One thread writes the file, and cannot keep up with more."""
 
 
-def hit_segments(hits: HitLists, calibration: Calibration) -> tuple[np.ndarray, np.ndarray]:
-    """For each list: the live segments with a hit inside the signal window, and all live segments."""
-    module, live = hits.module_index(calibration.survey.modules), calibration.state.usable
-    owner = np.repeat(np.arange(len(module)), hits.n_hits)
-    channel = module[owner], hits.segment
-    counts = live[channel]
-    if window := calibration.options.signal_window_ns:
-        time = hits.time_ns - calibration.delays.delay_ns[0][channel]
-        counts &= (time >= window[0]) & (time <= window[1])
-    key = owner[counts] * live.shape[1] + hits.segment[counts]
-    distinct = np.diff(key, prepend=-1) != 0
-    return np.bincount(owner[counts][distinct], minlength=len(module)), live.sum(axis=1)[module]
+@dataclass(frozen=True)
+class Counting:
+    calibration: Calibration
+    readout: Readout
+    correction: Correction
+    confidence: float
 
+    @property
+    def schema(self) -> pa.Schema:
+        return schema_of(self.readout.carried, "overcount" if self.correction.has_overcount else "p_cc")
 
-def _table(
-    hits: HitLists, files: list[str], calibration: Calibration, correction: Correction, confidence: float
-) -> pa.Table:
-    k, n_live = hit_segments(hits, calibration)
-    direction = (hits.zenith_deg, hits.dphi_deg) if len(hits.zenith_deg) else (None, None)
-    p_cc, blind = np.broadcast_to(correction.p_cc(*direction), k.shape), n_live < 2
-    counts = count_particles(k, np.maximum(n_live, 2), p_cc, confidence=confidence)
-    numbers = {
-        "particles_uncorrected": count_particles(k, np.maximum(n_live, 2), 0, confidence=confidence).value,
-        "particles": counts.value,
-        "particles_lower": counts.lower,
-        "particles_upper": counts.upper,
-    }
-    columns = event_columns(hits) | {name: pa.array(values, mask=blind) for name, values in numbers.items()}
-    columns |= {"file": pa.DictionaryArray.from_arrays(hits.file, files), "k": k, "n_live": n_live, "p_cc": p_cc}
-    columns |= {"saturated": counts.saturated, "extrapolated": ~np.broadcast_to(correction.covers(*direction), k.shape)}
-    return pa.table({name: columns.get(name, pa.nulls(len(k))) for name in _SCHEMA.names}, schema=_SCHEMA)
+    def tables(self, folder: str | Path, threads: int = 1) -> Iterator[pa.Table]:
+        """The rows of one batch, in pieces: the modules that have hit lists, and then the silent ones."""
+        calibration, readout, files, schema = self.calibration, self.readout, files_of(folder), self.schema
+        counter = Counter(calibration, self.confidence, readout.silent)
+        numbers, names = positions(files, calibration.files), pa.array(files, pa.string())
 
+        def piece(hits: HitLists) -> pa.Table:
+            columns = event_columns(hits) | {"file": pa.DictionaryArray.from_arrays(hits.file, names)}
+            return to_table(columns | self._columns(replace(hits, file=numbers[hits.file]), counter), schema)
 
-def write_particle_counts(
-    path: str | Path, folder: str | Path, calibration: Calibration, correction: Correction, confidence: float
-) -> None:
-    files = [file.path for file in read_manifest(folder).files]
-    with staged(path) as partial, pq.ParquetWriter(str(partial.resolve()), _SCHEMA, compression="zstd") as writer:
-        for load in row_groups(folder, with_ids=True, left_out=calibration.copies):
-            writer.write_table(_table(load(), files, calibration, correction, confidence))
+        def table(source: _Source) -> pa.Table:
+            hits = source if isinstance(source, HitLists) else source()
+            return pa.concat_tables(map(piece, hits.pieces(_LISTS_IN_CACHE)))
+
+        listed = row_groups(folder, with_ids=True, left_out=calibration.copies)
+        silent = readout.silent_lists(folder, calibration.copies) if readout.silent_lists else ()
+        return ordered_map(table, chain[_Source](listed, silent), min(threads, _MOST_THREADS))
+
+    def _columns(self, hits: HitLists, counter: Counter) -> dict[str, np.ndarray]:
+        zenith, dphi = (hits.zenith_deg, hits.dphi_deg) if len(hits.zenith_deg) else np.zeros((2, len(hits.file)))
+        # A silent module's direction may be unknown. It has only noise to correct, which is done as for the vertical.
+        is_unknown = np.isnan(zenith + dphi)
+        applied = self.correction.at(np.where(is_unknown, 0, zenith), np.where(is_unknown, 0, dphi))
+        counts = counter(hits, applied)
+        columns = vars(counts) | {"extrapolated": (~applied.covered | is_unknown) & (len(hits.zenith_deg) > 0)}
+        columns |= {"overcount": applied.clusters.overcount if applied.clusters else applied.p_cc}
+        columns |= {} if applied.p_cc is None else {"p_cc": applied.p_cc}
+        if (is_blind := counts.n_live < 2).any():
+            names = [name for name in columns if name.startswith("particles") or name == "efficiency"]
+            columns |= {name: np.ma.masked_array(columns[name], is_blind) for name in names}
+        return columns
+
+    def write(self, path: str | Path, folder: str | Path, threads: int = 1) -> None:
+        write_tables(path, self.schema, self.tables(folder, threads))

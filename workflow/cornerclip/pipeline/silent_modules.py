@@ -1,4 +1,4 @@
-"""Hit lists with those of the silent modules, for ``counting.silent_modules``."""
+"""Hit lists for the silent modules, for ``counting.silent_modules``."""
 
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
@@ -8,7 +8,7 @@ from cornerclip.config.detector import Detector
 from cornerclip.errors import CornerclipError
 from cornerclip.reading.silent import Census, Seen, note_modules
 from cornerclip.reading.wiring import Wiring
-from cornerclip.storage.hitlists import roster_groups, row_groups
+from cornerclip.storage.hitlists import roster_groups
 from cornerclip.storage.manifest import file_records, read_manifest
 
 
@@ -22,14 +22,11 @@ def take_census(folders: Sequence[str | Path], detector: Detector) -> Census:
     return Census(file_records(folders), seen, Wiring(detector))
 
 
-def lists_with_silent(folder: str | Path, census: Census | None, left_out: Collection[str] = ()) -> Iterator[HitLists]:
-    """A batch's hit lists with their ids, and then, given a census, a list without hits for each silent module.
+def silent_lists(folder: str | Path, left_out: Collection[str], census: Census) -> Iterator[HitLists]:
+    """A list without hits for each silent module of a batch. ``left_out`` names files to skip.
 
     What the files do not say of a silent module is NaN, or masked in a carried column of integers. Its
-    ``truth`` and ``masks`` are None. ``left_out`` names files to skip.
+    ``truth`` and ``masks`` are None.
     """
-    for load in row_groups(folder, with_ids=True, left_out=left_out):
-        yield load()
-    if census:
-        for load in roster_groups(folder, left_out):
-            yield from census.silent_lists(load())
+    for load in roster_groups(folder, left_out):
+        yield from census.silent_lists(load())

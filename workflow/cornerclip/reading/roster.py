@@ -67,6 +67,7 @@ def assemble_with_roster(block: Block, assembler: Assembler) -> tuple[HitLists |
     flow["silent_modules_listed"] += int(np.logical_and.reduceat(says_no_hit, starts).sum())
 
     first, zeros = take(rows, starts), np.zeros(len(starts), dtype=np.int32)
+    flow["empty_events_listed"] += int((first["kind"] == Kind.NO_MODULE).sum())
     state = np.where(np.logical_or.reduceat(rows["is_placed"], starts), HAS_LIST, SILENT)
     own_columns = {
         STATE: np.where(first["kind"] == Kind.NO_MODULE, NO_MODULE, state).astype(np.int8),

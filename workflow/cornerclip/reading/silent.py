@@ -48,6 +48,8 @@ class Census:
         known |= {name for name in wiring.declared_modules if in_data(name) is None}
         self.in_every_event = () if self._flow["silent_modules_listed"] else tuple(sorted(known, key=module_order))
         """All known modules, unless the files list the silent ones themselves."""
+        self.lacks_empty_events = bool(self.in_every_event) and not self._flow["empty_events_listed"]
+        self.modules = frozenset((*seen, *wiring.declared_modules))
 
     def _applies_to_all(self, of: str, failed: np.ndarray) -> np.ndarray:
         """Whether a failed condition is one that never differs inside a module, or an event."""

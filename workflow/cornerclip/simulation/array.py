@@ -17,8 +17,10 @@ class Arrivals:
     lg_energy_ev: np.ndarray
     core_m: np.ndarray
     shower: np.ndarray
-    """By triggered station, like ``station`` and ``density_m2``."""
+    """By triggered station, like the next three."""
     station: np.ndarray
+    distance_m: np.ndarray
+    """From the shower's axis."""
     density_m2: np.ndarray
     """Expected muons above threshold, per area of ground."""
     owner: np.ndarray

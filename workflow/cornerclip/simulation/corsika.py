@@ -80,8 +80,8 @@ def _reuse(
     shower: _Shower, count: int, area_m2: float, simulation: Simulation, corsika: Corsika, rng: np.random.Generator
 ) -> Arrivals:
     cores = draw_cores_m(count, simulation.array, rng)
-    r, psi = shower.polar(station_positions_m(simulation.array) - cores[:, None])
-    r = np.maximum(r, simulation.showers.min_distance_m)
+    distance, psi = shower.polar(station_positions_m(simulation.array) - cores[:, None])
+    r = np.maximum(distance, simulation.showers.min_distance_m)
     width, angle = corsika.sampling_half_width, np.radians(corsika.sampling_half_angle_deg)
     sector_m2 = 4 * width * angle * r**2 / np.cos(shower.zenith)
     first, last = np.searchsorted(shower.r, r * (1 - width)), np.searchsorted(shower.r, r * (1 + width))
@@ -106,6 +106,7 @@ def _reuse(
         cores,
         event,
         station,
+        distance[event, station],
         np.array(densities),
         owner,
         shower.momentum_gev[muon],

@@ -117,6 +117,7 @@ class Modules:
             "event": first_event + arrivals.shower[owner],
             "module": 100 * (station + 1) + place + 1,
             "module_azimuth_deg": self._azimuth_deg[station, place],
+            "distance_m": arrivals.distance_m[owner],
         }
         module, segment = np.divmod(channel, detector.segments_per_module)
         hardware = (station * self._per_station + place)[module] * detector.segments_per_module + segment

@@ -14,15 +14,17 @@ from cornerclip.simulation.detector import Modules
 from cornerclip.simulation.shards import Shard
 from cornerclip.simulation.showers import parameterised
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 lacks ``distance_m``."""
 
 _MODULE = {"event": "int32", "module": "int32"}
 _TREES = {
     "channels": _MODULE
-    | {"module_azimuth_deg": "float32", "channel": "int64", "muon": "int64", "ones": "var * uint16"},
+    | {"module_azimuth_deg": "float32", "channel": "int64", "muon": "int64", "ones": "var * uint16"}
+    | {"distance_m": "float32"},
     "events": {"event": "int32"}
     | dict.fromkeys(("zenith_deg", "azimuth_deg", "lg_energy_ev", "core_x_m", "core_y_m"), "float32"),
-    "modules": _MODULE | dict.fromkeys(("module_azimuth_deg", "expected_muons"), "float32"),
+    "modules": _MODULE | dict.fromkeys(("module_azimuth_deg", "expected_muons", "distance_m"), "float32"),
     "muons": _MODULE
     | {"muon": "int64", "subunit": "int16", "n_fired": "int16", "clipped": "bool"}
     | dict.fromkeys(("time_ns", "momentum_gev", "along_mm", "across_mm", "zenith_deg", "dphi_deg"), "float32"),

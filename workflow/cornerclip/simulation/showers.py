@@ -67,7 +67,8 @@ def _arrivals(
     momentum = _draw_momenta(least, r / flight, simulation.muons, rng)
     delay = (flight * np.hypot(1, MUON_MASS_GEV / momentum) - height) / C_M_PER_NS
     energy = np.full(len(zenith), shard.lg_energy_ev)
-    return Arrivals(zenith, azimuth, energy, core, shower, station, on_ground, owner, momentum, direction, delay)
+    stations = shower, station, distance[shower, station], on_ground
+    return Arrivals(zenith, azimuth, energy, core, *stations, owner, momentum, direction, delay)
 
 
 def parameterised(shard: Shard, area_m2: float, simulation: Simulation, rng: np.random.Generator) -> Iterator[Arrivals]:

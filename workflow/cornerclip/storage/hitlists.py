@@ -5,7 +5,7 @@ A part is two tables with matching row groups. ``*.modules.parquet`` has a row p
 as long to write.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -233,3 +233,11 @@ def roster_groups(folder: str | Path, left_out: Collection[str] = ()) -> Iterato
     """The same for the roster, which has the form of hit lists."""
     manifest = read_manifest(folder)
     return _without(_loaders(folder, manifest.roster.parts if manifest.roster else [], True), manifest, left_out)
+
+
+def carried_types(folders: Sequence[str | Path], names: Sequence[str]) -> dict[str, pa.DataType]:
+    """For each carried column, a type that holds its values in all folders. Only integers of one kind stay so."""
+    parts = [Path(folder, part).resolve() for folder in folders for part in read_manifest(folder).parts if names]
+    schemas = [pq.read_schema(f"{part}.modules.parquet") for part in parts]
+    kinds = {name: {schema.field(name).type for schema in schemas} for name in names}
+    return {name: types.pop() if len(types) == 1 else pa.float64() for name, types in kinds.items()}

@@ -6,36 +6,38 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-import pyarrow.parquet as pq
-import uproot
+import pyarrow as pa
 
-from cornerclip.analysis.particles import count_particles
-from cornerclip.common.geometry import fold_dphi_deg
 from cornerclip.config.schema import Config
+from cornerclip.pipeline.census import survey_readout
 from cornerclip.pipeline.counts import survey_batch
 from cornerclip.pipeline.hit_lists import write_hit_lists
-from cornerclip.pipeline.particle_counts import write_particle_counts
+from cornerclip.pipeline.particle_counts import Counting
 from cornerclip.pipeline.plateau import calibrate_all
+from cornerclip.pipeline.simulated_modules import module_keys, modules_with_muons
 from cornerclip.publishing.correction import Correction
 from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
 
 Modules = dict[str, np.ndarray]
 
+_COUNTS = ("particles", "particles_uncorrected", "particles_lower", "particles_upper")
 _MUON_EDGES = np.array([0, 1, 2, 4, 8, 16, 24, 32, 38, 44]) / 44
 """As shares of the number of muons that fires half the segments."""
 
 
 def _counted(data: Path, config: Config, correction: Correction) -> Modules:
-    """Through the same steps as the particle_counts target."""
-    folder, table = data.with_name("hits"), data.with_name("counts.parquet")
+    """Through the same steps as the particle_counts target, in the order of the file's modules."""
+    folder = data.with_name("hits")
     files = write_hit_lists(folder, [str(data)], config.source, config.detector)
     survey = survey_batch(folder, config.detector, config.analysis.signal_window_ns)
     calibration = calibrate_all([survey], files, config.source, config.detector, config.analysis)
-    write_particle_counts(table, folder, calibration, correction, config.counting.confidence)
-    columns = pq.read_table(table).to_pydict()
-    names = ("event", "module", "particles", "particles_uncorrected", "particles_lower", "particles_upper")
-    return {name: np.array(columns[name], dtype=float if "particles" in name else int) for name in names}
+    readout = survey_readout([folder], config.source.carry, config.detector, silent_modules=True, simulated=True)
+    table = pa.concat_tables(Counting(calibration, readout, correction, config.counting.confidence).tables(folder))
+    order = np.argsort(
+        module_keys(table["event"].to_numpy(), table["module"].cast(pa.string()).cast(pa.int64()).to_numpy())
+    )
+    return {name: table[name].to_numpy()[order] for name in _COUNTS}
 
 
 def count_modules(shard: Shard, config: Config, correction: Correction, scratch: Path) -> Modules:
@@ -44,28 +46,13 @@ def count_modules(shard: Shard, config: Config, correction: Correction, scratch:
     with TemporaryDirectory(dir=scratch, prefix=".") as name:
         data = Path(name, "library.root")
         simulate(data, shard, config.detector, config.simulation, config.seed + 1)
-        counted = _counted(data, config, correction)
-        with uproot.open({data: None}) as file:
-            modules, events = (file[tree].arrays(library="np") for tree in ("modules", "events"))
-            muons = file["muons"].arrays(["event", "module", "n_fired"], library="np")
-
-    def key(rows: Modules) -> np.ndarray:
-        return rows["event"].astype(np.int64) << 32 | rows["module"]
-
-    keys, event = key(modules), modules["event"]
-    zenith, dphi = (
-        events["zenith_deg"][event],
-        fold_dphi_deg(events["azimuth_deg"][event] - modules["module_azimuth_deg"]),
-    )
-    n, owner = config.detector.segments_per_module, np.searchsorted(keys, key(muons))
-    empty = count_particles(0, n, correction, zenith, dphi, confidence=config.counting.confidence)
-    result = {name: np.zeros(len(keys)) for name in counted if "particles" in name} | {"particles_upper": empty.upper}
-    for name, column in result.items():
-        column[np.searchsorted(keys, key(counted))] = counted[name]
-    result |= {"zenith": zenith, "dphi": dphi, "expected": modules["expected_muons"]}
+        result, modules = _counted(data, config, correction), modules_with_muons(data)
     result |= {
-        "incident": np.bincount(owner, minlength=len(keys)),
-        "fired": np.bincount(owner, muons["n_fired"] > 0, len(keys)),
+        "zenith": modules["zenith_deg"],
+        "dphi": np.abs(modules["dphi_deg"]),
+        "expected": modules["expected_muons"],
+        "incident": modules["incident_muons"],
+        "fired": modules["detected_muons"],
     }
     return {name: column.astype(np.float32) for name, column in result.items()}
 

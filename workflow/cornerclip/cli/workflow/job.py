@@ -57,6 +57,10 @@ class Job:
         with self.log_path.open("a", encoding="utf-8", errors="backslashreplace") as stream:
             print(message, file=stream)
 
+    def warn(self, message: str) -> None:
+        print(f"{self._name}: warning: {message}", file=sys.stderr, flush=True)
+        self.log(f"warning: {message}")
+
     def progress(self, message: str) -> None:
         """Show the message unless another was shown moments ago; short jobs stay silent."""
         if time.monotonic() - self._last_progress >= _PROGRESS_EVERY_S:

@@ -15,6 +15,8 @@ class About:
     wide: bool = False
     column: str | None = None
     """The carried column of a split, which ``by_column`` draws. Any other figure's function has the figure's name."""
+    own_table: bool = False
+    """It is drawn from the table of its name alone, which another rule than ``estimates`` makes."""
 
     @property
     def is_schematic(self) -> bool:
@@ -94,6 +96,18 @@ FIGURES = {
         "Results",
         "Cluster size",
         "How many touching segments one particle fires, with all corrections. The mean, less one, is the overcount.",
+    ),
+    "lateral_distribution": About(
+        "lateral",
+        "Results",
+        "Lateral distribution of the muons",
+        "Their mean density in the shower plane, over all modules read out, hit or not. Hit segments are too few "
+        "near the axis, where muons share a strip, and too many far from it, where only clipping is left. The "
+        "corrected counts follow the muons that left a hit; the rest are the detector's inefficiency. Arrows are "
+        "lower limits, where over 1 % of the modules saturate. Errors are Poisson's alone.",
+        ("library",),
+        wide=True,
+        own_table=True,
     ),
     "schematic_clipping": About(
         "schematics",
@@ -196,6 +210,7 @@ def figures_for(config: Config) -> dict[str, About]:
     available = {
         "directions": config.source.has_directions,
         "truth": config.columns.particle is not None,
+        "library": bool(config.simulation and not config.simulation.corsika),
         "strips": config.detector.layout == "strips",
         "other": config.detector.layout != "strips",
     }

@@ -69,6 +69,23 @@ def clean_data(table: Table) -> Figure:
     return figure
 
 
+def count_sums(table: Table) -> Figure:
+    place = -np.arange(len(table["condition"]))
+    figure, (whole, near) = panels(1, 2, 0.8 + 0.16 * len(place), wide=True, sharey=True)
+    shown = {"hit_modules": "corrected", "silent_modules": "with silent modules", "uncorrected": "pile-up only"}
+    for axes, names in ((whole, list(shown)), (near, list(shown)[:2])):
+        axes.axvspan(-1, 1, color=LIGHT, label="±1 %")
+        axes.axvline(0, color=GREY, linewidth=0.6)
+        for i, name in enumerate(names):
+            axes.errorbar(table[f"{name}_bias_percent"], place + (0.15, -0.15, 0)[i], label=shown[name], **series(i))
+    whole.set_yticks(place, table["condition"], fontsize=8)
+    whole.set_xlabel("Summed counts against incident particles (%)")
+    reach = max(1.5, np.abs(near.get_xlim()).max())
+    near.set(xlabel="Corrected, enlarged (%)", xlim=(-reach, reach))
+    figure.legend(*whole.get_legend_handles_labels(), loc="outside upper right", ncols=4)
+    return figure
+
+
 def count_bias(table: Table) -> Figure:
     figure, grid = panels(2, 3, 4.0, wide=True, sharex="col", sharey="row", height_ratios=[3, 2])
     shown = (

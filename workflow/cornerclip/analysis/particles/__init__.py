@@ -1,0 +1,1 @@
+"""From hit segments to particles."""
