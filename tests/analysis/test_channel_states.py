@@ -6,8 +6,8 @@ from pytest import approx
 
 from cornerclip.analysis.plateau.efficiency import find_efficiencies
 from cornerclip.analysis.plateau.illumination import find_illumination
-from cornerclip.analysis.plateau.outages import bursts, find_outages, silent_subunits
-from cornerclip.common.geometry import Geometry, strips
+from cornerclip.analysis.plateau.outages import bursts, find_outages, has_moving_light, silent_subunits
+from cornerclip.common.geometry import Geometry, pad_grid, strips
 
 HALVES = Geometry(strips(32), 2)
 EFFICIENCIES = {
@@ -41,6 +41,21 @@ def test_a_shape_of_the_light_does_not_pass_for_poor_channels(sigma, hits):
     counts, even = rng.poisson(hits * light / light.mean()).astype(float), np.ones((200, 32))
     found = find_illumination(counts, even, 0.0, HALVES)
     assert find_efficiencies(counts, found.hits * found.is_known[:, None]).value.mean() > 0.997
+
+
+def test_pads_at_an_edge_lack_the_hits_of_every_missing_neighbour():
+    pads = Geometry(pad_grid(16, 4, diagonals=True), layout="grid")
+    counts = np.random.default_rng(1).poisson(20_000 * (1 + 0.02 * pads.degree[None])).astype(float)
+    found = find_illumination(counts, np.ones((1, 16)), 0.018, pads)
+    assert found.is_known.all()
+    assert find_efficiencies(counts, found.hits).value.mean() == 1
+
+
+def test_a_connector_that_dies_is_no_moving_beam():
+    live = np.ones((20, 2, 32), dtype=np.float32)
+    live[10:, 0, 8:16] = 0
+    hits = np.random.default_rng(1).poisson(200 * live).astype(np.float32)
+    assert not has_moving_light(hits, np.ones_like(live), HALVES).any()
 
 
 def test_outages_are_placed_in_time():

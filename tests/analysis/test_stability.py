@@ -77,6 +77,19 @@ def test_the_offset_of_each_module_is_measured(turned_deg, says):
     assert np.all((np.abs(miss) < 3.5 * table["azimuth_offset_deg_error"]) & (table["azimuth_offset_deg_error"] < 3))
 
 
+def test_a_beam_that_moves_between_runs_kills_no_channel():
+    rng, run_number = np.random.default_rng(1), np.arange(EVENTS * 4) // (EVENTS // 2)
+    event = np.repeat(np.arange(len(run_number)), rng.poisson(0.5, len(run_number)))
+    strip = np.rint(rng.normal(4 * run_number[event] + 2, 2.5)).astype(int) % 32
+    time, clips = rng.exponential(100, len(event)), rng.random(len(event)) < 0.1
+    event, time = (np.append(values, values[clips]) for values in (event, time))
+    strip = np.append(strip, strip[clips] + rng.choice([-1, 1], clips.sum())) % 32
+    hits = {"event": event, "channel": strip, "time_ns": rng.normal(time, 1.5), "epoch": run_number[event]}
+    summary = run(hits, {"layout": "ring"}).summary
+    assert codes(summary) == {"p_2mu_unexpected"}
+    assert summary["p_cc_corrected"]["value"] == approx(0.1, abs=0.004)
+
+
 def test_tracks_from_one_side_give_no_offset():
     hits = showers()
     table = run({name: values[hits["azimuth_deg"] % 180 < 40] for name, values in hits.items()}).tables["by_module"]

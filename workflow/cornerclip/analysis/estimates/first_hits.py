@@ -11,6 +11,9 @@ from cornerclip.analysis.estimates.bootstrap import ratio, spread
 from cornerclip.analysis.estimates.measurement import Estimates, Overcounts
 from cornerclip.analysis.grid.tally import Trials
 
+UNSEEN_PAIRS = 0.1
+"""About one pair in all the bins that fix C. It keeps the pulls of C at unit width down to 30 pairs."""
+
 
 @dataclass(frozen=True)
 class Degrees:
@@ -109,10 +112,14 @@ def corrected_estimates(sums: Trials, model: Model) -> Estimates:
     weight = ratio(sums.lone_squared[0], sums.lone[0])
     particles = ratio(trials[0], weight * model.degrees.particles * np.maximum(1 - p_cc[0], 1e-3))
     background = ratio(sums.chance_squared[0], weight**2)
-    return Estimates(p_cc, np.nan_to_num(particles), background, _shared(p_cc, sums.chance, trials, model))
+    return Estimates(
+        p_cc, np.nan_to_num(particles), background, _shared(p_cc, sums.chance, trials, model), UNSEEN_PAIRS
+    )
 
 
 def overcount_estimates(sums: Trials, model: Model) -> Overcounts:
     value, trials = overcount_of(sums, model), sums.unlinked + sums.link_chance
     shared = _shared(value, sums.link_chance, trials, model)
-    return Overcounts(value, trials[0] / model.degrees.particles, np.maximum(sums.link_chance[0], 0), shared)
+    return Overcounts(
+        value, trials[0] / model.degrees.particles, np.maximum(sums.link_chance[0], 0), shared, UNSEEN_PAIRS
+    )

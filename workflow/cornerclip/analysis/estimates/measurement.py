@@ -21,6 +21,8 @@ class Estimates:
     """By bin: the variance that subtracting accidental pairs adds to the number of clipped ones."""
     shared: np.ndarray
     """By bin: how far the value moves when p_2μ, common to all bins, is off by its error."""
+    unseen_pairs: float = 0.0
+    """A variance, in pairs, that a fit adds to each bin's. The bootstrap finds none in a bin without pairs."""
 
     @property
     def error(self) -> np.ndarray:

@@ -71,7 +71,8 @@ def _solve(
     p_cc = np.where(np.isfinite(estimates.value), estimates.value, estimates.value[0])
     parameters = p_cc @ projection.T
     residuals = p_cc[0] - design @ parameters[0]
-    return parameters[0], np.cov(parameters[1:].T), float(residuals @ weights @ residuals)
+    unseen = estimates.unseen_pairs * (projection / estimates.particles**2) @ projection.T
+    return parameters[0], np.cov(parameters[1:].T) + unseen, float(residuals @ weights @ residuals)
 
 
 def fit_model(estimates: Estimates, design: np.ndarray, free: tuple[int, ...] = (0, 1, 2)) -> Fit | None:

@@ -28,6 +28,9 @@ def _with_sparse_tail(survey: Survey, cut_ns: float, geometry: Geometry) -> floa
     """
     edges, odds = FINE_EDGES[:-1] * (geometry.sample_ns or 1), geometry.p_2mu_expected / (1 - geometry.p_2mu_expected)
     far, near = survey.first_dt[:, :-1] * (edges > cut_ns * (1 + 1e-9))
+    # In a narrow beam most late pairs are neighbours by chance, as the later half of them shows.
+    later = np.cumsum(far) > far.sum() / 2
+    odds = max(odds, near[later].sum() / far[later].sum()) if far.sum() >= 20 else odds
     gain = np.cumsum(near - 8 * odds * far)
     return round(float(edges[np.argmax(gain)]), 9) if gain.max() >= 3 else cut_ns
 

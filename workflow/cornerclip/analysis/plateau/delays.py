@@ -119,11 +119,13 @@ def _fit_stretches(pairs: _Pairs, stretches: int, geometry: Geometry) -> tuple[n
     centre = np.array([_densest(pairs.dt[span], pairs.counts[span]) for span in spans])
     centre, peak, width = _peaks(owner, pairs.dt, pairs.counts, centre, max((geometry.sample_ns or 0) / 2, 0.05))
     clear = np.flatnonzero((peak >= MIN_PAIRS - 1) & (peak >= 0.4 * np.bincount(owner, pairs.counts)))
+    # Without delays either sign of Δt is as likely, however many of the pairs are accidental.
+    lean = np.clip(pairs.dt, -2 * width, 2 * width)
+    asymmetry = np.bincount(owner, pairs.counts * lean) ** 2 / (np.bincount(owner, pairs.counts * lean**2) + 1e-12)
     groups = np.split(clear, np.flatnonzero(np.diff(stretch[clear])) + 1)
     for mine in filter(len, groups):
         weight, offset = peak[mine], centre[mine]
-        # A truncated mean over a background scatters more than width/√pairs; the 2 allows for that.
-        chi2 = weight @ offset**2 / (2 * width**2)
+        chi2 = asymmetry[mine].sum()
         spread = np.sqrt(weight @ offset**2 / weight.sum())
         if scipy.special.chdtrc(len(mine), chi2) < FALSE_ALARM / len(groups) and spread > MIN_SPREAD * width:
             delay[stretch[mine[0]]] = _solve(lower[mine], upper[mine], offset, weight, n)

@@ -50,11 +50,12 @@ def expected_hits(hits: np.ndarray, weight: np.ndarray) -> np.ndarray:
 
 def _edge_factors(hits: np.ndarray, exposure: np.ndarray, shared: float, geometry: Geometry) -> np.ndarray:
     """By segment. Measured on all sub-units together, but kept to what the ``shared`` hits can explain."""
-    outer = geometry.degree < geometry.degree.max()
-    second = geometry.adjacent[outer].any(axis=0) & ~outer
-    seen, expected = hits.sum(axis=0), expected_hits(hits, exposure).sum(axis=0)
-    factors, inner = np.ones(geometry.n), ~outer & ~second
-    for ring, least in ((outer, 1 - 1.2 * shared), (second, 1 - 0.6 * shared)):
+    lacking = geometry.degree.max() - geometry.degree
+    second = geometry.adjacent[lacking > 0].any(axis=0) & (lacking == 0)
+    inner = (lacking == 0) & ~second if ((lacking == 0) & ~second).any() else lacking == 0
+    seen, expected, factors = hits.sum(axis=0), expected_hits(hits, exposure).sum(axis=0), np.ones(geometry.n)
+    rings = [(lacking == count, 1 - 1.2 * count * shared) for count in np.unique(lacking[lacking > 0])]
+    for ring, least in [*rings, (second, 1 - 0.6 * shared)]:  # wide clusters reach the second ring
         if expected[ring].sum() * seen[inner].sum() > 0:
             ratio = seen[ring].sum() / expected[ring].sum() * expected[inner].sum() / seen[inner].sum()
             factors[ring] = np.clip(ratio, max(least, 0.3), 1)

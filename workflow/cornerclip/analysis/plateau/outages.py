@@ -7,6 +7,7 @@ by side add up to an outage, and a detector in which nothing changes stays in on
 
 import numpy as np
 
+from cornerclip.analysis.plateau.illumination import SMOOTH_CORRELATION, expected_hits
 from cornerclip.common.geometry import Geometry, gather
 
 MIN_GAIN = 9.0
@@ -71,6 +72,28 @@ def _chance_live(odds: np.ndarray, dead: float, redraw: float) -> np.ndarray:
             chance = (1 - redraw) * chance * ratio / (1 - chance + chance * ratio) + redraw * dead
     posterior += 1
     return np.reciprocal(posterior, out=posterior)
+
+
+def _departs_smoothly(hits: np.ndarray, weight: np.ndarray, geometry: Geometry) -> np.ndarray:
+    """By sub-unit: whether, period by period, the channels that have hits depart from ``weight`` together."""
+    (lower, upper), sums = np.nonzero(np.triu(geometry.adjacent)), np.zeros((4, hits.shape[1]))
+    for own, share in zip(hits, weight, strict=True):
+        lit = (own > 0) & (share > 0)
+        expected = expected_hits(own * lit, share * lit)
+        pulls = lit * (own - expected) / np.sqrt(expected + 1)
+        together, pairs = pulls[:, lower] * pulls[:, upper], lit[:, lower] & lit[:, upper]
+        sums += [(pulls**2).sum(axis=1), lit.sum(axis=1), together.sum(axis=1), pairs.sum(axis=1)]
+    variance, covariance = sums[::2] / np.maximum(sums[1::2], 1)
+    return (variance > 2.5) & (covariance > SMOOTH_CORRELATION * variance)
+
+
+def has_moving_light(hits: np.ndarray, exposure: np.ndarray, geometry: Geometry) -> np.ndarray:
+    """By sub-unit: whether its light is neither even nor steady, as in a beam scan. Dark channels then say nothing."""
+    first = np.arange(0, len(hits), int(np.ceil(_LEAST_HITS * hits.size / max(hits.sum(), 1))))
+    hits, exposure = np.add.reduceat(hits, first), np.add.reduceat(exposure, first)
+    usual = hits.sum(axis=0) / np.maximum(exposure.sum(axis=0), 1e-30)
+    uneven = _departs_smoothly(hits, exposure, geometry)
+    return uneven & _departs_smoothly(hits, exposure * usual, geometry) if uneven.any() else uneven
 
 
 def find_outages(hits: np.ndarray, weight: np.ndarray, live: np.ndarray | None) -> np.ndarray | None:

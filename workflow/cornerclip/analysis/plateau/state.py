@@ -8,7 +8,7 @@ from cornerclip.analysis.counts.survey import EXPOSURE_UNIT, Survey
 from cornerclip.analysis.plateau.efficiency import Efficiencies, find_efficiencies
 from cornerclip.analysis.plateau.flags import find_dead, find_hot
 from cornerclip.analysis.plateau.illumination import Illumination, expected_hits, filled, find_illumination
-from cornerclip.analysis.plateau.outages import bursts, find_outages, silent_subunits
+from cornerclip.analysis.plateau.outages import bursts, find_outages, has_moving_light, silent_subunits
 from cornerclip.common.geometry import Geometry
 
 SURE = 0.998
@@ -96,7 +96,12 @@ def _without_uneven_noise(hits: np.ndarray, noise: np.ndarray, exposure: np.ndar
 
 
 def _steady(
-    hits: np.ndarray, exposure: np.ndarray, is_declared: np.ndarray, shared: float, geometry: Geometry
+    hits: np.ndarray,
+    exposure: np.ndarray,
+    is_declared: np.ndarray,
+    is_still: np.ndarray,
+    shared: float,
+    geometry: Geometry,
 ) -> _Steady:
     share = exposure / np.maximum(exposure.max(axis=1, keepdims=True), 1e-30)
     # A sub-unit with no hit has no exposure either, and may be dead as a whole.
@@ -105,7 +110,7 @@ def _steady(
     around = filled(hits / np.maximum(share, 0.2), usable & (share > 0.8), geometry)
     dead = find_dead(np.rint(hits + np.where(share < 0.8, 1 - share, 0) * around).astype(int), usable, geometry)
     light = find_illumination(hits * ~dead, exposure * ~dead, shared, geometry)
-    judged = exposure * light.hits * light.is_known[:, None] * ~dead.all(axis=1, keepdims=True)
+    judged = exposure * light.hits * light.is_known[:, None] * is_still * ~dead.all(axis=1, keepdims=True)
     found = find_efficiencies(hits, judged)
     ordinary = (hits * ~dead).sum(axis=1) / np.maximum((exposure * light.hits * ~dead).sum(axis=1), 1e-30)
     own = hits / np.maximum(exposure * ordinary[:, None], 1e-3)
@@ -137,12 +142,14 @@ def find_state(survey: Survey, geometry: Geometry, window_ratio: float, search: 
 
     if search:
         is_declared = by_subunit(declared > 0).sum(axis=0) > 0
-        steady, chance = _steady(total, exposed, is_declared, shared, geometry), None
+        is_still = ~has_moving_light(hits, exposure, geometry)[:, None]
+        steady, chance = _steady(total, exposed, is_declared, is_still, shared, geometry), None
         for _ in range(_ROUNDS):
-            if (better := find_outages(hits, exposure * steady.rate.astype(np.float32), chance)) is None:
+            if (better := find_outages(hits, exposure * (steady.rate * is_still).astype(np.float32), chance)) is None:
                 break
+            better[:, ~is_still[:, 0]] = 1
             chance, exposed = better, np.einsum("pus,pus->us", exposure, better).astype(float)
-            steady = _steady(total, exposed, is_declared, shared, geometry)
+            steady = _steady(total, exposed, is_declared, is_still, shared, geometry)
         if chance is not None:
             live = np.where(chance < 1 - SURE, np.float32(0), np.where(chance > SURE, np.float32(1), chance))
         if (silent := silent_subunits(hits, geometry)).any():
