@@ -9,6 +9,7 @@ dependencies:
   - hdf5plugin >=5
   - jinja2 >=3.1
   - matplotlib-base >=3.9
+  - llvmlite >=0.44
   - numba >=0.61
   - numpy >=2.1
   - pyarrow >=18

@@ -96,7 +96,7 @@ def test_tracks_from_one_side_give_no_offset():
     assert np.isnan(table["azimuth_offset_deg"]).all()
 
 
-@pytest.mark.parametrize("least", [2])
+@pytest.mark.parametrize("least", [2, 3])
 def test_a_trigger_is_named_and_once_declared_corrected(least):
     hits = showers(particles=1.5)
     place = hits["event"] * MODULES + hits["module"]

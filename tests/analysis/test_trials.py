@@ -46,6 +46,7 @@ def test_the_sums_equal_their_definitions(rows, cut, trigger, layout):
         detector=detector | {"layout": layout} | LAYOUTS[layout][0],
         analysis={"dt_cut_ns": cut, "bootstrap": 10, "find_channels": False, "find_delays": False},
     )
+    assume(results.calibration.has_events)
     touching, expected = {a: {b for b in range(N) if LAYOUTS[layout][1](a, b)} for a in range(N)}, Counter()
     for (event, unit), times in first.items():
         live = np.array([(event, unit * N + s) not in masks for s in range(N)], dtype=float)

@@ -1,14 +1,18 @@
 """Hit lists in memory: the one input of the analysis."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
 N_BLOCKS = 512
 """Events are hashed into this many blocks, which the bootstrap resamples."""
 _PER_LIST = ("file", "event", "module", "block", "n_hits", "zenith_deg", "dphi_deg", "event_label", "epoch")
+
+Move = Callable[[np.ndarray], Any]
 
 
 @dataclass(frozen=True)
@@ -61,16 +65,21 @@ class HitLists:
 
     def take(self, lists: np.ndarray) -> "HitLists":
         """The lists at these positions."""
-        hits, truth, masks = _members(self.n_hits, lists), self.truth, self.masks
+        masked = itemgetter(_members(self.masks.n_masked, lists)) if self.masks else None
+        return self.rearranged(itemgetter(lists), itemgetter(_members(self.n_hits, lists)), masked)
+
+    def rearranged(self, lists: Move, hits: Move, masked: Move | None) -> "HitLists":
+        """With each array put through the function for its kind: by list, by hit, or by masked segment."""
+        truth, masks = self.truth, self.masks
         arrays = {name: getattr(self, name) for name in _PER_LIST}
         return replace(
             self,
-            **{name: values[lists] for name, values in arrays.items() if values is not None and len(values)},
-            segment=self.segment[hits],
-            time_ns=self.time_ns[hits],
-            truth=truth and Truth(truth.particle[hits], truth.subunit_particles[hits], truth.n_missed[lists]),
-            carried={name: values[lists] for name, values in self.carried.items()},
-            masks=masks and Masks(masks.n_masked[lists], masks.segment[_members(masks.n_masked, lists)]),
+            **{name: lists(values) for name, values in arrays.items() if values is not None and len(values)},
+            segment=hits(self.segment),
+            time_ns=hits(self.time_ns),
+            truth=truth and Truth(hits(truth.particle), hits(truth.subunit_particles), lists(truth.n_missed)),
+            carried={name: lists(values) for name, values in self.carried.items()},
+            masks=Masks(lists(masks.n_masked), masked(masks.segment)) if masks and masked else None,
         )
 
     def pieces(self, lists: int) -> Iterator["HitLists"]:

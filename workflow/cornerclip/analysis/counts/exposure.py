@@ -8,6 +8,7 @@ import numpy as np
 from cornerclip.analysis.counts.first_hits import FirstHits, Lists
 from cornerclip.analysis.counts.subunits import Clock, fine_bin
 from cornerclip.analysis.counts.survey import EXPOSURE_UNIT, N_SIGNED
+from cornerclip.common.borrowing import borrowed
 from cornerclip.common.compiled import kernel
 from cornerclip.common.timegrid import SIGNED_SCALE
 
@@ -49,8 +50,9 @@ class ChannelCounts(NamedTuple):
 
 @kernel
 def count_channels(first: FirstHits, lists: Lists, row_of: np.ndarray, shares: Exposures, out: ChannelCounts) -> None:
-    n = len(shares.quiet) - 1
     mask_start = np.cumsum(lists.n_masked) - lists.n_masked
+    first, lists, row_of, shares, out = borrowed((first, lists, row_of, shares, out))
+    n = len(shares.quiet) - 1
     for group in range(len(first.owner)):
         owner, unit, k = first.owner[group], first.unit[group], first.start[group + 1] - first.start[group]
         row, base = row_of[owner], unit * n
@@ -82,6 +84,7 @@ class Pairs(NamedTuple):
 @kernel
 def count_pairs(first: FirstHits, adjacent: np.ndarray, clock: Clock, out: Pairs) -> int:
     """Return how many pairs were listed."""
+    first, adjacent, out = borrowed((first, adjacent, out))
     segment, time, n, half, listed = first.segment, first.time_ns, len(adjacent), N_SIGNED // 2, 0
     patch = np.empty(n, np.int64)
     for group in range(len(first.owner)):

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cornerclip.common.borrowing import borrowed
 from cornerclip.common.compiled import kernel, read_only
 from cornerclip.common.hits import HitLists
 from cornerclip.common.timegrid import TOLERANCE_NS
@@ -80,8 +81,9 @@ def healthy(modules: int, segments: int) -> Channels:
 
 @kernel
 def _select(lists: Lists, channels: Channels, windows: Windows, unit_of: np.ndarray, out: FirstHits) -> int:
+    lists, channels, unit_of, out = borrowed((lists, channels, unit_of, out))
     efficiency, delay, declared = channels.efficiency, channels.delay_ns, channels.declared
-    segment, time, n = lists.segment, lists.time_ns, len(unit_of) // (unit_of[-1] + 1)
+    segment, time, n = lists.segment, lists.time_ns, len(unit_of) // (unit_of[len(unit_of) - 1] + 1)
     # Inside the window a second noise hit of a segment is lost, so outside it must be, too.
     apart = (windows.signal_stop - windows.signal_start) / 2
     i = groups = found = noise = 0

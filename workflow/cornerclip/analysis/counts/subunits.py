@@ -7,8 +7,11 @@ import numpy as np
 
 from cornerclip.analysis.counts.first_hits import Lists, Windows
 from cornerclip.analysis.counts.survey import MAX_MULTIPLICITY, ZENITH_STEPS_PER_DEG, Multiplicity, Topology
+from cornerclip.common.borrowing import borrowed
 from cornerclip.common.compiled import inlined, kernel
 from cornerclip.common.timegrid import TOLERANCE_NS
+
+_DECADE_ENDS, _TO_DIGITS = 10.0 ** np.arange(-2, 8), 10.0 ** np.arange(5, -5, -1)
 
 
 class Clock(NamedTuple):
@@ -37,11 +40,10 @@ def fine_bin(dt: float, clock: Clock) -> int:
     x = (np.rint(ticks) if abs(ticks - np.rint(ticks)) <= clock.on_tick else ticks) - TOLERANCE_NS / clock.unit_ns
     if x <= 0:
         return 0
-    scaled, decade = x * 1e5, 0
-    while scaled > 1000 and decade < 10:
-        scaled *= 0.1
-        decade += 1
-    return 9001 if decade == 10 else 1 + 900 * decade + max(math.ceil(scaled) - 100, 0)
+    decade = 0
+    for end in _DECADE_ENDS:
+        decade += x > end
+    return 9001 if decade == 10 else 1 + 900 * decade + min(max(math.ceil(x * _TO_DIGITS[decade]) - 100, 0), 900)
 
 
 @kernel
@@ -49,6 +51,7 @@ def count_subunits(
     lists: Lists, zenith_deg: np.ndarray, adjacent: np.ndarray, clock: Clock, out: Histograms
 ) -> tuple[Topology, int]:
     """Fill ``out``. Return the topology, and the pairs that are off the clock."""
+    lists, zenith_deg, adjacent, out = borrowed((lists, zenith_deg, adjacent, out))
     segment, time, n = lists.segment, lists.time_ns, len(adjacent)
     subunits = vetoed = crowded = singles = pairs = neighbours = hits_vetoed = hits_crowded = off_clock = i = 0
     for row in range(len(lists.n_hits)):
@@ -81,6 +84,7 @@ def count_subunits(
 
 @kernel
 def count_modules(lists: Lists, windows: Windows, out: Multiplicity) -> None:
+    lists, out = borrowed((lists, out))
     segment, time, stop = lists.segment, lists.time_ns, 0
     for n_hits in lists.n_hits:
         segments = patches = inside = early = late = 0

@@ -4,6 +4,7 @@ import numpy as np
 
 from cornerclip.analysis.counts.first_hits import FirstHits
 from cornerclip.analysis.grid.tally import Coincidences
+from cornerclip.common.borrowing import borrowed
 from cornerclip.common.compiled import kernel
 
 LATER_CUTS = 3
@@ -17,6 +18,7 @@ def count_coincidences(
     first: FirstHits, adjacent: np.ndarray, cut_ns: float, out: Coincidences, prompt: np.ndarray
 ) -> int:
     """Fill ``out``, and list the keys of ``Tally.prompt`` in ``prompt``. Return how many there are."""
+    first, adjacent, out, prompt = borrowed((first, adjacent, out, prompt))
     segment, time, n = first.segment, first.time_ns, len(adjacent)
     lone, lone_unit = np.empty(_MOST_HITS, np.int64), np.empty(_MOST_HITS, np.int64)
     listed = g = 0

@@ -10,6 +10,7 @@ from cornerclip.analysis.grid import tally as t
 from cornerclip.analysis.grid.coincidences import count_coincidences
 from cornerclip.analysis.grid.corrected import CorrectedSums, Rules, count_corrected
 from cornerclip.analysis.grid.grouping import Grouping
+from cornerclip.analysis.grid.order import in_counting_order
 from cornerclip.analysis.grid.places import MOST_SECTOR_ROWS, DtBins, places_of
 from cornerclip.analysis.grid.published import Particles, PublishedSums, count_published
 from cornerclip.analysis.grid.sparse import SparseCounts
@@ -21,23 +22,20 @@ from cornerclip.common.hits import N_BLOCKS, HitLists, Truth
 _NO_TRUTH = Truth(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.int32))
 
 
-def _rows(record: Any, *shape: int) -> np.ndarray:
-    return np.zeros((*shape, len(record._fields)), dtype=np.int64)
-
-
 def _cells(record: Any, *shape: int) -> np.ndarray:
     return np.zeros(shape, dtype=t.dtype_of(record))
 
 
 def _named(record: Any, sums: np.ndarray) -> Any:
-    """From ``_rows`` or ``_cells``."""
-    return record(*(map(sums.__getitem__, record._fields) if sums.dtype.names else np.moveaxis(sums, -1, 0)))
+    return record(*map(sums.__getitem__, record._fields))
 
 
-def _rules(view: View, calibration: Calibration) -> Rules:
+def _rules(view: View, calibration: Calibration, is_last: bool) -> Rules:
     signal = calibration.options.signal_window_ns if view.windowed else None
     windows, cut_ns = Windows.of(signal, calibration.readout_window_ns), float(calibration.inclusive(view.cut_ns))
-    return Rules(cut_ns, windows, calibration.window_ratio, view.trigger_segments, calibration.geometry.has_distant)
+    return Rules(
+        cut_ns, windows, calibration.window_ratio, view.trigger_segments, calibration.geometry.has_distant, is_last
+    )
 
 
 def tally_hits(pieces: Iterable[HitLists], calibration: Calibration, views: Sequence[View]) -> t.Tally:
@@ -45,11 +43,11 @@ def tally_hits(pieces: Iterable[HitLists], calibration: Calibration, views: Sequ
     geometry, modules, grid = calibration.geometry, calibration.survey.modules, calibration.grid
     binned, by_dt = (N_BLOCKS, (grid.size if grid else 0) + 1), (N_BLOCKS, len(calibration.dt_edges_ns))
     groups, sectors = Grouping(calibration).rows, min(len(grid.zenith_low_deg), MOST_SECTOR_ROWS) if grid else 0
-    published = PublishedSums(_rows(t.Subunits, *binned), _rows(t.Subunits, groups), _cells(t.PairsByDt, *by_dt))
+    published = PublishedSums(_cells(t.Subunits, *binned), _cells(t.Subunits, groups), _cells(t.PairsByDt, *by_dt))
     corrected = [
         CorrectedSums(
-            _rows(t.Trials, *binned),
-            _rows(t.Trials, groups),
+            _cells(t.Trials, *binned),
+            _cells(t.Trials, groups),
             _cells(t.TrialsByDt, *by_dt),
             _cells(t.Sectors, len(modules), sectors * t.SECTORS),
             _cells(t.Shapes, N_BLOCKS, t.MAX_CLUSTER),
@@ -64,14 +62,16 @@ def tally_hits(pieces: Iterable[HitLists], calibration: Calibration, views: Sequ
         DtBins.of(calibration.inclusive(edges)) for edges in (calibration.dt_edges_ns, calibration.corrected_edges_ns)
     )
 
-    for hits in pieces:
+    for piece in pieces:
+        hits = in_counting_order(piece, calibration)
         module, (period, declared_range) = hits.module_index(modules), calibration.periods_of(hits)
         lists, places = lists_of(hits, module, period, declared_range), places_of(hits, module, period, calibration)
         truth, has_truth = hits.truth or _NO_TRUTH, has_truth or hits.truth is not None
         particles = Particles(*read_only(truth.particle, truth.subunit_particles, truth.n_missed))
         count_published(lists, particles, places, geometry.adjacent, cut_ns, bins, published)
         for view, sums in zip(views, corrected, strict=True):
-            channels, rules = Channels(view.efficiency, view.delay_ns, view.declared, light), _rules(view, calibration)
+            channels = Channels(view.efficiency, view.delay_ns, view.declared, light)
+            rules = _rules(view, calibration, view is views[-1])
             seen = lists if view.masks else lists._replace(n_masked=lists.n_masked[:0])
             first = first_hits(seen, channels, rules.windows, geometry.n)
             count_corrected(first, seen, channels, places, geometry.neighbours, rules, corrected_bins, sums)

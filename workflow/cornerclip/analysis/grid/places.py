@@ -7,6 +7,7 @@ import numpy as np
 from cornerclip.analysis.grid.grouping import Grouping
 from cornerclip.analysis.grid.tally import SECTORS
 from cornerclip.analysis.plateau.calibration import Calibration
+from cornerclip.common.borrowing import borrowed
 from cornerclip.common.compiled import inlined, kernel, read_only
 from cornerclip.common.hits import HitLists
 
@@ -57,6 +58,7 @@ def dt_bin(dt: float, bins: DtBins) -> int:
 def _directions(
     zenith_deg: np.ndarray, dphi_deg: np.ndarray, low: np.ndarray, high: np.ndarray, dphi_bins: int, out: np.ndarray
 ) -> None:
+    zenith_deg, dphi_deg, low, high, out = borrowed((zenith_deg, dphi_deg, low, high, out))
     per_deg, rows = dphi_bins / 90, len(low)
     for row in range(len(out)):
         place, zenith, dphi, i = out[row], zenith_deg[row], abs(dphi_deg[row]), -1

@@ -9,10 +9,11 @@ from cornerclip.analysis.grid.places import DtBins, Places, dt_bin
 from cornerclip.analysis.grid.tally import FIXED_POINT, Subunits, dtype_of
 from cornerclip.common.borrowing import borrowed
 from cornerclip.common.compiled import inlined, kernel
+from cornerclip.common.records import add_to
 
 Array = np.ndarray
 
-_ROW, _WIDTH = dtype_of(Subunits), len(Subunits._fields)
+_ROW = dtype_of(Subunits)
 
 
 class Particles(NamedTuple):
@@ -24,7 +25,7 @@ class Particles(NamedTuple):
 
 
 class PublishedSums(NamedTuple):
-    """As in ``Tally``. The first two have the fields of ``Subunits`` along their last axis."""
+    """As in ``Tally``."""
 
     binned: Array
     by_group: Array
@@ -47,8 +48,8 @@ def count_published(
 ) -> None:
     lists, truth, places, adjacent, bins, out = borrowed((lists, truth, places, adjacent, bins, out))
     segment, time, n, has_truth, i = lists.segment, lists.time_ns, len(adjacent), len(truth.n_missed) > 0, 0
-    rows = np.zeros(1, _ROW)
-    row, values = rows[0], rows.view(np.int64)
+    rows = np.zeros(2, _ROW)
+    row = rows[0]
     for owner in range(len(lists.n_hits)):
         end, place = i + lists.n_hits[owner], places.place[owner]
         if has_truth:
@@ -84,8 +85,6 @@ def count_published(
         row.tan_term, row.sin_term = int(across * place.tan_zenith), int(across * place.sin_zenith)
         row.zenith, row.dphi, row.sin_dphi = int(scale * place.zenith), int(scale * place.dphi), int(across)
         for kind in range(len(places.groups)):
-            for field in range(_WIDTH):
-                out.by_group[places.groups[kind, owner], field] += values[field]
-        for field in range(_WIDTH):
-            out.binned[place.block, place.bin, field] += values[field]
-            values[field] = 0
+            add_to(out.by_group[places.groups[kind, owner]], row, 1.0)
+        add_to(out.binned[place.block, place.bin], row, 1.0)
+        rows[0] = rows[1]

@@ -145,7 +145,7 @@ class Tally:
     subunits_by_group: Subunits
     """By row of ``Grouping``."""
     trials: tuple[Trials, ...]
-    """For each view, by block and angular bin. The fields below are of the last view."""
+    """For each view, by block and angular bin. Only the last has the late window, and the fields below."""
     trials_by_dt: TrialsByDt
     trials_by_group: Trials
     sectors: Sectors

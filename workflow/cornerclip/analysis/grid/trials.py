@@ -63,12 +63,14 @@ def enter(unit: Subunit, group: Group) -> None:
         hit[f].spoils, hit[f].alone_until, hit[f].patch = 0, np.inf, -1
         for column in range(-1, neighbours.shape[1]):
             d = neighbours[s, column] if column >= 0 else s
-            if d >= 0 and time < segment[d].spoiled_at:
+            if d < 0:
+                break
+            if time < segment[d].spoiled_at:
                 if segment[d].spoiled_at < np.inf:
                     hit[segment[d].spoiler].spoils -= unit.channel[group.base + d].control
                 hit[f].spoils += unit.channel[group.base + d].control
                 segment[d].spoiled_at, segment[d].spoiler = time, f
-            if column >= 0 and d >= 0 and segment[d].fired_at < np.inf:
+            if column >= 0 and segment[d].fired_at < np.inf:
                 other = hit[segment[d].hit]
                 other.alone_until, hit[f].alone_until = (
                     min(other.alone_until, time),
@@ -84,22 +86,23 @@ def leave(unit: Subunit, group: Group) -> None:
         unit.segment[s].patch = -1
         for column in range(unit.neighbours.shape[1]):
             d = unit.neighbours[s, column]
-            if d >= 0:
-                unit.segment[d].spoiled_at, unit.segment[d].patch = np.inf, -1
+            if d < 0:
+                break
+            unit.segment[d].spoiled_at, unit.segment[d].patch = np.inf, -1
 
 
 @inlined
 def _share(time: float, leader: float, opens: float, closes: float) -> float:
     """How much a hit counts in a window. On the leader's own tick either could have been first, so half."""
-    return 1.0 if opens < time <= closes else 0.5 if time == leader == opens else 0.0
+    return ((opens < time) & (time <= closes)) + 0.5 * ((time == leader) & (leader == opens))
 
 
 @inlined
 def _accident(unit: Subunit, group: Group, f: int, a: int, opens: float, closes: float) -> float:
     """How much hit f counts as a distant segment that fired alone in the window of leader a."""
     other = unit.hit[f]
-    is_control = f != a and other.alone_until > closes and unit.channel[group.base + other.segment].guarded > 0
-    return _share(other.time, unit.hit[a].time, opens, closes) if is_control else 0.0
+    is_control = (f != a) & (other.alone_until > closes) & (unit.channel[group.base + other.segment].guarded > 0)
+    return _share(other.time, unit.hit[a].time, opens, closes) * is_control
 
 
 @inlined
@@ -112,14 +115,16 @@ def pair_trials(
     opens, closes = (start + cut, start + HORIZON * cut) if late else (start, start + cut)
     beside = 0
     for column in range(neighbours.shape[1]):
-        beside += neighbours[i, column] >= 0 and segment[neighbours[i, column]].fired_at <= closes
+        if neighbours[i, column] < 0:
+            break
+        beside += segment[neighbours[i, column]].fired_at <= closes
     if beside > 1 or not channel[base + i].guarded:
         return
     unspoiled, accidents, squares, exposed = channel[base + i].all_control, 0.0, 0.0, 0.0
     for f in range(group.k):
-        if hit[f].time <= closes:
-            share = _accident(unit, group, f, a, opens, closes)
-            unspoiled, accidents, squares = unspoiled - hit[f].spoils, accidents + share, squares + share * share
+        share = _accident(unit, group, f, a, opens, closes)
+        unspoiled -= hit[f].spoils * (hit[f].time <= closes)
+        accidents, squares = accidents + share, squares + share * share
     for column in range(neighbours.shape[1]):
         j = neighbours[i, column]
         if j < 0 or not channel[base + j].guarded:
@@ -127,9 +132,10 @@ def pair_trials(
         when, quiet, is_clear = segment[j].fired_at, unspoiled, True
         for outer in range(neighbours.shape[1]):
             d = neighbours[j, outer]
-            if d >= 0 and d != i:
-                is_clear &= segment[d].fired_at > closes
-                quiet -= channel[base + d].control if segment[d].spoiled_at > closes else 0.0
+            if d < 0:
+                break
+            is_clear &= (d == i) | (segment[d].fired_at > closes)
+            quiet -= channel[base + d].control * (segment[d].spoiled_at > closes)
         # The module must have triggered whatever the neighbour and the control did.
         spare = group.spare - (when < np.inf)
         if not is_clear or when < start or (late and when <= opens) or (beside and when > closes) or spare < 0:
@@ -180,10 +186,10 @@ def grow_patch(unit: Subunit, group: Group, seed: int, cut: float) -> tuple[int,
         for column in range(-1, neighbours.shape[1]):
             d = neighbours[s, column] if column >= 0 else s
             if d < 0:
-                continue
+                break
             if segment[d].patch != seed:
                 segment[d].patch, covered = seed, covered + unit.channel[group.base + d].weight
-            if column >= 0 and abs(segment[d].fired_at - time) <= cut:
+            if column >= 0 and max(segment[d].fired_at, time) <= min(segment[d].fired_at, time) + cut:
                 ends += 1
                 if hit[segment[d].hit].patch < 0:
                     members[size], hit[segment[d].hit].patch, size = segment[d].hit, seed, size + 1
@@ -200,10 +206,10 @@ def link_trials(unit: Subunit, group: Group, a: int, size: int, covered: float, 
     i, start, patch = hit[a].segment, hit[a].time, hit[a].patch
     gone = fired = accidents = 0.0
     for f in range(group.k):
-        if hit[f].time <= start + cut and segment[hit[f].segment].patch != patch:
-            weight = channel[group.base + hit[f].segment].weight
-            gone, fired = (gone + weight, fired) if hit[f].time < start else (gone, fired + weight)
-            accidents += _share(hit[f].time, start, start, start + cut)
+        time, is_control = hit[f].time, segment[hit[f].segment].patch != patch
+        weight = channel[group.base + hit[f].segment].weight * is_control
+        gone, fired = gone + weight * (time < start), fired + weight * ((start <= time) & (time <= start + cut))
+        accidents += _share(time, start, start, start + cut) * is_control
     at_risk = 1 - covered - gone
     # A large patch that leaves no control is a saturated sub-unit, and says nothing.
     if gone > _MOST_GONE or (at_risk < 1e-9 and size > 3):
@@ -225,11 +231,15 @@ def link_trials(unit: Subunit, group: Group, a: int, size: int, covered: float, 
 
 
 @inlined
-def all_trials(unit: Subunit, group: Group, cut: float, row: Any, bins: DtBins, by_dt: Array, shapes: Array) -> None:
+def all_trials(
+    unit: Subunit, group: Group, cut: float, with_late: bool, row: Any, bins: DtBins, by_dt: Array, shapes: Array
+) -> None:
     """Add the trials of ``unit.hit[: group.k]`` to ``row``."""
     enter(unit, group)
-    for a in range(2 * group.k):
-        pair_trials(unit, group, a >> 1, cut, bool(a & 1), row, bins, by_dt)
+    for a in range(group.k):
+        pair_trials(unit, group, a, cut, False, row, bins, by_dt)
+        if with_late:
+            pair_trials(unit, group, a, cut, True, row, bins, by_dt)
     for seed in range(group.k):
         if unit.hit[seed].patch < 0:
             size, boundaries, covered = grow_patch(unit, group, seed, cut)
