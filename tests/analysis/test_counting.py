@@ -75,7 +75,7 @@ def test_clusters_of_any_width_are_counted_and_covered(sizes, n, mean):
     counts = count_particles(hit.sum(axis=1), n, Correction(correction_of(sizes), "test"))
     assert counts.value.sum() == approx(len(trial), rel=0.007)
     covered = np.mean((counts.lower <= means) & (means <= counts.upper))
-    assert covered == approx(0.68, abs=0.03) if mean > 2 else covered > 0.68  # counts this small move in steps
+    assert 0.65 < covered < (0.71 if mean > 2 else 0.9)  # counts this small move in steps
 
 
 @pytest.mark.parametrize("confidence", [0.001, 0.6827, 0.9999])

@@ -106,7 +106,14 @@ def test_intervals_cover_with_noise_and_threads_change_nothing(here):
     assert counted(config | SILENT, SINGLES, threads=3).equals(table)
 
 
-@pytest.mark.parametrize("name", ["wide_10_dense", "noise_hot", "dead_70_files", "efficiency_70", "beam", "all"])
+@pytest.mark.parametrize("name", ["wide_10_dense", "noise_hot", "dead_70_files", "efficiency_70_map", "beam", "all"])
 def test_sums_are_the_incident_particles(name):
     row = sum_row(name, 150_000, seed=1)
     assert [row["hit_modules_bias_percent"], row["silent_modules_bias_percent"]] == approx([0, 0], abs=1)
+
+
+def test_efficiencies_found_in_the_data_are_corrected():
+    """Their scale rests on the best channels, which a small sample knows only to about 1 %."""
+    row = sum_row("efficiency_70", 150_000, seed=1)
+    assert row["uncorrected_bias_percent"] < -9
+    assert row["hit_modules_bias_percent"] == approx(0, abs=3)
