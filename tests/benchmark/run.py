@@ -16,10 +16,10 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import uproot
-from samples import write_file
+from kinds import KINDS
+from samples import COLUMNS, UNITS, write_file
 
 HERE = Path(__file__).resolve().parent
-COLUMNS = {"event": "event", "channel": "segment", "time": "time", "zenith": "zenith", "azimuth": "azimuth"}
 
 
 def show(label, text):
@@ -51,8 +51,7 @@ class Workflow:
         os.sync()  # or the last run's writing would slow this one
         self.config = {"output": "out", **config}
         if files:
-            units = {"time": "ns", "angle": "deg"}
-            self.config["input"] = {"files": list(map(str, files)), "columns": COLUMNS, "units": units}
+            self.config["input"] = {"files": list(map(str, files)), "columns": COLUMNS, "units": UNITS}
 
     def time(self, *more, cores=None):
         (self.folder / "config.json").write_text(json.dumps(self.config))
@@ -114,15 +113,24 @@ def from_nothing(options, label, paths, repeats=1, cores=None):
     return workflow
 
 
-def compare(options):
+def peer(options):
     paths = make_files(options, "jagged", options.hits, 4)
     runs, ours = [], []
     for _ in range(options.repeats):  # in turns, since a shared machine's speed drifts
         runs.append(rdataframe(options, paths))
-        ours.append(Workflow(options, paths).time())
+        workflow = Workflow(options, paths)
+        ours.append(workflow.time())
+        if workflow.topology != runs[0]["counts"]:
+            sys.exit(f"The counts differ: {workflow.topology} against RDataFrame's {runs[0]['counts']}.")
     show(f"RDataFrame {runs[0]['version']}, jagged, the loop alone", median_of([run["seconds"] for run in runs]))
     show("  with ROOT's start-up and compilation", median_of([run["whole"] for run in runs]))
     show("cornerclip summary, jagged, in turns with it", median_of(ours))
+    print(f"    {workflow.counts['hits']:,} hits; {workflow.rules()}", flush=True)
+    return runs
+
+
+def compare(options):
+    runs = peer(options)
     for layout in ("jagged", "flat", "shuffled"):
         paths = make_files(options, layout, options.hits, 4)
         show(f"uproot alone, {layout}", median_of([read_alone(paths, options.cores) for _ in range(options.repeats)]))
@@ -143,7 +151,29 @@ def scale(options):
         from_nothing(options, f"one file, {factor:g} times the hits", paths, 1 if factor > 1 else options.repeats)
         if factor == 1:
             from_nothing(options, "  on one core", paths, options.repeats, cores=1)
-            from_nothing(options, "  on 16 threads, for its memory", paths, cores=16)
+            from_nothing(options, "  on 8 threads, for its memory", paths, cores=8)
+
+
+def cores(options):
+    paths = make_files(options, "jagged", options.hits, 4)
+    for count in (1, options.cores):
+        from_nothing(options, f"--cores {count}", paths, options.repeats, cores=count)
+
+
+def kind_config(options, kind, hits):
+    folder = options.folder / f"{kind.__name__}_{hits}"
+    if not (folder / "config.json").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "config.json").write_text(json.dumps(kind(folder, hits)))
+    return json.loads((folder / "config.json").read_text())
+
+
+def kinds(options):
+    for kind, hits in KINDS.items():
+        for size in (hits, 10 * hits):
+            workflow = Workflow(options, **kind_config(options, kind, size))
+            show(f"{kind.__name__}, {size:,} hits", f"{workflow.time():6.2f} s")
+            print(f"    {workflow.rules()}", flush=True)
 
 
 def many(options):
@@ -165,7 +195,7 @@ def simulation(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (compare, scale, many, simulation)}
+    parts = {part.__name__: part for part in (peer, compare, cores, scale, kinds, many, simulation)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
     parser.add_argument("--hits", type=lambda text: int(float(text)), default=50_000_000)
@@ -174,7 +204,7 @@ def main():
     parser.add_argument("--folder", type=lambda text: Path(text).resolve(), default="results/benchmark")
     parser.add_argument("--root-python", default=sys.executable, help="a Python that can import ROOT")
     options = parser.parse_args()
-    for name in options.parts or parts:
+    for name in options.parts or list(parts)[1:]:  # compare includes peer
         parts[name](options)
 
 

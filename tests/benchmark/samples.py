@@ -5,17 +5,19 @@ import numpy as np
 import uproot
 
 SEGMENTS = 32
+COLUMNS = {"event": "event", "channel": "segment", "time": "time", "zenith": "zenith", "azimuth": "azimuth"}
+UNITS = {"time": "ns", "angle": "deg"}
 _STEP = 250_000
 _PER_ENTRY = {"event": "int64", "zenith": "float32", "azimuth": "float32"}
 
 
-def _entries(count, first_event, rng):
+def entries_of(count, first_event, rng, more_particles=0.6):
     """Sub-units with at least one particle, which clips by the paper's fit."""
     zenith = np.degrees(np.arcsin(np.sqrt(rng.uniform(0, 0.7, count))))
     azimuth = rng.uniform(0, 360, count)
     theta = np.radians(zenith)
     p_cc = (0.25 * np.tan(theta) - 0.21 * np.sin(theta)) * np.abs(np.sin(np.radians(azimuth))) + 0.0138
-    owner = np.repeat(np.arange(count), 1 + rng.poisson(0.6, count))
+    owner = np.repeat(np.arange(count), 1 + rng.poisson(more_particles, count))
     segment, time = rng.integers(SEGMENTS, size=len(owner)), 2000 + rng.exponential(80, len(owner))
     other = segment + rng.choice([-1, 1], len(owner))
     clips = (rng.random(len(owner)) < p_cc[owner]) & (other >= 0) & (other < SEGMENTS)
@@ -36,7 +38,7 @@ def write_file(path, n_hits, layout, seed):
     with uproot.recreate(path, compression=uproot.ZSTD(1)) as file:
         tree = file.mktree("hits", _PER_ENTRY | kinds, field_name=lambda outer, inner: inner)
         while written < n_hits:
-            entries, hits, lengths = _entries(min(_STEP, int((n_hits - written) / 1.7) + 1), events, rng)
+            entries, hits, lengths = entries_of(min(_STEP, int((n_hits - written) / 1.7) + 1), events, rng)
             written, events = written + lengths.sum(), events + len(lengths)
             if layout == "jagged":
                 tree.extend(entries | {"hit": ak.unflatten(ak.zip(hits), lengths)})

@@ -1,0 +1,87 @@
+"""Data of the kinds that users bring. Each function writes about so many hits to a folder, and returns its config."""
+
+import awkward as ak
+import h5py
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+import uproot
+from samples import COLUMNS, SEGMENTS, UNITS, entries_of
+
+DAYS, MODULES, SUBUNITS, DYING = 365, 500, 2, 0.02
+_SAMPLES, _SAMPLE_NS = 128, 3.125
+
+
+def _pieces(hits, more_particles=0.6, size=500_000):
+    """Flat columns, a row a hit."""
+    rng, count = np.random.default_rng(1), int(size / (1.06 * (1 + more_particles)))
+    for number in range(max(hits // size, 1)):
+        entries, own, lengths = entries_of(count, number * count, rng, more_particles)
+        yield {name: np.repeat(column, lengths) for name, column in entries.items()} | own
+
+
+def _config(files, columns=COLUMNS, **detector):
+    return {"input": {"files": [str(files)], "columns": columns, "units": UNITS}, "detector": detector}
+
+
+def _write_tables(opener, path, pieces):
+    first = pa.table(next(pieces))
+    with opener(path, first.schema) as writer:
+        writer.write_table(first)
+        for rows in pieces:
+            writer.write_table(pa.table(rows))
+    return _config(path)
+
+
+def parquet(folder, hits):
+    return _write_tables(pq.ParquetWriter, folder / "hits.parquet", _pieces(hits))
+
+
+def csv(folder, hits):
+    return _write_tables(pyarrow.csv.CSVWriter, folder / "hits.csv", _pieces(hits))
+
+
+def dense(folder, hits):
+    """Ten particles on the 32 strips of a sub-unit."""
+    return _write_tables(pq.ParquetWriter, folder / "hits.parquet", _pieces(hits, more_particles=9))
+
+
+def hdf5(folder, hits):
+    with h5py.File(folder / "hits.h5", "w") as file:
+        for rows in _pieces(hits):
+            for name, values in rows.items():
+                if name not in file:
+                    file.create_dataset(name, (0,), values.dtype, maxshape=(None,), chunks=(2**16,))
+                file[name].resize(len(file[name]) + len(values), axis=0)
+                file[name][-len(values) :] = values
+    return _config(folder / "hits.h5")
+
+
+def traces(folder, hits):
+    """A binary trace for each hit."""
+    with uproot.recreate(folder / "hits.root", compression=uproot.ZSTD(1)) as file:
+        for rows in _pieces(hits, size=100_000):
+            start = ((rows.pop("time") - 1980) / _SAMPLE_NS).clip(0, _SAMPLES - 8).astype(np.uint8)
+            rows["trace"] = ak.from_numpy((np.arange(_SAMPLES, dtype=np.uint8) - start[:, None] < 6).view(np.uint8))
+            if "hits" not in file:
+                file.mktree("hits", {name: ak.Array(values).type.content for name, values in rows.items()})
+            file["hits"].extend(rows)
+    columns = {role: name for role, name in COLUMNS.items() if role != "time"} | {"trace": "trace"}
+    return _config(folder / "hits.root", columns, sample_ns=_SAMPLE_NS)
+
+
+def year(folder, hits):
+    """A file a day from an array, some of whose channels die on a day of their own."""
+    rng = np.random.default_rng(2)
+    last_day = rng.integers(DAYS / DYING, size=(MODULES, SUBUNITS * SEGMENTS))
+    for day, rows in zip(range(DAYS), _pieces(hits, size=hits // DAYS), strict=False):
+        entry = rows["event"] - rows["event"][0]
+        module, subunit = np.divmod(rng.integers(MODULES * SUBUNITS, size=entry[-1] + 1)[entry], SUBUNITS)
+        rows |= {"module": module, "segment": rows["segment"] + SEGMENTS * subunit}
+        pq.write_table(pa.table(rows).filter(last_day[module, rows["segment"]] >= day), folder / f"{day:03}.parquet")
+    return _config(folder / "*.parquet", COLUMNS | {"module": "module"}, subunits_per_module=SUBUNITS)
+
+
+KINDS = {parquet: 5_000_000, csv: 5_000_000, hdf5: 5_000_000, dense: 2_000_000, traces: 1_000_000, year: 5_000_000}
+"""Each with its smaller number of hits."""
