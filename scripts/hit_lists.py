@@ -3,15 +3,23 @@
 from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.config.detector import Detector
 from cornerclip.config.source import Input
+from cornerclip.pipeline.counts import RunningSurvey
+from cornerclip.pipeline.head_start import HeadStart
 from cornerclip.pipeline.hit_lists import write_hit_lists
+from cornerclip.storage import cache
 
 
 def main(job: Job) -> None:
     settings, files = job.params.settings, job.params.files
     source, detector = Input(files=files, **settings["source"]), Detector(**settings["detector"])
-    silent = job.params.silent_modules
-    for file in write_hit_lists(job.output[0], files, source, detector, job.threads, job.progress, silent):
+    silent, head_start, survey = job.params.silent_modules, HeadStart(job.output[0]), None
+    head_start.discard()
+    if counting := head_start.settings():
+        survey = RunningSurvey(Detector(**counting["detector"]), counting["signal_window_ns"], tuple(files))
+    for file in write_hit_lists(job.output[0], files, source, detector, job.threads, job.progress, silent, survey):
         job.log(f"{file.path}: {file.skipped or file.empty or dict(+file.flow)}")
+    if counting and survey and (total := survey.total()):
+        cache.save(head_start.path(counting), total)
 
 
 run_job(main, globals())

@@ -1,10 +1,10 @@
 """Choose the cut and the bins, and find dead, hot and delayed channels."""
 
+from cornerclip.analysis.counts.survey import Survey
 from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.config.detector import Detector
 from cornerclip.config.schema import Analysis
 from cornerclip.config.source import Input
-from cornerclip.pipeline.counts import survey_batch
 from cornerclip.pipeline.plateau import calibrate_all
 from cornerclip.reading.ledger import copies
 from cornerclip.storage import cache
@@ -15,14 +15,17 @@ def main(job: Job) -> None:
     settings, files = job.params.settings, file_records(job.input.hits)
     source = Input(files=[file.path for file in files], **settings["source"])
     detector, analysis = Detector(**settings["detector"]), Analysis(**settings["analysis"])
-    # A batch's own count could not know that another batch holds some of its files too.
     left_out = copies(files)
-    surveys = (
-        survey_batch(hits, detector, analysis.signal_window_ns, left_out=left_out)
-        if holds_any(hits, left_out)
-        else cache.load(counts)
-        for hits, counts in zip(job.input.hits, job.input.counts, strict=True)
-    )
+
+    def survey_of(hits: str, counts: str) -> Survey | None:
+        if not holds_any(hits, left_out):
+            return cache.load(counts)
+        # A batch's own count could not know that another batch holds some of its files too. Only this needs Numba.
+        from cornerclip.pipeline.counts import survey_batch
+
+        return survey_batch(hits, detector, analysis.signal_window_ns, left_out=left_out)
+
+    surveys = map(survey_of, job.input.hits, job.input.counts)
     calibration = calibrate_all(surveys, files, source, detector, analysis)
     job.log(f"{calibration.plateau}; cut in use: {calibration.cut_ns} ns")
     cache.save(job.output[0], calibration)

@@ -13,10 +13,9 @@ rule counts:
         plan.path("logs", "counts", "{batch}.log"),
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: plan.batches[wildcards.batch].threads
+    threads: lambda wildcards: session.threads(wildcards)
     params:
-        settings=lambda _: plan.settings("detector", without=["height_mm", "width_mm", "trigger"]),
-        signal_window_ns=lambda _: plan.config.analysis.signal_window_ns,
+        settings=lambda _: plan.counts_settings,
     script:
         "../../scripts/counts.py"
 
@@ -52,7 +51,7 @@ rule grid:
         plan.path("logs", "grid", "{batch}.log"),
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: plan.batches[wildcards.batch].threads
+    threads: lambda wildcards: session.threads(wildcards)
     script:
         "../../scripts/grid.py"
 

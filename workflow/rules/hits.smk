@@ -25,7 +25,7 @@ rule hit_lists:
         batch="[0-9a-f]{12}",
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: plan.batches[wildcards.batch].threads
+    threads: lambda wildcards: session.threads(wildcards)
     params:
         files=lambda wildcards: list(plan.batches[wildcards.batch].files),
         settings=lambda _: plan.settings("source", "detector", without=NOT_READ),

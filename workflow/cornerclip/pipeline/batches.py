@@ -13,7 +13,7 @@ from cornerclip.storage.provenance import Signature, file_status
 
 BATCH_BYTES = 2**30
 BATCH_FILES = 250
-MAX_THREADS = 16
+MAX_THREADS = 8
 _THREADED_FILE_BYTES = 2**22
 
 
@@ -51,10 +51,13 @@ class Batch:
         ]
 
     @property
+    def bytes(self) -> int:
+        return sum(status.get("bytes", 0) for status in self._statuses)
+
+    @property
     def threads(self) -> int:
         """Threads help within a large file. Small files are bound by Python, and run as parallel jobs instead."""
-        size = sum(status.get("bytes", 0) for status in self._statuses)
-        return MAX_THREADS if self.generated or size >= _THREADED_FILE_BYTES * len(self.files) else 1
+        return MAX_THREADS if self.generated or self.bytes >= _THREADED_FILE_BYTES * len(self.files) else 1
 
 
 def saved_batches(path: Path) -> list[Batch]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from cornerclip.common.hits import HitLists
 from cornerclip.config.detector import Detector
 from cornerclip.config.source import Input
+from cornerclip.pipeline.counts import RunningSurvey
 from cornerclip.reading.ledger import FileRecord
 from cornerclip.reading.reader import Reader
 from cornerclip.reading.roster import modules_in
@@ -20,7 +21,8 @@ from cornerclip.storage.manifest import Manifest, Roster, write_manifest
 class _Folder:
     """Takes the reader's hit lists and rosters."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, survey: RunningSurvey | None) -> None:
+        self._survey = survey
         self.hits, self.roster = HitListWriter(path), HitListWriter(path, "roster")
         self.modules: dict[str, Seen] = {}
         self._pending: dict[str, Seen] = {}
@@ -35,11 +37,15 @@ class _Folder:
     def commit(self) -> None:
         self.hits.commit()
         self.roster.commit()
+        if self._survey:
+            self._survey.commit()
         note_modules(self.modules, self._pending)
 
     def roll_back(self) -> None:
         self.hits.roll_back()
         self.roster.roll_back()
+        if self._survey:
+            self._survey.roll_back()
         self._pending = {}
 
 
@@ -51,6 +57,7 @@ def write_hit_lists(
     threads: int = 1,
     progress: Callable[[str], None] = lambda message: None,
     silent_modules: bool = False,
+    survey: RunningSurvey | None = None,
 ) -> list[FileRecord]:
     """With ``silent_modules``, also keep what ``pipeline.silent_modules`` needs."""
     current = 0
@@ -65,10 +72,9 @@ def write_hit_lists(
 
     with staged(folder) as partial:
         partial.mkdir()
-        sink = _Folder(partial)
-        records = Reader(Setup(source, Wiring(detector), threads, silent_modules, report), sink, partial).read(
-            files, start
-        )
+        sink = _Folder(partial, survey)
+        setup = Setup(source, Wiring(detector), threads, silent_modules, report, survey.look if survey else None)
+        records = Reader(setup, sink, partial).read(files, start)
         sink.hits.close()
         sink.roster.close()
         roster = Roster(sink.roster.parts, sink.modules) if silent_modules else None

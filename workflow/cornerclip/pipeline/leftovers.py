@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
+from cornerclip.pipeline.head_start import EARLY
 from cornerclip.publishing.figures.catalogue import FIGURES
 from cornerclip.storage.atomic import PARTIAL, remove
 from cornerclip.storage.provenance import FOLDER, Provenance
@@ -16,6 +17,7 @@ _UNRECORDED = (
     f"hits/{_BATCH}",
     f"cache/*/{_BATCH}.pickle",
     "cache/tally.pickle",
+    f"cache/{_BATCH}.*{EARLY}",
     f"particle_counts/{_BATCH}.parquet",
     "validation/count_bias.*",
     *(f"figures/{name}.{suffix}" for name in FIGURES for suffix in ("pdf", "png")),

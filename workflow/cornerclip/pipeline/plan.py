@@ -2,6 +2,7 @@
 
 import glob
 import json
+import math
 import os
 from collections.abc import Sequence
 from functools import cached_property
@@ -12,6 +13,7 @@ from cornerclip.common.discovery import HIT_SUFFIXES, find_files
 from cornerclip.config.schema import Config
 from cornerclip.errors import CornerclipError
 from cornerclip.pipeline.batches import Batch, assign, saved_batches
+from cornerclip.pipeline.head_start import leave_settings
 from cornerclip.publishing.figures.catalogue import figures_for, tables_for
 from cornerclip.simulation.shards import Shard, shards
 from cornerclip.storage.atomic import write_text
@@ -70,6 +72,25 @@ class Plan:
         text = json.dumps([batch.files for batch in self.batches.values()])
         if not self._batch_file.exists() or self._batch_file.read_bytes() != text.encode():
             write_text(self._batch_file, text)
+        leave_settings(self.path("cache"), self.counts_settings)
+
+    @property
+    def counts_settings(self) -> dict[str, Any]:
+        settings = self.settings("detector", without=["height_mm", "width_mm", "trigger"])
+        return settings | {"signal_window_ns": self.config.analysis.signal_window_ns}
+
+    @cached_property
+    def _shares(self) -> dict[str, float]:
+        """Each batch's share of the bytes: of those still to be read if it is one of them, else of all."""
+        sizes = {name: batch.bytes for name, batch in self.batches.items()}
+        unread = {name: size for name, size in sizes.items() if not Path(self.path("hits", name)).exists()}
+        totals = sum(sizes.values()), sum(unread.values())
+        return {name: (size + 1) / (totals[name in unread] + 1) for name, size in sizes.items()}
+
+    def threads(self, batch: str, shared_cores: int | None) -> int:
+        """Jobs side by side use cores better than threads do. So batches share them out, unless on a cluster."""
+        most = self.batches[batch].threads
+        return min(most, max(math.ceil(shared_cores * self._shares[batch] - 0.1), 1)) if shared_cores else most
 
     @property
     def users_files(self) -> list[str]:

@@ -77,9 +77,13 @@ class Reader:
 
         def work(block: Block) -> tuple[HitLists | None, HitLists | None, Flow]:
             if setup.silent_modules:
-                return assemble_with_roster(block, assembler)
-            lists, counted = assembler(block.rows, block.events) if block.rows else (None, Flow())
-            return lists, None, counted
+                lists, roster, counted = assemble_with_roster(block, assembler)
+            else:
+                lists, counted = assembler(block.rows, block.events) if block.rows else (None, Flow())
+                roster = None
+            if lists and setup.look:
+                setup.look(lists)
+            return lists, roster, counted
 
         for lists, roster, counted in ordered_map(work, blocks, min(setup.threads, most_threads or setup.threads)):
             flow.update(counted)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from cornerclip.common.hits import HitLists
 from cornerclip.common.parallel import ordered_map
 from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError
@@ -32,6 +33,8 @@ class Setup:
     threads: int = 1
     silent_modules: bool = False
     progress: Callable[[float | None], None] = lambda share: None
+    look: Callable[[HitLists], None] | None = None
+    """Sees hit lists on the thread that made them, before the sink does."""
     module_labels: dict[int, str] = field(default_factory=dict)
 
     def assembler(self, file: int = 0) -> Assembler:

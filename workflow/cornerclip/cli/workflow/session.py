@@ -73,6 +73,12 @@ class Session:
 
         return ticket
 
+    def threads(self, wildcards: Any) -> int:
+        """For a job on a batch."""
+        workflow = self._workflow
+        is_local = workflow.is_main_process and workflow.local_exec
+        return self.plan.threads(wildcards.batch, workflow.resource_settings.cores if is_local else None)
+
     def _ask_for_a_target(self) -> None:
         """Snakemake takes no default target from an included file, and would only say that all is done."""
         if self._workflow.default_target is None and self._workflow.executor_plugin and not self._has_begun:
