@@ -13,6 +13,8 @@ from cornerclip.pipeline.passes import share_out
 
 _MOST_CELLS = 1500
 """Angular bins × views × threads. Each takes 130 kB."""
+_MANY_STATES = 2_000_000
+"""Channels × periods that leave memory for only two threads."""
 
 
 def tally_batch(
@@ -23,6 +25,7 @@ def tally_batch(
 ) -> Tally | None:
     views = list(views_of(calibration))
     threads = min(threads, max(_MOST_CELLS // ((calibration.grid.size + 1 if calibration.grid else 1) * len(views)), 1))
+    threads = min(threads, 2) if calibration.survey.channels.size > _MANY_STATES else threads
     count = partial(tally_hits, calibration=calibration, views=views)
     parts = share_out(count, folder, calibration.files, threads, progress, calibration.copies)
     return reduce(operator.add, parts) if parts else None

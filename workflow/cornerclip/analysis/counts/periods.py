@@ -45,7 +45,7 @@ def least_shift(epochs: np.ndarray, most: int, shift: int = FINEST_SHIFT) -> int
 
 def narrowed(counts: np.ndarray) -> np.ndarray:
     """In the smallest type that holds them, since a year of an array has ten million."""
-    return counts.astype(np.min_scalar_type(counts.max(initial=0)))
+    return counts.astype(np.min_scalar_type(counts.max(initial=0)), copy=False)
 
 
 @dataclass(frozen=True)
@@ -84,18 +84,25 @@ class ByPeriod:
 def _joined(parts: Sequence[ByPeriod], shift: int) -> ByPeriod:
     starts = np.unique(period_start(np.concatenate([part.starts for part in parts]), shift))
     modules = tuple(sorted({name for part in parts for name in part.modules}, key=module_order))
-    cells, keys = parts[0].cells, []
-    for part in parts:
-        period, module, cell = part.places()
-        period = np.searchsorted(starts, period_start(part.starts, shift))[period]
-        keys.append((period * len(modules) + positions(part.modules, modules)[module]) * cells + cell)
-    order = np.argsort(every := np.concatenate(keys), kind="stable")
-    first = np.flatnonzero(np.diff(every[order], prepend=-1))
-    columns = {}
+    cells = parts[0].cells
+
+    def keys_of(part: ByPeriod) -> np.ndarray:
+        period = np.searchsorted(starts, period_start(part.starts, shift))
+        rows = (period[:, None] * len(modules) + positions(part.modules, modules)).ravel()
+        return part.keys + ((rows - np.arange(len(rows))) * cells)[part.keys // cells]
+
+    keys = np.concatenate(list(map(keys_of, parts)))
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    first = np.flatnonzero(np.append(len(keys) > 0, keys[1:] != keys[:-1]))
+    keys, most_terms, columns = keys[first], int(np.diff(first, append=len(order)).max(initial=1)), {}
     for name in parts[0].columns:
         rows = np.concatenate([part.columns[name] for part in parts])[order]
-        columns[name] = narrowed(np.add.reduceat(rows, first, dtype=np.uint64)) if len(first) else rows
-    return ByPeriod(starts, shift, modules, cells, every[order[first]], columns)
+        if most_terms > 1:
+            kind = np.min_scalar_type(min(int(rows.max()) * most_terms, 2**64 - 1))
+            rows = np.add.reduceat(rows, first, dtype=kind)
+        columns[name] = narrowed(rows)
+    return ByPeriod(starts, shift, modules, cells, keys, columns)
 
 
 def add_periods(parts: Sequence[ByPeriod], most_counts: int | None) -> ByPeriod:

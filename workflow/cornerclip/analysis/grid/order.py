@@ -2,6 +2,7 @@
 
 The sums by block are far larger than a processor's cache, and a channel's state takes time to work out. So lists of
 one period and block come together, and among them those of one length, which lets the processor foresee the loops.
+In a large array the channels take more room than the sums, and the module stands in for the block.
 """
 
 from functools import partial
@@ -14,6 +15,7 @@ from cornerclip.common.compiled import kernel, read_only
 from cornerclip.common.hits import N_BLOCKS, HitLists
 
 _LENGTHS = 4
+_FEW_CHANNELS = 2048
 _MOST_STATES = 1024
 
 
@@ -44,7 +46,9 @@ def _put(places: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def in_counting_order(hits: HitLists, calibration: Calibration) -> HitLists:
-    keys = (hits.block * _LENGTHS + np.clip(hits.n_hits, 1, _LENGTHS) - 1).astype(np.intp)
+    is_array = len(hits.module_names) * calibration.geometry.segments > _FEW_CHANNELS
+    place = hits.module % N_BLOCKS if is_array else hits.block
+    keys = (place * _LENGTHS + np.clip(hits.n_hits, 1, _LENGTHS) - 1).astype(np.intp)
     state = np.add(*calibration.periods_of(hits))  # both rise with the epoch
     if np.ptp(state):
         keys += np.minimum(state - state.min(), _MOST_STATES) * (N_BLOCKS * _LENGTHS)
