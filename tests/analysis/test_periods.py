@@ -16,7 +16,7 @@ def one(epoch, module, hits):
 
 
 def listed(counts):
-    period, module, _ = counts.places()
+    period, module, _ = np.unravel_index(counts.keys, (len(counts.starts), len(counts.modules), counts.cells))
     return {
         (counts.starts[p], counts.modules[m]): n
         for p, m, (n,) in zip(period, module, counts.columns["hits"], strict=True)

@@ -1,6 +1,8 @@
 """Run the smoke config on a real one-node Slurm, and compare with a local run.
 
-usage, as root on a machine without Slurm configured: python tests/cluster/one_node_slurm.py
+usage, as root on a machine without Slurm configured: python tests/cluster/one_node_slurm.py [CONFIG]
+
+With a config of your own, it makes the summary with one core a job, and prints the share of the time that is serial.
 
 Needs Debian's slurmctld, slurmd and slurm-client, and a Python with cornerclip[slurm]. The daemons
 listen on loopback only, without authentication, and are stopped at the end. The executor plugin drops
@@ -16,6 +18,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
+from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -75,6 +78,23 @@ def run(folder, *arguments):
     return json.loads((output / "summary.json").read_text()), tables, sorted(os.listdir(output / "figures"))  # noqa: PTH208
 
 
+def serial_share(folder, config, options):
+    """Serial is all the time in which no batch's job runs: planning, the queue, polling, and the merging jobs."""
+    command = [sys.executable, "-m", "snakemake", "summary", "--snakefile", ROOT / "Snakefile", *options]
+    start = time.monotonic()
+    subprocess.run([*command, "--configfile", config, "--max-threads", "1", "--jobs", "2"], cwd=folder, check=True)
+    whole, busy, work = time.monotonic() - start, set(), 0
+    for line in subprocess.check_output(["squeue", "-h", "-t", "CD", "-o", "%S %e %k"], text=True).splitlines():
+        *times, name = line.split()
+        seconds = range(*(int(datetime.fromisoformat(text).timestamp()) for text in times))
+        print(f"{name}: {len(seconds)} s")
+        if name.startswith(("rule_hit_lists", "rule_counts", "rule_grid")):
+            busy, work = busy | set(seconds), work + len(seconds)
+    serial = whole - len(busy)
+    print(f"{whole:.0f} s, of which {serial:.0f} s are serial; {work} core-seconds in batches.")
+    print(f"The serial share is {serial / (serial + work):.0%}.")
+
+
 def main():
     if os.path.lexists(CONF) or "SLURM_CONF" in os.environ:
         sys.exit(f"Slurm is configured here ({CONF} or SLURM_CONF), and that is left as it is. Use a spare machine.")
@@ -85,7 +105,11 @@ def main():
         with cluster(scratch):
             options = ["--slurm-no-account", "--slurm-status-command", "squeue", "--cores", "2"]
             options += ["--slurm-init-seconds-before-status-checks", "2"]
-            on_slurm = run(scratch / "slurm", "--profile", ROOT / "workflow" / "profiles" / "slurm", *options)
+            options += ["--profile", ROOT / "workflow" / "profiles" / "slurm"]
+            if len(sys.argv) > 1:
+                serial_share(scratch, Path(sys.argv[1]).resolve(), options)
+                return
+            on_slurm = run(scratch / "slurm", *options)
             jobs = subprocess.run(["squeue", "-h", "-t", "CD"], capture_output=True, text=True, check=True).stdout
         if on_slurm != run(scratch / "local", "--cores", "2"):
             sys.exit("The results on Slurm differ from the local ones.")

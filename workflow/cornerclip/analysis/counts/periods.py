@@ -65,10 +65,6 @@ class ByPeriod:
     def size(self) -> int:
         return max(column.size for column in self.columns.values())
 
-    def places(self) -> tuple[np.ndarray, ...]:
-        """Each row's period, module and cell."""
-        return np.unravel_index(self.keys, (len(self.starts), len(self.modules), self.cells))
-
     def dense(self, name: str) -> np.ndarray:
         """A column by period and module, where ``cells`` is one."""
         column = self.columns[name]

@@ -142,12 +142,11 @@ def _aligned(dt: np.ndarray, counts: np.ndarray, survey: Survey, geometry: Geome
 
 def find_delays(survey: Survey, usable: np.ndarray, geometry: Geometry, reach_ns: float) -> Delays:
     """``reach_ns`` is a |Δt| that holds the clipped pairs as they are recorded."""
-    n, signed = geometry.n, survey.signed_dt
-    period, module, cell = signed.places()
-    unit, boundary, step = np.unravel_index(cell, (geometry.subunits, n * n, N_SIGNED))
-    unit, counts = module * geometry.subunits + unit, signed.columns["pairs"].astype(float)
+    n, signed, live = geometry.n, survey.signed_dt, usable.reshape(-1, geometry.n)
+    # A year has millions of cells, hence the narrow type.
+    shape, counts = (len(signed.starts), len(live), n * n, N_SIGNED), signed.columns["pairs"].astype(float)
+    period, unit, boundary, step = (index.astype(np.int32) for index in np.unravel_index(signed.keys, shape))
     pairs, (lower, upper) = _Pairs(period, unit, boundary, SIGNED_CENTRES_NS[step], counts), np.divmod(boundary, n)
-    live = usable.reshape(-1, n)
     good = np.flatnonzero(live[unit, lower] & live[unit, upper] & (np.abs(pairs.dt) <= reach_ns))
     stretch = _stretches(pairs.take(good), len(signed.starts), len(live))
     pairs = pairs._replace(stretch=stretch[period, unit])
