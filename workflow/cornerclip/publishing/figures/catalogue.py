@@ -182,7 +182,7 @@ FIGURES = {
         "Stability",
         "Channels by period",
         "Above, how many channels were in each state. Below, a row for each channel that was ever anything but "
-        "healthy; white is healthy.",
+        "healthy; white is healthy. Where those are very many, a row for each module.",
         wide=True,
     ),
     "module_orientation": About(
