@@ -21,8 +21,8 @@ def _pieces(hits, more_particles=0.6, size=500_000):
         yield {name: np.repeat(column, lengths) for name, column in entries.items()} | own
 
 
-def _config(files, columns=COLUMNS, **detector):
-    return {"input": {"files": [str(files)], "columns": columns, "units": UNITS}, "detector": detector}
+def _config(files, columns=COLUMNS, units=UNITS, **detector):
+    return {"input": {"files": [str(files)], "columns": columns, "units": units}, "detector": detector}
 
 
 def _write_tables(opener, path, pieces):
@@ -68,7 +68,7 @@ def traces(folder, hits):
                 file.mktree("hits", {name: ak.Array(values).type.content for name, values in rows.items()})
             file["hits"].extend(rows)
     columns = {role: name for role, name in COLUMNS.items() if role != "time"} | {"trace": "trace"}
-    return _config(folder / "hits.root", columns, sample_ns=_SAMPLE_NS)
+    return _config(folder / "hits.root", columns, UNITS | {"time": "sample"}, sample_ns=_SAMPLE_NS)
 
 
 def year(folder, hits):
