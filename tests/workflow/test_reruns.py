@@ -59,7 +59,7 @@ def test_a_changed_setting(finished, change, rules):
 
 @pytest.mark.parametrize(
     ("module", "expected"),
-    [("publishing/figures/channels.py", {"figure": 2, "report": 1}), ("analysis/estimates/scan.py", None)],
+    [("publishing/figures/channels.py", {"figure": 2, "report": 1}), ("analysis/estimates/published.py", None)],
 )
 def test_an_edit_to_the_library(finished, module, expected, tmp_path):
     for name in ("workflow", "scripts", "envs"):
