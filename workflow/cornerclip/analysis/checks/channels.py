@@ -17,7 +17,7 @@ def _names(flags: np.ndarray, results: Results) -> str:
 
 def _size(results: Results, *corrections: str) -> str:
     change = sum(results.corrected.corrections[name].value for name in corrections)
-    return f"changes p_cc by {change:+.2g}" if np.isfinite(change) else "is done"
+    return f"changes p_cc by {change:+.2g}" if np.isfinite(change) else "changes p_cc by an unknown amount"
 
 
 def _changes(results: Results) -> Iterator[Notice]:

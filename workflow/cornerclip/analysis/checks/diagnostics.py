@@ -30,12 +30,15 @@ _EXPLAINS = {
     "one_row_events": _NO_PLATEAU | _NO_RESULT | {"few_events"},
     "no_timing": _NO_PLATEAU | _ODD_PLATEAU,
     "trigger_bias": _NO_RESULT | _UNSTABLE | {"zero_suppressed", "wide_clusters", "prompt_non_neighbours"},
-    "prompt_non_neighbours": _ODD_PLATEAU | {"missing_boundaries"},
+    "prompt_non_neighbours": _ODD_PLATEAU | {"missing_boundaries", "uneven_boundaries"},
+    "missing_boundaries": {"uneven_boundaries"},
+    "cut_dependence": _UNSTABLE | {"uneven_boundaries"},
+    "outside_grid": {"fit_degenerate"},
     "wide_clusters": {"p_2mu_unexpected", "no_singles"},
     "module_orientation": {"poor_fit"},
     "channel_delays": _ODD_PLATEAU,
-    "channels_change": _ODD_PLATEAU,
-    "noise_floor": _ODD_PLATEAU,
+    "channels_change": _ODD_PLATEAU | {"uneven_boundaries"},
+    "noise_floor": _ODD_PLATEAU | {"uneven_boundaries"},
     "no_peak": {"fit_degenerate"},
     "no_estimate": {"no_corrected_estimate", "fit_degenerate"},
     "no_corrected_estimate": {"fit_degenerate"},
@@ -83,6 +86,10 @@ def _first_of_each(notices: Iterable[Notice]) -> list[Notice]:
     return list({notice.code: notice for notice in reversed(list(notices))}.values())[::-1]
 
 
+def _symptoms(causes: Iterable[Notice]) -> set[str]:
+    return {code for notice in causes for code in _EXPLAINS.get(notice.code, ())}
+
+
 def diagnose(results: Results, of_input: Sequence[Notice]) -> Diagnostics:
     """``of_input`` are the reader's warnings."""
     calibration, pairs = results.calibration, results.tally.subunits_by_dt
@@ -108,7 +115,7 @@ def diagnose(results: Results, of_input: Sequence[Notice]) -> Diagnostics:
         *check_fits(results),
         *check_stability(results, groups, orientation.wrong if orientation else False),
     ]
-    symptoms = {code for notice in found for code in _EXPLAINS.get(notice.code, ())}
+    symptoms = _symptoms(notice for notice in found if notice.code not in _symptoms(found))
     warnings = [notice for notice in found if notice.code not in symptoms]
     notes = _first_of_each(n for n in (*found, *of_published, *check_published_fit(results)) if n not in warnings)
     return Diagnostics(flat, times, matrix, groups, orientation, warnings, notes)

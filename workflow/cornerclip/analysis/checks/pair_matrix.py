@@ -3,16 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import pdtr, pdtrc
+from scipy.special import chdtrc, pdtr, pdtrc
 
 from cornerclip.analysis.estimates.bootstrap import ratio
 from cornerclip.analysis.grid.sparse import SparseCounts
 from cornerclip.analysis.plateau.calibration import Calibration
+from cornerclip.analysis.plateau.state import declared_by_period
 
 FALSE_ALARM = 1e-4
 STRAY_SHARE = 0.1
 """A non-neighbouring pair stands out if its excess is at least this share of a boundary's."""
 GAP_SHARE = 0.2
+_EVEN_WITHIN, _CHANCE_ERROR = 0.03, 0.3
+"""The relative scatter that healthy boundaries may have, and that of their accidental pairs."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,21 @@ class PairMatrix:
     """Not neighbours, yet with far more prompt pairs than chance gives."""
     gaps: list[tuple[int, int]]
     """Neighbours with far fewer than other boundaries have."""
+    shortfall: float
+    """Of the mean boundary's pairs per hit against the best ones', where the light hides the efficiencies."""
+
+
+def _shortfall(seen: np.ndarray, chance: np.ndarray, hits: np.ndarray) -> float:
+    """All are by boundary. However it is lit, its pairs per hit go with the efficiency of its two channels."""
+    lit = np.flatnonzero((hits > 0) & (hits >= np.quantile(hits, 0.95) / 3))
+    seen, chance, hits = seen[lit], chance[lit], hits[lit]
+    if len(lit) < 5 or (mean := (seen - chance).sum() / hits.sum()) <= 0:
+        return 0.0
+    rate = (seen - chance) / (mean * hits)
+    variance = (mean * hits + chance + (_CHANCE_ERROR * chance) ** 2) / (mean * hits) ** 2 + _EVEN_WITHIN**2
+    if chdtrc(len(lit) - 1, ((rate - 1) ** 2 / variance).sum()) > FALSE_ALARM:
+        return 0.0
+    return float(max(1 - 1 / np.average(rate[rate > 1], weights=hits[rate > 1]), 0))
 
 
 def pair_matrix(prompt: SparseCounts, calibration: Calibration) -> PairMatrix:
@@ -34,7 +52,12 @@ def pair_matrix(prompt: SparseCounts, calibration: Calibration) -> PairMatrix:
     lower, local = np.divmod(prompt.keys, n)
     upper, neighbours = lower // n * n + local, geometry.adjacent[lower % n, local]
     lit = (calibration.survey.occupancy * calibration.state.usable).reshape(-1, geometry.subunits, n).astype(float)
-    stray, gaps = [], []
+    stray, gaps, shortfall = [], [], 0.0
+    state = calibration.state
+    declared = declared_by_period(state.declared, calibration.survey, geometry).mean(axis=0)
+    efficiency = (state.efficiency.mean(axis=0) * declared).reshape(lit.shape)
+    light = state.light.reshape(lit.shape)
+    light = light * (lit.sum(axis=2) / np.maximum((light * efficiency).sum(axis=2), 1e-30))[..., None]
     for unit in range(geometry.subunits):
         mine = lower // n == unit
         far, near = mine & ~neighbours, mine & neighbours
@@ -52,6 +75,9 @@ def pair_matrix(prompt: SparseCounts, calibration: Calibration) -> PairMatrix:
         # Outside a beam spot the hits are mostly noise, which need not come in pairs.
         empty &= exposure >= np.quantile(exposure, 0.95) / 2
         gaps += [(int(i) + unit * n, int(j) + unit * n) for i, j in zip(a[empty], b[empty], strict=True)]
+        if geometry.equal_boundaries and level[~state.is_judged[:, unit]].sum() > level.sum() / 4:
+            hits = (light[:, unit, a] + light[:, unit, b]) * efficiency[:, unit, a] * efficiency[:, unit, b]
+            shortfall += _shortfall(seen, chance[a, b], hits.sum(axis=0)) * level.sum() / lit.sum()
 
         i, j, count = lower[far] % n, local[far], prompt.counts[far]
         hits = level.sum(axis=0)
@@ -63,4 +89,4 @@ def pair_matrix(prompt: SparseCounts, calibration: Calibration) -> PairMatrix:
         high |= (pdtrc(np.bincount(j - i, count, n) - 1, by_step) < FALSE_ALARM / n)[j - i]
         order = np.argsort(-count[high], kind="stable")
         stray += list(zip(lower[far][high][order].tolist(), upper[far][high][order].tolist(), strict=True))
-    return PairMatrix(lower, upper, prompt.counts, neighbours, stray, gaps)
+    return PairMatrix(lower, upper, prompt.counts, neighbours, stray, gaps, shortfall)

@@ -73,9 +73,16 @@ def check_prompt(results: Results, matrix: PairMatrix) -> Iterator[Notice]:
             "There is an undeclared gap between sub-units, or the channel map is wrong; p_cc is then low by the share "
             "of such boundaries.",
         )
+    if matrix.shortfall > 2 * MATTERS:
+        yield Notice(
+            "uneven_boundaries",
+            f"Some boundaries have fewer pairs per hit than others, on average {matrix.shortfall:.0%} below the best. "
+            "Their channels seem weak, or noisy, but the hit counts cannot tell that from uneven light. It is not "
+            "corrected, so p_cc is low by about as much. Give an efficiency column in the channel map.",
+        )
     corrected = results.corrected
     wide = summarise(corrected.cluster_shares[:, 2:].sum(axis=1))
-    if wide.value > max(0.01, SIGMA * wide.error):
+    if wide.value > max(0.01, SIGMA * wide.error) and (np.isfinite(corrected.p_cc.value) or wide.value > 0.5):
         yield Notice(
             "wide_clusters",
             f"{wide.value:.1%} of particles fire three or more segments, which p_cc leaves out. Correct counts by the "

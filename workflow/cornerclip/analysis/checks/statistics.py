@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cornerclip.analysis.checks.thresholds import MATTERS
 from cornerclip.analysis.fits.fit import MIN_PAIRS, clipped_pairs
 from cornerclip.analysis.fits.results import Results
 from cornerclip.common.notices import Notice
@@ -30,6 +31,14 @@ def check_statistics(results: Results) -> Iterator[Notice]:
             "no_singles",
             "No sub-unit has exactly one segment hit, so the published p_cc reads 1. "
             "Unless the detector is crowded, check whether such events were filtered out.",
+        )
+    corrected, published = results.corrected.p_cc, results.published.p_cc
+    excess = corrected.value - published.value
+    if not results.calibration.geometry.has_distant and excess > max(2 * MATTERS * published.value, published.error):
+        yield Notice(
+            "few_segments",
+            "A sub-unit has too few segments to tell all accidental pairs from clipped ones, so the corrected p_cc "
+            f"may be high by up to its {excess:.2g} over the published one. Use that, if the channels are healthy.",
         )
     pairs = clipped_pairs(results.corrected.overall)
     if not np.isfinite(results.corrected.p_cc.value):

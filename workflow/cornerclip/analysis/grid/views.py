@@ -25,6 +25,15 @@ class View:
     trigger_segments: int = 1
 
 
+def _trigger_segments(calibration: Calibration) -> int:
+    """A trigger that is gated to the signal window needs its segments there, so a noise hit must not count as one."""
+    least, counts = calibration.options.trigger_segments or 1, calibration.survey.multiplicity
+    if least >= len(counts.in_window) - 1:
+        return least
+    with_noise = min((counts.early_hits + counts.late_hits)[least], counts.in_window[least])
+    return least + bool(with_noise >= 25 and counts.in_window[:least].sum() < 0.02 * with_noise)
+
+
 def views_of(calibration: Calibration) -> Iterator[View]:
     """Those with nothing to correct are left out. The last has all corrections."""
     state, delays, options = calibration.state, calibration.delays, calibration.options
@@ -46,4 +55,4 @@ def views_of(calibration: Calibration) -> Iterator[View]:
     if options.signal_window_ns:
         yield (view := replace(view, correction="noise", windowed=True))
     if (options.trigger_segments or 1) > 1:
-        yield replace(view, correction="trigger", trigger_segments=options.trigger_segments or 1)
+        yield replace(view, correction="trigger", trigger_segments=_trigger_segments(calibration))

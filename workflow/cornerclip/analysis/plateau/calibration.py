@@ -125,7 +125,7 @@ def calibrate(
 
     readout = _readout_window(survey, geometry, options)
     window_ratio = _window_ratio(survey, geometry, options.signal_window_ns, readout)
-    state = find_state(survey, geometry, window_ratio, options.find_channels)
+    state = find_state(survey, geometry, window_ratio, automatic, options.find_channels)
     delays = Delays(np.zeros((1, *survey.occupancy.shape), dtype=np.float32))
     if options.find_delays and (plateau.has_peak or first_hit_plateau.has_peak):
         delays = find_delays(survey, state.usable, geometry, max(1.5 * automatic, plateau.cut_ns * plateau.has_peak))

@@ -140,14 +140,38 @@ def _aligned(dt: np.ndarray, counts: np.ndarray, survey: Survey, geometry: Geome
     return np.stack([survey.signed_far, neighbours.astype(np.int64)])
 
 
+def _beside_a_peak(pairs: _Pairs, reach_ns: float) -> np.ndarray:
+    """Accidental pairs are densest at zero, and as common with either sign of Δt. A far peak breaks one or both."""
+    _, owner = np.unique(pairs.stretch.astype(np.int64) << 32 | pairs.boundary, return_inverse=True)
+    far = np.flatnonzero((np.abs(pairs.dt) > reach_ns) & (np.bincount(owner, pairs.counts)[owner] >= MIN_PAIRS))
+    zero = owner * 4 * (SIGNED_CENTRES_NS[-1] + reach_ns)
+    order = np.argsort(zero + pairs.dt)
+    places, below = (zero + pairs.dt)[order], np.append(0, np.cumsum(pairs.counts[order]))
+
+    def around(dt: np.ndarray | float) -> np.ndarray:
+        low, high = (np.searchsorted(places, zero[far] + dt + side * reach_ns / 2) for side in (-1, 1))
+        return below[high] - below[low]
+
+    here, mirrored, found = around(pairs.dt[far]), around(-pairs.dt[far]), np.zeros(len(owner), dtype=bool)
+    found[far] = (here - mirrored > 5 * np.sqrt(here + mirrored)) | (here >= 2 * (mirrored + around(0)) + MIN_PAIRS - 1)
+    return found & (np.abs(pairs.dt) < SIGNED_CENTRES_NS[-1])
+
+
 def find_delays(survey: Survey, usable: np.ndarray, geometry: Geometry, reach_ns: float) -> Delays:
-    """``reach_ns`` is a |Δt| that holds the clipped pairs as they are recorded."""
+    """``reach_ns`` is a |Δt| that holds the clipped pairs of most boundaries, as they are recorded."""
     n, signed, live = geometry.n, survey.signed_dt, usable.reshape(-1, geometry.n)
     # A year has millions of cells, hence the narrow type.
     shape, counts = (len(signed.starts), len(live), n * n, N_SIGNED), signed.columns["pairs"].astype(float)
     period, unit, boundary, step = (index.astype(np.int32) for index in np.unravel_index(signed.keys, shape))
     pairs, (lower, upper) = _Pairs(period, unit, boundary, SIGNED_CENTRES_NS[step], counts), np.divmod(boundary, n)
-    good = np.flatnonzero(live[unit, lower] & live[unit, upper] & (np.abs(pairs.dt) <= reach_ns))
+    is_near, channel = np.abs(pairs.dt) <= reach_ns, unit * n + lower
+    far = counts * ~is_near
+    # Only boundaries whose far pairs lean to one side are worth the search.
+    leaning = np.flatnonzero(
+        (np.bincount(channel, far * np.sign(pairs.dt)) ** 2 > 4 * np.bincount(channel, far))[channel]
+    )
+    is_near[leaning] |= _beside_a_peak(pairs.take(leaning), reach_ns)
+    good = np.flatnonzero(live[unit, lower] & live[unit, upper] & is_near)
     stretch = _stretches(pairs.take(good), len(signed.starts), len(live))
     pairs = pairs._replace(stretch=stretch[period, unit])
     delay, boundaries, timed = _fit_stretches(pairs.take(good), int(stretch.max()) + 1, geometry)

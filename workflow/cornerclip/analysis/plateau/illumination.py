@@ -24,7 +24,7 @@ class Illumination:
 
     particles: np.ndarray
     hits: np.ndarray
-    """The same, less what segments near an edge lack: no particle clips into them from outside."""
+    """With those clipped in from the neighbours, of which segments near an edge have fewer."""
     edge_singles: np.ndarray
     """By segment alone: its singles over ``particles``. At an edge, a particle that clips may find no neighbour."""
     is_known: np.ndarray
@@ -113,6 +113,17 @@ def _own_levels(hits: np.ndarray, exposure: np.ndarray, geometry: Geometry) -> n
     return filled(local * (hits + _PRIOR_HITS) / (local * exposure + _PRIOR_HITS), exposure > 0, geometry)
 
 
+def _unblurred(light: np.ndarray, shared: float, geometry: Geometry) -> np.ndarray:
+    """The particles that make these hits. In the flank of a narrow beam, many hits are clipped in from its centre."""
+    most = geometry.degree.max()
+    clips, particles = min(shared / max(2 - shared * most, 1e-9), 0.25 / most), light
+    for _ in range(6):
+        particles = (
+            particles * light / (particles + clips * gather(particles, geometry.neighbours).sum(axis=-1) + 1e-30)
+        )
+    return particles / np.maximum(particles.mean(axis=1, keepdims=True), 1e-300)
+
+
 def find_illumination(hits: np.ndarray, exposure: np.ndarray, shared: float, geometry: Geometry) -> Illumination:
     """From both by sub-unit and segment, zero where not live. ``shared`` is the share of hits a neighbour has too."""
     edges, light = _edge_factors(hits, exposure, shared, geometry), np.ones(hits.shape)
@@ -133,4 +144,6 @@ def find_illumination(hits: np.ndarray, exposure: np.ndarray, shared: float, geo
     light /= np.maximum(light.mean(axis=1, keepdims=True), 1e-300)
     x, degree = min(shared, 0.4 / geometry.degree.max(), 0.1), geometry.degree
     singles = np.where(degree < degree.max(), np.maximum(edges * (1 - x * degree) / (1 - x * degree.max()), 1), 1)
-    return Illumination(light, np.where(shaped[:, None], light, light * edges), singles, plain)
+    seen = np.where(shaped[:, None], light, light * edges)
+    light[shaped] = _unblurred(light[shaped], shared, geometry)
+    return Illumination(light, seen, singles, plain)

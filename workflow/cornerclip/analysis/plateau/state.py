@@ -10,10 +10,12 @@ from cornerclip.analysis.plateau.flags import find_dead, find_hot
 from cornerclip.analysis.plateau.illumination import Illumination, expected_hits, filled, find_illumination
 from cornerclip.analysis.plateau.outages import bursts, find_outages, has_moving_light, silent_subunits
 from cornerclip.common.geometry import Geometry
+from cornerclip.common.timegrid import FINE_EDGES
 
 SURE = 0.998
 """A channel is named as dead, and left out, where its chance of that is above this."""
 _ROUNDS = 3
+_AMPLE_HITS = 100
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class State:
     """At all times, like ``hot``."""
     hot: np.ndarray
     level: np.ndarray
-    """The efficiency while it is live, relative to the best channels; one where it is declared."""
+    """The efficiency while it is live, relative to the best channels; one where it is declared throughout."""
     live: np.ndarray
     """By period: the chance that it was."""
     burst: np.ndarray
@@ -39,6 +41,8 @@ class State:
     """Where it cannot be named as dead."""
     unseen: float
     """The share of dead channels that could have escaped notice."""
+    is_judged: np.ndarray
+    """By module and sub-unit: whether it is lit so plainly that its efficiencies were measured."""
 
     @property
     def masked(self) -> np.ndarray:
@@ -65,6 +69,7 @@ class _Steady:
     rate: np.ndarray
     """Of hits while it is live, on a scale of the sub-unit's own."""
     efficiencies: Efficiencies
+    is_judged: np.ndarray
 
 
 def declared_by_period(declared: np.ndarray, survey: Survey, geometry: Geometry) -> np.ndarray:
@@ -77,26 +82,37 @@ def declared_by_period(declared: np.ndarray, survey: Survey, geometry: Geometry)
     return np.stack([table[a : b + 1].min(axis=0) for a, b in zip(first, last, strict=True)])
 
 
-def _shared_hits(survey: Survey, geometry: Geometry) -> float:
+def _shared_hits(survey: Survey, geometry: Geometry, cut_ns: float) -> float:
     """Roughly, the share of a segment's hits that a given neighbour has too."""
     (far, near), chance = survey.first_dt.sum(axis=1), geometry.p_2mu_expected
+    late_far, late_near = survey.first_dt[:, FINE_EDGES * (geometry.sample_ns or 1) > 3 * cut_ns].sum(axis=1)
+    odds = max(chance / max(1 - chance, 1e-9), (late_near - 3 * np.sqrt(late_near)) / (late_far + 10))  # in a beam
     hits = survey.channels.columns["hits"].sum() * geometry.degree.mean() / 2
-    return float(np.clip((near - far * chance / (1 - chance)) / max(hits, 1), 0, 1))
+    return float(np.clip((near - far * odds) / max(hits, 1), 0, 1))
 
 
-def _without_uneven_noise(hits: np.ndarray, noise: np.ndarray, exposure: np.ndarray, window_ratio: float) -> np.ndarray:
-    """Noisy channels would pass for efficient ones. Even noise stays, since whole counts say more about dead ones."""
+def _without_noise(hits: np.ndarray, noise: np.ndarray, exposure: np.ndarray, window_ratio: float) -> np.ndarray:
+    """Noisy channels would pass for efficient ones. Even noise stays in low counts, which say more when whole."""
     expected = expected_hits(noise, exposure)
     excess = ((noise - expected) ** 2 - expected).sum()
-    if excess < 5 * np.sqrt(2 * (expected**2).sum() + 1) or window_ratio**2 * excess < 0.03 * hits.sum():
+    is_even = excess < 5 * np.sqrt(2 * (expected**2).sum() + 1) or window_ratio**2 * excess < 0.03 * hits.sum()
+    if is_even and hits.sum() < _AMPLE_HITS * np.count_nonzero(hits):
         return hits
     # Scaled to counts that scatter as much, in proportion, as the difference does.
     net = np.maximum(hits - window_ratio * noise, 0)
     return net * net.sum() / max(hits.sum() + window_ratio**2 * noise.sum(), 1)
 
 
+def _exposed(hits: np.ndarray, exposure: np.ndarray, live: np.ndarray | float, rate: np.ndarray | float) -> np.ndarray:
+    """Summed over periods. Exposures are counted in hits, so they must be raised where channels are missing."""
+    exposure = exposure * live
+    expected = np.einsum("pus,us->pu", exposure, np.broadcast_to(np.asarray(rate, np.float32), hits.shape[1:]))
+    return np.einsum("pus,pu->us", exposure, hits.sum(axis=2) / np.maximum(expected, 1e-9)).astype(float)
+
+
 def _steady(
     hits: np.ndarray,
+    with_noise: np.ndarray,
     exposure: np.ndarray,
     is_declared: np.ndarray,
     is_still: np.ndarray,
@@ -106,9 +122,11 @@ def _steady(
     share = exposure / np.maximum(exposure.max(axis=1, keepdims=True), 1e-30)
     # A sub-unit with no hit has no exposure either, and may be dead as a whole.
     usable = (share > 0.2) | ~exposure.any(axis=1, keepdims=True)
-    # The flags compare plain counts, so the time that a channel was not live is filled at its surroundings' rate.
-    around = filled(hits / np.maximum(share, 0.2), usable & (share > 0.8), geometry)
-    dead = find_dead(np.rint(hits + np.where(share < 0.8, 1 - share, 0) * around).astype(int), usable, geometry)
+    dead = np.ones(hits.shape, dtype=bool)
+    for counts in (hits,) if with_noise is hits else (hits, with_noise):  # beside a beam, only noise is left
+        # The flags compare plain counts, so the time that a channel was not live is filled at its surroundings' rate.
+        around = filled(counts / np.maximum(share, 0.2), usable & (share > 0.8), geometry)
+        dead &= find_dead(np.rint(counts + np.where(share < 0.8, 1 - share, 0) * around).astype(int), usable, geometry)
     light = find_illumination(hits * ~dead, exposure * ~dead, shared, geometry)
     judged = exposure * light.hits * light.is_known[:, None] * is_still * ~dead.all(axis=1, keepdims=True)
     found = find_efficiencies(hits, judged)
@@ -116,13 +134,13 @@ def _steady(
     own = hits / np.maximum(exposure * ordinary[:, None], 1e-3)
     dead |= found.chance_dead > SURE
     found.value[is_declared] = 1
-    return _Steady(dead, light, np.where(dead, own, light.hits * found.rate), found)
+    return _Steady(dead, light, np.where(dead, own, light.hits * found.rate), found, judged.any(axis=1))
 
 
-def find_state(survey: Survey, geometry: Geometry, window_ratio: float, search: bool) -> State:
+def find_state(survey: Survey, geometry: Geometry, window_ratio: float, cut_ns: float, search: bool) -> State:
     """Without ``search`` every channel is taken to be as declared, and only the illumination is measured."""
     declared, shape = geometry.declared.efficiency(survey.modules), survey.occupancy.shape
-    shared = _shared_hits(survey, geometry)
+    shared = _shared_hits(survey, geometry, cut_ns)
 
     def by_subunit(table: np.ndarray) -> np.ndarray:
         return table.reshape(len(table), -1, geometry.n)
@@ -135,28 +153,30 @@ def find_state(survey: Survey, geometry: Geometry, window_ratio: float, search: 
     live, burst = np.ones((1, *hot.shape), dtype=np.float32), np.zeros((1, *hot.shape), dtype=bool)
     if search and len(hits) > 1 and (loud := bursts(hits, exposure, geometry)).any():
         burst, hits, exposure = loud, hits * ~loud, exposure * ~loud
-    total, exposed = hits.sum(axis=0, dtype=float), exposure.sum(axis=0, dtype=float)
+    total = raw = hits.sum(axis=0, dtype=float)
+    exposed = _exposed(hits, exposure, 1, 1)
     if "noise" in survey.channels.columns:
         noise = (by_subunit(survey.channels.dense("noise")) * (exposure > 0)).sum(axis=0, dtype=float)
-        total = _without_uneven_noise(total, noise, exposed, window_ratio)
+        total = _without_noise(total, noise, exposed, window_ratio)
 
     if search:
-        is_declared = by_subunit(declared > 0).sum(axis=0) > 0
+        in_periods = by_subunit(declared_by_period(np.isfinite(declared), survey, geometry))
+        is_declared = (in_periods * (given > 0)).sum(axis=0) > 0.9 * (given > 0).sum(axis=0)
         is_still = ~has_moving_light(hits, exposure, geometry)[:, None]
-        steady, chance = _steady(total, exposed, is_declared, is_still, shared, geometry), None
+        steady, chance = _steady(total, raw, exposed, is_declared, is_still, shared, geometry), None
         for _ in range(_ROUNDS):
             if (better := find_outages(hits, exposure * (steady.rate * is_still).astype(np.float32), chance)) is None:
                 break
             better[:, ~is_still[:, 0]] = 1
-            chance, exposed = better, np.einsum("pus,pus->us", exposure, better).astype(float)
-            steady = _steady(total, exposed, is_declared, is_still, shared, geometry)
+            chance, exposed = better, _exposed(hits, exposure, better, steady.rate)
+            steady = _steady(total, raw, exposed, is_declared, is_still, shared, geometry)
         if chance is not None:
             live = np.where(chance < 1 - SURE, np.float32(0), np.where(chance > SURE, np.float32(1), chance))
         if (silent := silent_subunits(hits, geometry)).any():
             live = live * ~silent[..., None]
     else:
         light = find_illumination(total, exposed, shared, geometry)
-        steady = _Steady(hot, light, light.hits, Efficiencies.healthy(hot.shape))
+        steady = _Steady(hot, light, light.hits, Efficiencies.healthy(hot.shape), np.zeros(len(hot), dtype=bool))
     masked, found = by_subunit(declared == 0).all(axis=0), steady.efficiencies
     return State(
         declared,
@@ -169,4 +189,5 @@ def find_state(survey: Survey, geometry: Geometry, window_ratio: float, search: 
         (steady.light.particles * steady.light.edge_singles).reshape(shape),
         (found.chance_dead * ~steady.dead).reshape(shape),
         found.unseen,
+        steady.is_judged.reshape(shape[0], -1),
     )
