@@ -14,6 +14,7 @@ EFFICIENCIES = {
     "healthy": lambda rng, shape: np.ones(shape),
     "some dead": lambda rng, shape: rng.random(shape) > 0.05,
     "some half dead": lambda rng, shape: np.where(rng.random(shape) > 0.1, 1, 0.5),
+    "a third weak": lambda rng, shape: np.where(rng.random(shape) > 1 / 3, 1, 0.6),
     "all spread": lambda rng, shape: rng.uniform(0.8, 1, shape),
 }
 

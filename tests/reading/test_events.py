@@ -113,6 +113,13 @@ def test_merged_runs_are_told_apart(here, columns, threaded):
     assert read(save(joined(*runs)), columns, chunk_size=700)[:2] == (separate[0], {"repeated_event_ids"})
 
 
+def test_later_pulses_in_a_block_of_their_own_are_no_second_run(here):
+    rows = run(1)
+    late = part(rows, np.random.default_rng(1).random(len(rows["event"])) < 0.5)
+    lists, codes, _ = read(save(joined(rows, late | {"time": late["time"] + 500})), COLUMNS)
+    assert (len(lists), codes) == (len(np.unique(rows["event"])), set())
+
+
 def test_merged_runs_with_an_events_tree(here):
     hits = {"event": [1, 1, 3, 1, 2], "channel": [1, 2, 3, 4, 5], "time": [0] * 5}
     events = {"event": [1, 2, 3, 1, 2], "zenith": [10, 20, 30, 40, 50], "azimuth": [45] * 5}

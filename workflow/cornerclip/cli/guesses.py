@@ -12,7 +12,7 @@ from cornerclip.cli.listing import Leaf
 # For each role, patterns for the end of a name, best first.
 _PATTERNS = {
     "trace": (r"traces?$|^ones$",),
-    "time": (r"^toa", r"^(hit|tdc)?(time|t)(stamp|tag)?s?([nup]?s)?$", r"time(?!.*second)|^tdc$"),
+    "time": (r"^toa", r"^(hit|tdc)?(time|t)(stamp|tag)?s?([nup]?s)?$", r"(?<!unix)time(?!.*second)|^tdc$|^leadingedge"),
     "channel": (
         r"scintillator(id|no|number)$",
         r"(channel|chan|strip|segment|copyno|scin|pixel|wire|paddle|^ch|^pad|^bar|^cell)s?(id|no|number|index)?$",

@@ -66,6 +66,8 @@ def _hit_columns(guess: Guess) -> Iterator[str]:
     if "event" not in guess.roles:
         yield "    # event:  # the event id; without it each entry is an event"
     yield from _columns(guess.roles, "    ")
+    if missing := [role for role in ("module", "zenith", "azimuth", "epoch") if role not in guess.roles]:
+        yield f"    # Not found here: {', '.join(missing)}. Add those that you have; a fit needs directions."
     if guess.no_hit:
         yield f"  no_hit: {guess.no_hit}  {_GUESS}: times that mean that there was no hit"
     if "event" not in guess.roles and "channel" in guess.roles and guess.signal and not guess.signal.depth:

@@ -92,7 +92,10 @@ def runs_were_merged(sample: np.ndarray, stretch: np.ndarray) -> bool:
         return False  # the stretches are not like whole events
     inside = min(pairs.adjacent_share for pairs in within)
     # Boards with channels of their own never meet on a segment, as separate events do.
-    meetings = _sigmas(across.on_one_segment, across.total * chance.on_one_segment / max(chance.total, 1) / 2)
+    by_chance = across.total * chance.on_one_segment / max(chance.total, 1)
+    if _sigmas(across.on_one_segment, 2 * by_chance) > 4:
+        return False  # later pulses of the same channels
+    meetings = _sigmas(across.on_one_segment, by_chance / 2)
     is_chance = across.adjacent_share < (inside + 2 * chance.adjacent_share) / 3
     return is_chance and _sigmas(across.adjacent, across.total * inside) < -3 and meetings > -1.5
 

@@ -57,7 +57,7 @@ _ODDITIES = {
         "repeated_event_ids",
         "In {} of the files the event ids start again, as in merged runs, and the hits show that the events are "
         "separate. They were counted separately. To be sure, give input.columns.event as [run, event], or the runs "
-        "as files of their own.",
+        "as files of their own. If they are the same events, sort the rows by id.",
     ),
     "upward": ("upward_directions", "{} hit lists have a zenith angle θ above 90°; they count as 180° − θ."),
 }
@@ -119,7 +119,7 @@ def require_hits(files: Sequence[FileRecord]) -> None:
         + (
             "The time column holds no times: check input.columns.time."
             if untimed
-            else "Check input.select, input.threshold and the channel map."
+            else "Check input.select, input.threshold, input.columns.masked and the channel map."
         )
     )
 

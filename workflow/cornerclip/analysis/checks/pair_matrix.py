@@ -36,7 +36,7 @@ class PairMatrix:
 
 def _shortfall(seen: np.ndarray, chance: np.ndarray, hits: np.ndarray) -> float:
     """All are by boundary. However it is lit, its pairs per hit go with the efficiency of its two channels."""
-    lit = np.flatnonzero((hits > 0) & (hits >= np.quantile(hits, 0.95) / 3))
+    lit = np.flatnonzero((hits > 0) & (hits >= np.quantile(hits, 0.95) / 3) & (chance < seen / 2))
     seen, chance, hits = seen[lit], chance[lit], hits[lit]
     if len(lit) < 5 or (mean := (seen - chance).sum() / hits.sum()) <= 0:
         return 0.0

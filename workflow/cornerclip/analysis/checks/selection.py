@@ -35,7 +35,7 @@ def _trigger(results: Results) -> Iterator[Notice]:
             share = missing / max(counts.segments @ np.arange(len(counts.segments)), 1)
             yield Notice(
                 "trigger_bias",
-                f"Modules with {least - 1} segment{'s' * (least > 2)} hit number {seen}, where those with more call for "
+                f"Modules with {least - 1} segment{'s' * (least > 2)} hit number {seen}, but those with more call for "
                 f"at least {missing:.0f}. A trigger keeps clipped particles and loses single ones, so both estimates "
                 f"are too high, by roughly {share:.0%} or more. Set detector.trigger to {{min_segments: {least}}}.",
             )

@@ -24,7 +24,8 @@ PENALTY = 5.0
 _LEVELS = np.concatenate([[0.003], np.arange(0.035, 0.5, 0.03), np.arange(50, 151) / 100, np.arange(1.6, 4, 0.2)])
 _WIDTHS = np.gradient(_LEVELS)
 _SPREADS = np.array([0, 3, 6, 10, 16, 24, 36]) / 100
-_WEAK_BELOW = 0.9
+_ANY_WEAK = (0.01, 0.9)
+_AMPLE_HITS = 30
 _MOST_CHANNELS = 40_000
 """That enter the fit of the prior."""
 
@@ -54,11 +55,12 @@ class _Kinds(NamedTuple):
     bright: np.ndarray
 
 
-def _densities(spread: float) -> np.ndarray:
+def _densities(spread: float, weak: tuple[float, float]) -> np.ndarray:
     """By level and kind."""
     low, high = 1 - spread - 1e-6, 1 + spread + 1e-6
     dead = np.arange(len(_LEVELS)) == 0
-    kinds = _Kinds((low < _LEVELS) & (high > _LEVELS), dead, ~dead & (_LEVELS < _WEAK_BELOW), high < _LEVELS)
+    is_weak = (weak[0] < _LEVELS) & (weak[1] > _LEVELS)
+    kinds = _Kinds((low < _LEVELS) & (high > _LEVELS), dead, is_weak, high < _LEVELS)
     weights = np.stack(kinds, axis=1) * _WIDTHS[:, None]
     return weights / weights.sum(axis=0)
 
@@ -84,11 +86,11 @@ def _best_shares(likelihood: np.ndarray) -> tuple[np.ndarray, float]:
     return shares, best
 
 
-def _best_prior(likelihood: np.ndarray, spreads: np.ndarray) -> tuple[float, np.ndarray]:
+def _best_prior(likelihood: np.ndarray, spreads: np.ndarray, weak: tuple[float, float]) -> tuple[float, np.ndarray]:
     """δ, and the prior by level and kind."""
     likelihood, candidates = likelihood[:: -(-len(likelihood) // _MOST_CHANNELS)], []
     for spread in spreads:
-        densities = _densities(spread)
+        densities = _densities(spread, weak)
         by_kind = likelihood @ densities
         for kinds in (2, 4):
             shares, value = _best_shares(by_kind[:, :kinds])
@@ -122,6 +124,27 @@ def _scatter(hits: np.ndarray, weight: np.ndarray) -> tuple[float, float, float]
     return float(excess), float(np.sqrt(2 * ((trust * variance) ** 2).sum()) / scale), float(lowest)
 
 
+def _explain(
+    hits: np.ndarray, weight: np.ndarray, ordinary: np.ndarray, weak: tuple[float, float], unseen: float
+) -> tuple[Efficiencies, float, float]:
+    """From a first guess of the ``ordinary`` channels: the efficiencies, the log density of the counts, and δ."""
+    known, spread = weight > 0, 0.0
+    for step in (None, None, 0.15, 0.06):
+        near = np.unique([0, *np.round(np.minimum(spread * (1 + (step or 0) * np.arange(-2, 3)), 0.45), 2)])
+        # The sub-unit's mean is itself uncertain by the spread of its channels.
+        likelihood = _likelihood(hits, weight, ordinary, np.hypot(TOLERANCE, spread / np.sqrt(3 * hits.shape[1])))
+        spread, prior = _best_prior(likelihood, near if step and spread else _SPREADS, weak)
+        by_kind = likelihood @ prior
+        evidence = by_kind.sum(axis=1)
+        chances = _Kinds(*by_kind.T / evidence)
+        ordinary[known] = np.maximum(chances.ordinary, 1e-6)
+    found, levels, prior = Efficiencies.healthy(hits.shape, unseen), np.append(0, _LEVELS[1:]), prior.sum(axis=1)
+    top = 1 + spread + 0.005 * (spread > 0)  # each level stands for half a step on either side
+    found.value[known] = likelihood @ (prior * np.minimum(levels / top, 1)) / evidence
+    found.rate[known], found.chance_dead[known] = likelihood @ (prior * levels) / evidence, chances.dead
+    return found, float(np.log(evidence / (likelihood @ _WIDTHS) * found.rate[known].mean()).sum()), spread
+
+
 def find_efficiencies(hits: np.ndarray, weight: np.ndarray) -> Efficiencies:
     """``weight`` is what a healthy channel expects, on any scale in each sub-unit; zero for one not to be judged."""
     known = weight > 0
@@ -133,21 +156,16 @@ def find_efficiencies(hits: np.ndarray, weight: np.ndarray) -> Efficiencies:
     sigma = DETECTION_SIGMA + DETECTION_SIGMA**2 / np.sqrt(4.5 * known.sum())
     if excess < sigma * error and lowest < np.sqrt(2 * np.log(known.sum()) + 12):
         return Efficiencies.healthy(hits.shape, min(float(np.hypot(max(excess, 0), error)), 0.1))
-    ordinary, spread = known.astype(float), 0.0
-    for step in (None, None, 0.15, 0.06):
-        near = np.unique([0, *np.round(np.minimum(spread * (1 + (step or 0) * np.arange(-2, 3)), 0.45), 2)])
-        # The sub-unit's mean is itself uncertain by the spread of its channels.
-        likelihood = _likelihood(hits, weight, ordinary, np.hypot(TOLERANCE, spread / np.sqrt(3 * hits.shape[1])))
-        spread, prior = _best_prior(likelihood, near if step and spread else _SPREADS)
-        by_kind = likelihood @ prior
-        evidence = by_kind.sum(axis=1)
-        chances = _Kinds(*by_kind.T / evidence)
-        ordinary[known] = np.maximum(chances.ordinary, 1e-6)
-    found, levels, prior = (
-        Efficiencies.healthy(hits.shape, min(error, 0.1)),
-        np.append(0, _LEVELS[1:]),
-        prior.sum(axis=1),
-    )
-    found.value[known] = likelihood @ (prior * np.minimum(levels / (1 + spread), 1)) / evidence
-    found.rate[known], found.chance_dead[known] = likelihood @ (prior * levels) / evidence, chances.dead
+    found, score, spread = _explain(hits, weight, known.astype(float), _ANY_WEAK, min(error, 0.1))
+    if spread >= 0.1 and hits.sum() > _AMPLE_HITS * known.sum():
+        # Many weak channels drag the mean down, so that the healthy ones pass for the top of a wide range.
+        rates = np.ma.masked_array(hits / np.where(known, weight, 1), ~known)
+        rates /= np.ma.median(rates, axis=1)[:, None]
+        better, live = (rates >= 1).filled(False), rates.compressed()[rates.compressed() > 0.1]
+        middle = np.mean(np.quantile(live, [0.05, 0.95]))
+        level = min(live[live <= middle].mean() / live[live >= middle].mean(), 0.84)
+        for weak, penalty in (_ANY_WEAK, 0), ((level - 0.06, level + 0.06), PENALTY / 2):
+            other, other_score, other_spread = _explain(hits, weight, better.astype(float), weak, found.unseen)
+            if other_spread < spread / 2 and other_score - penalty > score:
+                found, score = other, other_score - penalty
     return found
