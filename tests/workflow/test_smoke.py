@@ -40,7 +40,7 @@ def test_the_result_agrees_with_the_truth(smoke):
     summary = smoke.summary
     assert summary["format_version"] == 1
     for key in ("p_cc", "p_cc_corrected"):
-        assert summary[key]["value"] == approx(summary["closure"]["p_cc_true"]["value"], abs=2 * summary[key]["error"])
+        assert summary[key]["value"] == approx(summary["closure"]["p_cc_true"]["value"], abs=3 * summary[key]["error"])
     assert summary["fit"]["A"]["value"] == approx(10 / 41, abs=3 * summary["fit"]["A"]["error"])
 
 

@@ -1,6 +1,7 @@
 """Modules, files, periods or bins of a carried column in which the corrected p_cc is not what the fit expects."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -26,26 +27,38 @@ def outliers(groups: Comparison) -> np.ndarray:
     )
 
 
-def _named(groups: Comparison, names: Sequence[str], excused: np.ndarray | bool = False) -> list[str]:
-    flagged = np.flatnonzero(outliers(groups) & ~np.asarray(excused)).tolist()
+def _scatter(periods: Comparison, results: Results) -> float:
+    """Of the pulls in time. Without a fit, periods with few events differ by the directions that they happened on."""
+    steps = np.diff(periods.pull[np.isfinite(periods.pull)])
+    if results.fit_corrected or results.calibration.grid is None or len(steps) < _SEASONS:
+        return 1.0
+    step = float(np.abs(steps).mean())  # 1.13 by counting alone; with more, the tails are long too
+    return step if step > 1.3 else 1.0
+
+
+def _named(
+    groups: Comparison, names: Sequence[str], excused: np.ndarray | bool = False, scatter: float = 1
+) -> list[str]:
+    flagged = np.flatnonzero(outliers(replace(groups, pull=groups.pull / scatter)) & ~np.asarray(excused)).tolist()
     return [f"{names[i]} ({groups.p_cc[i]:.3f} for {groups.expected[i]:.3f})" for i in flagged]
 
 
-def _drifting(results: Results) -> list[str]:
+def _drifting(results: Results, scatter: float) -> list[str]:
     starts = results.calibration.survey.channels.starts
     if len(starts) < 2 * _SEASONS:
         return []
     first = np.linspace(0, len(starts), _SEASONS, endpoint=False).astype(int)
     sums = Grouping(results.calibration).take(EPOCH, results.tally.trials_by_group)
     seasons = compare_corrected(each(lambda by_period: np.add.reduceat(by_period, first), sums), results)
-    return _named(seasons, [f"from {start:.12g}" for start in starts[first]])
+    return _named(seasons, [f"from {start:.12g}" for start in starts[first]], scatter=scatter)
 
 
 def check_stability(results: Results, groups: Mapping[str, Groups], turned: np.ndarray | bool) -> Iterator[Notice]:
     """``turned`` marks the modules whose azimuth is wrong, which explains a departure."""
     calibration, survey = results.calibration, results.calibration.survey
-    periods = _named(groups[EPOCH].corrected, [f"from {start:.12g}" for start in survey.channels.starts])
-    files, drift = _named(groups[FILE].corrected, calibration.files), _drifting(results)
+    scatter, starts = _scatter(groups[EPOCH].corrected, results), survey.channels.starts
+    periods = _named(groups[EPOCH].corrected, [f"from {start:.12g}" for start in starts], scatter=scatter)
+    files, drift = _named(groups[FILE].corrected, calibration.files, scatter=scatter), _drifting(results, scatter)
     found = [
         ("module_outliers", "module", _named(groups[MODULE].corrected, survey.modules, turned)),
         ("file_outliers", "file", files),
