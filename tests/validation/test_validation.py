@@ -41,6 +41,11 @@ def test_crosstalk_between_neighbours_counts_as_overcount():
     assert overcount["value"] - experiment.truth.overcount == pytest.approx(0.02, abs=4 * overcount["error"])
 
 
+def test_the_overcount_on_pads_has_the_same_mix_of_directions_as_p_cc():
+    row = bias_row(BENCH["pads"], run_small("pads", BENCH["pads"]))
+    assert row["overcount_bias_percent"] == pytest.approx(row["corrected_bias_percent"], abs=2)
+
+
 def test_a_miss_is_seen():
     def outcome(value, *codes):
         summary = {"p_cc_corrected": {"value": value, "error": 0.001, "dt_cut_ns": 20}}

@@ -78,7 +78,7 @@ def _total(by_bin: np.ndarray) -> np.ndarray:
     return by_bin.sum(axis=1, keepdims=True)
 
 
-def _mixed(sums: Trials, data: Trials) -> Trials:
+def _mixed(sums: Trials, data: Trials, degrees: Degrees) -> Trials:
     """Add up the bins of ``sums``, weighted so that the trials of ``data`` have the singles' mix of directions.
 
     Singles come in proportion to the sub-units that are hit, unless the density depends on the direction. They are
@@ -98,7 +98,9 @@ def _mixed(sums: Trials, data: Trials) -> Trials:
     chi2, dof = ((singles[0] - expected[0])[used] ** 2 / (expected[0, used] + 1)).sum(), max(used.sum() - 1, 0)
     variance = max(chi2 - dof - 2 * np.sqrt(2 * dof), 0) / max(singles[0].sum(), 1)
     follow = (1 + variance * singles) / (1 + variance * expected)
-    weights, link_weights = weights * follow, per_subunit(data.unlinked + data.link_chance) * follow
+    # On strips a cluster of any size leaves two boundaries unlinked. On pads each link opens more.
+    failures, opened = data.unlinked + data.link_chance, max(degrees.leaders - 2, 0) * (data.links - data.link_chance)
+    weights, link_weights = weights * follow, per_subunit(np.maximum(failures - opened, failures / 4)) * follow
     by_field = dict.fromkeys(("links", "unlinked", "link_chance"), link_weights)
     by_field |= dict.fromkeys(("lone_squared", "chance_squared"), weights**2)
     return Trials(*(_total(by_bin * by_field.get(name, weights)) for name, by_bin in sums._asdict().items()))
@@ -137,7 +139,7 @@ def _corrections(
     sizes, before = dict.fromkeys(CORRECTIONS, Value(0.0, 0.0)), published
     for view, by_block in zip(views_of(calibration), tally.trials, strict=True):
         data = each(lambda sums: sums.sum(axis=0)[None] / FIXED_POINT, by_block)
-        total = bootstrap.resample_all(each(np.rint, _mixed(by_block, data)), FIXED_POINT)
+        total = bootstrap.resample_all(each(np.rint, _mixed(by_block, data, model.degrees)), FIXED_POINT)
         after = p_cc_of(total, model)[:, 0]
         sizes[view.correction], before = summarise(after - before), after
     return sizes
@@ -165,12 +167,12 @@ def measure_corrected(tally: Tally, calibration: Calibration, bootstrap: Bootstr
         calibration.corrected_cut_ns,
         calibration.geometry.p_2mu_expected,
     )
-    plain, total = each(_total, sums), _mixed(sums, sums)
+    model = other = _model(shapes, calibration)
+    plain, total = each(_total, sums), _mixed(sums, sums, model.degrees)
     prompt, control = edges_ns <= cut_ns * (1 + 1e-9), edges_ns > 2 * cut_ns * (1 + 1e-9)
     chance = _late_chance(plain, by_dt, prompt)
     is_observed = bool(chance[0, control].sum() >= expected * MIN_CONTROL_PAIRS)
     nearness = ratio(*(pairs[:, control].sum(axis=1, keepdims=True) for pairs in (by_dt.pairs, chance)))
-    model = other = _model(shapes, calibration)
     if is_observed:
         other = replace(model, nearness=np.nan_to_num(nearness, nan=1.0))
         error = max(float(spread(nearness)[0]), chance[0, control].sum() ** -0.5)
