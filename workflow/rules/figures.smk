@@ -1,14 +1,11 @@
-def figure_sources(wildcards, plan=plan, estimates=rules.estimates.output):
-    about = plan.figures[wildcards.figure]
-    if about.own_table:
-        return plan.path("tables", f"{wildcards.figure}.csv")
-    return plan.detector_files if about.is_schematic else estimates
-
-
 rule figure:
     """One figure, as PDF and PNG. Schematics need only the config; the others only the summary and tables."""
     input:
-        figure_sources,
+        lambda wildcards, plan=plan, estimates=rules.estimates.output: (
+            plan.path("tables", f"{wildcards.figure}.csv")
+            if plan.figures[wildcards.figure].own_table
+            else plan.detector_files if plan.figures[wildcards.figure].is_schematic else estimates
+        ),
         made_from=track("figure", figure=plan.figures),
     output:
         pdf=plan.path("figures", "{figure}.pdf"),
