@@ -51,7 +51,7 @@ rule grid:
         plan.path("logs", "grid", "{batch}.log"),
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: session.threads(wildcards)
+    threads: lambda wildcards: min(session.threads(wildcards), 4)  # each takes 100 MB
     script:
         "../../scripts/grid.py"
 
