@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from cornerclip.common.sources import PACKAGE, used_files
 
 FILES = {
@@ -18,6 +20,7 @@ FILES = {
 CALL = "from cornerclip.loop import loop; import numba; print(loop(10), repr(numba.config.CACHE_DIR))"
 
 
+@pytest.mark.slow
 def test_edits_in_other_files_recompile_with_no_writable_installation_or_home(tmp_path):
     package = tmp_path / "cornerclip"
     shutil.copytree(PACKAGE / "common", package / "common", ignore=shutil.ignore_patterns("__pycache__"))

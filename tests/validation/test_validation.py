@@ -63,6 +63,7 @@ def test_a_missing_fit_counts_against_a_large_sample_only():
     assert next(pull_rows("singles_200", values))["coverage_percent"] == pytest.approx(200 / 3)
 
 
+@pytest.mark.slow
 def test_errors_are_honest_at_a_tenth_of_the_statistics():
     for row in pull_rows("tenth", pulls("tenth", range(100), seed=1)):
         assert row["failed"] == 0

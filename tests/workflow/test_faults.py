@@ -33,6 +33,7 @@ def kill_when(project, pattern):
     process.wait()
 
 
+@pytest.mark.slow
 def test_a_kill_in_every_stage(data, tmp_path):
     project = Project(tmp_path, data[0])
     for pattern in (

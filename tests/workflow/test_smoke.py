@@ -90,6 +90,7 @@ def test_an_earlier_correction_applies_to_other_files(smoke, tmp_path):
     assert (counts["n_live"], counts["extrapolated"]) == ([60, 60], [False, True])
 
 
+@pytest.mark.slow
 def test_the_validation_target(smoke):
     smoke.run("validation")
     folder = smoke.output / "validation"

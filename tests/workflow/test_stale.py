@@ -101,6 +101,7 @@ def assert_clean(project):
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("CORNERCLIP_TEST_SEQUENCES", "1"))))
+@pytest.mark.slow
 def test_a_random_sequence_of_edits(project, seed):
     rng = random.Random(seed)
     edits = rng.sample(EDITS, len(EDITS))
