@@ -49,6 +49,11 @@ def inlined(function: F) -> F:
     return numba.njit(forceinline=True, **_OPTIONS)(function)
 
 
+def called(function: F) -> F:
+    """A helper that is too large to be ``inlined``."""
+    return numba.njit(**_OPTIONS)(function)
+
+
 def read_only(*arrays: np.ndarray) -> Any:
     """Arrow's arrays are read-only, and Numba would compile a kernel again for each mix with writable ones."""
     views = tuple(array.view() for array in arrays)

@@ -19,6 +19,11 @@ SIGNED_CENTRES_NS = np.sinh(np.arange(-SIGNED_STEPS, SIGNED_STEPS + 1) / SIGNED_
 TIME_BINS = 32768
 
 
+def signed_bins(dt_ns: np.ndarray) -> np.ndarray:
+    """Places in ``SIGNED_CENTRES_NS``."""
+    return np.rint(SIGNED_SCALE * np.arcsinh(dt_ns)).clip(-SIGNED_STEPS, SIGNED_STEPS).astype(np.int64) + SIGNED_STEPS
+
+
 def time_axis(readout_window_ns: tuple[float, float] | None) -> tuple[float, float]:
     """Start and bin width, in ns, of the histogram of hit times."""
     if readout_window_ns is None:

@@ -1,15 +1,16 @@
 """Each segment's first hit inside the signal window. Dead time and afterpulses cannot touch it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cornerclip.common.borrowing import borrowed
-from cornerclip.common.compiled import kernel, read_only
+from cornerclip.common.compiled import inlined, read_only
 from cornerclip.common.hits import HitLists
 from cornerclip.common.timegrid import TOLERANCE_NS
 
 ALL_TIMES = (-np.inf, np.inf)
+FOUND = np.dtype([("segment", int), ("time", float)])
+"""A hit, with its segment within the sub-unit."""
 
 
 class Lists(NamedTuple):
@@ -52,21 +53,16 @@ class Windows(NamedTuple):
         return cls(start - TOLERANCE_NS, stop + TOLERANCE_NS, float(readout[0]), float(readout[1]))
 
 
-class FirstHits(NamedTuple):
-    """A group for each sub-unit with a hit, in the order of the lists."""
+class Span(NamedTuple):
+    """The hits of one sub-unit in a list."""
 
-    owner: np.ndarray
-    """Its list."""
-    unit: np.ndarray
-    start: np.ndarray
-    """Of its hits, with one more entry for the end of the last group."""
-    noise_start: np.ndarray
-    """The same for the hits outside the window on its other segments."""
-    segment: np.ndarray
-    """Within the sub-unit, rising."""
-    time_ns: np.ndarray
-    noise_segment: np.ndarray
-    noise_time_ns: np.ndarray
+    start: int
+    stop: int
+    unit: int
+    base: int
+    """Its first segment."""
+    is_vetoed: bool
+    """A segment has two hits."""
 
 
 def lists_of(hits: HitLists, module: np.ndarray, period: np.ndarray, declared_range: np.ndarray) -> Lists:
@@ -79,53 +75,50 @@ def healthy(modules: int, segments: int) -> Channels:
     return Channels(ones, np.zeros_like(ones), np.full_like(ones, np.nan), ones[0])
 
 
-@kernel
-def _select(lists: Lists, channels: Channels, windows: Windows, unit_of: np.ndarray, out: FirstHits) -> int:
-    lists, channels, unit_of, out = borrowed((lists, channels, unit_of, out))
-    efficiency, delay, declared = channels.efficiency, channels.delay_ns, channels.declared
-    segment, time, n = lists.segment, lists.time_ns, len(unit_of) // (unit_of[len(unit_of) - 1] + 1)
+@inlined
+def span_at(lists: Lists, start: int, end: int, n: int) -> Span:
+    """Of the sub-unit whose hits begin at ``start``, in a list that has them up to ``end``."""
+    unit: Any = np.int64(np.uint32(lists.segment[start]) // np.uint32(n))
+    stop, twice = start + 1, False
+    while stop < end and lists.segment[stop] < unit * n + n:
+        twice |= lists.segment[stop] == lists.segment[stop - 1]
+        stop += 1
+    return Span(start, stop, unit, unit * n, twice)
+
+
+@inlined
+def first_hits(lists: Lists, span: Span, delay_ns: np.ndarray, offset: int, windows: Windows, out: np.ndarray) -> int:
+    """Put them into ``out`` by segment, and return how many.
+
+    The module's delays start at ``offset``. One that is NaN hides the hits of its channel.
+    """
+    k, taken, h = 0, -1, span.start
+    while True:
+        s = lists.segment[h]
+        when = lists.time_ns[h] - delay_ns[offset + s]
+        if s != taken and windows.signal_start <= when <= windows.signal_stop:
+            out[k].segment, out[k].time = s - span.base, when
+            k, taken = k + 1, s
+        h += 1
+        if h == span.stop:
+            return k
+
+
+@inlined
+def noise_hits(lists: Lists, span: Span, delay_ns: np.ndarray, offset: int, windows: Windows, out: np.ndarray) -> int:
+    """The same for the hits outside the window. Those of a segment with one inside may be afterpulses, so are none."""
     # Inside the window a second noise hit of a segment is lost, so outside it must be, too.
     apart = (windows.signal_stop - windows.signal_start) / 2
-    i = groups = found = noise = 0
-    for row in range(len(lists.n_hits)):
-        end, m, unit = i + lists.n_hits[row], lists.module[row], -1
-        period, declared_range = lists.period[row], lists.declared_range[row]
-        while i < end:
-            s, first = segment[i], i
-            i += 1
-            while i < end and segment[i] == s:
-                i += 1
-            if efficiency[min(period, len(efficiency) - 1), m, s] == 0 or declared[declared_range, m, s] == 0:
-                continue
-            if unit_of[s] != unit:
-                unit = unit_of[s]
-                out.owner[groups], out.unit[groups] = row, unit
-                out.start[groups], out.noise_start[groups] = found, noise
-                groups += 1
-            late, before, previous = delay[min(period, len(delay) - 1), m, s], noise, -np.inf
-            for h in range(first, i):
-                when = time[h] - late
-                if windows.signal_start <= when <= windows.signal_stop:
-                    out.segment[found], out.time_ns[found] = s - unit * n, when
-                    found, noise = found + 1, before  # its other hits may be afterpulses
-                    break
-                if windows.readout_start <= when <= windows.readout_stop and when - previous > apart:
-                    out.noise_segment[noise], out.noise_time_ns[noise] = s - unit * n, when
-                    noise += 1
-                previous = when
-    out.start[groups], out.noise_start[groups] = found, noise
-    return groups
-
-
-def first_hits(lists: Lists, channels: Channels, windows: Windows, segments_per_subunit: int) -> FirstHits:
-    n, index = len(lists.segment), np.int32
-    owner, unit, start, noise_start = np.empty((4, n + 1), index)
-    out = FirstHits(owner, unit, start, noise_start, np.empty(n, index), np.empty(n), np.empty(n, index), np.empty(n))
-    unit_of = np.arange(channels.light.shape[1], dtype=index) // segments_per_subunit
-    found = _select(lists, channels, windows, unit_of, out)
-    return out._replace(
-        owner=out.owner[:found],
-        unit=out.unit[:found],
-        start=out.start[: found + 1],
-        noise_start=out.noise_start[: found + 1],
-    )
+    count, before, in_hand, taken, previous = 0, 0, -1, -1, -np.inf
+    for h in range(span.start, span.stop):
+        s = lists.segment[h]
+        when = lists.time_ns[h] - delay_ns[offset + s]
+        if s != in_hand:
+            in_hand, before, previous = s, count, -np.inf
+        if windows.signal_start <= when <= windows.signal_stop:
+            count, taken = before, s
+        elif s != taken and windows.readout_start <= when <= windows.readout_stop and when - previous > apart:
+            out[count].segment, out[count].time = s - span.base, when
+            count += 1
+        previous = when
+    return count

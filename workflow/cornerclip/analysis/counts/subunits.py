@@ -1,103 +1,75 @@
-"""The compiled loops of the first pass that look at all hits."""
+"""What the first pass counts of all hits: modules by their segments, and sub-units by the rules of the paper."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from cornerclip.analysis.counts.first_hits import Lists, Windows
-from cornerclip.analysis.counts.survey import MAX_MULTIPLICITY, ZENITH_STEPS_PER_DEG, Multiplicity, Topology
+from cornerclip.analysis.counts.first_hits import Lists, Span, Windows
+from cornerclip.analysis.counts.pairs import TWO_SEGMENTS, Queue
+from cornerclip.analysis.counts.survey import MAX_MULTIPLICITY, Multiplicity, Topology
 from cornerclip.common.borrowing import borrowed
 from cornerclip.common.compiled import inlined, kernel
-from cornerclip.common.timegrid import TOLERANCE_NS
 
-_DECADE_ENDS, _TO_DIGITS = 10.0 ** np.arange(-2, 8), 10.0 ** np.arange(5, -5, -1)
-
-
-class Clock(NamedTuple):
-    unit_ns: float
-    """Of ``FINE_EDGES``."""
-    on_tick: float
-    """How near to a tick, in that unit, a time difference lies on it."""
-    time_start: float
-    """Of the histogram of hit times."""
-    time_step: float
+TOPOLOGY = np.dtype([(name, int) for name in Topology._fields])
 
 
 class Histograms(NamedTuple):
     """As in ``Survey``."""
 
-    fine_dt: np.ndarray
+    topology: np.ndarray
+    """One record, of ``TOPOLOGY``."""
+    multiplicity: Multiplicity
     occupancy: np.ndarray
-    times: np.ndarray
-    zenith: np.ndarray
+
+
+@kernel
+def histogram(values: np.ndarray, start: float, step: float, shift: float, out: np.ndarray) -> None:
+    """Count each value in the bin (value − start) / step + shift, or in the nearest."""
+    values, out = borrowed((values, out))
+    for i in range(len(values)):
+        out[int(min(max((values[i] - start) / step + shift, 0), len(out) - 1))] += 1
 
 
 @inlined
-def fine_bin(dt: float, clock: Clock) -> int:
-    """Index in ``FINE_EDGES`` of the first edge at or above |Δt|."""
-    ticks = abs(dt) / clock.unit_ns
-    x = (np.rint(ticks) if abs(ticks - np.rint(ticks)) <= clock.on_tick else ticks) - TOLERANCE_NS / clock.unit_ns
-    if x <= 0:
-        return 0
-    decade = 0
-    for end in _DECADE_ENDS:
-        decade += x > end
-    return 9001 if decade == 10 else 1 + 900 * decade + min(max(math.ceil(x * _TO_DIGITS[decade]) - 100, 0), 900)
+def count_module(lists: Lists, module: int, start: int, stop: int, windows: Windows, out: Histograms) -> None:
+    segments = patches = inside = early = late = 0
+    previous = previous_inside = -2
+    for h in range(start, stop):
+        s, time = lists.segment[h], lists.time_ns[h]
+        out.occupancy[module, s] += 1
+        segments, patches, previous = segments + (s > previous), patches + (s > previous + 1), s
+        if time < windows.signal_start:
+            early += 1
+        elif time > windows.signal_stop:
+            late += 1
+        else:
+            inside, previous_inside = inside + (s > previous_inside), s
+    modules, inside = out.multiplicity, min(inside, MAX_MULTIPLICITY)
+    modules.segments[min(segments, MAX_MULTIPLICITY)] += 1
+    modules.patches[min(patches, MAX_MULTIPLICITY)] += 1
+    modules.in_window[inside] += 1
+    if early + late:
+        modules.early_hits[inside] += early
+        modules.late_hits[inside] += late
 
 
-@kernel
-def count_subunits(
-    lists: Lists, zenith_deg: np.ndarray, adjacent: np.ndarray, clock: Clock, out: Histograms
-) -> tuple[Topology, int]:
-    """Fill ``out``. Return the topology, and the pairs that are off the clock."""
-    lists, zenith_deg, adjacent, out = borrowed((lists, zenith_deg, adjacent, out))
-    segment, time, n = lists.segment, lists.time_ns, len(adjacent)
-    subunits = vetoed = crowded = singles = pairs = neighbours = hits_vetoed = hits_crowded = off_clock = i = 0
-    for row in range(len(lists.n_hits)):
-        end = i + lists.n_hits[row]
-        if i < end and len(zenith_deg):
-            out.zenith[int(zenith_deg[row] * ZENITH_STEPS_PER_DEG + 0.5)] += 1
-        while i < end:
-            first, base, twice = i, segment[i] // n * n, False
-            while i < end and segment[i] < base + n:
-                twice |= i > first and segment[i] == segment[i - 1]
-                out.occupancy[lists.module[row], segment[i]] += 1
-                out.times[int(min(max((time[i] - clock.time_start) / clock.time_step + 1, 0), len(out.times) - 1))] += 1
-                i += 1
-            k, subunits = i - first, subunits + 1
-            if twice:
-                vetoed, hits_vetoed = vetoed + 1, hits_vetoed + k
-            elif k > 2:
-                crowded, hits_crowded = crowded + 1, hits_crowded + k
-            elif k == 1:
-                singles += 1
-            else:
-                upper, dt = segment[first + 1] - base, time[first + 1] - time[first]
-                touch, ticks = int(adjacent[segment[first] - base, upper]), abs(dt) / clock.unit_ns
-                off_clock += abs(ticks - np.rint(ticks)) > clock.on_tick
-                out.fine_dt[touch, fine_bin(dt, clock)] += 1
-                pairs += 1
-                neighbours += touch
-    return Topology(subunits, vetoed, crowded, singles, pairs, neighbours, hits_vetoed, hits_crowded), off_clock
-
-
-@kernel
-def count_modules(lists: Lists, windows: Windows, out: Multiplicity) -> None:
-    lists, out = borrowed((lists, out))
-    segment, time, stop = lists.segment, lists.time_ns, 0
-    for n_hits in lists.n_hits:
-        segments = patches = inside = early = late = 0
-        previous = previous_inside = -2
-        for h in range(stop, stop + n_hits):
-            is_early, is_late = time[h] < windows.signal_start, time[h] > windows.signal_stop
-            segments, patches = segments + (segment[h] > previous), patches + (segment[h] > previous + 1)
-            early, late, previous = early + is_early, late + is_late, segment[h]
-            if not (is_early or is_late):
-                inside, previous_inside = inside + (previous > previous_inside), previous
-        stop, inside = stop + n_hits, min(inside, MAX_MULTIPLICITY)
-        out.segments[min(segments, MAX_MULTIPLICITY)] += 1
-        out.patches[min(patches, MAX_MULTIPLICITY)] += 1
-        out.in_window[inside] += 1
-        out.early_hits[inside] += early
-        out.late_hits[inside] += late
+@inlined
+def count_subunit(lists: Lists, span: Span, adjacent: np.ndarray, queue: Queue, waiting: int, out: Histograms) -> int:
+    """Return how many pairs wait now."""
+    topology, a, hits = out.topology[0], span.start, span.stop - span.start
+    topology.subunits_hit += 1
+    if span.is_vetoed:
+        topology.subunits_vetoed += 1
+        topology.hits_vetoed += hits
+    elif hits > 2:
+        topology.subunits_3_or_more += 1
+        topology.hits_in_3_or_more += hits
+    elif hits == 1:
+        topology.n_1seg += 1
+    else:
+        touch = int(adjacent[lists.segment[a] - span.base, lists.segment[a + 1] - span.base])
+        topology.n_2seg += 1
+        topology.n_neigh += touch
+        queue.dt_ns[waiting], queue.kind[waiting] = lists.time_ns[a + 1] - lists.time_ns[a], TWO_SEGMENTS + touch
+        return waiting + 1
+    return waiting

@@ -5,62 +5,72 @@ from typing import Any
 
 import numpy as np
 
-from cornerclip.analysis.counts.first_hits import Channels, Windows, first_hits, lists_of
+from cornerclip.analysis.counts.first_hits import Channels, Windows, lists_of
 from cornerclip.analysis.grid import tally as t
-from cornerclip.analysis.grid.coincidences import count_coincidences
-from cornerclip.analysis.grid.corrected import CorrectedSums, Rules, count_corrected
+from cornerclip.analysis.grid.by_dt import ByDt
+from cornerclip.analysis.grid.by_row import ByRow
+from cornerclip.analysis.grid.corrected import CorrectedSums, Rules, Scratch, count_corrected
 from cornerclip.analysis.grid.grouping import Grouping
 from cornerclip.analysis.grid.order import in_counting_order
-from cornerclip.analysis.grid.places import MOST_SECTOR_ROWS, DtBins, places_of
+from cornerclip.analysis.grid.places import MOST_SECTOR_ROWS, places_of
 from cornerclip.analysis.grid.published import Particles, PublishedSums, count_published
 from cornerclip.analysis.grid.sparse import SparseCounts
 from cornerclip.analysis.grid.views import View
 from cornerclip.analysis.plateau.calibration import Calibration
 from cornerclip.common.compiled import read_only
 from cornerclip.common.hits import N_BLOCKS, HitLists, Truth
+from cornerclip.common.records import record_type, zero_records
 
 _NO_TRUTH = Truth(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.int32))
 
 
 def _cells(record: Any, *shape: int) -> np.ndarray:
-    return np.zeros(shape, dtype=t.dtype_of(record))
+    return np.zeros(shape, dtype=[(name, np.int64) for name in record._fields])
 
 
-def _named(record: Any, sums: np.ndarray) -> Any:
-    return record(*map(sums.__getitem__, record._fields))
+def _named(record: Any, *sums: np.ndarray) -> Any:
+    return record(*(own[name] for name in record._fields for own in sums if name in (own.dtype.names or ())))
 
 
 def _rules(view: View, calibration: Calibration, is_last: bool) -> Rules:
     signal = calibration.options.signal_window_ns if view.windowed else None
-    windows, cut_ns = Windows.of(signal, calibration.readout_window_ns), float(calibration.inclusive(view.cut_ns))
     return Rules(
-        cut_ns, windows, calibration.window_ratio, view.trigger_segments, calibration.geometry.has_distant, is_last
+        float(calibration.inclusive(view.cut_ns)),
+        Windows.of(signal, calibration.readout_window_ns),
+        calibration.window_ratio,
+        view.trigger_segments,
+        calibration.geometry.has_distant,
+        is_last,
+    )
+
+
+def _corrected_sums(calibration: Calibration, rows: int) -> CorrectedSums:
+    grid, modules = calibration.grid, len(calibration.survey.modules)
+    sectors = min(len(grid.zenith_low_deg), MOST_SECTOR_ROWS) if grid else 0
+    within, shifted, mirrored = np.zeros((3, 2, 2 * calibration.geometry.n), np.int64)
+    return CorrectedSums(
+        ByRow.of(rows, _cells(t.Sectors, modules, sectors * t.SECTORS)),
+        ByDt.of(calibration.inclusive(calibration.corrected_edges_ns), len(t.TrialsByDt._fields)),
+        _cells(t.Shapes, N_BLOCKS, t.MAX_CLUSTER),
+        t.Coincidences(within, shifted, mirrored, np.zeros(1, np.int64)),
     )
 
 
 def tally_hits(pieces: Iterable[HitLists], calibration: Calibration, views: Sequence[View]) -> t.Tally:
     """The sums over all ``pieces``, whose files must be numbered as in ``calibration.files``."""
-    geometry, modules, grid = calibration.geometry, calibration.survey.modules, calibration.grid
-    binned, by_dt = (N_BLOCKS, (grid.size if grid else 0) + 1), (N_BLOCKS, len(calibration.dt_edges_ns))
-    groups, sectors = Grouping(calibration).rows, min(len(grid.zenith_low_deg), MOST_SECTOR_ROWS) if grid else 0
-    published = PublishedSums(_cells(t.Subunits, *binned), _cells(t.Subunits, groups), _cells(t.PairsByDt, *by_dt))
-    corrected = [
-        CorrectedSums(
-            _cells(t.Trials, *binned),
-            _cells(t.Trials, groups),
-            _cells(t.TrialsByDt, *by_dt),
-            _cells(t.Sectors, len(modules), sectors * t.SECTORS),
-            _cells(t.Shapes, N_BLOCKS, t.MAX_CLUSTER),
-        )
-        for _ in views
-    ]
-    within, shifted, mirrored = np.zeros((3, 2, 2 * geometry.n), dtype=np.int64)
-    coincidences = t.Coincidences(within, shifted, mirrored, np.zeros(1, dtype=np.int64))
-    prompt, has_truth = SparseCounts.of(np.empty(0, dtype=np.int64)), False
-    cut_ns, light = float(calibration.inclusive(calibration.cut_ns)), calibration.state.singles.astype(np.float32)
-    bins, corrected_bins = (
-        DtBins.of(calibration.inclusive(edges)) for edges in (calibration.dt_edges_ns, calibration.corrected_edges_ns)
+    geometry, modules, grouping = calibration.geometry, calibration.survey.modules, Grouping(calibration)
+    cells, rows, edges = grouping.cells, grouping.cells + grouping.rows, calibration.inclusive(calibration.dt_edges_ns)
+    published = PublishedSums(
+        zero_records(rows, record_type(t.Subunits._fields)), ByDt.of(edges, len(t.PairsByDt._fields))
     )
+    cut_ns = float(calibration.inclusive(calibration.cut_ns))
+    rules, light = (
+        [_rules(view, calibration, view is views[-1]) for view in views],
+        calibration.state.singles.astype(np.float32),
+    )
+    corrected = [_corrected_sums(calibration, rows if own.is_last else cells) for own in rules]
+    scratches = [Scratch.of(geometry, len(modules)) for _ in views]
+    prompt, has_truth = SparseCounts.of(np.empty(0, dtype=np.int64)), False
 
     for piece in pieces:
         hits = in_counting_order(piece, calibration)
@@ -68,28 +78,28 @@ def tally_hits(pieces: Iterable[HitLists], calibration: Calibration, views: Sequ
         lists, places = lists_of(hits, module, period, declared_range), places_of(hits, module, period, calibration)
         truth, has_truth = hits.truth or _NO_TRUTH, has_truth or hits.truth is not None
         particles = Particles(*read_only(truth.particle, truth.subunit_particles, truth.n_missed))
-        count_published(lists, particles, places, geometry.adjacent, cut_ns, bins, published)
-        for view, sums in zip(views, corrected, strict=True):
+        count_published(lists, particles, places, geometry.adjacent, cut_ns, published)
+        for view, own, scratch, sums in zip(views, rules, scratches, corrected, strict=True):
             channels = Channels(view.efficiency, view.delay_ns, view.declared, light)
-            rules = _rules(view, calibration, view is views[-1])
             seen = lists if view.masks else lists._replace(n_masked=lists.n_masked[:0])
-            first = first_hits(seen, channels, rules.windows, geometry.n)
-            count_corrected(first, seen, channels, places, geometry.neighbours, rules, corrected_bins, sums)
-        keys = np.empty(len(first.owner), dtype=np.int64)
-        prompt += SparseCounts.of(
-            keys[: count_coincidences(first, geometry.adjacent, rules.cut_ns, coincidences, keys)]
-        )
+            wanted = places if own.is_last else places._replace(rows=places.rows[:1])
+            keys = count_corrected(seen, channels, wanted, own, scratch, sums)
+        prompt += SparseCounts.of(keys)
 
+    last = corrected[-1]
     return t.Tally(
-        _named(t.Subunits, published.binned),
-        _named(t.PairsByDt, published.by_dt),
-        _named(t.Subunits, published.by_group),
-        tuple(_named(t.Trials, sums.binned) for sums in corrected),
-        _named(t.TrialsByDt, corrected[-1].by_dt),
-        _named(t.Trials, corrected[-1].by_group),
-        _named(t.Sectors, corrected[-1].sectors),
-        _named(t.Shapes, corrected[-1].shapes),
-        coincidences,
+        _named(t.Subunits, published.rows[:cells].reshape(N_BLOCKS, -1)),
+        t.PairsByDt(*published.by_dt.fields),
+        _named(t.Subunits, published.rows[cells:]),
+        tuple(
+            _named(t.Trials, *(own[:cells].reshape(N_BLOCKS, -1) for own in (sums.by_row.sums, sums.by_row.terms)))
+            for sums in corrected
+        ),
+        t.TrialsByDt(*last.by_dt.fields),
+        _named(t.Trials, last.by_row.sums[cells:], last.by_row.terms[cells:]),
+        _named(t.Sectors, last.by_row.sectors),
+        _named(t.Shapes, last.shapes),
+        last.coincidences,
         prompt,
         has_truth,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from cornerclip.analysis.grid.tally import each
 from cornerclip.analysis.plateau.calibration import Calibration
-from cornerclip.common.hits import HitLists
+from cornerclip.common.hits import N_BLOCKS, HitLists
 
 R = TypeVar("R", bound=tuple)
 
@@ -14,7 +14,10 @@ MODULE, FILE, EPOCH = "module", "file", "epoch"
 
 
 class Grouping:
-    """Gives the groups of all kinds a row each in one table. The last row takes what lies outside a split's edges."""
+    """Gives the groups of all kinds a row each in one table. The last row takes what lies outside a split's edges.
+
+    While the hits are counted, that table follows ``cells`` rows for the bootstrap blocks and angular bins.
+    """
 
     def __init__(self, calibration: Calibration) -> None:
         survey, self._splits = calibration.survey, calibration.options.split_by
@@ -22,6 +25,7 @@ class Grouping:
         self._sizes |= {name: len(edges) - 1 for name, edges in self._splits.items()}
         *starts, spare = np.cumsum([0, *self._sizes.values()]).tolist()
         self._starts, self.rows = dict(zip(self._sizes, starts, strict=True)), spare + 1
+        self.cells = N_BLOCKS * ((calibration.grid.size if calibration.grid else 0) + 1)
         # Without epochs the periods are sums of files, which spares the kernels a kind.
         self._file_periods = None if survey.has_epochs else calibration.file_periods
 
@@ -30,17 +34,19 @@ class Grouping:
         return list(self._sizes)
 
     def rows_of(self, hits: HitLists, module: np.ndarray, period: np.ndarray) -> np.ndarray:
-        """By kind and list."""
-        rows = [module, self._starts[FILE] + hits.file]
-        rows += [self._starts[EPOCH] + period] if self._file_periods is None else []
+        """By kind and list, counted from the first cell. The first kind is left at zero, for the lists' cells."""
+        places = {MODULE: module, FILE: hits.file} | ({EPOCH: period} if self._file_periods is None else {})
         for name, edges in self._splits.items():
             values = hits.carried[name]
             # In the column's own precision, so that a stored 17.9 is not below an edge of 17.9.
             limits = np.array(edges, dtype=values.dtype if values.dtype == np.float32 else float)
             inside = (values >= limits[0]) & (values <= limits[-1])
             place = np.searchsorted(limits[1:-1], values, side="right")
-            rows.append(np.where(inside, self._starts[name] + place, self.rows - 1))
-        return np.array(rows, dtype=np.int32)
+            places[name] = np.where(inside, place, self.rows - 1 - self._starts[name])
+        rows = np.zeros((1 + len(places), len(module)), dtype=np.int32)
+        for row, (kind, place) in zip(rows[1:], places.items(), strict=True):
+            np.add(place, self.cells + self._starts[kind], out=row)
+        return rows
 
     def take(self, kind: str, sums: R) -> R:
         """The rows of one kind."""

@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cornerclip.analysis.counts.first_hits import Lists
-from cornerclip.analysis.grid.places import DtBins, Places, dt_bin
-from cornerclip.analysis.grid.tally import FIXED_POINT, Subunits, dtype_of
+from cornerclip.analysis.counts.first_hits import Lists, Span, span_at
+from cornerclip.analysis.grid.by_dt import ByDt, add_by_dt, settle
+from cornerclip.analysis.grid.places import Places
+from cornerclip.analysis.grid.tally import FIXED_POINT, PairsByDt
 from cornerclip.common.borrowing import borrowed
 from cornerclip.common.compiled import inlined, kernel
 from cornerclip.common.records import add_to
 
 Array = np.ndarray
 
-_ROW = dtype_of(Subunits)
+_CLIPPED = PairsByDt._fields.index("clipped")
 
 
 class Particles(NamedTuple):
@@ -25,66 +26,72 @@ class Particles(NamedTuple):
 
 
 class PublishedSums(NamedTuple):
-    """As in ``Tally``."""
-
-    binned: Array
-    by_group: Array
-    by_dt: Array
+    rows: Array
+    """Of ``Subunits``, as in ``Places.rows``."""
+    by_dt: ByDt
+    """With the fields of ``PairsByDt``."""
 
 
 @inlined
-def _true_segments(segment: Array, particle: Array, first: int, stop: int, base: int, adjacent: Array) -> int:
+def _true_segments(segment: Array, particle: Array, span: Span, adjacent: Array) -> int:
     """0 if the sub-unit's one particle left no hit, 2 if it fired exactly two neighbours, else 1."""
     k, lower, upper = 0, -1, -1
-    for h in range(first, stop):
+    for h in range(span.start, span.stop):
         if particle[h] >= 0 and segment[h] != upper:
             k, lower, upper = k + 1, upper, segment[h]
-    return 2 if k == 2 and adjacent[lower - base, upper - base] else min(k, 1)
+    return 2 if k == 2 and adjacent[lower - span.base, upper - span.base] else min(k, 1)
 
 
 @kernel
 def count_published(
-    lists: Lists, truth: Particles, places: Places, adjacent: Array, cut_ns: float, bins: DtBins, out: PublishedSums
+    lists: Lists,
+    truth: Particles,
+    places: Places,
+    adjacent: Array,
+    cut_ns: float,
+    out: PublishedSums,
 ) -> None:
-    lists, truth, places, adjacent, bins, out = borrowed((lists, truth, places, adjacent, bins, out))
-    segment, time, n, has_truth, i = lists.segment, lists.time_ns, len(adjacent), len(truth.n_missed) > 0, 0
-    rows = np.zeros(2, _ROW)
-    row = rows[0]
+    lists, truth, places, adjacent, out = borrowed((lists, truth, places, adjacent, out))
+    segment, time, has_truth, start = lists.segment, lists.time_ns, len(truth.n_missed) > 0, 0
     for owner in range(len(lists.n_hits)):
-        end, place = i + lists.n_hits[owner], places.place[owner]
-        if has_truth:
-            row.true_one = truth.n_missed[owner]
-        while i < end:
-            first, base, vetoed = i, segment[i] // n * n, False
-            i += 1
-            while i < end and segment[i] < base + n:
-                vetoed |= segment[i] == segment[i - 1]
-                i += 1
-            if has_truth and truth.subunit_particles[first] == 1:
-                fired = _true_segments(segment, truth.particle, first, i, base, adjacent)
-                row.true_one += 1
-                row.true_detected += fired > 0
-                row.true_clipped += fired == 2
-            row.singles += i - first == 1
-            if i - first == 2 and not vetoed:
-                touch, dt = (
-                    adjacent[segment[first] - base, segment[first + 1] - base],
-                    abs(time[first + 1] - time[first]),
-                )
-                prompt, pairs = dt <= cut_ns, out.by_dt[place.block, dt_bin(dt, bins)]
-                row.far_signal += prompt & (not touch)
-                row.neigh_signal += prompt & touch
-                row.far_control += (not prompt) & (not touch)
-                row.neigh_control += (not prompt) & touch
-                pairs.far += not touch
-                pairs.neigh += touch
-                pairs.clipped += has_truth and touch and truth.particle[first] == truth.particle[first + 1] >= 0
-        row.weight = row.singles + row.neigh_signal
-        scale = FIXED_POINT * row.weight
+        end, place = start + lists.n_hits[owner], places.place[owner]
+        singles = far_signal = neigh_signal = far_control = neigh_control = one = detected = clipped = 0
+        while start < end:
+            span = span_at(lists, start, end, len(adjacent))
+            if has_truth and truth.subunit_particles[start] == 1:
+                fired = _true_segments(segment, truth.particle, span, adjacent)
+                one, detected, clipped = one + 1, detected + (fired > 0), clipped + (fired == 2)
+            singles += span.stop - start == 1
+            if span.stop - start == 2 and not span.is_vetoed:
+                touch = adjacent[segment[start] - span.base, segment[start + 1] - span.base]
+                dt = abs(time[start + 1] - time[start])
+                prompt = dt <= cut_ns
+                far_signal += prompt & (not touch)
+                neigh_signal += prompt & touch
+                far_control += (not prompt) & (not touch)
+                neigh_control += (not prompt) & touch
+                add_by_dt(out.by_dt, int(touch), place.block, dt, 1)
+                if has_truth and touch and truth.particle[start] == truth.particle[start + 1] >= 0:
+                    add_by_dt(out.by_dt, _CLIPPED, place.block, dt, 1)
+            start = span.stop
+        scale = FIXED_POINT * (singles + neigh_signal)
         across = scale * place.sin_dphi
-        row.tan_term, row.sin_term = int(across * place.tan_zenith), int(across * place.sin_zenith)
-        row.zenith, row.dphi, row.sin_dphi = int(scale * place.zenith), int(scale * place.dphi), int(across)
-        for kind in range(len(places.groups)):
-            add_to(out.by_group[places.groups[kind, owner]], row, 1.0)
-        add_to(out.binned[place.block, place.bin], row, 1.0)
-        rows[0] = rows[1]
+        terms = (  # the fields of Subunits
+            singles,
+            far_signal,
+            neigh_signal,
+            far_control,
+            neigh_control,
+            one + truth.n_missed[owner] if has_truth else 0,
+            detected,
+            clipped,
+            singles + neigh_signal,
+            int(across * place.tan_zenith),
+            int(across * place.sin_zenith),
+            int(scale * place.zenith),
+            int(scale * place.dphi),
+            int(across),
+        )
+        for kind in range(len(places.rows)):
+            add_to(out.rows[places.rows[kind, owner]], terms)
+    settle(out.by_dt)

@@ -28,11 +28,6 @@ def each(function: Callable[..., Any], *records: R) -> R:
     return type(records[0])(*map(function, *records))
 
 
-def dtype_of(record: Any, kind: type = np.int64) -> np.dtype:
-    """For an array that holds a record in each cell, as the kernels fill them."""
-    return np.dtype([(name, kind) for name in record._fields])
-
-
 class Subunits(NamedTuple):
     """By the counting rules of the paper. Signal and control are the two sides of the cut; far is not neighbouring."""
 

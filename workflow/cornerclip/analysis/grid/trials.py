@@ -8,24 +8,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cornerclip.analysis.grid.places import DtBins, dt_bin
+from cornerclip.analysis.grid.by_dt import ByDt, add_by_dt
 from cornerclip.analysis.grid.tally import FIXED_POINT, HORIZON, MAX_CLUSTER
-from cornerclip.common.compiled import inlined
+from cornerclip.common.compiled import called, inlined
 
 Array = np.ndarray
 
+PAIRS, CHANCE = range(2)
+"""The fields of ``TrialsByDt``."""
 _MOST_GONE = 0.5
 """A hit leads a link trial only while this share of its sub-unit has not fired, so that a control is left."""
 
 CHANNEL = np.dtype([(name, float) for name in ("efficiency", "weight", "control", "all_control", "loss", "guarded")])
 """``weight`` is its share of its sub-unit's hits. ``guarded`` is one if it and all its neighbours are live, and
 ``control`` is then its weight. ``loss`` is the summed inefficiency of its neighbours."""
-SEGMENT = np.dtype(
-    [("fired_at", float), ("spoiled_at", float), ("hit", np.int32), ("spoiler", np.int32), ("patch", int)]
-)
+SEGMENT = np.dtype([("fired_at", float), ("spoiled_at", float), ("hit", int), ("patch", int)])
 """A segment is spoiled as a control once it or a neighbour has fired. ``patch`` last covered or bordered on it."""
-HIT = np.dtype([("segment", int), ("time", float), ("spoils", float), ("alone_until", float), ("patch", int)])
-"""``spoils`` is the control weight that it is the first to spoil; ``alone_until``, when a neighbour fires."""
+HIT = np.dtype(
+    [("segment", int), ("time", float), ("unspoiled", float), ("share", float), ("tie", int), ("patch", int)]
+)
+"""``unspoiled`` is the control weight that is left after it, and ``tie`` the first hit with its time. ``share`` is how
+much it counts as an accident for the leader in hand."""
 
 
 class Subunit(NamedTuple):
@@ -35,6 +38,7 @@ class Subunit(NamedTuple):
     channel: Array
     segment: Array
     hit: Array
+    """In order of time, and then one that never comes."""
     members: Array
     """Of the patch in hand, as places in ``hit``."""
 
@@ -53,29 +57,40 @@ class Group(NamedTuple):
     link_weight: float
 
 
+class Window(NamedTuple):
+    """The time within the cut after a leader, or the late one after that."""
+
+    closes: float
+    first: int
+    stop: int
+    """Of its hits."""
+    accidents: float
+    """Distant segments that fired alone in it; ``squares`` is the same of their squared shares."""
+    squares: float
+
+
 @inlined
-def enter(unit: Subunit, group: Group) -> None:
-    """Mark what the hits fire and spoil."""
+def enter(unit: Subunit, group: Group, found: Array) -> None:
+    """Put the hits in order, and mark what they fire and spoil."""
     segment, hit, neighbours = unit.segment, unit.hit, unit.neighbours
+    for f in range(group.k):
+        earlier = tied = 0
+        for other in range(group.k):
+            earlier += found[other].time < found[f].time
+            tied += (found[other].time == found[f].time) & (other < f)
+        own = hit[earlier + tied]
+        own.segment, own.time, own.tie, own.patch = found[f].segment, found[f].time, earlier, -1
+    hit[group.k].time, unspoiled = np.inf, unit.channel[group.base].all_control
     for f in range(group.k):
         s, time = hit[f].segment, hit[f].time
         segment[s].fired_at, segment[s].hit = time, f
-        hit[f].spoils, hit[f].alone_until, hit[f].patch = 0, np.inf, -1
         for column in range(-1, neighbours.shape[1]):
             d = neighbours[s, column] if column >= 0 else s
             if d < 0:
                 break
-            if time < segment[d].spoiled_at:
-                if segment[d].spoiled_at < np.inf:
-                    hit[segment[d].spoiler].spoils -= unit.channel[group.base + d].control
-                hit[f].spoils += unit.channel[group.base + d].control
-                segment[d].spoiled_at, segment[d].spoiler = time, f
-            if column >= 0 and segment[d].fired_at < np.inf:
-                other = hit[segment[d].hit]
-                other.alone_until, hit[f].alone_until = (
-                    min(other.alone_until, time),
-                    min(hit[f].alone_until, other.time),
-                )
+            unspoiled -= unit.channel[group.base + d].control * (segment[d].spoiled_at == np.inf)
+            segment[d].spoiled_at = min(segment[d].spoiled_at, time)
+        hit[f].unspoiled = unspoiled
 
 
 @inlined
@@ -92,44 +107,43 @@ def leave(unit: Subunit, group: Group) -> None:
 
 
 @inlined
-def _share(time: float, leader: float, opens: float, closes: float) -> float:
+def _share(time: float, leader: float) -> float:
     """How much a hit counts in a window. On the leader's own tick either could have been first, so half."""
-    return ((opens < time) & (time <= closes)) + 0.5 * ((time == leader) & (leader == opens))
+    return 0.5 if time == leader else 1.0
 
 
 @inlined
-def _accident(unit: Subunit, group: Group, f: int, a: int, opens: float, closes: float) -> float:
-    """How much hit f counts as a distant segment that fired alone in the window of leader a."""
-    other = unit.hit[f]
-    is_control = (f != a) & (other.alone_until > closes) & (unit.channel[group.base + other.segment].guarded > 0)
-    return _share(other.time, unit.hit[a].time, opens, closes) * is_control
+def _window(unit: Subunit, group: Group, a: int, first: int, closes: float) -> Window:
+    neighbours, hit, stop, accidents, squares = unit.neighbours, unit.hit, first, 0.0, 0.0
+    while hit[stop].time <= closes:
+        s, share = hit[stop].segment, 0.0
+        if stop != a:
+            share = _share(hit[stop].time, hit[a].time) * unit.channel[group.base + s].guarded
+            for column in range(neighbours.shape[1]):
+                if neighbours[s, column] < 0:
+                    break
+                share *= unit.segment[neighbours[s, column]].fired_at > closes
+        hit[stop].share, accidents, squares, stop = share, accidents + share, squares + share * share, stop + 1
+    return Window(closes, first, stop, accidents, squares)
 
 
 @inlined
 def pair_trials(
-    unit: Subunit, group: Group, a: int, cut: float, late: bool, row: Any, bins: DtBins, by_dt: Array
+    unit: Subunit, group: Group, a: int, window: Window, opens: float, late: bool, row: Any, by_dt: ByDt
 ) -> None:
     """Trials in which nothing else around the two segments fires, so that only singles and pairs take part."""
     neighbours, segment, hit, channel, base = unit.neighbours, unit.segment, unit.hit, unit.channel, group.base
-    i, start = hit[a].segment, hit[a].time
-    opens, closes = (start + cut, start + HORIZON * cut) if late else (start, start + cut)
-    beside = 0
+    i, start, closes, accidents = hit[a].segment, hit[a].time, window.closes, window.accidents
+    beside, exposed = 0, 0.0
     for column in range(neighbours.shape[1]):
         if neighbours[i, column] < 0:
             break
         beside += segment[neighbours[i, column]].fired_at <= closes
-    if beside > 1 or not channel[base + i].guarded:
-        return
-    unspoiled, accidents, squares, exposed = channel[base + i].all_control, 0.0, 0.0, 0.0
-    for f in range(group.k):
-        share = _accident(unit, group, f, a, opens, closes)
-        unspoiled -= hit[f].spoils * (hit[f].time <= closes)
-        accidents, squares = accidents + share, squares + share * share
-    for column in range(neighbours.shape[1]):
+    for column in range(neighbours.shape[1] if beside <= 1 else 0):
         j = neighbours[i, column]
         if j < 0 or not channel[base + j].guarded:
             continue
-        when, quiet, is_clear = segment[j].fired_at, unspoiled, True
+        when, quiet, is_clear = segment[j].fired_at, hit[window.stop - 1].unspoiled, True
         for outer in range(neighbours.shape[1]):
             d = neighbours[j, outer]
             if d < 0:
@@ -146,25 +160,28 @@ def pair_trials(
                     quiet -= channel[base + hit[f].segment].control
         quiet, partner = max(quiet, 0.0), channel[base + j]
         if when <= closes:
-            success = group.weight * quiet * _share(when, start, opens, closes)
-            by_dt[group.block, dt_bin(when - start, bins)].pairs += round(FIXED_POINT * success)
+            success = group.weight * quiet * _share(when, start)
+            add_by_dt(by_dt, PAIRS, group.block, when - start, round(FIXED_POINT * success))
             row.pairs += 0.0 if late else success
             continue
         lone, exposure = group.weight * quiet * partner.efficiency, partner.weight if spare else 0.0
-        twice = group.weight * exposure**2 * (accidents**2 - squares) / (quiet + partner.weight)
-        exposed += exposure
+        exposed, twice = exposed + exposure, 0.0
+        if accidents**2 > window.squares:
+            twice = group.weight * exposure**2 * (accidents**2 - window.squares) / (quiet + partner.weight)
         if late:
             row.late_lone, row.late_twice = row.late_lone + lone, row.late_twice + twice
         else:
             row.lone, row.loss = row.lone + lone, row.loss + lone * channel[base + i].loss
-            row.chance, row.chance_twice = row.chance + group.weight * exposure * accidents, row.chance_twice + twice
             row.lone_squared += lone * group.weight * quiet
-            row.chance_squared += group.weight**2 * exposure * accidents * (quiet + 2 * exposure)
-    for f in range(group.k if accidents * exposed else 0):
-        share = _accident(unit, group, f, a, opens, closes)
-        if share:
-            cell = by_dt[group.block, dt_bin(hit[f].time - start, bins)]
-            cell.chance += round(FIXED_POINT * group.weight * exposed * share)
+            if accidents:
+                row.chance, row.chance_twice = (
+                    row.chance + group.weight * exposure * accidents,
+                    row.chance_twice + twice,
+                )
+                row.chance_squared += group.weight**2 * exposure * accidents * (quiet + 2 * exposure)
+    for f in range(window.first, window.stop if accidents * exposed else 0):
+        amount = round(FIXED_POINT * group.weight * exposed * hit[f].share)
+        add_by_dt(by_dt, CHANCE, group.block, hit[f].time - start, amount)
 
 
 @inlined
@@ -197,7 +214,7 @@ def grow_patch(unit: Subunit, group: Group, seed: int, cut: float) -> tuple[int,
 
 
 @inlined
-def link_trials(unit: Subunit, group: Group, a: int, size: int, covered: float, cut: float, row: Any) -> bool:
+def link_trials(unit: Subunit, group: Group, a: int, window: Window, size: int, covered: float, row: Any) -> bool:
     """Trials that take clusters of any width. The control is what the leader's patch neither covers nor touches.
 
     Return whether all other hits come later than the cut.
@@ -205,11 +222,11 @@ def link_trials(unit: Subunit, group: Group, a: int, size: int, covered: float, 
     neighbours, segment, hit, channel = unit.neighbours, unit.segment, unit.hit, unit.channel
     i, start, patch = hit[a].segment, hit[a].time, hit[a].patch
     gone = fired = accidents = 0.0
-    for f in range(group.k):
+    for f in range(window.stop):
         time, is_control = hit[f].time, segment[hit[f].segment].patch != patch
         weight = channel[group.base + hit[f].segment].weight * is_control
-        gone, fired = gone + weight * (time < start), fired + weight * ((start <= time) & (time <= start + cut))
-        accidents += _share(time, start, start, start + cut) * is_control
+        gone, fired = gone + weight * (time < start), fired + weight * (start <= time)
+        accidents += _share(time, start) * (is_control & (start <= time))
     at_risk = 1 - covered - gone
     # A large patch that leaves no control is a saturated sub-unit, and says nothing.
     if gone > _MOST_GONE or (at_risk < 1e-9 and size > 3):
@@ -222,30 +239,34 @@ def link_trials(unit: Subunit, group: Group, a: int, size: int, covered: float, 
         spare = group.spare + 1 - size - (when < np.inf and hit[segment[j].hit].patch != patch)
         has_control = at_risk > 1e-9 and spare > 0
         quiet = group.link_weight * (1 - fired / at_risk if has_control else 1.0) * (spare >= 0)
-        if when <= start + cut:
-            row.links += quiet * _share(when, start, start, start + cut)
+        if when <= window.closes:
+            row.links += quiet * _share(when, start)
         else:
             row.unlinked += quiet * partner.efficiency
             row.link_chance += group.link_weight * partner.weight * accidents / at_risk if has_control else 0.0
     return gone + fired == 0
 
 
-@inlined
+@called
 def all_trials(
-    unit: Subunit, group: Group, cut: float, with_late: bool, row: Any, bins: DtBins, by_dt: Array, shapes: Array
+    unit: Subunit, group: Group, found: Array, cut: float, with_late: bool, row: Any, by_dt: ByDt, shapes: Array
 ) -> None:
-    """Add the trials of ``unit.hit[: group.k]`` to ``row``."""
-    enter(unit, group)
-    for a in range(group.k):
-        pair_trials(unit, group, a, cut, False, row, bins, by_dt)
-        if with_late:
-            pair_trials(unit, group, a, cut, True, row, bins, by_dt)
+    """Add the trials of ``found[: group.k]`` to ``row``."""
+    enter(unit, group, found)
     for seed in range(group.k):
         if unit.hit[seed].patch < 0:
             size, boundaries, covered = grow_patch(unit, group, seed, cut)
             is_alone = True
             for member in range(size):
-                is_alone &= link_trials(unit, group, unit.members[member], size, covered, cut, row)
+                a = unit.members[member]
+                start = unit.hit[a].time
+                prompt = _window(unit, group, a, unit.hit[a].tie, start + cut)
+                is_alone &= link_trials(unit, group, a, prompt, size, covered, row)
+                if unit.channel[group.base + unit.hit[a].segment].guarded:
+                    pair_trials(unit, group, a, prompt, start, False, row, by_dt)
+                    if with_late:
+                        late = _window(unit, group, a, prompt.stop, start + HORIZON * cut)
+                        pair_trials(unit, group, a, late, prompt.closes, True, row, by_dt)
             if is_alone and size > 2 and group.spare + 1 >= size:
                 shape, weight = shapes[group.block, min(size, MAX_CLUSTER) - 1], round(FIXED_POINT * group.link_weight)
                 shape.clusters += weight
