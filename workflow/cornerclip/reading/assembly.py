@@ -16,7 +16,7 @@ from cornerclip.reading.directions import checked_zenith
 from cornerclip.reading.ids import factorise
 from cornerclip.reading.joining import join
 from cornerclip.reading.ledger import Flow
-from cornerclip.reading.pulses import Lists, Rules, Signals, build_lists, sort_within_events
+from cornerclip.reading.pulses import Lists, Rules, Signals, build_lists
 from cornerclip.reading.rows import CARRIED, Kind, Rows, event_ids, signal_rows, size, take
 from cornerclip.reading.times import declared_unit_ns, times_ns
 from cornerclip.reading.wiring import MASKED, UNMAPPED, Wiring
@@ -135,7 +135,7 @@ class Assembler:
         detector, has_masks, signals = self.wiring.detector, bool(self.source.columns.masked), self._signals(rows, flow)
         threshold = _threshold(self.source.threshold, rows)
         rules = Rules(detector.dead_time_ns - TOLERANCE_NS, threshold, detector.segments_per_subunit, has_masks)
-        lists, hits, masked_segment, totals = build_lists(sort_within_events(signals), signals, rules)
+        lists, hits, masked_segment, totals = build_lists(signals, rules)
         flow.update(totals._asdict())
         first = lists.first_row
         return HitLists(

@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cornerclip.common.borrowing import borrowed
 from cornerclip.common.compiled import inlined, kernel
 from cornerclip.common.hits import N_BLOCKS
 from cornerclip.reading.kernels import Array, mix
+
+_SHORT = 6
+"""Rows of an event that is sorted without a branch."""
 
 
 class Signals(NamedTuple):
@@ -64,7 +68,8 @@ class Built(NamedTuple):
 
 
 @inlined
-def _precedes(a: int, b: int, module: Array, segment: Array, time: Array, amplitude: Array, particle: Array) -> bool:
+def _precedes(a: int, b: int, rows: Signals) -> bool:
+    module, segment, time, amplitude, particle = rows.module, rows.segment, rows.time_ns, rows.amplitude, rows.particle
     if module[a] != module[b]:
         return module[a] < module[b]
     if segment[a] != segment[b]:
@@ -76,39 +81,54 @@ def _precedes(a: int, b: int, module: Array, segment: Array, time: Array, amplit
     return len(particle) > 0 and particle[a] < particle[b]
 
 
+@inlined
+def _shell_sort(order: Array, start: int, stop: int, rows: Signals) -> None:
+    gap = 1
+    while 9 * gap < stop - start:
+        gap = 3 * gap + 1
+    while gap:
+        for i in range(start + gap, stop):
+            row, j = order[i], i
+            while j >= start + gap and _precedes(row, order[j - gap], rows):
+                order[j] = order[j - gap]
+                j -= gap
+            order[j] = row
+        gap //= 3
+
+
+@inlined
+def _channel(rows: Signals, i: int) -> int:
+    return np.int64(rows.module[i]) << 16 | rows.segment[i]
+
+
 @kernel
-def sort_within_events(rows: Signals) -> Array:
-    """Row numbers in order of module, segment and time inside each run of one event. A Shell sort: most are short."""
-    event, module, segment = rows.event, rows.module, rows.segment
-    time, amplitude, particle = rows.time_ns, rows.amplitude, rows.particle
-    order = np.arange(len(event), dtype=np.int32)
-    # Most events are in order already; one pass without branches finds the rest.
-    starts, n_starts, head = np.empty(len(event) + 1, dtype=np.int32), 0, 0
-    for i in range(1, len(event)):
-        same = event[i] == event[i - 1]
-        head = head if same else i
-        unsure = same & ((module[i] != module[i - 1]) | (segment[i] <= segment[i - 1]))
-        starts[n_starts] = head
-        n_starts += unsure
+def _sort(rows: Signals, shift: Array, order: Array) -> None:
+    """Fill ``order`` with the rows by module, segment and time, inside each run of one event.
+
+    ``shift`` starts as ones, and becomes twice the way that a row moves, plus one where that is unsure.
+    """
+    rows, shift, order = borrowed((rows, shift, order))
+    # In a short event a row's place follows from the rows around it, which the processor compares many at a time.
+    for i in range(_SHORT, len(order) - _SHORT):
+        event, channel = rows.event[i], _channel(rows, i)
+        moved, is_unsure = 0, event == rows.event[i + _SHORT]
+        for d in range(1, _SHORT):
+            moved += (event == rows.event[i + d]) & (channel > _channel(rows, i + d))
+            moved -= (event == rows.event[i - d]) & (channel < _channel(rows, i - d))
+            is_unsure |= (event == rows.event[i + d]) & (channel == _channel(rows, i + d))
+        shift[i] = 2 * moved + is_unsure
+    for i in range(len(order)):
+        order[i + (shift[i] >> 1)] = i
     stop = 0
-    for start in starts[:n_starts]:
-        if start < stop:
-            continue
-        stop = start + 2
-        while stop < len(event) and event[stop] == event[start]:
-            stop += 1
-        gap = 1
-        while 9 * gap < stop - start:
-            gap = 3 * gap + 1
-        while gap:
-            for i in range(start + gap, stop):
-                row, j = order[i], i
-                while j >= start + gap and _precedes(row, order[j - gap], module, segment, time, amplitude, particle):
-                    order[j] = order[j - gap]
-                    j -= gap
-                order[j] = row
-            gap //= 3
-    return order
+    for i in range(len(order)):
+        if shift[i] & 1 and i >= stop:
+            start = i
+            while start and rows.event[start - 1] == rows.event[i]:
+                start -= 1
+            stop = start
+            while stop < len(order) and rows.event[stop] == rows.event[i]:
+                order[stop], stop = stop, stop + 1
+            _shell_sort(order, start, stop, rows)
 
 
 @inlined
@@ -120,81 +140,98 @@ def _count_particles(rows: Array, particle: Array) -> int:
     return int(ids[0] >= 0) + int(np.sum((ids[1:] != ids[:-1]) & (ids[1:] >= 0)))
 
 
+@inlined
+def _assign_blocks(rows: Signals, content: Array, lists: Lists, n_lists: int) -> tuple[int, int]:
+    """Return the number of events, and of those that have one channel."""
+    events, lone, later = 0, 0, n_lists - 1
+    hashed = content[later]
+    for j in range(n_lists - 1, -1, -1):
+        first, last = lists.first_row[j], lists.last_row[j]
+        is_last = (j == n_lists - 1) | (rows.event[last] != rows.event[lists.first_row[later]])
+        is_first = (j == 0) | (rows.event[first] != rows.event[lists.last_row[max(j - 1, 0)]])
+        # The hits enter the hash, since ids repeat from file to file; the file's name does not.
+        hashed, later = mix(mix(np.uint64(rows.event_id[last])) + content[j]) if is_last else hashed, j
+        lists.block[j] = (hashed >> np.uint64(32)) * np.uint64(N_BLOCKS) >> np.uint64(32)
+        events, lone = events + is_last, lone + (is_first & is_last & (rows.segment[first] == rows.segment[last]))
+    return events, lone
+
+
 @kernel
-def build_lists(order: Array, rows: Signals, rules: Rules) -> Built:
-    """Join sorted rows into pulses, keep those at or over threshold, and hash each event to a block."""
-    event, module, segment = rows.event, rows.module, rows.segment
-    time, amplitude, particle = rows.time_ns, rows.amplitude, rows.particle
-    size, n, n_truth = len(order), rules.segments_per_subunit, len(particle)
-    first_row, last_row = np.empty(size, np.int64), np.empty(size, np.int64)
-    n_hits, block, n_missed = np.empty(size, np.int32), np.empty(size, np.int16), np.empty(n_truth, np.int32)
-    n_masked, masked_segment = np.zeros(size * rules.has_masks, np.int32), np.empty(size * rules.has_masks, np.int16)
-    hit_segment, hit_time = np.empty(size, np.int16), np.empty(size)
-    hit_particle, subunit_particles = np.empty(n_truth, np.int64), np.empty(n_truth, np.int32)
-    has_amplitude, has_truth, time_bits = len(amplitude) > 0, n_truth > 0, hit_time.view(np.uint64)
-    i = n_lists = found = merged = weak = first_list = n_masks = masked = events = lone = 0
-    content = np.uint64(0)
-    while i < size:
-        head = order[i]
-        list_start, subunit_row, subunit_hit, missed = found, i, found, 0
-        in_list = True
-        while in_list:
-            row = strongest = order[i]
-            total = amplitude[row] if has_amplitude else 0.0
-            while True:
-                i += 1
-                in_list = i < size and event[i] == event[i - 1] and module[order[i]] == module[head]
-                if not (in_list and segment[order[i]] == segment[row]):
-                    break
-                if time[row] == -np.inf:
-                    masked += time[order[i]] < np.inf
-                    continue
-                if not time[order[i]] - time[row] < rules.dead_time_ns:
-                    break
-                merged += 1
-                if has_amplitude:
-                    total += amplitude[order[i]]
-                    if amplitude[order[i]] > amplitude[strongest]:
-                        strongest = order[i]
-            if time[row] == -np.inf:
-                masked_segment[n_masks] = segment[row]
-                n_masked[n_lists] += 1
-                n_masks, masked = n_masks + 1, masked + 1
-            elif time[row] < np.inf:
-                if total >= rules.threshold:
-                    hit_segment[found], hit_time[found] = segment[row], time[row]
-                    content += time_bits[found] * np.uint64(2 * segment[row] + 1) + np.uint64(segment[row])
-                    if has_truth:
-                        hit_particle[found] = particle[strongest]
-                    found += 1
-                else:
-                    weak += 1
-            if has_truth and not (in_list and segment[order[i]] // n == segment[row] // n):
-                entered = _count_particles(order[subunit_row:i], particle)
-                subunit_particles[subunit_hit:found] = entered
-                missed += entered == 1 and found == subunit_hit
-                subunit_row, subunit_hit = i, found
-        first_row[n_lists], last_row[n_lists], n_hits[n_lists] = head, order[i - 1], found - list_start
-        if has_truth:
-            n_missed[n_lists] = missed
-        n_lists += 1
-        if i == size or event[i] != event[i - 1]:
-            # The hits enter the hash, since ids repeat from file to file; the file's name does not.
-            mixed = mix(mix(np.uint64(rows.event_id[i - 1])) + content)
-            for j in range(first_list, n_lists):
-                block[j] = (mixed >> np.uint64(32)) * np.uint64(N_BLOCKS) >> np.uint64(32)
-            events, lone = events + 1, lone + ((n_lists == first_list + 1) & (segment[head] == segment[order[i - 1]]))
-            first_list, content = n_lists, np.uint64(0)
+def _join(
+    order: Array, rows: Signals, rules: Rules, content: Array, out: tuple[Lists, Hits, Array]
+) -> tuple[int, int, Totals]:
+    """Return the numbers of lists and masked segments, too. ``content`` gets a hash of each list's event so far.
+
+    Each row is taken for the last of its list, until another follows. That spares a branch for each list.
+    """
+    order, rows, content, (lists, hits, masked_segment) = borrowed((order, rows, content, out))
+    event, _, module, segment, time, amplitude, particle = rows
+    size, n, has_amplitude, has_truth = len(order), rules.segments_per_subunit, len(amplitude) > 0, len(particle) > 0
+    n_lists = found = merged = weak = n_masks = masked = list_start = subunit_row = subunit_hit = 0
+    pulse = strongest = head = order[0]
+    total, joins, hashed = 0.0, False, np.uint64(0)
+    for i in range(size):
+        row, after = order[i], min(i + 1, size - 1)
+        if not joins:
+            pulse, strongest, total = row, row, amplitude[row] if has_amplitude else 0.0
+        elif time[pulse] == -np.inf:
+            masked += time[row] < np.inf
+        else:
+            merged += 1
+            if has_amplitude:
+                total, strongest = total + amplitude[row], row if amplitude[row] > amplitude[strongest] else strongest
+        following, other_event = order[after], (event[after] ^ event[i]) | (i == after)
+        other_list = other_event | (module[following] ^ module[row])  # the compiler would make branches of "or"
+        in_event, in_list = other_event == 0, other_list == 0
+        joins = other_list | (segment[following] ^ segment[row]) == 0
+        if joins:
+            joins = time[pulse] == -np.inf or time[following] - time[pulse] < rules.dead_time_ns
+            if joins:
+                continue
+        if time[pulse] == -np.inf:
+            masked_segment[n_masks] = segment[row]
+            lists.n_masked[n_lists] += 1
+            n_masks, masked = n_masks + 1, masked + 1
+        elif time[pulse] < np.inf and total >= rules.threshold:
+            hits.segment[found], hits.time_ns[found] = segment[row], time[pulse]
+            hashed += np.float64(time[pulse]).view(np.uint64) * np.uint64(2 * segment[row] + 1) + np.uint64(
+                segment[row]
+            )
+            if has_truth:
+                hits.particle[found] = particle[strongest]
+            found += 1
+        else:
+            weak += time[pulse] < np.inf
+        if has_truth and not (in_list and segment[following] // n == segment[row] // n):
+            entered = _count_particles(order[subunit_row : i + 1], particle)
+            for h in range(subunit_hit, found):
+                hits.subunit_particles[h] = entered
+            lists.n_missed[n_lists] += entered == 1 and found == subunit_hit
+            subunit_row, subunit_hit = i + 1, found
+        lists.first_row[n_lists], lists.last_row[n_lists], lists.n_hits[n_lists] = head, row, found - list_start
+        content[n_lists], hashed, ends = hashed, hashed * np.uint64(in_event), 1 - in_list
+        n_lists, head, list_start = (
+            n_lists + ends,
+            head + ends * (following - head),
+            list_start + ends * (found - list_start),
+        )
+    events, lone = _assign_blocks(rows, content, lists, n_lists)
+    return n_lists, n_masks, Totals(found, merged, weak, masked, events, lone)
+
+
+def build_lists(rows: Signals, rules: Rules) -> Built:
+    """Sort each event, join its rows into pulses, keep those at or over threshold, and hash it to a block."""
+    size, n_truth, n_masks = len(rows.event), len(rows.particle), len(rows.event) * rules.has_masks
+    first_row, last_row, order = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.int32)
+    zeros = np.zeros(n_truth, np.int32), np.zeros(n_masks, np.int32)
+    lists = Lists(first_row, last_row, np.empty(size, np.int32), np.empty(size, np.int16), *zeros)
+    hits = Hits(np.empty(size, np.int16), np.empty(size), np.empty(n_truth, np.int64), np.empty(n_truth, np.int32))
+    masked_segment = np.empty(n_masks, np.int16)
+    _sort(rows, np.ones(size, np.int8), order)
+    n_lists, n_masks, totals = _join(order, rows, rules, np.empty(size, np.uint64), (lists, hits, masked_segment))
     return Built(
-        Lists(
-            first_row[:n_lists],
-            last_row[:n_lists],
-            n_hits[:n_lists],
-            block[:n_lists],
-            n_missed[:n_lists],
-            n_masked[:n_lists],
-        ),
-        Hits(hit_segment[:found], hit_time[:found], hit_particle[:found], subunit_particles[:found]),
+        Lists(*(values[:n_lists] for values in lists)),
+        Hits(*(values[: totals.hits] for values in hits)),
         masked_segment[:n_masks],
-        Totals(found, merged, weak, masked, events, lone),
+        totals,
     )
