@@ -25,8 +25,9 @@ def test_hit_lists():
     assert (hits["b"]["zenith_deg"], hits["b"]["dphi_deg"]) == (40, 80)
 
 
-def test_hit_lists_of_version_2():
-    (row,) = read_hit_lists(VERSION_1.with_name("version2") / "hits").tolist()
+@pytest.mark.parametrize("version", ["version2", "version3"])
+def test_hit_lists_of_later_versions(version):
+    (row,) = read_hit_lists(VERSION_1.with_name(version) / "hits").tolist()
     expected = {"file": "hits.csv", "event": 1, "segment": [3, 4], "time_ns": [10.1, 11], "dphi_deg": 20}
     expected |= {"epoch": 1_400_000_000, "masked_segment": [9], "size": 2**60 + 1}
     assert {key: row[key] for key in expected} == expected
@@ -39,7 +40,7 @@ def test_the_correction():
 
 def test_hit_lists_of_a_later_version_are_refused(tmp_path):
     manifest = shutil.copytree(VERSION_1, tmp_path / "hits") / "manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 3}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 4}))
     with pytest.raises(CornerclipError, match="Upgrade cornerclip"):
         read_hit_lists(tmp_path)
 

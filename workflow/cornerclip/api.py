@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,8 @@ from cornerclip.reading.ledger import copies, require_hits
 from cornerclip.reading.reader import Reader
 from cornerclip.reading.streams import Setup
 from cornerclip.reading.wiring import Wiring
-from cornerclip.storage.hitlists import row_groups, to_tables
+from cornerclip.storage.hit_tables import to_tables
+from cornerclip.storage.hitlists import hit_parts
 from cornerclip.storage.manifest import NAME, file_records, read_manifest
 
 
@@ -108,14 +110,10 @@ def read_hit_lists(folder: str | Path) -> Any:
     parts, left_out = [], copies(file_records(manifest.parent for manifest in manifests))
     for manifest in manifests:
         files = pa.array([file.path for file in read_manifest(manifest.parent).files])
-        for load in row_groups(manifest.parent, with_ids=True, left_out=left_out):
+        for load in hit_parts(manifest.parent, with_ids=True, left_out=left_out):
             hits = load()
-            lists, flat = to_tables(hits)
-            fields = {
-                name: lists[name].combine_chunks()
-                for name in lists.column_names
-                if name not in ("n_hits", "dphi_negative")
-            }
+            lists, flat = to_tables(replace(hits, dphi_deg=abs(hits.dphi_deg)))
+            fields = {name: lists[name].combine_chunks() for name in lists.column_names if name != "n_hits"}
             fields |= {"file": files.take(hits.file), "module": fields["module"].dictionary_decode()}
             columns = {name: ak.drop_none(ak.from_arrow(values)) for name, values in fields.items()}
             columns |= {name: ak.unflatten(flat[name].to_numpy(), hits.n_hits) for name in flat.column_names}

@@ -15,7 +15,8 @@ from cornerclip.common.parallel import ordered_map
 from cornerclip.pipeline.census import Readout
 from cornerclip.pipeline.passes import files_of
 from cornerclip.publishing.correction import Correction
-from cornerclip.storage.hitlists import event_columns, row_groups
+from cornerclip.storage.hit_tables import event_columns
+from cornerclip.storage.hitlists import hit_parts
 from cornerclip.storage.particle_counts import schema_of, to_table, write_tables
 
 _Source = HitLists | Callable[[], HitLists]
@@ -49,7 +50,7 @@ class Counting:
             hits = source if isinstance(source, HitLists) else source()
             return pa.concat_tables(map(piece, hits.pieces(_LISTS_IN_CACHE)))
 
-        listed = row_groups(folder, with_ids=True, left_out=calibration.copies)
+        listed = hit_parts(folder, with_ids=True, left_out=calibration.copies)
         silent = readout.silent_lists(folder, calibration.copies) if readout.silent_lists else ()
         return ordered_map(table, chain[_Source](listed, silent), min(threads, _MOST_THREADS))
 

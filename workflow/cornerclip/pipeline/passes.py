@@ -7,7 +7,7 @@ from threading import Lock
 from typing import TypeVar
 
 from cornerclip.common.hits import HitLists, positions
-from cornerclip.storage.hitlists import row_groups
+from cornerclip.storage.hitlists import hit_parts
 from cornerclip.storage.manifest import read_manifest
 
 T = TypeVar("T")
@@ -25,9 +25,9 @@ def share_out(
     progress: Callable[[str], None],
     left_out: Collection[str] = (),
 ) -> list[T]:
-    """Each thread's ``count`` of the row groups that it took. Their files are numbered as in ``files``."""
+    """Each thread's ``count`` of the parts that it took. Their files are numbered as in ``files``."""
     numbers = positions(files_of(folder), tuple(files))
-    waiting, turn = list(row_groups(folder, numbers, left_out=left_out))[::-1], Lock()
+    waiting, turn = list(hit_parts(folder, numbers, left_out=left_out))[::-1], Lock()
     total = len(waiting)
 
     def pieces() -> Iterator[HitLists]:
@@ -36,7 +36,7 @@ def share_out(
                 if not waiting:
                     return
                 load = waiting.pop()
-                progress(f"row group {total - len(waiting)} of {total}")
+                progress(f"part {total - len(waiting)} of {total}")
             yield load()
 
     with ThreadPoolExecutor(threads) as pool:

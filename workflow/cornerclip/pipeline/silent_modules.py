@@ -8,7 +8,7 @@ from cornerclip.config.detector import Detector
 from cornerclip.errors import CornerclipError
 from cornerclip.reading.silent import Census, Seen, note_modules
 from cornerclip.reading.wiring import Wiring
-from cornerclip.storage.hitlists import roster_groups
+from cornerclip.storage.hitlists import roster_parts
 from cornerclip.storage.manifest import file_records, read_manifest
 
 
@@ -28,5 +28,5 @@ def silent_lists(folder: str | Path, left_out: Collection[str], census: Census) 
     What the files do not say of a silent module is NaN, or masked in a carried column of integers. Its
     ``truth`` and ``masks`` are None.
     """
-    for load in roster_groups(folder, left_out):
+    for load in roster_parts(folder, left_out):
         yield from census.silent_lists(load())

@@ -8,7 +8,7 @@ import uproot
 
 from cornerclip.common.geometry import signed_dphi_deg
 from cornerclip.common.hits import HitLists
-from cornerclip.storage.hitlists import row_groups
+from cornerclip.storage.hitlists import hit_parts
 from cornerclip.storage.manifest import read_manifest
 
 
@@ -44,7 +44,7 @@ def silent_simulated(folder: str | Path, left_out: Collection[str], carry: list[
     """A list without hits for each module of a triggered station that has no hit list in ``folder``."""
     paths = [file.path for file in read_manifest(folder).files]
     listed = [[np.empty(0, np.int64)] for _ in paths]
-    for hits in (load() for load in row_groups(folder, with_ids=True)):
+    for hits in (load() for load in hit_parts(folder, with_ids=True)):
         keys = module_keys(hits.event, np.array(hits.module_names).astype(int)[hits.module])
         for number in np.unique(hits.file):
             listed[number].append(keys[hits.file == number])

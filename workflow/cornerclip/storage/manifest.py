@@ -12,7 +12,7 @@ from cornerclip.reading.ledger import FileRecord, Originals
 from cornerclip.reading.silent import Seen
 from cornerclip.reading.sketch import Sketch
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NAME = "manifest.json"
 
 
@@ -29,6 +29,7 @@ class Manifest:
     files: list[FileRecord]
     parts: list[str]
     roster: Roster | None = None
+    version: int = FORMAT_VERSION
 
 
 def _entry(file: FileRecord) -> dict[str, Any]:
@@ -61,7 +62,7 @@ def read_manifest(folder: str | Path) -> Manifest:
         )
     if roster := content.get("roster"):
         roster = Roster(roster["parts"], {name: Seen(**module) for name, module in roster["modules"].items()})
-    return Manifest(list(map(_record, content["files"])), content["parts"], roster)
+    return Manifest(list(map(_record, content["files"])), content["parts"], roster, content["format_version"])
 
 
 def file_records(folders: Iterable[str | Path]) -> list[FileRecord]:

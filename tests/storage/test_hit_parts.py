@@ -1,0 +1,62 @@
+"""Stored hit lists come back as they went in, whatever narrow types their parts have."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cornerclip import CornerclipError, read_hit_lists
+from cornerclip.common.hits import HitLists
+from cornerclip.reading.ledger import FileRecord
+from cornerclip.storage.hitlists import HitListWriter, hit_parts
+from cornerclip.storage.manifest import Manifest, write_manifest
+
+AT_A_LIMIT = [sign * 2**bits + step for bits in (7, 15, 31) for sign in (-1, 1) for step in (-1, 0)]
+EVENT = st.sampled_from([0, -(2**63), 2**63 - 1, *AT_A_LIMIT])
+HIT = st.tuples(st.sampled_from([0, 127, 128, 2**15 - 1]), st.sampled_from([0.5, 0.1, -1e300, 2.0**24 + 1]))
+LIST = st.tuples(EVENT, st.integers(0, 199), st.sampled_from([-90.0, 0.0, 20.5]), st.lists(HIT, max_size=3))
+
+
+def piece(lists):
+    event, module, dphi, hits = zip(*lists, strict=True)
+    return HitLists(
+        tuple(map(str, range(200))),
+        np.zeros(len(lists), np.int32),
+        np.array(event, np.int64),
+        np.array(module, np.int32),
+        np.array(module, np.int16) * 2,
+        np.array(list(map(len, hits)), np.int32),
+        np.full(len(lists), 30, np.float32),
+        np.array(dphi, np.float32),
+        np.array([segment for own in hits for segment, _ in own], np.int16),
+        np.array([time for own in hits for _, time in own], float),
+    )
+
+
+def store(folder, pieces):
+    writer = HitListWriter(folder)
+    for lists in pieces:
+        writer.add(piece(lists))
+    writer.commit()
+    writer.close()
+    write_manifest(folder, Manifest([FileRecord("a.root", Counter())], writer.parts))
+
+
+@given(st.lists(st.lists(LIST, min_size=1, max_size=4), min_size=1, max_size=3))
+def test_nothing_is_lost(tmp_path_factory, pieces):
+    store(folder := tmp_path_factory.mktemp("hits"), pieces)
+    (found,) = (load() for load in hit_parts(folder, with_ids=True))
+    expected = piece([own for lists in pieces for own in lists])
+    for name, values in vars(expected).items():
+        np.testing.assert_array_equal(getattr(found, name), values, strict=True, err_msg=name)
+
+
+@pytest.mark.parametrize("size", [0, 100, -20])
+def test_a_part_that_is_cut_short_is_named(tmp_path, size):
+    store(tmp_path, [[(1, 0, 0.0, [(3, 0.5)])]])
+    part = tmp_path / "part000.hits.arrow"
+    part.write_bytes(part.read_bytes()[:size])
+    with pytest.raises(CornerclipError, match=r"part000.hits.arrow: is damaged .* Delete its folder"):
+        read_hit_lists(tmp_path)
