@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import venv
 from pathlib import Path
 
 import pytest
@@ -28,6 +29,11 @@ def shell(command, folder):
     return done.stdout + done.stderr
 
 
+def complete_config(path):
+    line = blocks(ROOT / "docs" / "your-data.md", "yaml")[0]
+    path.write_text(re.sub(r" +time: +# FILL IN.*\n", line, path.read_text()))
+
+
 @pytest.fixture(scope="module")
 def walked(tmp_path_factory):
     """A checkout in which the walk from an unknown file has been followed, word for word."""
@@ -37,8 +43,7 @@ def walked(tmp_path_factory):
     subprocess.run([sys.executable, "-c", blocks(page, "python")[0]], cwd=folder, check=True)
     look, run = blocks(page, "sh")
     shell(look, folder)
-    config = folder / "mine.yaml"
-    config.write_text(re.sub(r" +time: +# FILL IN.*\n", blocks(page, "yaml")[0], config.read_text()))
+    complete_config(folder / "mine.yaml")
     return folder, shell(run, folder)
 
 
@@ -52,7 +57,7 @@ def test_the_walk_from_an_unknown_file(walked):
 
 @pytest.mark.xdist_group("manual")
 def test_every_command_of_cornerclip_in_the_manual(walked, tmp_path):
-    """Runs of minutes are only planned here; the smoke config runs their rules. Clusters have checks of their own."""
+    """Runs of minutes are only planned here; the next test makes them."""
     lines = {
         line.partition("#")[0].strip() for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()
     }
@@ -67,6 +72,39 @@ def test_every_command_of_cornerclip_in_the_manual(walked, tmp_path):
             assert "p_cc corrected" in shell(command, walked[0])
         elif "inspect" not in command:
             assert "Job stats" in shell(f"{command} --dry-run", walked[0])
+
+
+SHORTER = {
+    "snakemake validation": "--configfile config/smoke.yaml",
+    "pytest": "tests/analysis/test_trials.py tests/storage",
+    "benchmark/run.py": "peer --hits 2e5 --repeats 1",
+    "--profile": "--dry-run",  # tests/cluster runs them
+}
+
+
+@pytest.mark.slow
+def test_every_shell_block_of_the_manual_in_a_fresh_clone(tmp_path):
+    """With real installations, so it needs the package index. Only what ``SHORTER`` lists is not run as it stands."""
+    clone, own = tmp_path / "clone", tmp_path / "own"
+    subprocess.run(["git", "clone", "--quiet", ROOT, clone], check=True)
+    venv.create(own, with_pip=True)
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "PYTEST"))}
+    environment["PATH"] = os.pathsep.join([str(own / "bin"), os.defpath])
+
+    def run(command, folder=clone):
+        done = subprocess.run(command, shell=True, cwd=folder, env=environment, capture_output=True, check=False)
+        assert done.returncode == 0, f"{command}: {done.stdout[-1500:]} {done.stderr[-1500:]}"
+
+    walk = ROOT / "docs" / "your-data.md"
+    subprocess.run([sys.executable, "-c", blocks(walk, "python")[0]], cwd=clone, check=True)
+    for page in dict.fromkeys([walk, *PAGES]):
+        for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
+            command = line.partition("#")[0].replace("/tmp/", f"{tmp_path}/")
+            more = [words for part, words in SHORTER.items() if part in command and "install" not in command]
+            run(" ".join([command, *more]), tmp_path if "cornerclip init" in command else clone)
+            if "inspect" in command:
+                complete_config(clone / "mine.yaml")
+    assert all((clone / "results" / name / "report.html").exists() for name in ("run1", "paper"))
 
 
 def test_the_split_of_the_manual_makes_its_table(tmp_path):

@@ -52,6 +52,16 @@ def test_a_steady_detector_scatters_as_its_errors_say_in_every_grouping():
     assert split["n_1seg"].sum() == by_epoch["n_1seg"].sum() == result.summary["counts"]["n_1seg"]
 
 
+def test_periods_that_differ_only_by_direction_are_no_outliers_even_without_a_fit():
+    hits = showers()
+    hits = {name: values[hits["zenith_deg"] == 56] for name, values in hits.items()}
+    result = run(hits | {"epoch": hits["azimuth_deg"] // 9 * 7 % 40})
+    assert result.summary["fit_corrected"] is None
+    assert np.abs(result.tables["by_epoch"]["pull_corrected"]).max() > 6
+    assert not result.tables["by_epoch"]["outlier"].any()
+    assert "epoch_outliers" not in codes(result.summary)
+
+
 def test_a_drift_in_time_and_a_dependence_on_a_carried_column_are_named():
     number = np.arange(EVENTS)
     hits = showers(scale=np.where(number < EVENTS / 4, 1.3, 1) * np.where(number % 2, 1.2, 1))

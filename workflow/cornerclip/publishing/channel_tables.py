@@ -3,7 +3,6 @@
 import numpy as np
 
 from cornerclip.analysis.plateau.calibration import Calibration
-from cornerclip.analysis.plateau.state import declared_by_period
 
 Table = dict[str, np.ndarray]
 
@@ -21,20 +20,19 @@ def period_edges(calibration: Calibration) -> tuple[np.ndarray, np.ndarray]:
 def channels(calibration: Calibration) -> Table:
     state, occupancy = calibration.state, calibration.survey.occupancy
     module, segment = np.indices(occupancy.shape).reshape(2, -1)
-    declared = declared_by_period(state.declared, calibration.survey, calibration.geometry)
     return {
         "module": np.array(calibration.survey.modules)[module],
         "segment": segment,
         "hits": occupancy.ravel(),
         "status": np.select([state.masked, state.hot, state.dead], ["masked", "hot", "dead"], "live").ravel(),
         "delay_ns": calibration.delays.delay_ns.mean(axis=0, dtype=float).round(3).ravel(),
-        "efficiency": (state.efficiency * declared).mean(axis=0, dtype=float).round(4).ravel(),
+        "efficiency": (state.efficiency * state.declared_by_period).mean(axis=0, dtype=float).round(4).ravel(),
     }
 
 
 def channel_periods(calibration: Calibration) -> Table:
     state, (starts, stops) = calibration.state, period_edges(calibration)
-    declared = declared_by_period(state.declared, calibration.survey, calibration.geometry)
+    declared = state.declared_by_period
     level, delay = state.level * declared, calibration.delays.delay_ns
     is_late = np.abs(delay) > calibration.corrected_cut_ns / 4
     kinds = [declared == 0, state.hot | state.burst, state.dead | (state.live < 0.5), level < _WEAK, is_late]

@@ -115,7 +115,8 @@ def diagnose(results: Results, of_input: Sequence[Notice]) -> Diagnostics:
         *check_fits(results),
         *check_stability(results, groups, orientation.wrong if orientation else False),
     ]
-    symptoms = _symptoms(notice for notice in found if notice.code not in _symptoms(found))
+    explained = _symptoms(found)
+    symptoms = _symptoms(notice for notice in found if notice.code not in explained)
     warnings = [notice for notice in found if notice.code not in symptoms]
     notes = _first_of_each(n for n in (*found, *of_published, *check_published_fit(results)) if n not in warnings)
     return Diagnostics(flat, times, matrix, groups, orientation, warnings, notes)

@@ -8,7 +8,6 @@ from scipy.special import chdtrc, pdtr, pdtrc
 from cornerclip.analysis.estimates.bootstrap import ratio
 from cornerclip.analysis.grid.sparse import SparseCounts
 from cornerclip.analysis.plateau.calibration import Calibration
-from cornerclip.analysis.plateau.state import declared_by_period
 
 FALSE_ALARM = 1e-4
 STRAY_SHARE = 0.1
@@ -54,7 +53,7 @@ def pair_matrix(prompt: SparseCounts, calibration: Calibration) -> PairMatrix:
     lit = (calibration.survey.occupancy * calibration.state.usable).reshape(-1, geometry.subunits, n).astype(float)
     stray, gaps, shortfall = [], [], 0.0
     state = calibration.state
-    declared = declared_by_period(state.declared, calibration.survey, geometry).mean(axis=0)
+    declared = state.declared_by_period.mean(axis=0)
     efficiency = (state.efficiency.mean(axis=0) * declared).reshape(lit.shape)
     light = state.light.reshape(lit.shape)
     light = light * (lit.sum(axis=2) / np.maximum((light * efficiency).sum(axis=2), 1e-30))[..., None]

@@ -21,25 +21,14 @@ _SEASONS = 6
 
 
 def outliers(groups: Comparison) -> np.ndarray:
-    significant = np.abs(groups.pull) > -ndtri(P_VALUE / 2 / len(groups.pull))
+    significant = np.abs(groups.pull / groups.scatter) > -ndtri(P_VALUE / 2 / len(groups.pull))
     return (
         significant & (np.abs(groups.p_cc - groups.expected) > MIN_DEPARTURE * groups.expected) & (len(groups.pull) > 1)
     )
 
 
-def _scatter(periods: Comparison, results: Results) -> float:
-    """Of the pulls in time. Without a fit, periods with few events differ by the directions that they happened on."""
-    steps = np.diff(periods.pull[np.isfinite(periods.pull)])
-    if results.fit_corrected or results.calibration.grid is None or len(steps) < _SEASONS:
-        return 1.0
-    step = float(np.abs(steps).mean())  # 1.13 by counting alone; with more, the tails are long too
-    return step if step > 1.3 else 1.0
-
-
-def _named(
-    groups: Comparison, names: Sequence[str], excused: np.ndarray | bool = False, scatter: float = 1
-) -> list[str]:
-    flagged = np.flatnonzero(outliers(replace(groups, pull=groups.pull / scatter)) & ~np.asarray(excused)).tolist()
+def _named(groups: Comparison, names: Sequence[str], excused: np.ndarray | bool = False) -> list[str]:
+    flagged = np.flatnonzero(outliers(groups) & ~np.asarray(excused)).tolist()
     return [f"{names[i]} ({groups.p_cc[i]:.3f} for {groups.expected[i]:.3f})" for i in flagged]
 
 
@@ -50,15 +39,15 @@ def _drifting(results: Results, scatter: float) -> list[str]:
     first = np.linspace(0, len(starts), _SEASONS, endpoint=False).astype(int)
     sums = Grouping(results.calibration).take(EPOCH, results.tally.trials_by_group)
     seasons = compare_corrected(each(lambda by_period: np.add.reduceat(by_period, first), sums), results)
-    return _named(seasons, [f"from {start:.12g}" for start in starts[first]], scatter=scatter)
+    return _named(replace(seasons, scatter=scatter), [f"from {start:.12g}" for start in starts[first]])
 
 
 def check_stability(results: Results, groups: Mapping[str, Groups], turned: np.ndarray | bool) -> Iterator[Notice]:
     """``turned`` marks the modules whose azimuth is wrong, which explains a departure."""
     calibration, survey = results.calibration, results.calibration.survey
-    scatter, starts = _scatter(groups[EPOCH].corrected, results), survey.channels.starts
-    periods = _named(groups[EPOCH].corrected, [f"from {start:.12g}" for start in starts], scatter=scatter)
-    files, drift = _named(groups[FILE].corrected, calibration.files, scatter=scatter), _drifting(results, scatter)
+    periods = _named(groups[EPOCH].corrected, [f"from {start:.12g}" for start in survey.channels.starts])
+    files = _named(groups[FILE].corrected, calibration.files)
+    drift = _drifting(results, groups[EPOCH].corrected.scatter)
     found = [
         ("module_outliers", "module", _named(groups[MODULE].corrected, survey.modules, turned)),
         ("file_outliers", "file", files),

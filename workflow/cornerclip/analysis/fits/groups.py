@@ -10,8 +10,11 @@ from cornerclip.analysis.estimates.first_hits import Model, corrected_estimates
 from cornerclip.analysis.estimates.measurement import Estimates, design_of
 from cornerclip.analysis.estimates.published import Signal, published_design, published_estimates
 from cornerclip.analysis.fits.results import Fits, Results
-from cornerclip.analysis.grid.grouping import Grouping
+from cornerclip.analysis.grid.grouping import EPOCH, FILE, Grouping
 from cornerclip.analysis.grid.tally import FIXED_POINT, Trials, each
+
+_LEAST_PERIODS = 7
+"""From which their scatter can be told."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Comparison:
     expected: np.ndarray
     """From the fit at the group's own directions; without a fit, the value of all groups together."""
     pull: np.ndarray
+    scatter: float = 1.0
+    """The width that the pulls of a steady detector have."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,13 @@ def compare_corrected(sums: Trials, results: Results) -> Comparison:
     return _compare(corrected_estimates(sums, model), design, results.fit_corrected, overall.value[0, 0])
 
 
+def _scatter(periods: Comparison) -> float:
+    """From one period to the next, so that a drift does not count."""
+    pulls = periods.pull[np.isfinite(periods.pull)]
+    step = float(np.abs(np.diff(pulls)).mean()) if len(pulls) >= _LEAST_PERIODS else 0
+    return step if step > 1.3 else 1.0  # 1.13 by counting alone; with more, the tails are long too
+
+
 def by_group(results: Results) -> dict[str, Groups]:
     """For each kind of ``Grouping``."""
     grouping, tally, published, found = Grouping(results.calibration), results.tally, results.published, {}
@@ -65,4 +77,9 @@ def by_group(results: Results) -> dict[str, Groups]:
             _compare(estimates, published_design(subunits), results.fit, published.p_cc.value),
             compare_corrected(grouping.take(kind, tally.trials_by_group), results),
         )
+    if results.calibration.grid and not results.fit_corrected:
+        # Short times differ by the directions that they happened on, and nothing predicts that.
+        scatter = _scatter(found[EPOCH].corrected)
+        for kind in (EPOCH, FILE):
+            found[kind] = replace(found[kind], corrected=replace(found[kind].corrected, scatter=scatter))
     return found

@@ -4,7 +4,6 @@ import numpy as np
 
 from cornerclip.analysis.particles.segments import Segments
 from cornerclip.analysis.plateau.calibration import Calibration
-from cornerclip.analysis.plateau.state import declared_by_period
 from cornerclip.common.hits import HitLists
 
 _PRIOR_HITS = 10
@@ -24,7 +23,7 @@ def noise_chance(calibration: Calibration) -> np.ndarray:
     counts, state, geometry = calibration.survey.channels, calibration.state, calibration.geometry
     if not calibration.window_ratio:
         return np.zeros((1, len(counts.modules) + 1))
-    live = (state.efficiency > 0) & (declared_by_period(state.declared, calibration.survey, geometry) > 0)
+    live = (state.efficiency > 0) & (state.declared_by_period > 0)
     noise = counts.dense("noise").reshape(len(counts.starts), -1, geometry.subunits, geometry.n)
     live = np.broadcast_to(live.reshape(-1, *noise.shape[1:]), noise.shape)
     # The sums by sub-unit were taken before any channel was known to be dead or hot.

@@ -25,7 +25,8 @@ _LEVELS = np.concatenate([[0.003], np.arange(0.035, 0.5, 0.03), np.arange(50, 15
 _WIDTHS = np.gradient(_LEVELS)
 _SPREADS = np.array([0, 3, 6, 10, 16, 24, 36]) / 100
 _ANY_WEAK = (0.01, 0.9)
-_AMPLE_HITS = 30
+_HITS_FOR_A_SECOND_FIT = 30
+"""A channel's, on average."""
 _MOST_CHANNELS = 40_000
 """That enter the fit of the prior."""
 
@@ -157,7 +158,7 @@ def find_efficiencies(hits: np.ndarray, weight: np.ndarray) -> Efficiencies:
     if excess < sigma * error and lowest < np.sqrt(2 * np.log(known.sum()) + 12):
         return Efficiencies.healthy(hits.shape, min(float(np.hypot(max(excess, 0), error)), 0.1))
     found, score, spread = _explain(hits, weight, known.astype(float), _ANY_WEAK, min(error, 0.1))
-    if spread >= 0.1 and hits.sum() > _AMPLE_HITS * known.sum():
+    if spread >= 0.1 and hits.sum() > _HITS_FOR_A_SECOND_FIT * known.sum():
         # Many weak channels drag the mean down, so that the healthy ones pass for the top of a wide range.
         rates = np.ma.masked_array(hits / np.where(known, weight, 1), ~known)
         rates /= np.ma.median(rates, axis=1)[:, None]

@@ -15,7 +15,8 @@ from cornerclip.common.timegrid import FINE_EDGES
 SURE = 0.998
 """A channel is named as dead, and left out, where its chance of that is above this."""
 _ROUNDS = 3
-_AMPLE_HITS = 100
+_HITS_TO_SUBTRACT_EVEN_NOISE = 100
+"""A channel's, on average."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class State:
 
     declared: np.ndarray
     """By range of epochs: zero if masked, else the declared efficiency or NaN."""
+    declared_by_period: np.ndarray
+    """By period: the declared efficiency, one if there is none, and zero unless it is live throughout."""
     dead: np.ndarray
     """At all times, like ``hot``."""
     hot: np.ndarray
@@ -61,6 +64,19 @@ class State:
 
 
 @dataclass(frozen=True)
+class _Seen:
+    """Summed over the periods, by sub-unit and segment."""
+
+    hits: np.ndarray
+    with_noise: np.ndarray | None
+    """If noise was taken out of ``hits``. Beside a beam, it alone shows that a channel is live."""
+    is_declared: np.ndarray
+    is_still: np.ndarray
+    """Whether its sub-unit is lit alike at all times."""
+    shared: float
+
+
+@dataclass(frozen=True)
 class _Steady:
     """What holds at all times, by sub-unit and segment."""
 
@@ -72,8 +88,8 @@ class _Steady:
     is_judged: np.ndarray
 
 
-def declared_by_period(declared: np.ndarray, survey: Survey, geometry: Geometry) -> np.ndarray:
-    """The declared efficiency in each period, one if there is none, and zero unless it is live throughout."""
+def _by_period(declared: np.ndarray, survey: Survey, geometry: Geometry) -> np.ndarray:
+    """The least value of the ranges that each period touches, with one for NaN."""
     table, edges, starts = np.nan_to_num(declared, nan=1), geometry.declared.edges, survey.channels.starts
     if not len(edges):
         return table
@@ -96,7 +112,7 @@ def _without_noise(hits: np.ndarray, noise: np.ndarray, exposure: np.ndarray, wi
     expected = expected_hits(noise, exposure)
     excess = ((noise - expected) ** 2 - expected).sum()
     is_even = excess < 5 * np.sqrt(2 * (expected**2).sum() + 1) or window_ratio**2 * excess < 0.03 * hits.sum()
-    if is_even and hits.sum() < _AMPLE_HITS * np.count_nonzero(hits):
+    if is_even and hits.sum() < _HITS_TO_SUBTRACT_EVEN_NOISE * np.count_nonzero(hits):
         return hits
     # Scaled to counts that scatter as much, in proportion, as the difference does.
     net = np.maximum(hits - window_ratio * noise, 0)
@@ -110,30 +126,23 @@ def _exposed(hits: np.ndarray, exposure: np.ndarray, live: np.ndarray | float, r
     return np.einsum("pus,pu->us", exposure, hits.sum(axis=2) / np.maximum(expected, 1e-9)).astype(float)
 
 
-def _steady(
-    hits: np.ndarray,
-    with_noise: np.ndarray,
-    exposure: np.ndarray,
-    is_declared: np.ndarray,
-    is_still: np.ndarray,
-    shared: float,
-    geometry: Geometry,
-) -> _Steady:
+def _steady(seen: _Seen, exposure: np.ndarray, geometry: Geometry) -> _Steady:
+    hits = seen.hits
     share = exposure / np.maximum(exposure.max(axis=1, keepdims=True), 1e-30)
     # A sub-unit with no hit has no exposure either, and may be dead as a whole.
     usable = (share > 0.2) | ~exposure.any(axis=1, keepdims=True)
     dead = np.ones(hits.shape, dtype=bool)
-    for counts in (hits,) if with_noise is hits else (hits, with_noise):  # beside a beam, only noise is left
+    for counts in (hits,) if seen.with_noise is None else (hits, seen.with_noise):
         # The flags compare plain counts, so the time that a channel was not live is filled at its surroundings' rate.
         around = filled(counts / np.maximum(share, 0.2), usable & (share > 0.8), geometry)
         dead &= find_dead(np.rint(counts + np.where(share < 0.8, 1 - share, 0) * around).astype(int), usable, geometry)
-    light = find_illumination(hits * ~dead, exposure * ~dead, shared, geometry)
-    judged = exposure * light.hits * light.is_known[:, None] * is_still * ~dead.all(axis=1, keepdims=True)
+    light = find_illumination(hits * ~dead, exposure * ~dead, seen.shared, geometry)
+    judged = exposure * light.hits * light.is_known[:, None] * seen.is_still * ~dead.all(axis=1, keepdims=True)
     found = find_efficiencies(hits, judged)
     ordinary = (hits * ~dead).sum(axis=1) / np.maximum((exposure * light.hits * ~dead).sum(axis=1), 1e-30)
     own = hits / np.maximum(exposure * ordinary[:, None], 1e-3)
     dead |= found.chance_dead > SURE
-    found.value[is_declared] = 1
+    found.value[seen.is_declared] = 1
     return _Steady(dead, light, np.where(dead, own, light.hits * found.rate), found, judged.any(axis=1))
 
 
@@ -146,7 +155,8 @@ def find_state(survey: Survey, geometry: Geometry, window_ratio: float, cut_ns: 
         return table.reshape(len(table), -1, geometry.n)
 
     hot = find_hot(survey.occupancy.reshape(-1, geometry.n), geometry) & search
-    given = by_subunit(declared_by_period(declared, survey, geometry)) * ~hot
+    declared_by_period = _by_period(declared, survey, geometry)
+    given = by_subunit(declared_by_period) * ~hot
     hits, exposure = (by_subunit(survey.channels.dense(name)) for name in ("hits", "exposure"))
     hits *= given > 0
     exposure *= given / EXPOSURE_UNIT
@@ -160,16 +170,17 @@ def find_state(survey: Survey, geometry: Geometry, window_ratio: float, cut_ns: 
         total = _without_noise(total, noise, exposed, window_ratio)
 
     if search:
-        in_periods = by_subunit(declared_by_period(np.isfinite(declared), survey, geometry))
+        in_periods = by_subunit(_by_period(np.isfinite(declared), survey, geometry))
         is_declared = (in_periods * (given > 0)).sum(axis=0) > 0.9 * (given > 0).sum(axis=0)
         is_still = ~has_moving_light(hits, exposure, geometry)[:, None]
-        steady, chance = _steady(total, raw, exposed, is_declared, is_still, shared, geometry), None
+        seen = _Seen(total, None if np.array_equal(total, raw) else raw, is_declared, is_still, shared)
+        steady, chance = _steady(seen, exposed, geometry), None
         for _ in range(_ROUNDS):
             if (better := find_outages(hits, exposure * (steady.rate * is_still).astype(np.float32), chance)) is None:
                 break
             better[:, ~is_still[:, 0]] = 1
             chance, exposed = better, _exposed(hits, exposure, better, steady.rate)
-            steady = _steady(total, raw, exposed, is_declared, is_still, shared, geometry)
+            steady = _steady(seen, exposed, geometry)
         if chance is not None:
             live = np.where(chance < 1 - SURE, np.float32(0), np.where(chance > SURE, np.float32(1), chance))
         if (silent := silent_subunits(hits, geometry)).any():
@@ -180,6 +191,7 @@ def find_state(survey: Survey, geometry: Geometry, window_ratio: float, cut_ns: 
     masked, found = by_subunit(declared == 0).all(axis=0), steady.efficiencies
     return State(
         declared,
+        declared_by_period,
         (steady.dead & ~masked & ~hot).reshape(shape),
         hot.reshape(shape),
         found.value.reshape(shape),
