@@ -124,20 +124,11 @@ class Session:
         if not workflow.local_exec:
             _check_cluster(workflow, plan)
             configuration.pass_overrides_in_a_file(workflow.config_settings)
-        else:
-            _lift_job_rate(workflow.scheduling_settings)
         if workflow.execution_settings.lock:
             leave_note(self._note, staleness.makers)
             atexit.register(self._note.absolute().unlink, missing_ok=True)
         plan.save_batches()
         atexit.register(Ending(plan, staleness).finish, self._needed)
-
-
-def _lift_job_rate(settings: Any) -> None:
-    """The default limit on jobs a second guards a cluster's queue. Here it would only add a second to every run."""
-    limit = settings.max_jobs_per_timespan
-    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
-        settings.max_jobs_per_timespan = None
 
 
 def _check_cluster(workflow: Any, plan: Plan) -> None:
