@@ -13,11 +13,16 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
+from unittest.mock import patch
 
 import uproot
-from kinds import KINDS
+from kinds import KINDS, csv, parquet
 from samples import COLUMNS, UNITS, write_file
+from steps import ns_a_hit
+
+from cornerclip.cli.workflow.job import prepare_environment
 
 HERE = Path(__file__).resolve().parent
 
@@ -26,8 +31,16 @@ def show(label, text):
     print(f"{label:<54}{text}", flush=True)
 
 
-def median_of(times):
-    return f"{statistics.median(times):6.2f} s ({min(times):.2f} to {max(times):.2f})"
+def median_of(values, unit=" s"):
+    return f"{statistics.median(values):6.2f}{unit} ({min(values):.2f} to {max(values):.2f})"
+
+
+def in_turns(options, runs):
+    """Time two functions, each of which returns its seconds. A shared machine's speed drifts, so they take turns."""
+    rounds = [[run() for run in runs.values()] for _ in range(options.repeats)]
+    for label, times in zip(runs, zip(*rounds, strict=True), strict=True):
+        show(label, median_of(times))
+    show("  ratio", median_of([first / second for first, second in rounds], "  "))
 
 
 def make_files(options, layout, hits, count):
@@ -114,19 +127,30 @@ def from_nothing(options, label, paths, repeats=1, cores=None):
 
 
 def peer(options):
-    paths = make_files(options, "jagged", options.hits, 4)
-    runs, ours = [], []
-    for _ in range(options.repeats):  # in turns, since a shared machine's speed drifts
+    paths, runs = make_files(options, "jagged", options.hits, 4), []
+    workflow = Workflow(options, paths)
+
+    def theirs():
         runs.append(rdataframe(options, paths))
-        workflow = Workflow(options, paths)
-        ours.append(workflow.time())
-        if workflow.topology != runs[0]["counts"]:
-            sys.exit(f"The counts differ: {workflow.topology} against RDataFrame's {runs[0]['counts']}.")
-    show(f"RDataFrame {runs[0]['version']}, jagged, the loop alone", median_of([run["seconds"] for run in runs]))
-    show("  with ROOT's start-up and compilation", median_of([run["whole"] for run in runs]))
-    show("cornerclip summary, jagged, in turns with it", median_of(ours))
+        return runs[-1]["whole"]
+
+    in_turns(options, {"cornerclip summary": lambda: Workflow(options, paths).time(), "RDataFrame": theirs})
+    show(f"the loop of RDataFrame {runs[0]['version']} alone", median_of([run["seconds"] for run in runs]))
     print(f"    {workflow.counts['hits']:,} hits; {workflow.rules()}", flush=True)
+    if workflow.topology != runs[0]["counts"]:
+        sys.exit(f"The counts differ: {workflow.topology} against RDataFrame's {runs[0]['counts']}.")
     return runs
+
+
+def steps(options):
+    path = make_files(options, "jagged", options.hits, 4)[0]
+    with patch.dict(os.environ), ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        prepare_environment()  # the allocator's settings, which only a new process takes up
+        runs = [pool.submit(ns_a_hit, path, options.folder).result() for _ in range(options.repeats)]
+        alone = [pool.submit(read_alone, [path], 1).result() for _ in runs]
+    for step in runs[0]:
+        show(step, median_of([run[step] for run in runs], " ns"))
+    show("uproot alone", median_of([4e9 * seconds / options.hits for seconds in alone], " ns"))
 
 
 def compare(options):
@@ -156,8 +180,7 @@ def scale(options):
 
 def cores(options):
     paths = make_files(options, "jagged", options.hits, 4)
-    for count in (1, options.cores):
-        from_nothing(options, f"--cores {count}", paths, options.repeats, cores=count)
+    in_turns(options, {f"--cores {n}": lambda n=n: Workflow(options, paths).time(cores=n) for n in (1, options.cores)})
 
 
 def kind_config(options, kind, hits):
@@ -174,6 +197,11 @@ def kinds(options):
             workflow = Workflow(options, **kind_config(options, kind, size))
             show(f"{kind.__name__}, {size:,} hits", f"{workflow.time():6.2f} s")
             print(f"    {workflow.rules()}", flush=True)
+
+
+def text(options):
+    configs = {kind.__name__: kind_config(options, kind, KINDS[kind]) for kind in (csv, parquet)}
+    in_turns(options, {name: lambda own=own: Workflow(options, **own).time() for name, own in configs.items()})
 
 
 def many(options):
@@ -195,7 +223,7 @@ def simulation(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (peer, compare, cores, scale, kinds, many, simulation)}
+    parts = {part.__name__: part for part in (peer, compare, steps, cores, scale, kinds, text, many, simulation)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
     parser.add_argument("--hits", type=lambda text: int(float(text)), default=50_000_000)

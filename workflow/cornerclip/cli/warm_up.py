@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from cornerclip.analysis.counts.first_hits import Lists, Windows, healthy
+from cornerclip.analysis.counts.first_hits import Channels, Lists, Windows
 from cornerclip.analysis.particles.segments import count_segments
 from cornerclip.api import measure
 from cornerclip.common.compiled import read_only
@@ -35,7 +35,8 @@ def _analysis() -> None:
     measure(event=["a", "a"], channel=[0, 1], time_ns=[0.0, 1.0], zenith_deg=angles, azimuth_deg=angles)
     none = np.empty(0, np.int32)
     lists = Lists(*read_only(none, none, none, none, none.astype(np.int16), none * 1.0, none, none.astype(np.int16)))
-    count_segments(lists, healthy(1, 2), np.ones((1, 1, 2), dtype=bool), Windows.of(None, None))
+    ones = np.ones((1, 1, 2), dtype=np.float32)
+    count_segments(lists, Channels(ones, ones, ones, ones[0]), ones > 0, Windows.of(None, None))
 
 
 def warm_up() -> None:

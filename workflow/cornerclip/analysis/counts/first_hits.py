@@ -70,11 +70,6 @@ def lists_of(hits: HitLists, module: np.ndarray, period: np.ndarray, declared_ra
     return Lists(*read_only(module, period, declared_range, hits.n_hits, hits.segment, hits.time_ns, *masks))
 
 
-def healthy(modules: int, segments: int) -> Channels:
-    ones = np.ones((1, modules, segments), dtype=np.float32)
-    return Channels(ones, np.zeros_like(ones), np.full_like(ones, np.nan), ones[0])
-
-
 @inlined
 def span_at(lists: Lists, start: int, end: int, n: int) -> Span:
     """Of the sub-unit whose hits begin at ``start``, in a list that has them up to ``end``."""
