@@ -4,7 +4,6 @@ channels:
   - nodefaults
 dependencies:
   - python >=3.11,<3.14
-  - awkward >=2.10
   - h5py >=3.11
   - hdf5plugin >=5
   - jinja2 >=3.1
@@ -16,11 +15,12 @@ dependencies:
   - pydantic >=2.11
   - pyyaml >=6
   - scipy >=1.14
-  - uproot >=5.7.6
   - zstandard >=0.23
   - pip
-  - pip:
+  - pip:  # not on conda-forge, or not always in so new a version
+      - awkward >=2.10
       - correctionlib >=2.7
       - corsikaio >=0.6
       - snakemake >=9.27,<10
+      - uproot >=5.7.6
       - uproot-custom >=2.5.1,<3
