@@ -21,8 +21,8 @@ set-resources:
   estimates: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 600}
   count_particles: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 900}
   lateral: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 900}
-  validate_bias: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 900}
-  validate_sums: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 900}
-  validate_pulls: {htcondor_request_mem_mb: 800, allowed_execute_duration: 900}
-  validate_counts: {htcondor_request_mem_mb: 1200, allowed_execute_duration: 900}
-  validation: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 600}
+  validate_bias: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 900}
+  validate_sums: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 900}
+  validate_pulls: {htcondor_request_mem_mb: 800, allowed_execute_duration: 1800}
+  validate_counts: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 900}
+  validation: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 600}

@@ -19,8 +19,8 @@ set-resources:
   estimates: {mem_mb: 1000, runtime: 10}
   count_particles: {mem_mb: 1000, runtime: 15}
   lateral: {mem_mb: 1000, runtime: 15}
-  validate_bias: {mem_mb: 1000, runtime: 15}
-  validate_sums: {mem_mb: 1000, runtime: 15}
-  validate_pulls: {mem_mb: 800, runtime: 15}
-  validate_counts: {mem_mb: 1200, runtime: 15}
-  validation: {mem_mb: 1000, runtime: 10}
+  validate_bias: {mem_mb: 1500, runtime: 15}
+  validate_sums: {mem_mb: 1500, runtime: 15}
+  validate_pulls: {mem_mb: 800, runtime: 30}
+  validate_counts: {mem_mb: 1500, runtime: 15}
+  validation: {mem_mb: 1500, runtime: 10}
