@@ -149,7 +149,8 @@ def test_touch_passes_no_changed_setting_off_as_current(project):
 def test_a_folder_of_release_1_carries_on(tmp_path):
     """The archive holds a run of the targets `summary` and `particle_counts`, with its pickles and .snakemake."""
     with tarfile.open(Path(__file__).with_name("release1.tar.xz")) as archive:
-        archive.extractall(tmp_path, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
+        archive.extractall(tmp_path)
     project = Project(tmp_path, read_yaml(tmp_path / "config.yaml"))
     old, correction = project.summary, (project.output / "correction.json").read_text()
     project.run("summary")
