@@ -99,8 +99,9 @@ def test_every_shell_block_of_the_manual_in_a_fresh_clone(tmp_path):
     subprocess.run([sys.executable, "-c", blocks(walk, "python")[0]], cwd=clone, check=True)
     for page in dict.fromkeys([walk, *PAGES]):
         for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
-            command = line.partition("#")[0].replace("/tmp/", f"{tmp_path}/")
+            command = line.partition("#")[0]
             more = [words for part, words in SHORTER.items() if part in command and "install" not in command]
+            command = command.replace("/tmp/", f"{tmp_path}/")
             run(" ".join([command, *more]), tmp_path if "cornerclip init" in command else clone)
             if "inspect" in command:
                 complete_config(clone / "mine.yaml")

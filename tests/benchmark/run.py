@@ -232,6 +232,8 @@ def main():
     parser.add_argument("--folder", type=lambda text: Path(text).resolve(), default="results/benchmark")
     parser.add_argument("--root-python", default=sys.executable, help="a Python that can import ROOT")
     options = parser.parse_args()
+    if unknown := [name for name in options.parts if name not in parts]:
+        parser.error(f"no part is named {unknown[0]}; choose from {', '.join(parts)}")
     for name in options.parts or list(parts)[1:]:  # compare includes peer
         parts[name](options)
 
