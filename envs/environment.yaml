@@ -13,6 +13,7 @@ dependencies:
   - numpy >=2.1
   - pyarrow >=18
   - pydantic >=2.11
+  - python-xxhash >=3.4
   - pyyaml >=6
   - scipy >=1.14
   - zstandard >=0.23

@@ -1,17 +1,22 @@
 """Count the sub-units of one batch, and histogram what does not depend on a cut."""
 
+import shutil
+
 from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.pipeline.head_start import HeadStart
 from cornerclip.storage import cache
+from cornerclip.storage.atomic import staged
 
 
 def main(job: Job) -> None:
-    settings, head_start = job.params.settings, HeadStart(job.input.hits)
-    if (early := head_start.path(settings)).exists():
-        early.replace(job.output[0]).touch()
+    settings = job.params.settings
+    early = HeadStart(job.run_folder, job.wildcards.batch).path(settings)
+    if early.exists():
+        with staged(job.output[0]) as partial:
+            shutil.copyfile(early, partial)
+        early.unlink()
         job.log("counted while the files were read")
         return
-    head_start.discard()
     # Only now, since Numba takes a second to start.
     from cornerclip.config.detector import Detector
     from cornerclip.pipeline.counts import survey_batch

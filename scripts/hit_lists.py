@@ -12,11 +12,22 @@ from cornerclip.storage import cache
 def main(job: Job) -> None:
     settings, files = job.params.settings, job.params.files
     source, detector = Input(files=files, **settings["source"]), Detector(**settings["detector"])
-    silent, head_start, survey = job.params.silent_modules, HeadStart(job.output[0]), None
-    head_start.discard()
+    head_start = HeadStart(job.run_folder, job.wildcards.batch)
+    survey = None
     if counting := head_start.settings():
         survey = RunningSurvey(Detector(**counting["detector"]), counting["signal_window_ns"], tuple(files))
-    for file in write_hit_lists(job.output[0], files, source, detector, job.threads, job.progress, silent, survey):
+    records = write_hit_lists(
+        job.output[0],
+        files,
+        source,
+        detector,
+        job.threads,
+        job.progress,
+        silent_modules=job.params.silent_modules,
+        survey=survey,
+        watch=job.watch,
+    )
+    for file in records:
         job.log(f"{file.path}: {file.skipped or file.empty or dict(+file.flow)}")
     if counting and survey and (total := survey.total()):
         cache.save(head_start.path(counting), total)

@@ -174,3 +174,15 @@ def test_the_mean_size_of_wide_clusters(outside, voltage, size):
     assert found["mean"]["value"] == approx(size, rel=0.1)
     assert sum(p["size"] * p["value"] for p in found["probabilities"]) == approx(size, rel=0.1)
     assert "wide_clusters" in codes(summary)
+
+
+def test_a_flipped_bit_in_an_rntuple(outside):
+    columns = {"event": "event", "channel": "strip", "time": "time"}
+    assert stored_lists(config_for(outside / "cases/rntuple_checksum/good.root", columns))[1]["rows_read"] == 6039
+    with pytest.raises(CornerclipError, match="does not match its checksum"):
+        stored_lists(config_for(outside / "cases/rntuple_checksum/flipped.root", columns))
+
+
+def test_a_missing_source_of_a_virtual_data_set(outside):
+    with pytest.raises(CornerclipError, match=r"part1\.h5, which is missing"):
+        analyse(config_of(outside, "cases/missing_source"))

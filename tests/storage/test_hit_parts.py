@@ -1,6 +1,8 @@
 """Stored hit lists come back as they went in, whatever narrow types their parts have."""
 
+import shutil
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from hypothesis import strategies as st
 from cornerclip import CornerclipError, read_hit_lists
 from cornerclip.common.hits import HitLists
 from cornerclip.reading.ledger import FileRecord
+from cornerclip.storage import cache
 from cornerclip.storage.hitlists import HitListWriter, hit_parts
 from cornerclip.storage.manifest import Manifest, write_manifest
 
@@ -60,3 +63,49 @@ def test_a_part_that_is_cut_short_is_named(tmp_path, size):
     part.write_bytes(part.read_bytes()[:size])
     with pytest.raises(CornerclipError, match=r"part000.hits.arrow: is damaged .* Delete its folder"):
         read_hit_lists(tmp_path)
+
+
+@given(st.sampled_from(["hits", "modules"]), st.floats(0, 1, exclude_max=True), st.integers(1, 255))
+def test_any_changed_byte_is_named(tmp_path_factory, table, share, change):
+    store(folder := tmp_path_factory.mktemp("hits"), [[(1, 0, 0.0, [(3, 0.5)])]])
+    part = folder / f"part000.{table}.arrow"
+    content = bytearray(part.read_bytes())
+    content[int(share * len(content))] ^= change
+    part.write_bytes(content)
+    with pytest.raises(CornerclipError, match=rf"{part.name}: is damaged \(it does not match its checksum"):
+        read_hit_lists(folder)
+
+
+def test_without_checksums_parts_that_do_not_belong_together_are_named(tmp_path):
+    old = shutil.copytree(Path(__file__).with_name("version3") / "hits", tmp_path / "old")
+    store(tmp_path, [[(1, 0, 0.0, [(3, 0.5)])]])
+    shutil.copy(tmp_path / "part000.hits.arrow", old)
+    with pytest.raises(CornerclipError, match="its lists do not add up"):
+        read_hit_lists(old)
+
+
+@pytest.mark.parametrize("text", [None, "", "{}", '{"format_version": 4, "files": [], "parts": ["part000"]}'])
+def test_a_lost_or_damaged_manifest_is_named(tmp_path, text):
+    store(tmp_path, [[(1, 0, 0.0, [(3, 0.5)])]])
+    (tmp_path / "manifest.json").unlink()
+    if text is not None:
+        (tmp_path / "manifest.json").write_text(text)
+    with pytest.raises(CornerclipError, match=r"manifest\.json: is damaged"):
+        read_hit_lists(tmp_path)
+
+
+def test_another_programs_manifest_is_passed_over(tmp_path):
+    store(tmp_path, [[(1, 0, 0.0, [(3, 0.5)])]])
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine" / "manifest.json").write_text('{"run": 7}')
+    assert read_hit_lists(tmp_path).segment.tolist() == [[3]]
+
+
+@pytest.mark.parametrize("damage", [lambda content: b"", lambda content: content.replace(bytes(64), b"\1" * 64, 1)])
+def test_a_damaged_intermediate_result_is_named(tmp_path, damage):
+    path = tmp_path / "sums.pickle"
+    cache.save(path, np.zeros(100))
+    assert cache.load(path).tolist() == [0] * 100
+    path.write_bytes(damage(path.read_bytes()))
+    with pytest.raises(CornerclipError, match=r"sums\.pickle: is damaged"):
+        cache.load(path)

@@ -25,7 +25,7 @@ def test_hit_lists():
     assert (hits["b"]["zenith_deg"], hits["b"]["dphi_deg"]) == (40, 80)
 
 
-@pytest.mark.parametrize("version", ["version2", "version3"])
+@pytest.mark.parametrize("version", ["version2", "version3", "version4"])
 def test_hit_lists_of_later_versions(version):
     (row,) = read_hit_lists(VERSION_1.with_name(version) / "hits").tolist()
     expected = {"file": "hits.csv", "event": 1, "segment": [3, 4], "time_ns": [10.1, 11], "dphi_deg": 20}
@@ -38,9 +38,10 @@ def test_the_correction():
     assert p_cc == approx(p_cc_model(48, 60, 0.243, -0.202, 0.0168), abs=1e-3)
 
 
-def test_hit_lists_of_a_later_version_are_refused(tmp_path):
+@pytest.mark.parametrize("version", [5, 0])
+def test_hit_lists_of_an_unknown_version_are_refused(tmp_path, version):
     manifest = shutil.copytree(VERSION_1, tmp_path / "hits") / "manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 4}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": version}))
     with pytest.raises(CornerclipError, match="Upgrade cornerclip"):
         read_hit_lists(tmp_path)
 

@@ -1,9 +1,6 @@
 """Where clusters differ from a laptop. Real schedulers are tried by the programs in tests/cluster."""
 
-import errno
-import fcntl
 import os
-import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -17,26 +14,6 @@ from cornerclip.cli.workflow.configuration import own_config, pass_overrides_in_
 from cornerclip.cli.workflow.session import open_session
 from cornerclip.storage.lock import Lock
 from harness import ROOT, Project
-
-
-@pytest.fixture
-def no_flock(monkeypatch):
-    def flock(*_):
-        raise OSError(errno.ENOSYS, "Function not implemented")
-
-    monkeypatch.setattr(fcntl, "flock", flock)
-
-
-def test_without_flock_runs_exclude_each_other_and_a_dead_one_does_not(tmp_path, no_flock):
-    first, second = Lock(tmp_path / "lock"), Lock(tmp_path / "lock")
-    assert (first.acquire(), second.acquire()) == (True, False)
-    first.release()
-    assert second.acquire()
-    ended = int(subprocess.check_output(["sh", "-c", "echo $$"]))
-    first.owner_file.write_text(f"elsewhere {ended}")
-    assert not first.acquire()
-    first.owner_file.write_text(f"{socket.gethostname()} {ended}")
-    assert first.acquire()
 
 
 def test_a_second_run_on_one_folder_is_refused(tmp_path):

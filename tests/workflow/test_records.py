@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 
 from cornerclip.pipeline.staleness import Recipe, Staleness, Step
 from cornerclip.storage import provenance
-from cornerclip.storage.provenance import Provenance, file_status
+from cornerclip.storage.provenance import Provenance
+from cornerclip.storage.signatures import file_status
 
 CHOICE = st.integers(0, 2)
 EDITS = st.tuples(

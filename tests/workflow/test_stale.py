@@ -1,10 +1,8 @@
 """Whatever happens to the config, the files and the folders, a run gives the results of a clean one."""
 
-import json
 import os
 import random
 import shutil
-import tarfile
 import time
 from contextlib import chdir
 from pathlib import Path
@@ -13,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from cornerclip import read_hit_lists
-from cornerclip.config.loading import merged, read_yaml
+from cornerclip.config.loading import merged
 from harness import COLUMNS, DIRECTIONS, Project, analyse, config_for, numbers, toy_rows, write_tree
 
 pytestmark = pytest.mark.xdist_group("stale")
@@ -140,23 +138,25 @@ def test_an_added_file_leaves_the_old_batch_and_sets_old_counts_aside(project):
     assert (project.output / "tables" / "mine.csv").exists()
 
 
+def test_a_dry_run_foretells_just_the_moves_of_the_real_run(project):
+    def foretold(*flags):
+        lines = project.run("summary", "--dry-run", *flags).splitlines()
+        return {line.split()[2] for line in lines if line.startswith("would move")}
+
+    (project.output / "tables" / "dt.csv").write_text("my notes")
+    assert foretold() == {"out/tables/dt.csv"}  # it is made as it was, so what follows from it stays current
+    change_cut(project, random.Random(1))
+    moves = foretold("--until", "plateau")
+    assert "did not finish" not in project.run("summary", "--until", "plateau")
+    outdated = project.output / "outdated"
+    assert moves == {f"out/{path.relative_to(outdated)}" for path in outdated.rglob("*") if path.is_file()}
+    assert "out/summary.json" in moves
+
+
 def test_touch_passes_no_changed_setting_off_as_current(project):
     change_cut(project, random.Random(1))
     assert "Traceback" not in project.run(*TARGETS, "--touch")
     assert project.pending("summary").keys() == {"plateau", "grid", "fits", "estimates"}
-
-
-def test_a_folder_of_release_1_carries_on(tmp_path):
-    """The archive holds a run of the targets `summary` and `particle_counts`, with its pickles and .snakemake."""
-    with tarfile.open(Path(__file__).with_name("release1.tar.xz")) as archive:
-        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
-        archive.extractall(tmp_path)
-    project = Project(tmp_path, read_yaml(tmp_path / "config.yaml"))
-    old, correction = project.summary, (project.output / "correction.json").read_text()
-    project.run("summary")
-    assert project.summary["p_cc"]["value"] == old["p_cc"]["value"]
-    assert (project.output / "outdated" / "correction.json").read_text() == correction
-    assert json.loads((project.output / "provenance" / "summary.json.json").read_text())["rule"] == "estimates"
 
 
 def test_a_replaced_correction(project):

@@ -21,7 +21,7 @@ from cornerclip.reading.streams import Setup
 from cornerclip.reading.wiring import Wiring
 from cornerclip.storage.hit_tables import to_tables
 from cornerclip.storage.hitlists import hit_parts
-from cornerclip.storage.manifest import NAME, file_records, read_manifest
+from cornerclip.storage.manifest import batch_folders, file_records, read_manifest
 
 
 def _awkward(name: str, values: Any) -> Any:
@@ -106,11 +106,12 @@ def read_hit_lists(folder: str | Path) -> Any:
 
     The fields are ``file``, ``event``, ``module``, the lists ``segment`` and ``time_ns``, and what else was stored.
     """
-    manifests = [path for path in sorted(Path(folder).rglob(NAME)) if not path.parent.name.endswith(".partial")]
-    parts, left_out = [], copies(file_records(manifest.parent for manifest in manifests))
-    for manifest in manifests:
-        files = pa.array([file.path for file in read_manifest(manifest.parent).files])
-        for load in hit_parts(manifest.parent, with_ids=True, left_out=left_out):
+    batches = batch_folders(folder)
+    left_out = copies(file_records(batches))
+    parts = []
+    for batch in batches:
+        files = pa.array([file.path for file in read_manifest(batch).files])
+        for load in hit_parts(batch, with_ids=True, left_out=left_out):
             hits = load()
             lists, flat = to_tables(replace(hits, dphi_deg=abs(hits.dphi_deg)))
             fields = {name: lists[name].combine_chunks() for name in lists.column_names if name != "n_hits"}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 
 ERROR_MARK = "cornerclip error: "
 
@@ -12,6 +13,15 @@ class CornerclipError(ValueError):
 
 class UnreadableFile(CornerclipError):
     """A fault confined to one file, which ``input.on_bad_file: skip`` may leave out."""
+
+
+class DamagedFile(CornerclipError):
+    """A file that a run has stored is no longer as it was written."""
+
+    def __init__(self, path: Path, cause: object) -> None:
+        super().__init__(f"{path}: is damaged ({cause}). Delete its folder and run the workflow again.")
+        self.path = path
+        self.cause = str(cause)
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:

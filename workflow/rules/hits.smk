@@ -29,6 +29,7 @@ rule hit_lists:
     params:
         files=lambda wildcards: list(plan.batches[wildcards.batch].files),
         settings=lambda _: plan.settings("source", "detector", without=NOT_READ),
+        hdf5_search_paths=lambda _: plan.hdf5_search_paths,
         silent_modules=plan.config.counting.silent_modules and not plan.shards,  # those list their own
     script:
         "../../scripts/hit_lists.py"

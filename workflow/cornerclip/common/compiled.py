@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 
+from cornerclip.common.kernel_cache import guard
 from cornerclip.common.scratch import is_writable, user_cache
 from cornerclip.common.sources import PACKAGE, source_digest
 
@@ -37,6 +38,7 @@ def kernel(function: F) -> F:
     folder = root / source_digest(Path(inspect.getfile(function))) if root else None
     if not folder or not is_writable(folder):
         return numba.njit(**_OPTIONS)(function)
+    guard(folder)
     users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)

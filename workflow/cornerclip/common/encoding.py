@@ -6,8 +6,9 @@ import lzma
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
+from cornerclip.common.xz import xz_pieces
 from cornerclip.errors import UnreadableFile
 
 _MARKS = (
@@ -31,12 +32,15 @@ def compression_of(head: bytes) -> str | None:
     return next((name for magic, name in _COMPRESSIONS.items() if head.startswith(magic)), None)
 
 
-def _unpacked(stream: io.BufferedReader, compression: str | None) -> Any:
-    if compression in (None, "xz"):
-        return lzma.LZMAFile(stream) if compression else stream
-    import pyarrow as pa
+def _pieces(stream: io.BufferedReader, size: int) -> Iterator[bytes]:
+    compression = compression_of(stream.peek(8))
+    if compression == "xz":
+        return xz_pieces(stream, size)
+    if compression:
+        import pyarrow as pa
 
-    return pa.CompressedInputStream(stream, compression)
+        stream = pa.CompressedInputStream(stream, compression)
+    return iter(lambda: stream.read(size), b"")
 
 
 def unpacked_pieces(path: Path, size: int) -> Iterator[bytes]:
@@ -47,9 +51,7 @@ def unpacked_pieces(path: Path, size: int) -> Iterator[bytes]:
         raise UnreadableFile(f"{path}: {error.strerror}. Check the path; it starts at {Path.cwd()}.") from None
     with stream:
         try:
-            content = _unpacked(stream, compression_of(stream.peek(8)))
-            while piece := content.read(size):
-                yield piece
+            yield from _pieces(stream, size)
         except (OSError, EOFError, lzma.LZMAError) as error:
             raise UnreadableFile(f"{path}: is truncated or damaged ({error}). Copy it again.") from None
 

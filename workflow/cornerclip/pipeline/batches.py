@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from cornerclip.config.base import PLACEHOLDER
-from cornerclip.storage.provenance import Signature, file_status
+from cornerclip.storage.signatures import Signature, file_status
 
 BATCH_BYTES = 2**30
 BATCH_FILES = 250
@@ -61,8 +61,9 @@ class Batch:
 
 
 def saved_batches(path: Path) -> list[Batch]:
+    """None are known if the file is missing, or is something else of that name."""
     try:
-        return [Batch(tuple(files)) for files in json.loads(path.read_text())]
+        return [Batch(tuple(map(str, files))) for files in json.loads(path.read_text()) if isinstance(files, list)]
     except (OSError, ValueError, TypeError):
         return []
 

@@ -58,8 +58,12 @@ def write_hit_lists(
     progress: Callable[[str], None] = lambda message: None,
     silent_modules: bool = False,
     survey: RunningSurvey | None = None,
+    watch: Callable[[str], None] = lambda path: None,
 ) -> list[FileRecord]:
-    """With ``silent_modules``, also keep what ``pipeline.silent_modules`` needs."""
+    """With ``silent_modules``, also keep what ``pipeline.silent_modules`` needs.
+
+    ``watch`` is told of each further file that the ``files`` draw on.
+    """
     current = 0
 
     def start(number: int) -> None:
@@ -73,7 +77,8 @@ def write_hit_lists(
     with staged(folder) as partial:
         partial.mkdir()
         sink = _Folder(partial, survey)
-        setup = Setup(source, Wiring(detector), threads, silent_modules, report, survey.look if survey else None)
+        look = survey.look if survey else None
+        setup = Setup(source, Wiring(detector), threads, silent_modules, report, look, watch)
         records = Reader(setup, sink, partial).read(files, start)
         sink.hits.close()
         sink.roster.close()

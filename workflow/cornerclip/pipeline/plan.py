@@ -13,10 +13,8 @@ from cornerclip.common.discovery import HIT_SUFFIXES, find_files
 from cornerclip.config.schema import Config
 from cornerclip.errors import CornerclipError
 from cornerclip.pipeline.batches import Batch, assign, saved_batches
-from cornerclip.pipeline.head_start import leave_settings
 from cornerclip.publishing.figures.catalogue import figures_for, tables_for
 from cornerclip.simulation.shards import Shard, shards
-from cornerclip.storage.atomic import write_text
 
 _SHARDS_PER_BATCH = 12
 
@@ -32,14 +30,16 @@ class Plan:
         self.shards: dict[str, Shard] = (
             {shard.name: shard for shard in shards(config.simulation)} if config.simulation else {}
         )
-        self._batch_file = Path(self.path("cache", "batches.json"))
+        self.batch_file = self.path("cache", "batches.json")
+        self.passed_over: list[str] = []
+        """What may be a folder of input files, with the reason why it cannot be opened."""
         if config.simulation:
             files = [self.path("simulated", f"{name}.root") for name in self.shards]
             batches = [
                 Batch(tuple(files[i : i + _SHARDS_PER_BATCH]), True) for i in range(0, len(files), _SHARDS_PER_BATCH)
             ]
         else:
-            earlier = saved_batches(self._batch_file)
+            earlier = saved_batches(Path(self.batch_file))
             # A job that reads the Snakefile again keeps the batches as submitted, whatever files have come since.
             batches = earlier if inside_job and earlier else self._batches_of(self._input_files(), earlier)
         if not batches:
@@ -50,7 +50,6 @@ class Plan:
         self.figures = figures_for(config)
         if not inside_job:
             self._check_small_inputs()
-            self._check_data_is_elsewhere()
 
     def _is_to_come(self, path: str) -> bool:
         return self._files_may_come and not glob.has_magic(path) and not os.path.lexists(Path(path).expanduser())
@@ -60,7 +59,8 @@ class Plan:
         to_come = {str(Path(name).expanduser()) for name in patterns if self._is_to_come(name)}
         present = [name for name in patterns if not self._is_to_come(name)]
         suffixes = None if self.reader_files else HIT_SUFFIXES
-        found = find_files(present, "input.files", suffixes, [*self.detector_files, *self.reader_files], self.output)
+        no_hit_files = [*self.detector_files, *self.reader_files]
+        found = find_files(present, "input.files", suffixes, no_hit_files, self.output, self.passed_over.append)
         return sorted([*to_come, *found])
 
     def _batches_of(self, files: list[str], earlier: list[Batch]) -> list[Batch]:
@@ -68,11 +68,16 @@ class Plan:
             return [Batch(tuple(files))]  # one job must see all parts of an event
         return assign(files, earlier)
 
-    def save_batches(self) -> None:
-        text = json.dumps([batch.files for batch in self.batches.values()])
-        if not self._batch_file.exists() or self._batch_file.read_bytes() != text.encode():
-            write_text(self._batch_file, text)
-        leave_settings(self.path("cache"), self.counts_settings)
+    @property
+    def batches_as_text(self) -> str:
+        """What ``batch_file`` must hold for the next run, and for jobs on a cluster."""
+        return json.dumps([batch.files for batch in self.batches.values()])
+
+    @property
+    def hdf5_search_paths(self) -> dict[str, str]:
+        """The environment variables that decide which files an HDF5 file's links lead to."""
+        names = ("HDF5_EXT_PREFIX", "HDF5_VDS_PREFIX", "HDF5_EXTFILE_PREFIX")
+        return {name: os.environ[name] for name in names if os.environ.get(name)}
 
     @property
     def counts_settings(self) -> dict[str, Any]:
@@ -127,15 +132,6 @@ class Plan:
                     f"counting.correction: {config.counting.correction} depends on the direction, and input.columns "
                     "gives none. Add zenith and azimuth, or axis."
                 )
-
-    def _check_data_is_elsewhere(self) -> None:
-        hit_lists = Path(self.path("hits")).resolve()
-        for batch in self.batches.values():
-            for path in batch.files:
-                if "hits" in path and hit_lists in Path(path).resolve().parents:
-                    raise CornerclipError(
-                        f"{path}: lies in the folder that this run writes its hit lists to. Change output."
-                    )
 
     def path(self, *parts: str) -> str:
         return str(Path(self.output, *parts))

@@ -1,7 +1,7 @@
 """Whether a job's outputs are what it would make now, judged from the records in the output folder alone."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ class Step:
     name: str
     outputs: list[str]
     recipe: Callable[[], Recipe]
+    logs: list[str] = field(default_factory=list)
 
 
 def _changed_keys(old: Any, new: Any, key: str = "") -> Iterator[str]:
@@ -53,9 +54,14 @@ class Staleness:
             self._reasons[step] = self._judge(step)
         return self._reasons[step]
 
+    def stale_inputs(self, step: Step) -> dict[str, str]:
+        """Those that other jobs must make anew first, each with the mark of the job that made the stale one."""
+        paths = [path for path in step.recipe().inputs if path in self.makers and self.reason(self.makers[path])]
+        return {path: self._provenance.maker(path) for path in paths}
+
     def _judge(self, step: Step) -> str | None:
         provenance = self._provenance
-        if not all(Path(path).exists() for path in step.outputs):
+        if not all(Path(path).exists() or provenance.read(path) for path in step.outputs):
             return MISSING
         recipe = step.recipe()
         if any(path in self.makers and self.reason(self.makers[path]) for path in recipe.inputs):
@@ -63,16 +69,18 @@ class Staleness:
         inputs = {provenance.key(path): path for path in recipe.inputs}
         for output in step.outputs:
             if not (record := provenance.read(output)):
-                return f"{output} was altered, or has no record of what it was made from"
+                return f"{output} was altered or damaged, or has no record of what it was made from"
             if keys := list(_changed_keys(record.settings, recipe.settings)):
                 return f"{listing(keys, 3)} changed"
             if record.code != recipe.code:
                 return "its code changed"
             if record.inputs.keys() != inputs.keys():
                 return "its list of input files changed"
-            for key, path in inputs.items():
-                if not provenance.is_unchanged(path, record.inputs[key], self._accept_dates):
+            recorded = {path: record.inputs[key] for key, path in inputs.items()} | record.linked
+            for path, signature in recorded.items():
+                if not provenance.is_unchanged(path, signature, self._accept_dates):
                     return f"{path} changed"
             if self._accept_dates:
-                provenance.write(output, replace(record, inputs=provenance.signatures(recipe.inputs)))
+                linked = {path: provenance.linked_signature(path) for path in record.linked}
+                provenance.write(output, replace(record, inputs=provenance.signatures(recipe.inputs), linked=linked))
         return None

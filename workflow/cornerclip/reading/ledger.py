@@ -1,5 +1,6 @@
 """The account of what became of every row read, and the warnings that follow from it."""
 
+import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -74,6 +75,8 @@ class FileRecord:
     copy_of: str | None = None
     """The file with the same hits, which counts in its place."""
     sketch: Sketch | None = None
+    draws_on: list[str] = field(default_factory=list)
+    """The files that hold its values, if it only links to them."""
 
 
 class Originals:
@@ -152,6 +155,16 @@ def _parts_of_the_same_events(files: Sequence[FileRecord]) -> tuple[str, str] | 
     return None
 
 
+def _read_twice(files: Sequence[FileRecord]) -> list[str]:
+    """Inputs that gave hits, and that another such input draws on. Each is named with that other one."""
+    with_hits = [file for file in files if file.flow["hits"]]
+    linked_from = {os.path.realpath(other): file.path for file in with_hits for other in file.draws_on}
+    if not linked_from:
+        return []
+    pairs = [(file.path, linked_from.get(os.path.realpath(file.path), file.path)) for file in with_hits]
+    return [f"{path} through {master}" for path, master in pairs if path != master]
+
+
 def input_notices(files: Sequence[FileRecord]) -> list[Notice]:
     flow = total_flow(files)
     notices = [Notice(code, text.format(flow[key])) for key, (code, text) in _ODDITIES.items() if flow[key]]
@@ -161,6 +174,12 @@ def input_notices(files: Sequence[FileRecord]) -> list[Notice]:
     if copied := [f"{file.path} of {file.copy_of}" for file in files if file.copy_of]:
         message = f"Some files are copies, with the same hits: {listing(copied, 4)}. Each counts once."
         notices.append(Notice("duplicate_files", f"{message} Leave the copies out of input.files."))
+    if twice := _read_twice(files):
+        message = (
+            f"Some inputs are read a second time, through another that links to them: {listing(twice, 4)}. Their "
+            "hits count twice, so the errors are too small. Give input.files only the file that holds the links."
+        )
+        notices.append(Notice("linked_files", message))
     if pair := _parts_of_the_same_events(files):
         message = (
             "{} and {} seem to hold parts of the same events, as with a file for each board. Pairs of hits that they "

@@ -59,9 +59,17 @@ class Reader:
         return records
 
     def _opened(self, path: str, use: Callable[[Source], FileStreams]) -> FileRecord:
+        linked: set[str] = set()
+
+        def watch(other: str) -> None:
+            self._setup.watch(other)
+            linked.add(other)
+
         try:
-            with closing(open_source(Path(path), self._setup.hints)) as file:
-                return use(file).record(path)
+            with closing(open_source(Path(path), self._setup.hints, watch)) as file:
+                record = use(file).record(path)
+            record.draws_on = sorted(other for other in linked if Path(other).exists())
+            return record
         except NoData as reason:
             return FileRecord(path, empty=str(reason))
         except CornerclipError as error:

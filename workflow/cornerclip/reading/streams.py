@@ -35,6 +35,8 @@ class Setup:
     progress: Callable[[float | None], None] = lambda share: None
     look: Callable[[HitLists], None] | None = None
     """Sees hit lists on the thread that made them, before the sink does."""
+    watch: Callable[[str], None] = lambda path: None
+    """Is told of each file that an input draws on, such as the sources of a virtual HDF5 data set."""
     module_labels: dict[int, str] = field(default_factory=dict)
 
     def assembler(self, file: int = 0) -> Assembler:

@@ -1,15 +1,23 @@
 """Write under a temporary name and rename, so that a kill or a full disk leaves nothing half-written."""
 
-import os
+import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 PARTIAL = ".partial"
+PROCESS_MARK = secrets.token_hex(6)
+"""In the temporary names of this process. It is random, so that no other file has one, nor any other job."""
+
+
+def partial_path(path: Path, mark: str) -> Path:
+    """Beside the final one, since a rename is atomic only within a file system."""
+    return path.with_name(f".{path.name}.{mark}{PARTIAL}")
 
 
 def remove(path: Path) -> None:
+    """A file, a whole folder, or a link without what it leads to."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path)
     else:
@@ -20,13 +28,10 @@ def remove(path: Path) -> None:
 def staged(path: str | Path) -> Iterator[Path]:
     """Yield a path for a file or folder that becomes ``path`` if the block succeeds."""
     final = Path(path)
-    partial = final.with_name(f".{final.name}.{os.getpid()}{PARTIAL}")  # a job may outlive its killed run
+    partial = partial_path(final, PROCESS_MARK)
     final.parent.mkdir(parents=True, exist_ok=True)
-    remove(partial)
     try:
         yield partial
-        if final.is_dir():
-            remove(final)
         partial.replace(final)
     finally:
         remove(partial)

@@ -15,8 +15,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cornerclip.common.checksums import checksum
 from cornerclip.common.hits import HitLists
-from cornerclip.errors import CornerclipError
+from cornerclip.errors import DamagedFile
 from cornerclip.storage.hit_tables import INTEGERS, from_tables, to_tables
 from cornerclip.storage.manifest import FORMAT_VERSION, Manifest, read_manifest
 
@@ -97,7 +98,7 @@ def _is_full(pending: list[Pair]) -> bool:
 
 def _paths(folder: str | Path, part: str, version: int = FORMAT_VERSION) -> list[Path]:
     suffix = "arrow" if version >= 3 else "parquet"
-    return [Path(folder, f"{part}.{table}.{suffix}").resolve() for table in _TABLES]
+    return [Path(folder, f"{part}.{table}.{suffix}").absolute() for table in _TABLES]
 
 
 @contextmanager
@@ -105,32 +106,45 @@ def _reading(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, pa.ArrowException) as error:
-        raise CornerclipError(f"{path}: is damaged ({error}). Delete its folder and run the workflow again.") from None
+        raise DamagedFile(path, error) from None
 
 
-def _opened(path: Path) -> pa.ipc.RecordBatchFileReader:
-    return pa.ipc.open_file(pa.memory_map(str(path)))
+def _read_table(path: Path, manifest: Manifest, group: int | None) -> pa.Table:
+    """``group`` is the row group of a Parquet file.
+
+    The compiled loops trust every index in a hit list, so a damaged one must not reach them. Without a checksum,
+    only damage to the table's structure can be seen.
+    """
+    with _reading(path):
+        if group is not None:
+            return pq.ParquetFile(path).read_row_group(group, use_threads=False)
+        content = pa.memory_map(str(path)).read_buffer()
+        if manifest.checksums and checksum(memoryview(content)) != manifest.checksums.get(path.name):
+            raise DamagedFile(path, "it does not match its checksum")
+        table = pa.ipc.open_file(content).read_all()
+        table.validate(full=not manifest.checksums)
+        return table
 
 
-def _load(paths: list[Path], group: int | None, with_ids: bool) -> HitLists:
-    """``group`` is the row group of a Parquet file."""
+def _load(paths: list[Path], manifest: Manifest, group: int | None, with_ids: bool) -> HitLists:
     tables = []
     for path in paths:
-        with _reading(path):
-            if group is None:
-                table = _opened(path).read_all()
-            else:
-                table = pq.ParquetFile(path).read_row_group(group, use_threads=False)
+        table = _read_table(path, manifest, group)
         tables.append(table.select([name for name in table.column_names if with_ids or name not in _IDS]))
-    return from_tables(*tables)
+    hits = from_tables(*tables)
+    if not manifest.checksums and hits.n_hits.sum() != len(hits.segment):
+        raise DamagedFile(paths[0], f"its lists do not add up to the hits in {paths[1].name}")
+    return hits
 
 
-def _loaders(folder: str | Path, parts: list[str], version: int, with_ids: bool) -> Iterator[Callable[[], HitLists]]:
+def _loaders(
+    folder: str | Path, parts: list[str], manifest: Manifest, with_ids: bool
+) -> Iterator[Callable[[], HitLists]]:
     for part in parts:
-        paths = _paths(folder, part, version)
+        paths = _paths(folder, part, manifest.version)
         with _reading(paths[0]):
             groups = range(pq.read_metadata(paths[0]).num_row_groups) if paths[0].suffix == ".parquet" else [None]
-        yield from (partial(_load, paths, group, with_ids) for group in groups)
+        yield from (partial(_load, paths, manifest, group, with_ids) for group in groups)
 
 
 def _only(load: Callable[[], HitLists], file_counts: np.ndarray) -> HitLists:
@@ -163,22 +177,26 @@ def hit_parts(
     ``file_numbers`` renumbers the files. ``left_out`` names files to skip: copies of those in other folders.
     """
     manifest = read_manifest(folder)
-    for load in _without(_loaders(folder, manifest.parts, manifest.version, with_ids), manifest, left_out):
+    for load in _without(_loaders(folder, manifest.parts, manifest, with_ids), manifest, left_out):
         yield load if file_numbers is None else partial(_renumbered, load, file_numbers)
 
 
 def roster_parts(folder: str | Path, left_out: Collection[str] = ()) -> Iterator[Callable[[], HitLists]]:
     """The same for the roster, which has the form of hit lists."""
     manifest = read_manifest(folder)
-    return _without(
-        _loaders(folder, manifest.roster.parts if manifest.roster else [], manifest.version, True), manifest, left_out
-    )
+    parts = manifest.roster.parts if manifest.roster else []
+    return _without(_loaders(folder, parts, manifest, with_ids=True), manifest, left_out)
 
 
 def carried_types(folders: Sequence[str | Path], names: Sequence[str]) -> dict[str, pa.DataType]:
     """For each carried column, a type that holds its values in all folders. Only integers of one kind stay so."""
-    manifests = {folder: read_manifest(folder) for folder in folders if names}
-    paths = [_paths(folder, part, own.version)[0] for folder, own in manifests.items() for part in own.parts]
-    schemas = [pq.read_schema(path) if path.suffix == ".parquet" else _opened(path).schema for path in paths]
+    if not names:
+        return {}
+    schemas = []
+    for folder in folders:
+        manifest = read_manifest(folder)
+        for part in manifest.parts:
+            path = _paths(folder, part, manifest.version)[0]
+            schemas.append(_read_table(path, manifest, 0 if path.suffix == ".parquet" else None).schema)
     kinds = {name: {schema.field(name).type for schema in schemas} for name in names}
     return {name: types.pop() if len(types) == 1 else pa.float64() for name, types in kinds.items()}

@@ -1,18 +1,21 @@
-"""The index of a folder of hit lists: its format version, its files and their cut flows."""
+"""The index of a folder of hit lists: its format version, its files with their cut flows, and its parts."""
 
 import json
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from cornerclip.errors import CornerclipError
+from cornerclip.common.checksums import file_checksum
+from cornerclip.common.folders import OUTDATED, walk_folders
+from cornerclip.errors import CornerclipError, DamagedFile
 from cornerclip.reading.ledger import FileRecord, Originals
 from cornerclip.reading.silent import Seen
 from cornerclip.reading.sketch import Sketch
+from cornerclip.storage.atomic import PARTIAL
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 NAME = "manifest.json"
 
 
@@ -30,6 +33,8 @@ class Manifest:
     parts: list[str]
     roster: Roster | None = None
     version: int = FORMAT_VERSION
+    checksums: dict[str, str] = field(default_factory=dict)
+    """Of the parts' files, by name. Versions 1 to 3 have none."""
 
 
 def _entry(file: FileRecord) -> dict[str, Any]:
@@ -42,8 +47,11 @@ def _record(entry: dict[str, Any]) -> FileRecord:
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    content = {"format_version": FORMAT_VERSION, "files": list(map(_entry, manifest.files)), "parts": manifest.parts}
+    """Last of all, since it takes the checksums of the parts that are in the folder."""
+    content: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    content |= {"files": list(map(_entry, manifest.files)), "parts": manifest.parts}
     content |= {"roster": asdict(manifest.roster)} if manifest.roster else {}
+    content["checksums"] = {path.name: file_checksum(path) for path in sorted(folder.glob("*.arrow"))}
     (folder / NAME).write_text(json.dumps(content, indent=1))
 
 
@@ -51,18 +59,40 @@ def read_manifest(folder: str | Path) -> Manifest:
     path = Path(folder, NAME)
     try:
         content = json.loads(path.read_text())
-    except (OSError, ValueError) as error:
-        raise CornerclipError(
-            f"{path}: cannot be read ({error}). Delete its folder and run the workflow again."
-        ) from None
-    if content.get("format_version") not in range(1, FORMAT_VERSION + 1):
-        raise CornerclipError(
-            f"{path}: has format version {content.get('format_version')}, and this cornerclip reads up to "
-            f"{FORMAT_VERSION}. Upgrade cornerclip."
-        )
+        version = content["format_version"]
+        if version in range(1, FORMAT_VERSION + 1):
+            return _manifest(content)
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise DamagedFile(path, f"{type(error).__name__}: {error}") from None
+    raise CornerclipError(
+        f"{path}: has format version {version}, and this cornerclip reads up to {FORMAT_VERSION}. Upgrade cornerclip."
+    )
+
+
+def _manifest(content: dict[str, Any]) -> Manifest:
+    version = content["format_version"]
     if roster := content.get("roster"):
         roster = Roster(roster["parts"], {name: Seen(**module) for name, module in roster["modules"].items()})
-    return Manifest(list(map(_record, content["files"])), content["parts"], roster, content["format_version"])
+    checksums = content["checksums"] if version >= 4 else {}
+    return Manifest(list(map(_record, content["files"])), content["parts"], roster, version, checksums)
+
+
+def batch_folders(folder: str | Path) -> list[Path]:
+    """The folders of hit lists at or below ``folder``, without unfinished ones and those that a run has set aside.
+
+    Another program's ``manifest.json`` makes none. Parts do, so that a lost manifest is reported and not passed over.
+    """
+
+    def is_not_current(path: Path) -> bool:
+        return path.name == OUTDATED or path.name.endswith(PARTIAL)
+
+    found = []
+    for parent, names in walk_folders(Path(folder), skip=is_not_current):
+        manifest = parent / NAME
+        has_parts = any(name.startswith("part000.modules.") for name in names)
+        if has_parts or (manifest.is_file() and b'"parts": [' in manifest.read_bytes()):
+            found.append(parent)
+    return sorted(found)
 
 
 def file_records(folders: Iterable[str | Path]) -> list[FileRecord]:

@@ -1,89 +1,88 @@
-"""A record for each file in an output folder of what it was made from: settings, code and input files.
+"""A record for each file in an output folder: what it was made from, and what it held when it was made.
 
+The first tells whether a file is current. The second is the only proof that it is ours to overwrite or delete.
 The record of ``OUTPUT/NAME`` is ``OUTPUT/provenance/NAME.json``, so a folder that is moved or copied keeps them.
 """
 
+import fnmatch
 import hashlib
 import json
 import os
-import stat
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from cornerclip.storage.atomic import write_text
+from cornerclip.common.folders import walk_folders
+from cornerclip.storage.atomic import PROCESS_MARK, write_text
+from cornerclip.storage.signatures import Signature, file_status, output_signature, sha256, verified
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FOLDER = "provenance"
 HASHED_INPUT_BYTES = 2**23
-_HASHED_OUTPUT_BYTES = 2**20  # less, since outputs are hashed whenever a run is planned
-
-Signature = dict[str, Any]
-"""What tells one version of a file from another. It is empty for a missing file."""
-
-
-def _sha256(path: str | Path) -> str | None:
-    try:
-        with Path(path).open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
-    except OSError:
-        return None
-
-
-def file_status(path: str) -> Signature:
-    """The status-change time is the one date that `mv`, `cp -p` and `rsync -a` cannot carry over to another file."""
-    try:
-        status = os.stat(path)  # noqa: PTH116 (called for thousands of files)
-    except OSError:
-        return {}
-    return {"bytes": status.st_size, "mtime_ns": status.st_mtime_ns, "ctime_ns": status.st_ctime_ns}
-
-
-def _output_signature(path: Path) -> Signature:
-    """Holds no date, since Snakemake touches what a job has made, and copies must stay valid."""
-    try:
-        status = path.stat()
-        if stat.S_ISDIR(status.st_mode):
-            return {"bytes": sum(file.stat().st_size for file in path.iterdir() if not file.name.startswith("."))}
-    except OSError:
-        return {}
-    return {"bytes": status.st_size} | ({"sha256": _sha256(path)} if status.st_size <= _HASHED_OUTPUT_BYTES else {})
+_ITSELF = "."
+_SNAKEMAKES_OWN = ".snakemake_timestamp"
+"""An empty file that Snakemake puts into each folder that a job has made."""
+_KEYS_OF_VERSION_1 = {"format_version", "id", "rule", "settings", "code", "inputs", "output"}
 
 
 @dataclass(frozen=True)
 class Record:
-    id: str
+    name: str = ""
+    """The file's path within the output folder. A copy of a record in another place is therefore none."""
+    id: str = ""
     """A digest of all that the file was made from. Files made from this one name it as their input's signature."""
-    rule: str
-    settings: dict[str, Any]
-    code: str
-    inputs: dict[str, Signature]
-    output: Signature
+    rule: str = ""
+    settings: dict[str, Any] = field(default_factory=dict)
+    code: str = ""
+    inputs: dict[str, Signature] = field(default_factory=dict)
+    linked: dict[str, Signature] = field(default_factory=dict)
+    """Further inputs, which only the others name: the files that an HDF5 file draws on."""
+    files: dict[str, Signature] = field(default_factory=dict)
+    """What was made: each file of a folder by name, or the file itself as ``.``. If empty, nothing is proven."""
+    process_mark: str = ""
+    """Of the job that made the file, or began to. The name of its temporary file holds it."""
 
 
 class Provenance:
-    """The records of one output folder, as they stand when each is first asked for."""
+    """The records of one output folder. Each file is verified when it is first asked for, and only then."""
 
-    def __init__(self, folder: str | Path) -> None:
+    def __init__(self, folder: str | Path, renews_dates: bool = False) -> None:
+        """With ``renews_dates``, a large file that had to be read gets its new date recorded, to spare the next run."""
         self.folder = Path(folder)
         self._prefix = "" if self.folder == Path() else f"{self.folder}{os.sep}"
+        self._renews_dates = renews_dates
         self._records: dict[str, Record | None] = {}
+        self._intact: dict[str, dict[str, Signature]] = {}
+
+    def name(self, path: str | Path) -> str:
+        return str(Path(path).relative_to(self.folder))
 
     def record_path(self, path: str | Path) -> Path:
-        return self.folder / FOLDER / f"{Path(path).relative_to(self.folder)}.json"
+        return self.folder / FOLDER / f"{self.name(path)}.json"
 
-    def recorded(self) -> list[str]:
+    def recorded(self) -> dict[str, Record]:
+        """All records, by the path of their file."""
         root = self.folder / FOLDER
-        return [str(self.folder / path.relative_to(root).with_suffix("")) for path in root.rglob("*.json")]
+        records = {}
+        for folder, names in walk_folders(root, skip=Path.is_symlink):
+            for name in fnmatch.filter(names, "?*.json"):
+                path = str(self.folder / folder.relative_to(root) / name.removesuffix(".json"))
+                if record := self.load(path):
+                    records[path] = record
+        return records
 
     def load(self, path: str) -> Record | None:
         """The file's record, whatever has become of the file."""
         try:
             content = json.loads(self.record_path(path).read_bytes())
-            return Record(**content) if content.pop("format_version") == FORMAT_VERSION else None
+            if content.keys() == _KEYS_OF_VERSION_1:
+                return Record()  # it gave no more than the size of a large file or a folder, and that is no proof
+            record = Record(**content) if content.pop("format_version") == FORMAT_VERSION else None
         except (OSError, ValueError, TypeError, KeyError, AttributeError):
             return None
+        return record if record and record.name == self.name(path) else None
 
     def read(self, path: str) -> Record | None:
         """None unless the file has a record, and is still the file that was recorded."""
@@ -91,13 +90,44 @@ class Provenance:
             return None
         if path not in self._records:
             record = self.load(path)
-            self._records[path] = record if record and record.output == _output_signature(Path(path)) else None
+            intact = self._intact_files(path, record)
+            if record is None or not record.files or intact.keys() != record.files.keys():
+                record = None
+            elif self._renews_dates and intact != record.files:
+                record = replace(record, files=intact)
+                self.write(path, record)
+            self._records[path] = record
         return self._records[path]
+
+    def _intact_files(self, path: str, record: Record | None) -> dict[str, Signature]:
+        """Those of the record's files that are as they were made."""
+        if path not in self._intact:
+            made = record.files if record else {}
+            found = {name: verified(Path(path, name), signature) for name, signature in made.items()}
+            self._intact[path] = {name: signature for name, signature in found.items() if signature}
+        return self._intact[path]
+
+    def unproven(self, path: str) -> list[Path]:
+        """All that deleting ``path`` would lose, and that no record shows a run to have made."""
+        place = Path(path)
+        if not os.path.lexists(place):
+            return []
+        intact = self._intact_files(path, self.load(path))
+        if place.is_symlink():  # deleting a link leaves what it leads to
+            return [] if self.read(path) else [place]
+        if not place.is_dir() or not intact:
+            return [] if _ITSELF in intact else [place]
+        return [entry for entry in sorted(place.iterdir()) if entry.name not in intact and not _is_snakemakes(entry)]
 
     def write(self, path: str, record: Record) -> None:
         content = {"format_version": FORMAT_VERSION} | vars(record)
         write_text(self.record_path(path), json.dumps(content, indent=1) + "\n")
-        self._records[path] = record
+        self.forget(path)
+
+    def forget(self, path: str) -> None:
+        """Verify the file again when it is next asked for."""
+        self._records.pop(path, None)
+        self._intact.pop(path, None)
 
     def key(self, path: str) -> str:
         """An input's name in a record. It does not depend on the name of the output folder."""
@@ -107,26 +137,77 @@ class Provenance:
         if record := self.read(path):
             return {"id": record.id}
         status = file_status(path)
-        return status | {"sha256": _sha256(path)} if status and status["bytes"] <= HASHED_INPUT_BYTES else status
+        return status | {"sha256": sha256(path)} if status and status["bytes"] <= HASHED_INPUT_BYTES else status
+
+    def linked_signature(self, path: str) -> Signature:
+        """With a symbolic link's target too, since an HDF5 file's own links are looked for beside that."""
+        return self.signature(path) | ({"target": os.path.realpath(path)} if Path(path).is_symlink() else {})
 
     def is_unchanged(self, path: str, recorded: Signature, any_date: bool = False) -> bool:
         """Opens an input file only if it is small and has other dates. ``any_date`` trusts a large one's size."""
         if record := self.read(path):
             return recorded == {"id": record.id}
+        if "target" in recorded and recorded["target"] != os.path.realpath(path):
+            return False
         status = file_status(path)
-        if status == {key: value for key, value in recorded.items() if key != "sha256"}:
+        if status == {key: value for key, value in recorded.items() if key not in ("sha256", "target")}:
             return True
         if not status or status["bytes"] != recorded.get("bytes"):
             return False
-        return _sha256(path) == recorded["sha256"] if recorded.get("sha256") else any_date
+        return sha256(path) == recorded["sha256"] if recorded.get("sha256") else any_date
 
     def signatures(self, paths: Iterable[str]) -> dict[str, Signature]:
         return {self.key(path): self.signature(path) for path in paths}
 
+    def maker(self, path: str) -> str:
+        """The mark of the job that last finished the file; empty if none is known."""
+        record = self.load(path)
+        return record.process_mark if record and record.files else ""
+
+    def begin(self, path: str) -> None:
+        """Record that this process is about to make the file, so that after a kill its remains can be told."""
+        self.write(path, Record(self.name(path), process_mark=PROCESS_MARK))
+
     def record(
-        self, outputs: Iterable[str], rule: str, settings: dict[str, Any], code: str, inputs: dict[str, Signature]
+        self,
+        outputs: Iterable[str],
+        rule: str,
+        settings: Mapping[str, Any] = {},
+        code: str = "",
+        inputs: Mapping[str, Signature] = {},
+        linked: Mapping[str, Signature] = {},
     ) -> None:
-        contents = {key: signature.get("sha256") or signature for key, signature in inputs.items()}
+        """Record files that have just been made. One from which nothing else is made needs only its ``rule``."""
+        contents = {key: signature.get("sha256") or signature for key, signature in {**inputs, **linked}.items()}
         digest = hashlib.sha256(json.dumps([rule, settings, code, contents], sort_keys=True).encode()).hexdigest()
         for path in outputs:
-            self.write(path, Record(digest[:16], rule, settings, code, inputs, _output_signature(Path(path))))
+            names = sorted(entry.name for entry in Path(path).iterdir()) if Path(path).is_dir() else [_ITSELF]
+            record = Record(
+                name=self.name(path),
+                id=digest[:16],
+                rule=rule,
+                settings=dict(settings),
+                code=code,
+                inputs=dict(inputs),
+                linked=dict(linked),
+                files={name: output_signature(Path(path, name)) for name in names},
+                process_mark=PROCESS_MARK,
+            )
+            self.write(path, record)
+
+
+class ProvenanceAfterRepair(Provenance):
+    """For a dry run: the records as they will stand once the lost or altered files among ``repaired`` are remade."""
+
+    def __init__(self, folder: str | Path, repaired: Collection[str]) -> None:
+        super().__init__(folder)
+        self._repaired = repaired
+
+    def read(self, path: str) -> Record | None:
+        return self.load(path) if path in self._repaired else super().read(path)
+
+
+def _is_snakemakes(path: Path) -> bool:
+    with suppress(OSError):
+        return path.name == _SNAKEMAKES_OWN and path.lstat().st_size == 0
+    return False

@@ -8,11 +8,12 @@ from pathlib import Path
 
 from cornerclip.cli.workflow.terminal import say
 from cornerclip.errors import ERROR_MARK, listing
-from cornerclip.pipeline import leftovers
+from cornerclip.pipeline.output_folder import OutputFolder
 from cornerclip.pipeline.plan import Plan
 from cornerclip.pipeline.staleness import Staleness
 from cornerclip.publishing.digest import digest
-from cornerclip.storage.provenance import Provenance, file_status
+from cornerclip.storage.provenance import Provenance, ProvenanceAfterRepair
+from cornerclip.storage.signatures import file_status
 
 _PLACES = {"report": "report.html", "count_particles": "particle_counts", "validation": "validation"}
 
@@ -22,26 +23,45 @@ def _dates(paths: Iterable[str]) -> dict[str, int]:
 
 
 class Ending:
-    def __init__(self, plan: Plan, staleness: Staleness) -> None:
-        """Made before the first job. What the config no longer makes goes at once, as a user's rule might read it."""
-        self._plan, self._provenance, self._directory = plan, Provenance(plan.output), Path.cwd()
-        self._makers = planned = staleness.makers
-        leftovers.remove_partial_files(self._provenance, planned)
-        unplanned = leftovers.no_longer_made(self._provenance, planned)
-        self._moved = leftovers.set_aside(self._provenance, unplanned, plan.users_files)
-        stale = (path for path, step in planned.items() if staleness.reason(step))
-        self._stale = _dates(path for path in stale if not leftovers.is_intermediate(self._provenance, path))
+    def __init__(self, plan: Plan, folder: OutputFolder, staleness: Staleness, needed: Collection[str]) -> None:
+        """Made before the first job. ``needed`` fills with the names of the steps that the targets need."""
+        self._plan = plan
+        self._folder = folder
+        self._makers = staleness.makers
+        self._needed = needed
+        self._directory = Path.cwd()
+        stale = [path for path, step in self._makers.items() if staleness.reason(step)]
+        self._stale = _dates(filter(folder.is_recorded_result, stale))
         self._earlier_logs = self._logs()
 
     def _logs(self) -> dict[str, int]:
-        return _dates(map(str, Path(self._plan.path("logs")).rglob("*.log")))
+        return _dates(log for step in self._makers.values() for log in step.logs)
 
-    def finish(self, needed: Collection[str]) -> None:
-        """``needed`` names the steps that the targets need, whether or not they had to run."""
+    def foresee(self) -> None:
+        """End a dry run with all that a real one would move or delete, beside what its jobs replace."""
         with suppress(OSError), chdir(self._directory):
-            moved = self._moved + leftovers.set_aside(self._provenance, self._still_stale(), self._plan.users_files)
-            note = f"out of date, and moved to {self._plan.path(leftovers.OUTDATED)}: {listing(dict.fromkeys(moved))}"
-            say("", *([note] if moved else []), *(self._causes() or self._result(needed)))
+            remade = {path for path, step in self._makers.items() if step.name in self._needed}
+            after = Staleness(ProvenanceAfterRepair(self._plan.output, remade), self._makers.values())
+            self._folder.retire(path for path in self._stale if path not in remade and after.reason(self._makers[path]))
+            say(*self._folder.full_account(), *self._passed_over())
+
+    def _passed_over(self) -> list[str]:
+        causes = dict.fromkeys(self._plan.passed_over)
+        if not causes:
+            return []
+        return [
+            f"cornerclip warning: {listing(causes, 3)}. Any data there are left out. If there are some, mount the "
+            "disk or mend the link or its permissions, and run again."
+        ]
+
+    def finish(self) -> None:
+        """End a real run: set aside what is still out of date, and say what was moved and what came out."""
+        with suppress(OSError), chdir(self._directory):
+            try:
+                self._folder.retire(self._still_stale())
+            except OSError as error:
+                say(f"cornerclip warning: results in {self._plan.output} are out of date, and stay there: {error}")
+            say("", *self._folder.short_account(), *self._passed_over(), *(self._causes() or self._result()))
         gc.freeze()  # spares the collector a last walk over all of Snakemake's objects
 
     def _still_stale(self) -> list[str]:
@@ -59,9 +79,9 @@ class Ending:
                 causes += [line for line in lines[-1:] if line.startswith(ERROR_MARK)]
         return list(dict.fromkeys(causes))[:5]
 
-    def _result(self, needed: Collection[str]) -> list[str]:
+    def _result(self) -> list[str]:
         plan, lines = self._plan, []
-        rules = {path: step.rule for path, step in self._makers.items() if step.name in needed}
+        rules = {path: step.rule for path, step in self._makers.items() if step.name in self._needed}
         if not all(Path(path).exists() for path in rules):
             return [f"the run did not finish; its logs are in {plan.path('logs')}"]
         summary = Path(plan.path("summary.json"))

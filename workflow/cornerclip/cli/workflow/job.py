@@ -17,9 +17,10 @@ from typing import Any
 from cornerclip.cli.locations import workflow_root
 from cornerclip.common.scratch import redirect_caches
 from cornerclip.common.sources import PACKAGE, source_digest
-from cornerclip.errors import ERROR_MARK, CornerclipError
+from cornerclip.errors import ERROR_MARK, CornerclipError, DamagedFile
 from cornerclip.pipeline.staleness import Recipe
 from cornerclip.storage.provenance import Provenance
+from cornerclip.storage.signatures import Signature, distrust
 
 TICKET = "made_from"
 """The name of the input through which a stale job is rerun; see ``tracking``."""
@@ -52,6 +53,47 @@ class Job:
         self._name = " ".join([snakemake.rule, *snakemake.wildcards])
         self.log_path = Path(snakemake.log[0])
         self._last_progress = time.monotonic()
+        self._ticket = Path(getattr(self.input, TICKET))
+        self.run_folder = self._ticket.parent
+        """For files that pass between the jobs of one run."""
+        ticket = json.loads(self._ticket.read_text())
+        self._rule: str = ticket["rule"]
+        self._provenance = Provenance(ticket["output"])
+        self._stale_inputs: dict[str, str] = ticket["stale_inputs"]
+        self._linked: dict[str, Signature] = {}
+
+    def watch(self, path: str) -> None:
+        """Have the job run again when this file changes, appears or goes. For files that only an input can name."""
+        if path not in self._linked:
+            self._linked[path] = self._provenance.linked_signature(path)
+
+    def run_and_record(self, main: Callable[["Job"], None]) -> None:
+        """The outputs' records prove nothing while ``main`` runs, so a kill cannot leave one that seems current."""
+        os.utime(self._ticket, LONG_AGO)  # Snakemake refuses an output that is older than an input
+        for path in self.output:
+            self._provenance.begin(path)
+        inputs = [path for path in self.input if Path(path) != self._ticket]
+        recipe = recipe_of(self._rule, dict(self.params.items()), inputs)
+        # First, so that a file that changes meanwhile is read again.
+        signatures = self._provenance.signatures(recipe.inputs)
+        self.log_path.write_text("")
+        self._check_inputs_were_remade()
+        main(self)
+        self._provenance.record(self.output, self._rule, recipe.settings, recipe.code, signatures, self._linked)
+
+    def _check_inputs_were_remade(self) -> None:
+        """Snakemake takes an old file as it is if it cannot run the rule for it, as under ``--allowed-rules``."""
+        for path, stale_maker in self._stale_inputs.items():
+            if self._provenance.maker(path) == stale_maker:
+                raise CornerclipError(
+                    f"{path}: is out of date, and this run did not make it again. Allow all rules to run, and "
+                    "check that their input files are there."
+                )
+
+    def record_log(self) -> None:
+        """Or the next run could not tell it from a user's file. A user's own rule may have put the log elsewhere."""
+        if self.log_path.is_relative_to(self._provenance.folder):
+            self._provenance.record([str(self.log_path)], self._rule)
 
     def log(self, message: str) -> None:
         with self.log_path.open("a", encoding="utf-8", errors="backslashreplace") as stream:
@@ -70,6 +112,8 @@ class Job:
 
 
 def _cause(error: Exception, job: Job) -> str:
+    if isinstance(error, DamagedFile):
+        return f"{error.path}: is damaged ({error.cause}). Run again, and it is made anew."
     if isinstance(error, CornerclipError):
         return str(error)
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
@@ -79,33 +123,23 @@ def _cause(error: Exception, job: Job) -> str:
     return f"unexpected {type(error).__name__}: {error}. The traceback is in {job.log_path}; please report it."
 
 
-def _run_and_record(main: Callable[[Job], None], job: Job) -> None:
-    ticket_path = getattr(job.input, TICKET)
-    ticket = json.loads(Path(ticket_path).read_text())
-    os.utime(ticket_path, LONG_AGO)  # Snakemake refuses an output that is older than an input
-    provenance = Provenance(ticket["output"])
-    for path in job.output:
-        provenance.record_path(path).unlink(missing_ok=True)
-    recipe = recipe_of(ticket["rule"], dict(job.params.items()), [path for path in job.input if path != ticket_path])
-    inputs = provenance.signatures(recipe.inputs)  # first, so that a file that changes meanwhile is read again
-    main(job)
-    provenance.record(job.output, ticket["rule"], recipe.settings, recipe.code, inputs)
-
-
 def run_job(main: Callable[[Job], None], namespace: dict[str, Any]) -> None:
     """Run a script's ``main``. ``namespace`` is its ``globals()``, into which Snakemake has put the job."""
     job, start = Job(namespace["snakemake"]), time.monotonic()
     warnings.showwarning = lambda message, category, *_, **__: job.log(f"{category.__name__}: {message}")
     gc.freeze()  # the imported libraries are here to stay, so the collector need not walk them
     try:
-        job.log_path.write_text("")
-        _run_and_record(main, job)
+        job.run_and_record(main)
         job.log(f"done in {time.monotonic() - start:.2f} s, {_peak_memory_mb():.0f} MB")
+        job.record_log()
     except Exception as error:
+        if isinstance(error, DamagedFile):
+            distrust(error.path)
         line = ERROR_MARK + " ".join(_cause(error, job).splitlines())
         print(line, file=sys.stderr, flush=True)
         with suppress(OSError):
             job.log(f"{traceback.format_exc()}\n{line}")
+            job.record_log()
         sys.exit(1)
     gc.freeze()  # nor need it walk, as Python ends, what the job has loaded since
 

@@ -4,8 +4,8 @@ Its ``--quiet`` would not do: that empties the log file and the dry run too, and
 """
 
 import logging
-import os
 import sys
+from pathlib import Path
 from typing import Any
 
 from snakemake_interface_logger_plugins.common import LogEvent
@@ -15,7 +15,8 @@ _HIDDEN_TEXTS = ("Select jobs to execute", "Using shell", "Conda environments: i
 
 
 def say(*lines: str) -> None:
-    print(*lines, sep="\n", file=sys.stderr, flush=True)
+    for line in lines:
+        print(line, file=sys.stderr, flush=True)
 
 
 class Brief(logging.Filter):
@@ -24,23 +25,23 @@ class Brief(logging.Filter):
     def __init__(self) -> None:
         super().__init__()
         self.folders: list[str] = []
-        self.is_refused = False
-        """The run has been stopped with a message of our own, so Snakemake's traceback is of no use."""
         self._names: dict[int, str] = {}
         self._finished: str | None = None
 
     def _is_ours(self, job: dict[str, Any]) -> bool:
         """Our jobs log into our folder. A target only gathers files, and has neither a log nor an output."""
         if job["log"] or job["output"]:
-            paths, starts = job["log"], [os.path.join(folder, "logs", "") for folder in self.folders]  # noqa: PTH118
+            paths = job["log"]
+            places = [Path(folder, "logs") for folder in self.folders]
         else:
-            paths, starts = job["input"], [os.path.join(folder, "") for folder in self.folders]  # noqa: PTH118
-        return bool(paths) and all(str(path).startswith(tuple(starts)) for path in paths)
+            paths = job["input"]
+            places = [Path(folder) for folder in self.folders]
+        return bool(paths) and all(any(Path(path).is_relative_to(place) for place in places) for path in paths)
 
     def filter(self, record: logging.LogRecord) -> bool:
         fields, event = vars(record), getattr(record, "event", None)
         if record.levelno > logging.INFO:
-            return not self.is_refused
+            return True
         if event == LogEvent.JOB_INFO and self._is_ours(fields):
             self._names[fields["jobid"]] = " ".join([fields["rule_name"], *map(str, fields["wildcards"].values())])
             return False

@@ -49,27 +49,28 @@ def steps_of(rules: Any, name: str, values: Mapping[str, Iterable[Any]]) -> Iter
     for combination in product(*values.values()):
         wildcards = dict(zip(values, map(str, combination), strict=True))
         outputs = [_fill(pattern, wildcards) for pattern in rule.output]
-        yield Step(name, step_name(name, wildcards), outputs, partial(_recipe, name, rule, wildcards))
+        logs = [_fill(pattern, wildcards) for pattern in rule.log]
+        yield Step(name, step_name(name, wildcards), outputs, partial(_recipe, name, rule, wildcards), logs)
 
 
-def _dated_parts(steps: Iterable[Step]) -> Iterator[Path]:
-    for output in (Path(path) for step in steps for path in step.outputs):
-        yield from [output, *output.iterdir()] if output.is_dir() else [output] if output.exists() else []
+def _dated_parts(step: Step) -> Iterator[Path]:
+    for output in map(Path, step.outputs):
+        parts = [output, *output.iterdir()] if output.is_dir() else [output]
+        yield from filter(Path.exists, parts)
 
 
-def repair_dates(steps: Iterable[Step]) -> None:
+def repair_dates(step: Step) -> None:
     """Snakemake fails on an input from the future, and never reruns an output that is dated zero."""
-    for path in _dated_parts(steps):
+    for path in _dated_parts(step):
         if not 0 < path.stat().st_mtime < time.time() + _CLOCK_SKEW_S:
             os.utime(path)
 
 
-def write_ticket(path: Path, step: Step, folder: str, reason: str | None) -> None:
-    if reason is None and path.exists():
-        os.utime(path, LONG_AGO)
-        return
+def write_ticket(path: Path, step: Step, folder: str, reason: str | None, stale_inputs: Mapping[str, str]) -> None:
+    """``reason`` is None for a step that is current. The job reads the rest."""
     # Snakemake overlooks a newer input whose content it has seen before, hence the time in the text.
     now = time.time()
-    write_text(path, json.dumps({"rule": step.rule, "output": folder, "reason": reason, "time": now}))
-    later = max([now, *(part.stat().st_mtime + 1 for part in _dated_parts([step]))])
+    content = {"rule": step.rule, "output": folder, "reason": reason, "stale_inputs": stale_inputs, "time": now}
+    write_text(path, json.dumps(content))
+    later = max([now, *(part.stat().st_mtime + 1 for part in _dated_parts(step))])
     os.utime(path, (later, later) if reason else LONG_AGO)

@@ -1,8 +1,9 @@
 """HDF5 files. A table is a data set of records, a group of data sets of one length, or a matrix."""
 
 import pickletools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from cornerclip.errors import CornerclipError, UnreadableFile, listing, suggest
 from cornerclip.reading.formats.arrays import from_numpy, in_lists
+from cornerclip.reading.formats.hdf5_links import Links
 from cornerclip.reading.formats.table import (
     Chunk,
     NoData,
@@ -149,8 +151,9 @@ def _table_names(group: Any, path: str = "", depth: int = 8) -> Iterator[str]:
 
 
 class Hdf5File:
-    def __init__(self, path: Path, columns: Sequence[str] = ()) -> None:
+    def __init__(self, path: Path, columns: Sequence[str], watch: Callable[[str], None]) -> None:
         self._columns = columns
+        self._links = Links(watch)
         with _reading("its directory"):
             self._file = h5py.File(path, "r", locking=False)
 
@@ -163,9 +166,16 @@ class Hdf5File:
 
     def _open(self, name: str) -> "Hdf5Table":
         with _reading(repr(name)):
-            if name not in self._file:
+            if self._file.get(name) is None:
                 raise UnreadableFile(f"has no data set or group {name!r}. {suggest(name, self.table_names())}")
-            return Hdf5Table(_fields(self._file[name], depth=2))
+            return Hdf5Table(_fields(self._file[name], depth=2), partial(self._check_links, name))
+
+    def _check_links(self, table: str, column: str) -> None:
+        """A group's column has links of its own. Records, a matrix and a pandas frame are checked as a whole."""
+        with _reading(f"the column {column!r}"):
+            node = self._file[table]
+            is_whole = isinstance(node, h5py.Dataset) or "pandas_type" in node.attrs
+            self._links.check(self._file, table if is_whole else f"{table}/{column}")
 
     def _only_table(self) -> str:
         names = self.table_names()
@@ -177,6 +187,15 @@ class Hdf5File:
         return fitting[0]
 
     def table(self, name: str | None) -> Table:
+        try:
+            return self._table(name)
+        except (NoData, UnreadableFile):
+            # A table whose files are missing looks empty or absent, and then they are the cause to name.
+            with _reading("its links"):
+                self._links.check(self._file, name or "/")
+            raise
+
+    def _table(self, name: str | None) -> Table:
         name = name or self._only_table()
         table = self._open(name)
         if not table.names():
@@ -187,7 +206,8 @@ class Hdf5File:
 
 
 class Hdf5Table:
-    def __init__(self, fields: dict[str, _Field]) -> None:
+    def __init__(self, fields: dict[str, _Field], check_links: Callable[[str], None]) -> None:
+        self._check_links = check_links
         self._fields, self.entries = fields, max((field.entries for field in fields.values()), default=0)
 
     def names(self) -> list[str]:
@@ -206,9 +226,9 @@ class Hdf5Table:
                     ends = np.append(field.ends[start - 1] if start else 0, field.ends[start:stop]).astype(np.int64)
                     arrays[name] = in_lists(from_numpy(field.data[ends[0] : ends[-1]]), np.diff(ends))
                     continue
-                if field.data.name not in rows:
-                    rows[field.data.name] = _rows(field.data, start, stop)
-                values = rows[field.data.name][field.member or ...]
+                if field.data not in rows:  # not by name: data sets in linked files often share one
+                    rows[field.data] = _rows(field.data, start, stop)
+                values = rows[field.data][field.member or ...]
                 if field.position is not None:
                     values = values.reshape(len(values), -1)[:, field.position]
                 if "64" in (kind := field.stored_as.rpartition(" ")[2]) and "time" in kind:
@@ -231,6 +251,8 @@ class Hdf5Table:
         return lengths[names[0]]
 
     def chunks(self, request: Request) -> Iterator[Chunk]:
+        for name in request.names:
+            self._check_links(split_path(name, self.names())[0])
         require_columns(self, request.names)
         length = self._length(request.names)
         if not length:

@@ -1,6 +1,6 @@
 """Tell a file's format from its content, whatever its name."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -57,7 +57,8 @@ def _refuse_known_kinds(path: Path, head: bytes) -> None:
         raise UnreadableFile(f"{cause}. Copy or produce it again.")
 
 
-def open_source(path: Path, hints: Hints) -> Source:
+def open_source(path: Path, hints: Hints, watch: Callable[[str], None] = lambda path: None) -> Source:
+    """``watch`` is told of each other file on which this one's content depends, before that is read."""
     try:
         with path.open("rb") as stream:
             head = stream.read(4096)
@@ -80,7 +81,7 @@ def open_source(path: Path, hints: Hints) -> Source:
     if kind == "HDF5":
         from cornerclip.reading.formats.hdf5 import Hdf5File
 
-        return Hdf5File(path, hints.columns)
+        return Hdf5File(path, hints.columns, watch)
     _refuse_known_kinds(path, head)
     from cornerclip.reading.formats.text import TextFile
 

@@ -35,7 +35,7 @@ def _reading() -> Iterator[None]:
 class ParquetFile(SingleTable):
     def __init__(self, path: Path) -> None:
         with _reading():
-            self._file = pq.ParquetFile(path, pre_buffer=False, buffer_size=2**20)
+            self._file = pq.ParquetFile(path, pre_buffer=False, buffer_size=2**20, page_checksum_verification=True)
             self._names = list(self._file.schema_arrow.names)
         self.entries = self._file.metadata.num_rows
 

@@ -15,6 +15,7 @@ from uproot.interpretation.objects import CannotBeAwkward
 
 from cornerclip.common.parallel import ordered_map
 from cornerclip.errors import CornerclipError, UnreadableFile, listing, suggest
+from cornerclip.reading.formats.root_checksums import check_page_lists, check_pages, columns_of
 from cornerclip.reading.formats.root_floats import read_packed
 from cornerclip.reading.formats.table import Chunk, NoData, Request, Table, slices, step_into
 
@@ -239,6 +240,11 @@ class TTree(Tree):
 
 
 class RNTuple(Tree):
+    def __init__(self, tree: Any, name: str) -> None:
+        check_page_lists(tree)
+        super().__init__(tree, name)
+        self._columns: dict[str, list[int]] = {}
+
     @cached_property
     def _paths(self) -> Sequence[str]:
         return [key.replace(".", "/") for key in self._tree.keys(recursive=True)]
@@ -251,7 +257,11 @@ class RNTuple(Tree):
         return dict(zip(self._paths, self._tree.keys(recursive=True), strict=True))
 
     def _read(self, path: str, start: int, stop: int) -> Any:
-        return self._tree[self._keys[path]].array(entry_start=start, entry_stop=stop)
+        field = self._tree[self._keys[path]]
+        if path not in self._columns:
+            self._columns[path] = columns_of(field)
+        check_pages(field, self._columns[path], start, stop)
+        return field.array(entry_start=start, entry_stop=stop)
 
     def _boundaries(self, paths: set[str]) -> tuple[Sequence[int], float]:
         starts = [cluster.num_first_entry for cluster in self._tree.cluster_summaries]
