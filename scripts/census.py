@@ -1,8 +1,8 @@
 """Note, over all batches, the modules that were read out and the types of the carried columns."""
 
-from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.config.detector import Detector
-from cornerclip.pipeline.census import survey_readout
+from cornerclip.running.job import Job, run_job
+from cornerclip.steps.census import survey_readout
 from cornerclip.storage import cache
 
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.publishing.paper import by_shower_type, comparison
+from cornerclip.running.job import Job, run_job
 from cornerclip.storage.csv_tables import write_table
 from cornerclip.storage.results import Stored
 

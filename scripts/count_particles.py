@@ -1,8 +1,8 @@
 """Turn the hit lists of one batch into corrected particle counts."""
 
-from cornerclip.cli.workflow.job import Job, run_job
-from cornerclip.pipeline.particle_counts import Counting
 from cornerclip.publishing.correction import load_correction
+from cornerclip.running.job import Job, run_job
+from cornerclip.steps.count_particles import Counting
 from cornerclip.storage import cache
 
 

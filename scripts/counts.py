@@ -2,8 +2,8 @@
 
 import shutil
 
-from cornerclip.cli.workflow.job import Job, run_job
-from cornerclip.pipeline.head_start import HeadStart
+from cornerclip.running.job import Job, run_job
+from cornerclip.steps.head_start import HeadStart
 from cornerclip.storage import cache
 from cornerclip.storage.atomic import staged
 
@@ -19,10 +19,10 @@ def main(job: Job) -> None:
         return
     # Only now, since Numba takes a second to start.
     from cornerclip.config.detector import Detector
-    from cornerclip.pipeline.counts import survey_batch
+    from cornerclip.steps.counts import count_batch
 
     detector, window = Detector(**settings["detector"]), settings["signal_window_ns"]
-    cache.save(job.output[0], survey_batch(job.input.hits, detector, window, job.threads, job.progress))
+    cache.save(job.output[0], count_batch(job.input.hits, detector, window, job.threads, job.progress))
 
 
 run_job(main, globals())

@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-from cornerclip.cli.workflow.job import Job, run_job
-from cornerclip.pipeline.estimates import estimate
+from cornerclip.running.job import Job, run_job
+from cornerclip.steps.estimates import estimate
 from cornerclip.storage import cache
 from cornerclip.storage.atomic import write_text
 from cornerclip.storage.csv_tables import write_table

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.publishing.correction import correction_json
 from cornerclip.publishing.latex import macros
+from cornerclip.running.job import Job, run_job
 from cornerclip.storage.atomic import write_text
 from cornerclip.storage.results import Stored
 

@@ -4,8 +4,8 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
-from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.publishing.figures.style import journal_style, save
+from cornerclip.running.job import Job, run_job
 from cornerclip.storage.results import Stored
 
 

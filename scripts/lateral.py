@@ -2,13 +2,13 @@
 
 from contextlib import suppress
 
-from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.config.loading import check_config
 from cornerclip.errors import CornerclipError
-from cornerclip.pipeline.census import survey_readout
-from cornerclip.pipeline.lateral import lateral_distribution
-from cornerclip.pipeline.particle_counts import Counting
 from cornerclip.publishing.correction import load_correction
+from cornerclip.running.job import Job, run_job
+from cornerclip.steps.census import survey_readout
+from cornerclip.steps.count_particles import Counting
+from cornerclip.steps.lateral import lateral_distribution
 from cornerclip.storage import cache
 from cornerclip.storage.csv_tables import write_table
 

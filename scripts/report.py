@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.publishing.report import render_report
+from cornerclip.running.job import Job, run_job
 from cornerclip.storage.atomic import write_text
 from cornerclip.storage.results import Stored
 

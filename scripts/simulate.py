@@ -1,8 +1,8 @@
 """Simulate one file of the shower library."""
 
-from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.config.detector import Detector
 from cornerclip.config.simulation import Simulation
+from cornerclip.running.job import Job, run_job
 from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
 from cornerclip.storage.atomic import staged

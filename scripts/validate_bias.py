@@ -1,6 +1,6 @@
 """Measure the bias of both estimators under some of the conditions."""
 
-from cornerclip.cli.workflow.job import Job, run_job
+from cornerclip.running.job import Job, run_job
 from cornerclip.storage import cache
 from cornerclip.validation.bias import measure_bias
 from cornerclip.validation.conditions import BIAS_JOBS, CONDITIONS

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.config.loading import check_config
 from cornerclip.publishing.correction import load_correction
+from cornerclip.running.job import Job, run_job
 from cornerclip.simulation.shards import Shard
 from cornerclip.storage import cache
 from cornerclip.validation.count_bias import count_modules

@@ -1,6 +1,6 @@
 """Run some pseudo-experiments of every sample, and some clean data sets."""
 
-from cornerclip.cli.workflow.job import Job, run_job
+from cornerclip.running.job import Job, run_job
 from cornerclip.storage import cache
 from cornerclip.validation.clean_data import clean_row
 from cornerclip.validation.conditions import EXPERIMENTS_PER_CLEAN_SET, SAMPLES

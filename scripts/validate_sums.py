@@ -1,6 +1,6 @@
 """Count the toy's particles under each condition, and compare their sum with the incident ones."""
 
-from cornerclip.cli.workflow.job import Job, run_job
+from cornerclip.running.job import Job, run_job
 from cornerclip.storage import cache
 from cornerclip.validation.count_sums import COUNT_TOYS, sum_row
 

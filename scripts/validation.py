@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cornerclip.cli.workflow.job import Job, run_job
 from cornerclip.publishing.figures import validation
 from cornerclip.publishing.figures.style import journal_style, save
 from cornerclip.reading.rows import concatenate
+from cornerclip.running.job import Job, run_job
 from cornerclip.storage import cache
 from cornerclip.storage.csv_tables import write_table
 from cornerclip.validation.conditions import CONDITIONS, SAMPLES

@@ -12,19 +12,19 @@ import pyarrow.parquet as pq
 import uproot
 
 from cornerclip import measure, read_hit_lists
-from cornerclip.common.discovery import find_files
 from cornerclip.config.loading import check_config, merged
-from cornerclip.pipeline.census import survey_readout
-from cornerclip.pipeline.counts import survey_batch
-from cornerclip.pipeline.estimates import estimate
-from cornerclip.pipeline.fits import fit_all
-from cornerclip.pipeline.grid import tally_batch
-from cornerclip.pipeline.hit_lists import write_hit_lists
-from cornerclip.pipeline.particle_counts import Counting
-from cornerclip.pipeline.plateau import calibrate_all
 from cornerclip.publishing.correction import correction_json
-from cornerclip.reading.ledger import total_flow
+from cornerclip.reading.cut_flow import total_flow
+from cornerclip.steps.census import survey_readout
+from cornerclip.steps.count_particles import Counting
+from cornerclip.steps.counts import count_batch
+from cornerclip.steps.estimates import estimate
+from cornerclip.steps.fits import fit_all
+from cornerclip.steps.grid import sum_batch
+from cornerclip.steps.hit_lists import write_hit_lists
+from cornerclip.steps.plateau import calibrate_all
 from cornerclip.storage.manifest import file_records
+from cornerclip.system.discovery import find_files
 from cornerclip.validation.description import Toy
 from cornerclip.validation.toy import Generator
 
@@ -48,14 +48,14 @@ def analyse(content, threads=1, **changes):
         folder = Path(scratch, "hits")
         files = write_hit_lists(folder, find_files(source.files), source, detector, threads)
         calibration = calibrate_all(
-            [survey_batch(folder, detector, config.analysis.signal_window_ns, threads)],
+            [count_batch(folder, detector, config.analysis.signal_window_ns, threads)],
             files,
             source,
             detector,
             config.analysis,
         )
-        tally = tally_batch(folder, calibration, threads)
-    results = fit_all([tally], calibration, config.analysis.bootstrap, config.seed)
+        grid_sums = sum_batch(folder, calibration, threads)
+    results = fit_all([grid_sums], calibration, config.analysis.bootstrap, config.seed)
     return estimate(results, files, config.model_dump(mode="json"))
 
 
@@ -68,8 +68,8 @@ def counted(content, correction, threads=1):
         folders = [Path(scratch, str(i)) for i in range(len(paths))]
         for folder, path in zip(folders, paths, strict=True):
             write_hit_lists(folder, [path], source, detector, silent_modules=silent)
-        surveys = [survey_batch(folder, detector, config.analysis.signal_window_ns) for folder in folders]
-        calibration = calibrate_all(surveys, file_records(folders), source, detector, config.analysis)
+        first_passes = [count_batch(folder, detector, config.analysis.signal_window_ns) for folder in folders]
+        calibration = calibrate_all(first_passes, file_records(folders), source, detector, config.analysis)
         readout = survey_readout(folders, source.carry, detector, silent, simulated=False)
         for folder in folders:
             Counting(calibration, readout, correction, 0.6827).write(out / f"{folder.name}.parquet", folder, threads)

@@ -23,10 +23,12 @@ def pair_trials(first, touching, weight, efficiency, cut, spare):
             # A control may count toward the trigger only where the module has a segment to spare.
             quiet = sum(weight[d] for d in controls - fired if left or d not in first)
             if j in fired:
-                sums["pairs"] += quiet * share(first[j], start, cut)
+                sums["successes"] += quiet * share(first[j], start, cut)
             else:
-                sums["lone"] += quiet * efficiency[j]
-                sums["chance"] += bool(left) * weight[j] * sum(share(first[d], start, cut) for d in controls & fired)
+                sums["failures"] += quiet * efficiency[j]
+                sums["accidentals"] += (
+                    bool(left) * weight[j] * sum(share(first[d], start, cut) for d in controls & fired)
+                )
     return sums
 
 
@@ -55,8 +57,8 @@ def link_trials(first, touching, weight, efficiency, cut, spare):
             control = fired if left else set()
             quiet = 1 - sum(weight[d] / at_risk for d in control)
             if first.get(j, inf) <= start + cut:
-                sums["links"] += quiet * share(first[j], start, cut)
+                sums["link_successes"] += quiet * share(first[j], start, cut)
             else:
-                sums["unlinked"] += quiet * efficiency[j]
-                sums["link_chance"] += sum(weight[j] * share(first[d], start, cut) / at_risk for d in control)
+                sums["link_failures"] += quiet * efficiency[j]
+                sums["link_accidentals"] += sum(weight[j] * share(first[d], start, cut) / at_risk for d in control)
     return sums

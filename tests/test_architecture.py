@@ -8,9 +8,8 @@ import cornerclip
 from harness import ROOT
 
 LIBRARY = ROOT / "workflow" / "cornerclip"
-STAGES = ["counts", "plateau", "grid", "estimates", "fits", "checks", "particles"]
-LAYERS = ["errors", "common", "config", "simulation", "reading.formats", "reading"]
-LAYERS += [*(f"analysis.{stage}" for stage in STAGES), "storage", "publishing", "pipeline", "validation", "api", "cli"]
+LAYERS = ["errors", "system", "hits", "geometry", "config", "simulation", "reading.formats", "reading"]
+LAYERS += ["analysis", "storage", "publishing", "steps", "validation", "running", "api", "cli"]
 
 
 def imports():
@@ -43,12 +42,12 @@ def test_no_import_goes_in_a_circle():
 
 def test_the_analysis_knows_no_config_and_no_file():
     used = {used for user, every in imports().items() if user.startswith("analysis") for used in every}
-    assert {name.partition(".")[0] for name in used} == {"errors", "common", "analysis"}
+    assert {name.partition(".")[0] for name in used} == {"errors", "system", "hits", "geometry", "analysis"}
 
 
-def test_only_the_command_imports_snakemake():
+def test_only_running_and_the_command_import_snakemake():
     importers = [path for path in LIBRARY.rglob("*.py") if re.search(r"(import|from) snakemake", path.read_text())]
-    assert [path.name for path in importers if LIBRARY / "cli" not in path.parents] == []
+    assert [path.name for path in importers if path.parent.name not in ("running", "cli")] == []
 
 
 def test_the_public_names_exist():

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from cornerclip.analysis.plateau.efficiency import find_efficiencies
-from cornerclip.analysis.plateau.illumination import find_illumination
-from cornerclip.analysis.plateau.outages import bursts, find_outages, has_moving_light, silent_subunits
-from cornerclip.common.geometry import Geometry, pad_grid, strips
+from cornerclip.analysis.channels.efficiency import find_efficiencies
+from cornerclip.analysis.channels.illumination import find_illumination
+from cornerclip.analysis.channels.outages import bursts, find_outages, has_moving_light, silent_subunits
+from cornerclip.geometry import Geometry, pad_grid, strips
 
 HALVES = Geometry(strips(32), 2)
 EFFICIENCIES = {

@@ -1,8 +1,8 @@
 import numpy as np
 from pytest import approx
 
-from cornerclip.analysis.estimates.measurement import Estimates
-from cornerclip.analysis.fits.fit import fit_model, fit_without
+from cornerclip.analysis.fit import fit_model, fit_without
+from cornerclip.analysis.measurement import Estimates
 from harness import codes, measure_rows, toy_rows
 
 ZENITH, SIN_DPHI = (a.ravel() for a in np.meshgrid(np.radians([0, 20, 40, 55]), [0.2, 0.6, 1.0]))

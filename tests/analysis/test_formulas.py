@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from cornerclip import measure, p_cc_finite_path, p_cc_ideal, p_cc_model
-from cornerclip.analysis.estimates.published import n_cc_estimate
-from cornerclip.common import geometry
-from cornerclip.common.geometry import fold_dphi_deg
+from cornerclip import geometry, measure, p_cc_finite_path, p_cc_ideal, p_cc_model
+from cornerclip.analysis.published import n_cc_estimate
+from cornerclip.geometry import fold_dphi_deg
 
 
 def sample(singles, near_prompt, far_prompt, near_late, far_late):

@@ -4,12 +4,12 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cornerclip.analysis.counts.count import survey_hits
-from cornerclip.common.compiled import read_only
-from cornerclip.common.geometry import Geometry, strips
-from cornerclip.common.hits import HitLists
-from cornerclip.common.timegrid import FINE_EDGES
+from cornerclip.analysis.first_pass import count_first_pass
+from cornerclip.analysis.time_bins import FINE_EDGES
+from cornerclip.geometry import Geometry, strips
+from cornerclip.hits import HitLists
 from cornerclip.reading.pulses import Rules, Signals, build_lists
+from cornerclip.system.compiled import read_only
 
 ROW = st.tuples(st.integers(0, 1), st.integers(0, 9), st.integers(0, 3))
 
@@ -36,5 +36,5 @@ def test_every_fine_bin_is_found_by_more_pairs_than_a_queue_holds():
     zeros, none = np.zeros(len(dt), np.int32), np.empty(0, np.float32)
     segment, time = np.tile(np.int16([3, 4]), len(dt)), np.column_stack([0 * dt, dt]).ravel()
     hits = HitLists(("0",), zeros, zeros, zeros, zeros.astype(np.int16), zeros + 2, none, none, segment, time)
-    survey = survey_hits(hits, Geometry(strips(8)), None, ("a",))
-    assert survey.fine_dt.tolist() == survey.first_dt.tolist() == [[0] * 9002, [1] + [2] * 9001]
+    first_pass = count_first_pass(hits, Geometry(strips(8)), None, ("a",))
+    assert first_pass.two_segment_dt.tolist() == first_pass.first_hit_dt.tolist() == [[0] * 9002, [1] + [2] * 9001]

@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cornerclip.analysis.counts.periods import FINEST_SHIFT, ByPeriod, add_periods, file_epochs, least_shift
+from cornerclip.analysis.periods import FINEST_SHIFT, ByPeriod, add_periods, file_epochs, least_shift
 
 ENTRY = st.tuples(st.integers(-50, 4000), st.sampled_from(["2", "10", "a"]), st.integers(1, 300))
 

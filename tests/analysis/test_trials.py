@@ -11,8 +11,8 @@ from pytest import approx
 
 import plain_trials
 from cornerclip import measure
-from cornerclip.analysis.grid.tally import FIXED_POINT
-from cornerclip.pipeline import in_memory
+from cornerclip.analysis.sums import FIXED_POINT
+from cornerclip.steps import analyse
 
 N = 9
 LAYOUTS = {
@@ -24,7 +24,7 @@ ROW = st.tuples(st.integers(0, 11), st.integers(0, 2 * N - 1), st.integers(0, 12
 
 
 def results_of(**arguments):
-    with patch.object(in_memory, "estimate", lambda results, *_: results):
+    with patch.object(analyse, "estimate", lambda results, *_: results):
         return measure(**arguments)
 
 
@@ -54,8 +54,8 @@ def test_the_sums_equal_their_definitions(rows, cut, trigger, layout):
         spare = sum(len(own) for key, own in first.items() if key[0] == event) - trigger if trigger > 1 else 99
         for trials in (plain_trials.pair_trials, plain_trials.link_trials):
             expected.update(trials(times, touching, light / light.sum(), live, cut, spare))
-    for name in ("pairs", "lone", "chance", "links", "unlinked", "link_chance"):
-        assert getattr(results.tally.trials[-1], name).sum() / FIXED_POINT == approx(expected[name], abs=2e-3), name
+    for name in ("successes", "failures", "accidentals", "link_successes", "link_failures", "link_accidentals"):
+        assert getattr(results.sums.trials[-1], name).sum() / FIXED_POINT == approx(expected[name], abs=2e-3), name
 
 
 def on_a_ring(kinds, **arguments):

@@ -25,7 +25,7 @@ def read(path):
 """
 _MEASURE = """import json, re, sys, time
 from cornerclip.config.loading import check_config
-from cornerclip.pipeline.hit_lists import write_hit_lists
+from cornerclip.steps.hit_lists import write_hit_lists
 config, start = check_config(json.loads(sys.argv[2])), time.process_time()
 files = write_hit_lists(sys.argv[1], config.source.files, config.source, config.detector, threads=2)
 hits = sum(file.flow["hits"] for file in files)

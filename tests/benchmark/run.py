@@ -22,7 +22,7 @@ from kinds import KINDS, csv, parquet
 from samples import COLUMNS, UNITS, write_file
 from steps import ns_a_hit
 
-from cornerclip.cli.workflow.job import prepare_environment
+from cornerclip.running.job import prepare_environment
 
 HERE = Path(__file__).resolve().parent
 

@@ -8,12 +8,12 @@ from tempfile import TemporaryDirectory
 
 from samples import COLUMNS, UNITS
 
-from cornerclip.analysis.grid.count import tally_hits
-from cornerclip.analysis.grid.views import views_of
+from cornerclip.analysis.corrected.corrections import correction_steps
+from cornerclip.analysis.second_pass import sum_second_pass
 from cornerclip.config.loading import check_config
-from cornerclip.pipeline.counts import RunningSurvey
-from cornerclip.pipeline.hit_lists import write_hit_lists
-from cornerclip.pipeline.plateau import calibrate_all
+from cornerclip.steps.counts import RunningCounts
+from cornerclip.steps.hit_lists import write_hit_lists
+from cornerclip.steps.plateau import calibrate_all
 from cornerclip.storage.hitlists import hit_parts
 
 STEPS = {
@@ -33,12 +33,12 @@ STEPS = {
 def _both_passes(path, scratch):
     config = check_config({"input": {"files": [str(path)], "columns": COLUMNS, "units": UNITS}})
     source, detector = config.source, config.detector
-    survey = RunningSurvey(detector, None, (str(path),))
+    first_pass = RunningCounts(detector, None, (str(path),))
     with TemporaryDirectory(dir=scratch) as folder:
         hits = Path(folder, "hits")
-        files = write_hit_lists(hits, source.files, source, detector, survey=survey)
-        calibration = calibrate_all([survey.total()], files, source, detector, config.analysis)
-        tally_hits((load() for load in hit_parts(hits)), calibration, list(views_of(calibration)))
+        files = write_hit_lists(hits, source.files, source, detector, first_pass=first_pass)
+        calibration = calibrate_all([first_pass.total()], files, source, detector, config.analysis)
+        sum_second_pass((load() for load in hit_parts(hits)), calibration, list(correction_steps(calibration)))
     return files[0].flow["hits"]
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from cornerclip import CornerclipError, measure
 from cornerclip.config.detector import Detector
-from cornerclip.reading.wiring import Wiring
+from cornerclip.reading.detector_map import DetectorMap
 from harness import COLUMNS, analyse, config_for, stored_lists, topology, write_tree, write_trees
 
 MAP = """module,channel,segment,masked,delay_ns,efficiency,epoch_from,epoch_to
@@ -24,11 +24,11 @@ SMALL = {"segments_per_subunit": 4, "channel_map": "map.csv"}
 
 def test_the_declared_efficiencies(here):
     Path("map.csv").write_text(MAP)
-    declared, nan = Wiring(Detector(**SMALL)).geometry().declared, np.nan
+    declared, nan = DetectorMap(Detector(**SMALL)).geometry().declared, np.nan
     assert declared.edges.tolist() == [100, 200]
     later = [[[nan, 0, 0, 0]] * 2, [[nan, 0.5, nan, 0]] * 2]
     np.testing.assert_equal(declared.efficiency(("A", "B")), [[[nan, 0.5, 0, 0], [0, 0.5, 0, 0.25]], *later])
-    unmapped = Wiring(Detector()).geometry().declared.efficiency(("A",))
+    unmapped = DetectorMap(Detector()).geometry().declared.efficiency(("A",))
     np.testing.assert_equal(unmapped, np.full((1, 1, 32), nan))
 
 

@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cornerclip import CornerclipError
-from cornerclip.common.encoding import unpacked_pieces
+from cornerclip.system.encoding import unpacked_pieces
 from harness import config_for, stored_lists
 
 RNTUPLE = Path(__file__).with_name("checksums.root")

@@ -11,12 +11,12 @@ import pyarrow.parquet as pq
 import pytest
 
 from cornerclip import CornerclipError, read_hit_lists
-from cornerclip.common.discovery import find_files
 from cornerclip.config.loading import check_config
-from cornerclip.pipeline.hit_lists import write_hit_lists
 from cornerclip.reading import gaps
-from cornerclip.reading.ledger import has_no_events, input_notices, total_flow
+from cornerclip.reading.cut_flow import has_no_events, input_notices, total_flow
+from cornerclip.steps.hit_lists import write_hit_lists
 from cornerclip.storage.manifest import file_records
+from cornerclip.system.discovery import find_files
 from harness import COLUMNS, DIRECTIONS, Project, config_for, stored_lists, topology, write_tree, write_trees
 
 NO_ID = {"channel": "channel", "time": "time"}

@@ -10,7 +10,7 @@ import pytest
 
 from cornerclip import CornerclipError
 from cornerclip.config.loading import check_config
-from cornerclip.pipeline.hit_lists import write_hit_lists
+from cornerclip.steps.hit_lists import write_hit_lists
 from cornerclip.storage.provenance import Provenance
 from harness import analyse, codes, config_for, stored_lists
 

@@ -9,9 +9,9 @@ import pytest
 
 from cornerclip import read_hit_lists
 from cornerclip.config.loading import check_config
-from cornerclip.pipeline.hit_lists import write_hit_lists
-from cornerclip.pipeline.silent_modules import silent_lists, take_census
-from cornerclip.reading.ledger import FLOW, input_notices
+from cornerclip.reading.cut_flow import FLOW, input_notices
+from cornerclip.steps.hit_lists import write_hit_lists
+from cornerclip.steps.silent_modules import silent_lists, take_census
 from harness import COLUMNS, DIRECTIONS, config_for, write_trees
 
 FULL = COLUMNS | {"module": "module"}

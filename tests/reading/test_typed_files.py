@@ -10,9 +10,9 @@ import pytest
 from cornerclip import CornerclipError
 from cornerclip.config.detector import Detector
 from cornerclip.reading.channel_map import Span, Wire, read_channel_map
+from cornerclip.reading.detector_map import DetectorMap
 from cornerclip.reading.detector_tables import read_module_azimuths
 from cornerclip.reading.formats.table import Request
-from cornerclip.reading.wiring import Wiring
 from harness import COLUMNS, analyse, config_for, numbers, stored_lists
 
 FORMS = {
@@ -42,8 +42,8 @@ def save(request, tmp_path):
 
 
 def test_channel_maps(save):
-    wiring = read_channel_map(save("channel,segment,delay_ns,masked\n7,0,1.5,0\n9,1,-0.25,1\n"), 4)
-    assert wiring == {None: {7: [Span(Wire(0, False, 1.5))], 9: [Span(Wire(1, True, -0.25))]}}
+    detector_map = read_channel_map(save("channel,segment,delay_ns,masked\n7,0,1.5,0\n9,1,-0.25,1\n"), 4)
+    assert detector_map == {None: {7: [Span(Wire(0, False, 1.5))], 9: [Span(Wire(1, True, -0.25))]}}
 
 
 def test_a_map_from_numpy_savetxt(tmp_path):
@@ -87,7 +87,7 @@ def test_hit_tables(save, tmp_path):
 def test_faulty_maps_name_the_cause(here, text, cause):
     Path("map.csv").write_text(text)
     with pytest.raises(CornerclipError, match=f"map.csv.*{cause}"):
-        Wiring(Detector(segments_per_subunit=4, channel_map="map.csv"))
+        DetectorMap(Detector(segments_per_subunit=4, channel_map="map.csv"))
 
 
 @pytest.mark.parametrize(
@@ -171,7 +171,7 @@ def test_any_text_gives_a_result_or_a_named_error(here):
         Path("a.csv").write_bytes(rng.choice([content] * 8 + [packed, packed[:-9]]))
         try:
             if b"segment" in seed:
-                Wiring(Detector(channel_map="a.csv"))
+                DetectorMap(Detector(channel_map="a.csv"))
             else:
                 stored_lists(config_for("a.csv", header=rng.choice(["auto"] * 4 + [list(COLUMNS)])))
             results += 1

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cornerclip import CornerclipError, read_hit_lists
-from cornerclip.common.hits import HitLists
-from cornerclip.reading.ledger import FileRecord
+from cornerclip.hits import HitLists
+from cornerclip.reading.cut_flow import FileRecord
 from cornerclip.storage import cache
 from cornerclip.storage.hitlists import HitListWriter, hit_parts
 from cornerclip.storage.manifest import Manifest, write_manifest

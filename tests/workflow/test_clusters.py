@@ -10,8 +10,8 @@ import pytest
 from snakemake.settings.types import ConfigSettings, StorageSettings
 
 import cornerclip
-from cornerclip.cli.workflow.configuration import own_config, pass_overrides_in_a_file
-from cornerclip.cli.workflow.session import open_session
+from cornerclip.running.configuration import own_config, pass_overrides_in_a_file
+from cornerclip.running.session import open_session
 from cornerclip.storage.lock import Lock
 from harness import ROOT, Project
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from cornerclip.config.loading import check_config
-from cornerclip.pipeline.counts import RunningSurvey, survey_batch
-from cornerclip.pipeline.hit_lists import write_hit_lists
-from cornerclip.pipeline.plan import Plan
+from cornerclip.running.plan import Plan
+from cornerclip.steps.counts import RunningCounts, count_batch
+from cornerclip.steps.hit_lists import write_hit_lists
 from harness import Project, config_for, toy_rows, write_tree
 
 
@@ -20,9 +20,11 @@ def test_files_that_are_taken_back_are_not_counted(tmp_path, threads):
         write_tree(path, rows)
     write_tree(files[2], {name: np.roll(values, 200) for name, values in toy_rows(4000).items()})
     config = check_config(config_for(str(tmp_path / "*.root"), chunk_size=300))
-    survey = RunningSurvey(config.detector, (0, 300), tuple(files))
-    write_hit_lists(tmp_path / "hits", files, config.source, config.detector, threads, survey=survey)
-    np.testing.assert_equal(asdict(survey.total()), asdict(survey_batch(tmp_path / "hits", config.detector, (0, 300))))
+    first_pass = RunningCounts(config.detector, (0, 300), tuple(files))
+    write_hit_lists(tmp_path / "hits", files, config.source, config.detector, threads, first_pass=first_pass)
+    np.testing.assert_equal(
+        asdict(first_pass.total()), asdict(count_batch(tmp_path / "hits", config.detector, (0, 300)))
+    )
 
 
 def test_counts_takes_it_only_for_its_own_settings(tmp_path):

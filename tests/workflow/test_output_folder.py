@@ -17,8 +17,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cornerclip import CornerclipError
-from cornerclip.pipeline.output_folder import OutputFolder
-from cornerclip.pipeline.staleness import Recipe, Staleness, Step
+from cornerclip.running.output_folder import OutputFolder
+from cornerclip.running.staleness import Recipe, Staleness, Step
 from cornerclip.storage import signatures
 from cornerclip.storage.atomic import PROCESS_MARK, partial_path, remove
 from cornerclip.storage.provenance import Provenance

@@ -11,7 +11,7 @@ from unittest.mock import patch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cornerclip.pipeline.staleness import Recipe, Staleness, Step
+from cornerclip.running.staleness import Recipe, Staleness, Step
 from cornerclip.storage import provenance
 from cornerclip.storage.provenance import Provenance
 from cornerclip.storage.signatures import file_status

@@ -5,8 +5,8 @@ import shutil
 import pytest
 
 from cornerclip.config.loading import check_config, merged
-from cornerclip.pipeline.batches import BATCH_FILES, assign
-from cornerclip.pipeline.plan import Plan
+from cornerclip.running.batches import BATCH_FILES, assign
+from cornerclip.running.plan import Plan
 from harness import COLUMNS, ROOT, Project, config_for, toy_rows, write_tree
 
 pytestmark = pytest.mark.xdist_group("reruns")
@@ -59,7 +59,7 @@ def test_a_changed_setting(finished, change, rules):
 
 @pytest.mark.parametrize(
     ("module", "expected"),
-    [("publishing/figures/channels.py", {"figure": 2, "report": 1}), ("analysis/estimates/published.py", None)],
+    [("publishing/figures/channels.py", {"figure": 2, "report": 1}), ("analysis/published.py", None)],
 )
 def test_an_edit_to_the_library(finished, module, expected, tmp_path):
     for name in ("workflow", "scripts", "envs"):

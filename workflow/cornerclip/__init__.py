@@ -15,11 +15,11 @@ _HOMES = {
     "count_particles": "analysis.particles.formula",
     "load_correction": "publishing.correction",
     "measure": "api",
-    "p_cc_finite_path": "analysis.fits.models",
-    "p_cc_ideal": "analysis.fits.models",
-    "p_cc_model": "analysis.fits.models",
+    "p_cc_finite_path": "analysis.models",
+    "p_cc_ideal": "analysis.models",
+    "p_cc_model": "analysis.models",
     "read_hit_lists": "api",
-    "snakefile": "cli.locations",
+    "snakefile": "running.locations",
 }
 __all__ = [
     "CornerclipError",

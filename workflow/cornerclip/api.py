@@ -9,16 +9,16 @@ from typing import Any
 import awkward as ak
 import pyarrow as pa
 
-from cornerclip.common.hits import HitLists
 from cornerclip.config.loading import check_config
 from cornerclip.errors import CornerclipError
-from cornerclip.pipeline.estimates import Result
-from cornerclip.pipeline.in_memory import measure_lists
+from cornerclip.hits import HitLists
+from cornerclip.reading.cut_flow import copies, require_hits
+from cornerclip.reading.detector_map import DetectorMap
 from cornerclip.reading.formats.arrays import Arrays, as_awkward
-from cornerclip.reading.ledger import copies, require_hits
 from cornerclip.reading.reader import Reader
 from cornerclip.reading.streams import Setup
-from cornerclip.reading.wiring import Wiring
+from cornerclip.steps.analyse import measure_lists
+from cornerclip.steps.estimates import Result
 from cornerclip.storage.hit_tables import to_tables
 from cornerclip.storage.hitlists import hit_parts
 from cornerclip.storage.manifest import batch_folders, file_records, read_manifest
@@ -95,7 +95,7 @@ def measure(
     content = {"input": section, "detector": dict(detector or {}), "analysis": dict(analysis or {}), "seed": seed}
     config = check_config(content, "measure")
     kept = _Kept()
-    reader = Reader(Setup(config.source, Wiring(config.detector)), kept, most_rows=sys.maxsize)
+    reader = Reader(Setup(config.source, DetectorMap(config.detector)), kept, most_rows=sys.maxsize)
     files = [reader.read_open(Arrays(arrays)).record("arrays")]
     require_hits(files)
     return measure_lists(lambda: kept.lists, files, config)

@@ -1,6 +1,7 @@
-"""Errors whose message is meant for the user: where, what is wrong, and what to do."""
+"""Errors and warnings. Their messages are meant for the user: where, what is wrong, and what to do."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -38,3 +39,11 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     """Join the first ``most`` items with commas, and say how many more there are."""
     texts = [str(item) for item in items]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+
+
+@dataclass(frozen=True)
+class Notice:
+    code: str
+    """Stable, for programs."""
+    message: str
+    """What was seen, what it means for the result, and what to do."""

@@ -2,8 +2,8 @@
 
 from dataclasses import asdict
 
-from cornerclip.cli.locations import workflow_root
-from cornerclip.cli.workflow.session import open_session
+from cornerclip.running.locations import workflow_root
+from cornerclip.running.session import open_session
 
 ENVIRONMENT = str(workflow_root() / "envs" / "environment.yaml")
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from cornerclip.cli.locations import workflow_root
 from cornerclip.errors import CornerclipError
+from cornerclip.running.locations import workflow_root
 from cornerclip.storage.atomic import write_text
 
 INCLUDE = "cornerclip.snakefile()"

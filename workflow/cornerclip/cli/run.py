@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import NoReturn
 
 from cornerclip.cli.init import INCLUDE
-from cornerclip.cli.locations import snakefile, workflow_root
-from cornerclip.common.encoding import is_plain_utf8, open_text
-from cornerclip.common.scratch import redirect_caches
 from cornerclip.config.loading import read_yaml
+from cornerclip.running.locations import snakefile, workflow_root
 from cornerclip.storage.atomic import write_text
+from cornerclip.system.encoding import is_plain_utf8, open_text
+from cornerclip.system.scratch import redirect_caches
 
 _SETS_CORES = ("-c", "--cores", "-j", "--jobs", "--profile", "--executor", "-e")
 _CONFIG_FLAGS, _PROFILE_FLAGS = ("--configfile", "--configfiles"), ("--profile", "--workflow-profile")

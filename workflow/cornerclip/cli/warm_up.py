@@ -7,15 +7,15 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from cornerclip.analysis.counts.first_hits import Channels, Lists, Windows
+from cornerclip.analysis.first_hits import Channels, Lists, Windows
 from cornerclip.analysis.particles.segments import count_segments
 from cornerclip.api import measure
-from cornerclip.common.compiled import read_only
-from cornerclip.common.sources import PACKAGE
 from cornerclip.config.loading import check_config
 from cornerclip.reading.kernels import find_patterns, owners, partitions
 from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
+from cornerclip.system.compiled import read_only
+from cornerclip.system.sources import PACKAGE
 
 
 def _simulation_and_traces() -> None:

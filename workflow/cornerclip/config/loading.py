@@ -8,9 +8,9 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from cornerclip.common.encoding import open_text
 from cornerclip.config.schema import Config
 from cornerclip.errors import CornerclipError
+from cornerclip.system.encoding import open_text
 
 
 class _Loader(yaml.SafeLoader):

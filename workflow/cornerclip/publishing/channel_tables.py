@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cornerclip.analysis.plateau.calibration import Calibration
+from cornerclip.analysis.calibration import Calibration
 
 Table = dict[str, np.ndarray]
 
@@ -12,16 +12,16 @@ _WEAK = 0.9
 
 def period_edges(calibration: Calibration) -> tuple[np.ndarray, np.ndarray]:
     """From and to. Where the epochs are whole numbers, such as files or runs, a period is at least one wide."""
-    periods = calibration.survey.channels
+    periods = calibration.first_pass.channels
     width = 2.0**periods.shift
     return periods.starts, periods.starts + (max(width, 1) if np.all(periods.starts % 1 == 0) else width)
 
 
 def channels(calibration: Calibration) -> Table:
-    state, occupancy = calibration.state, calibration.survey.occupancy
+    state, occupancy = calibration.state, calibration.first_pass.occupancy
     module, segment = np.indices(occupancy.shape).reshape(2, -1)
     return {
-        "module": np.array(calibration.survey.modules)[module],
+        "module": np.array(calibration.first_pass.modules)[module],
         "segment": segment,
         "hits": occupancy.ravel(),
         "status": np.select([state.masked, state.hot, state.dead], ["masked", "hot", "dead"], "live").ravel(),
@@ -48,7 +48,7 @@ def channel_periods(calibration: Calibration) -> Table:
     module, segment = np.divmod(channel, calibration.geometry.segments)
     names = _STATUS[status[channel, first]]
     return {
-        "module": np.array(calibration.survey.modules)[module],
+        "module": np.array(calibration.first_pass.modules)[module],
         "segment": segment,
         "epoch_from": starts[first],
         "epoch_to": stops[last],

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cornerclip.analysis.particles.formula import Applied, Clusters
-from cornerclip.common.geometry import fold_dphi_deg
 from cornerclip.errors import CornerclipError
+from cornerclip.geometry import fold_dphi_deg
 
 FORMAT_VERSION = 1
 """Of each correction in the file. A new correction or variation needs no new version, since readers pick by name."""

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from cornerclip.analysis.bootstrap import Value, ratio, summarise
 from cornerclip.analysis.checks.diagnostics import Diagnostics
-from cornerclip.analysis.estimates.bootstrap import Value, ratio, summarise
-from cornerclip.analysis.estimates.measurement import Estimates, Measurement
-from cornerclip.analysis.fits.closure import binomial_error
-from cornerclip.analysis.fits.fit import Fit
-from cornerclip.analysis.fits.orientation import Orientation
-from cornerclip.analysis.fits.parameterisation import parameterise_overcount, parameterise_p_cc
-from cornerclip.analysis.fits.results import Fits, Results
-from cornerclip.analysis.grid.tally import each
-from cornerclip.common.geometry import Geometry
-from cornerclip.reading.ledger import FLOW, FileRecord, total_flow
+from cornerclip.analysis.closure import binomial_error
+from cornerclip.analysis.fit import Fit
+from cornerclip.analysis.measurement import Estimates, Measurement
+from cornerclip.analysis.orientation import Orientation
+from cornerclip.analysis.parameterisation import parameterise_overcount, parameterise_p_cc
+from cornerclip.analysis.results import Fits, Results
+from cornerclip.analysis.sums import map_fields
+from cornerclip.geometry import Geometry
+from cornerclip.reading.cut_flow import FLOW, FileRecord, total_flow
 
 FORMAT_VERSION = 1
 
@@ -90,10 +90,10 @@ def _closure(results: Results) -> Json | None:
 
 
 def _counts(results: Results, files: Sequence[FileRecord]) -> Json:
-    flow, total = total_flow(files), each(np.sum, results.tally.subunits)
+    flow, total = total_flow(files), map_fields(np.sum, results.sums.subunits)
     return {
         **{step: flow[step] for step in FLOW},
-        **results.calibration.survey.topology._asdict(),
+        **results.calibration.first_pass.topology._asdict(),
         "n_non_neigh": total.far_signal + total.far_control,
         "n_2seg_signal": total.far_signal + total.neigh_signal,
         "n_neigh_signal": total.neigh_signal,
@@ -102,7 +102,7 @@ def _counts(results: Results, files: Sequence[FileRecord]) -> Json:
 
 def _channels(results: Results) -> Json:
     calibration = results.calibration
-    state, geometry, modules = calibration.state, calibration.geometry, calibration.survey.modules
+    state, geometry, modules = calibration.state, calibration.geometry, calibration.first_pass.modules
     live = state.usable.reshape(-1, geometry.n)
     lower, upper = np.nonzero(np.triu(geometry.adjacent))
     return {
@@ -117,7 +117,7 @@ def _channels(results: Results) -> Json:
         "live_boundaries": (live[:, lower] & live[:, upper]).sum(),
         "boundaries_timed": calibration.delays.boundaries_measured,
         "subunits_with_delays": calibration.delays.subunits_shifted,
-        "periods": len(calibration.survey.channels.starts),
+        "periods": len(calibration.first_pass.channels.starts),
         "mean_efficiency": np.average(state.efficiency.mean(axis=0), weights=state.usable + 1e-30),
     }
 
@@ -180,7 +180,7 @@ def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[Fi
         "fit": _fit(results.fit, calibration.geometry),
         "fit_corrected": _fit(results.fit_corrected, calibration.geometry),
         "fit_overcount": _fit(results.fit_overcount, calibration.geometry),
-        "orientation": _orientation(diagnostics.orientation, calibration.survey.modules),
+        "orientation": _orientation(diagnostics.orientation, calibration.first_pass.modules),
         "correction": parameterise_p_cc(results),
         "correction_overcount": parameterise_overcount(results),
         "closure": _closure(results),

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from cornerclip.analysis.bootstrap import ratio, spread
+from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.checks.diagnostics import Diagnostics
 from cornerclip.analysis.checks.stability import outliers
-from cornerclip.analysis.estimates.bootstrap import ratio, spread
-from cornerclip.analysis.estimates.measurement import Estimates
-from cornerclip.analysis.fits.closure import binomial_error
-from cornerclip.analysis.fits.groups import Groups
-from cornerclip.analysis.fits.results import Fits, Results
-from cornerclip.analysis.grid.grouping import EPOCH, FILE, MODULE
-from cornerclip.analysis.grid.tally import FIXED_POINT, each
-from cornerclip.analysis.plateau.calibration import Calibration
+from cornerclip.analysis.closure import binomial_error
+from cornerclip.analysis.groups import EPOCH, FILE, MODULE
+from cornerclip.analysis.measurement import Estimates
+from cornerclip.analysis.results import Fits, Results
+from cornerclip.analysis.stability import Groups
+from cornerclip.analysis.sums import FIXED_POINT, map_fields
 from cornerclip.config.schema import split_table
 from cornerclip.publishing.channel_tables import channel_periods, channels, period_edges
 
@@ -23,7 +23,7 @@ Table = dict[str, np.ndarray]
 
 def _dt(results: Results) -> Table:
     edges = results.calibration.dt_edges_ns
-    far, neigh, clipped = (by_block.sum(axis=0) for by_block in results.tally.subunits_by_dt)
+    far, neigh, clipped = (by_block.sum(axis=0) for by_block in results.sums.subunits_by_dt)
     fraction = ratio(neigh, neigh + far)
     smoothed = (neigh + 0.5) / (neigh + far + 1)  # keeps the error of an empty bin above zero
     n_2mu = results.published.neigh_by_dt - results.published.n_cc_by_dt
@@ -56,7 +56,7 @@ def _grid(results: Results) -> Table:
     grid = results.calibration.grid
     assert grid
     row, column = np.divmod(np.arange(grid.size), grid.dphi_bins)
-    counts = each(lambda by_block: by_block[:, :-1].sum(axis=0), results.tally.subunits)
+    counts = map_fields(lambda by_block: by_block[:, :-1].sum(axis=0), results.sums.subunits)
     published, corrected = results.published, results.corrected
 
     def mean(sums: np.ndarray) -> np.ndarray:
@@ -97,7 +97,7 @@ def _groups(groups: Groups, **labels: np.ndarray) -> Table:
 
 def _stability(calibration: Calibration, diagnostics: Diagnostics) -> dict[str, Table]:
     groups, turned, (starts, stops) = diagnostics.groups, diagnostics.orientation, period_edges(calibration)
-    modules = np.array(calibration.survey.modules)
+    modules = np.array(calibration.first_pass.modules)
     offset, error = (turned.offset_deg, turned.error_deg) if turned else np.full((2, len(modules)), np.nan)
     tables = {
         "by_module": _groups(groups[MODULE], module=modules)

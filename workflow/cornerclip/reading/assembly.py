@@ -6,20 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cornerclip.common.compiled import read_only
-from cornerclip.common.geometry import signed_dphi_deg
-from cornerclip.common.hits import HitLists, Masks, Truth
-from cornerclip.common.timegrid import TOLERANCE_NS
 from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError
+from cornerclip.geometry import signed_dphi_deg
+from cornerclip.hits import TOLERANCE_NS, HitLists, Masks, Truth
+from cornerclip.reading.cut_flow import Flow
+from cornerclip.reading.detector_map import MASKED, UNMAPPED, DetectorMap
 from cornerclip.reading.directions import checked_zenith
 from cornerclip.reading.ids import factorise
 from cornerclip.reading.joining import join
-from cornerclip.reading.ledger import Flow
 from cornerclip.reading.pulses import Lists, Rules, Signals, build_lists
 from cornerclip.reading.rows import CARRIED, Kind, Rows, event_ids, signal_rows, size, take
 from cornerclip.reading.times import declared_unit_ns, times_ns
-from cornerclip.reading.wiring import MASKED, UNMAPPED, Wiring
+from cornerclip.system.compiled import read_only
 
 
 def _drop(rows: Rows, unwanted: np.ndarray, step: str, flow: Flow) -> Rows:
@@ -41,7 +40,7 @@ class Assembler:
     """Assembles the blocks of one file. Threads may share one."""
 
     source: Input
-    wiring: Wiring
+    detector_map: DetectorMap
     module_labels: Mapping[int, str]
     """For the module keys that are hashes."""
     file: int = 0
@@ -60,10 +59,10 @@ class Assembler:
             if rows["channel"].dtype.kind == "f"
             else rows["channel"]
         )
-        if not self.wiring.detector.channel_map:
-            return channel.astype(np.int64) - self.wiring.detector.first_channel, None
+        if not self.detector_map.detector.channel_map:
+            return channel.astype(np.int64) - self.detector_map.detector.first_channel, None
         names, module = self.modules(rows)
-        return self.wiring.segments(channel, module, names, rows.get("epoch"))
+        return self.detector_map.segments(channel, module, names, rows.get("epoch"))
 
     def _finite(self, rows: Rows, flow: Flow) -> Rows:
         if self.source.columns.masked:  # a mask needs no signal
@@ -89,9 +88,9 @@ class Assembler:
             rows = _drop(rows, ~rows.pop("selected"), "rows_failing_select", flow)
         rows = self._finite(rows, flow)
         names, module = self.modules(rows)
-        segment, delay = self.wiring.segments(rows["channel"], module, names, rows.get("epoch"))
+        segment, delay = self.detector_map.segments(rows["channel"], module, names, rows.get("epoch"))
         rows = rows | {"segment": segment} | ({} if delay is None else {"delay": delay})
-        if self.wiring.detector.channel_map and (segment < 0).any():
+        if self.detector_map.detector.channel_map and (segment < 0).any():
             rows = _drop(rows, segment == UNMAPPED, "rows_unmapped", flow)
             rows = _drop(rows, rows["segment"] == MASKED, "rows_masked", flow)
             names, module = self.modules(rows)
@@ -99,7 +98,7 @@ class Assembler:
 
     def _signals(self, rows: Rows, flow: Flow) -> Signals:
         source = self.source
-        time = times_ns(rows, declared_unit_ns(source, self.wiring.detector), bool(source.event_gap_ns), flow)
+        time = times_ns(rows, declared_unit_ns(source, self.detector_map.detector), bool(source.event_gap_ns), flow)
         if "delay" in rows:
             time -= rows["delay"]
         if source.columns.trace or source.columns.masked:
@@ -124,15 +123,19 @@ class Assembler:
         zenith = checked_zenith(zenith, azimuth, self.source.units.angle if declared else None, flow)
         if "module_azimuth" in rows:
             azimuth = azimuth - rows["module_azimuth"].take(first)
-        elif self.wiring.detector.modules:
-            azimuth = azimuth - self.wiring.azimuths_deg(names).astype(np.float32)[rows["module"].take(first)]
+        elif self.detector_map.detector.modules:
+            azimuth = azimuth - self.detector_map.azimuths_deg(names).astype(np.float32)[rows["module"].take(first)]
         return zenith, signed_dphi_deg(azimuth)
 
     def lists(self, rows: Rows, names: tuple[str, ...], flow: Flow) -> HitLists | None:
         """From what ``placed`` gives; None if no row is left."""
         if not size(rows):
             return None
-        detector, has_masks, signals = self.wiring.detector, bool(self.source.columns.masked), self._signals(rows, flow)
+        detector, has_masks, signals = (
+            self.detector_map.detector,
+            bool(self.source.columns.masked),
+            self._signals(rows, flow),
+        )
         threshold = _threshold(self.source.threshold, rows)
         rules = Rules(detector.dead_time_ns - TOLERANCE_NS, threshold, detector.segments_per_subunit, has_masks)
         lists, hits, masked_segment, totals = build_lists(signals, rules)

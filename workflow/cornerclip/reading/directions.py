@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cornerclip.common.geometry import folded_zenith_deg
 from cornerclip.errors import CornerclipError, listing
+from cornerclip.geometry import folded_zenith_deg
 from cornerclip.reading.columns import Column, unnest
-from cornerclip.reading.ledger import Flow
+from cornerclip.reading.cut_flow import Flow
 
 
 def degrees(values: np.ndarray, unit: str | None) -> np.ndarray:

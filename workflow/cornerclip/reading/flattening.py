@@ -12,11 +12,11 @@ from cornerclip.config.detector import Detector
 from cornerclip.config.source import Condition, Input
 from cornerclip.errors import CornerclipError
 from cornerclip.reading.columns import Column, unnest
+from cornerclip.reading.cut_flow import Flow
 from cornerclip.reading.definitions import Definitions
 from cornerclip.reading.directions import axis_columns
 from cornerclip.reading.formats.table import Chunk, Request
 from cornerclip.reading.ids import as_text
-from cornerclip.reading.ledger import Flow
 from cornerclip.reading.roles import Nesting, Roles, event_rows
 from cornerclip.reading.rows import Kind, Rows, concatenate, size, take
 from cornerclip.reading.times import declared_unit_ns, time_roles

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from cornerclip.common.timegrid import TOLERANCE_NS
 from cornerclip.errors import CornerclipError
+from cornerclip.hits import TOLERANCE_NS
+from cornerclip.reading.cut_flow import Flow
 from cornerclip.reading.grouping import gather
-from cornerclip.reading.ledger import Flow
 from cornerclip.reading.rows import Rows, concatenate, signal_rows, size, take
 from cornerclip.reading.times import unit_ns
 

@@ -9,7 +9,7 @@ from math import log
 
 import numpy as np
 
-from cornerclip.reading.sketch import Sketch
+from cornerclip.reading.fingerprint import Sketch
 
 _LEAST_ROWS_OF_A_COPY = 3
 

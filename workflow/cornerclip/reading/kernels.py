@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cornerclip.common.compiled import inlined, kernel
+from cornerclip.system.compiled import inlined, kernel
 
 Array = np.ndarray
 

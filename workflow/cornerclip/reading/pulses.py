@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cornerclip.common.borrowing import borrowed
-from cornerclip.common.compiled import inlined, kernel
-from cornerclip.common.hits import N_BLOCKS
+from cornerclip.hits import N_BLOCKS
 from cornerclip.reading.kernels import Array, mix
+from cornerclip.system.borrowing import borrowed
+from cornerclip.system.compiled import inlined, kernel
 
 _SHORT = 6
 """Rows of an event that is sorted without a branch."""

@@ -8,18 +8,18 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Protocol
 
-from cornerclip.common.hits import HitLists
-from cornerclip.common.parallel import ordered_map
 from cornerclip.errors import CornerclipError, UnreadableFile, listing
+from cornerclip.hits import HitLists
+from cornerclip.reading.cut_flow import FileRecord, Flow, Originals
 from cornerclip.reading.formats.opening import open_source
 from cornerclip.reading.formats.table import NoData, Source
 from cornerclip.reading.gaps import merged_in_time, split_at_gaps
 from cornerclip.reading.grouping import OutOfOrder, RunCounter, by_stretch, fetch, put_aside
 from cornerclip.reading.joining import Block, ListedTwice, ordered_blocks, sorted_blocks
-from cornerclip.reading.ledger import FileRecord, Flow, Originals
 from cornerclip.reading.roster import assemble_with_roster
 from cornerclip.reading.rows import Rows, size, take
 from cornerclip.reading.streams import FileStreams, Setup
+from cornerclip.system.parallel import ordered_map
 
 ROWS_IN_MEMORY = 1_000_000
 _ROWS_TO_TELL_RUNS = 30_000
@@ -46,7 +46,7 @@ class Reader:
         self._setup, self._sink, self._scratch, source = setup, sink, scratch, setup.source
         self._most_rows = min(8 * source.chunk_size, most_rows) if source.chunk_size else most_rows
         self._tree = source.events.tree if source.events else ""
-        setup.wiring.check_epochs(source)
+        setup.detector_map.check_epochs(source)
 
     def read(self, paths: Sequence[str], started: Callable[[int], None] = lambda number: None) -> list[FileRecord]:
         if self._setup.source.events_span_files:

@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 
-from cornerclip.common.hits import HitLists
+from cornerclip.hits import HitLists
 from cornerclip.reading.assembly import Assembler
+from cornerclip.reading.cut_flow import Flow
 from cornerclip.reading.joining import Block, join
-from cornerclip.reading.ledger import Flow
 from cornerclip.reading.rows import CARRIED, Kind, Rows, concatenate, event_ids, run_starts, size, take
 from cornerclip.reading.silent import FAILED, HAS_LIST, MODULE_AZIMUTH, NO_MODULE, SILENT, STARTS_EVENT, STATE, Seen
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cornerclip.common.compiled import read_only
+from cornerclip.reading.fingerprint import SAMPLE, SKETCH_ROWS, Sketch, packed
 from cornerclip.reading.kernels import hash_rows
 from cornerclip.reading.rows import Kind, Rows, concatenate, size, take
-from cornerclip.reading.sketch import SAMPLE, SKETCH_ROWS, Sketch, packed
 from cornerclip.reading.times import rough_times_ns
+from cornerclip.system.compiled import read_only
 
 _ROLES = ("event", "module", "channel", "time", "time_high", "time_fraction", "tick_ns", "zenith", "azimuth", "epoch")
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cornerclip.common.geometry import folded_zenith_deg, signed_dphi_deg
-from cornerclip.common.hits import HitLists, ModuleNames, module_order
-from cornerclip.reading.ledger import FileRecord, total_flow
-from cornerclip.reading.wiring import Wiring
+from cornerclip.geometry import folded_zenith_deg, signed_dphi_deg
+from cornerclip.hits import HitLists, ModuleNames, module_order
+from cornerclip.reading.cut_flow import FileRecord, total_flow
+from cornerclip.reading.detector_map import DetectorMap
 
 # A roster has the form of hit lists without hits. It carries these too, and has the event's azimuth in place of Δφ.
 STATE, STARTS_EVENT, FAILED, MODULE_AZIMUTH = _OWN = ("(state)", "(starts_event)", "(failed)", "(module_azimuth)")
@@ -41,15 +41,15 @@ def note_modules(seen: dict[str, Seen], more: Mapping[str, Seen]) -> None:
 class Census:
     """What all batches together say of the modules that were read out."""
 
-    def __init__(self, files: Sequence[FileRecord], seen: Mapping[str, Seen], wiring: Wiring) -> None:
-        self._flow, self._seen, self._wiring = total_flow(files), seen, wiring
+    def __init__(self, files: Sequence[FileRecord], seen: Mapping[str, Seen], detector_map: DetectorMap) -> None:
+        self._flow, self._seen, self._detector_map = total_flow(files), seen, detector_map
         in_data = ModuleNames(seen)
         known = {name for name in seen if seen[name].is_selected}
-        known |= {name for name in wiring.declared_modules if in_data(name) is None}
+        known |= {name for name in detector_map.declared_modules if in_data(name) is None}
         self.in_every_event = () if self._flow["silent_modules_listed"] else tuple(sorted(known, key=module_order))
         """All known modules, unless the files list the silent ones themselves."""
         self.lacks_empty_events = bool(self.in_every_event) and not self._flow["empty_events_listed"]
-        self.modules = frozenset((*seen, *wiring.declared_modules))
+        self.modules = frozenset((*seen, *detector_map.declared_modules))
 
     def _applies_to_all(self, of: str, failed: np.ndarray) -> np.ndarray:
         """Whether a failed condition is one that never differs inside a module, or an event."""
@@ -57,7 +57,7 @@ class Census:
 
     def _azimuths_deg(self, names: tuple[str, ...]) -> np.ndarray:
         if all(module.azimuth_deg is None for module in self._seen.values()):
-            return self._wiring.azimuths_deg(names).astype(np.float32)
+            return self._detector_map.azimuths_deg(names).astype(np.float32)
         return np.array([self._seen[name].azimuth_deg if name in self._seen else None for name in names], np.float32)
 
     def _lists(

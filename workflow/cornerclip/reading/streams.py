@@ -4,24 +4,24 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from cornerclip.common.hits import HitLists
-from cornerclip.common.parallel import ordered_map
 from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError
+from cornerclip.hits import HitLists
 from cornerclip.reading.assembly import Assembler
+from cornerclip.reading.cut_flow import FileRecord, Flow
 from cornerclip.reading.definitions import Definitions
+from cornerclip.reading.detector_map import DetectorMap
+from cornerclip.reading.fingerprint import SKETCH_ROWS
 from cornerclip.reading.flattening import Flattener, HitFlattener
 from cornerclip.reading.formats.opening import Hints
 from cornerclip.reading.formats.table import Chunk, NoData, Source, Table
 from cornerclip.reading.gaps import in_time_order, stamped
 from cornerclip.reading.identity import runs_were_merged
-from cornerclip.reading.ledger import FileRecord, Flow
 from cornerclip.reading.roles import Roles
 from cornerclip.reading.rows import Rows
 from cornerclip.reading.sampling import Drawn, Sampler
-from cornerclip.reading.sketch import SKETCH_ROWS
 from cornerclip.reading.times import declared_unit_ns
-from cornerclip.reading.wiring import Wiring
+from cornerclip.system.parallel import ordered_map
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Setup:
     """How to read the files of a batch."""
 
     source: Input
-    wiring: Wiring
+    detector_map: DetectorMap
     threads: int = 1
     silent_modules: bool = False
     progress: Callable[[float | None], None] = lambda share: None
@@ -40,11 +40,11 @@ class Setup:
     module_labels: dict[int, str] = field(default_factory=dict)
 
     def assembler(self, file: int = 0) -> Assembler:
-        return Assembler(self.source, self.wiring, self.module_labels, file)
+        return Assembler(self.source, self.detector_map, self.module_labels, file)
 
     @property
     def unit_ns(self) -> float:
-        return declared_unit_ns(self.source, self.wiring.detector)
+        return declared_unit_ns(self.source, self.detector_map.detector)
 
     @property
     def hints(self) -> Hints:
@@ -99,13 +99,15 @@ class FileStreams:
     def events(self) -> Iterator[Rows]:
         if self._events:
             setup = self._setup
-            flatten = Flattener(self._roles(per_event=True), setup.source, setup.wiring.detector)
+            flatten = Flattener(self._roles(per_event=True), setup.source, setup.detector_map.detector)
             for rows, _ in ordered_map(flatten, self._events.chunks(flatten.request(setup.threads)), setup.threads):
                 yield rows
 
     def _flattened(self, table: Table) -> Iterator[Rows]:
         setup, roles = self._setup, self._roles(per_event=False)
-        flatten = HitFlattener(roles, setup.source, setup.wiring.detector, setup.module_labels, setup.silent_modules)
+        flatten = HitFlattener(
+            roles, setup.source, setup.detector_map.detector, setup.module_labels, setup.silent_modules
+        )
 
         def work(chunk: Chunk) -> tuple[Rows, Flow, Drawn | None, float | None]:
             rows, flow = flatten(chunk)

@@ -9,7 +9,7 @@ from cornerclip.config.detector import Detector
 from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError
 from cornerclip.reading.columns import Column
-from cornerclip.reading.ledger import Flow
+from cornerclip.reading.cut_flow import Flow
 from cornerclip.reading.rows import Kind, Rows, run_starts
 
 _NS_PER_UNIT = {"ps": 1e-3, "ns": 1.0, "us": 1e3, "ms": 1e6, "s": 1e9}

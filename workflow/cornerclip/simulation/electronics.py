@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cornerclip.common.compiled import kernel
 from cornerclip.config.simulation import Signal
+from cornerclip.system.compiled import kernel
 
 Array = np.ndarray
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import ceil
 from pathlib import Path
 
-from cornerclip.common.discovery import find_files
 from cornerclip.config.simulation import Simulation
+from cornerclip.system.discovery import find_files
 
 SHOWERS_PER_FILE = 10_000
 

@@ -4,9 +4,9 @@ import pickle
 from pathlib import Path
 from typing import Any
 
-from cornerclip.common.checksums import checksum, file_checksum
 from cornerclip.errors import DamagedFile
 from cornerclip.storage.atomic import staged
+from cornerclip.system.checksums import checksum, file_checksum
 
 _CHECKSUM_BYTES = len(checksum(b""))
 

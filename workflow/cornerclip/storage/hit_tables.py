@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cornerclip.common.hits import HitLists, Masks, Truth
+from cornerclip.hits import HitLists, Masks, Truth
 
 INTEGERS = {
     "file": np.int32,

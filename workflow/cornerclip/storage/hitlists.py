@@ -15,11 +15,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cornerclip.common.checksums import checksum
-from cornerclip.common.hits import HitLists
 from cornerclip.errors import DamagedFile
+from cornerclip.hits import HitLists
 from cornerclip.storage.hit_tables import INTEGERS, from_tables, to_tables
 from cornerclip.storage.manifest import FORMAT_VERSION, Manifest, read_manifest
+from cornerclip.system.checksums import checksum
 
 _TABLES, _IDS = ("modules", "hits"), ("event", "event_label")
 _PART_ROWS = 500_000

@@ -7,13 +7,13 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from cornerclip.common.checksums import file_checksum
-from cornerclip.common.folders import OUTDATED, walk_folders
 from cornerclip.errors import CornerclipError, DamagedFile
-from cornerclip.reading.ledger import FileRecord, Originals
+from cornerclip.reading.cut_flow import FileRecord, Originals
+from cornerclip.reading.fingerprint import Sketch
 from cornerclip.reading.silent import Seen
-from cornerclip.reading.sketch import Sketch
 from cornerclip.storage.atomic import PARTIAL
+from cornerclip.system.checksums import file_checksum
+from cornerclip.system.folders import OUTDATED, walk_folders
 
 FORMAT_VERSION = 4
 NAME = "manifest.json"

@@ -5,7 +5,7 @@ import shutil
 from itertools import count
 from pathlib import Path
 
-from cornerclip.common.folders import OUTDATED
+from cornerclip.system.folders import OUTDATED
 
 
 class Outdated:

@@ -14,9 +14,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from cornerclip.common.folders import walk_folders
 from cornerclip.storage.atomic import PROCESS_MARK, write_text
 from cornerclip.storage.signatures import Signature, file_status, output_signature, sha256, verified
+from cornerclip.system.folders import walk_folders
 
 FORMAT_VERSION = 2
 FOLDER = "provenance"

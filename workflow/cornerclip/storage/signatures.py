@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cornerclip.common.checksums import file_checksum
+from cornerclip.system.checksums import file_checksum
 
 Signature = dict[str, Any]
 """Some of a file's size, dates and checksum. It is empty for a missing file."""

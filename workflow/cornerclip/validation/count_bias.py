@@ -9,15 +9,15 @@ import numpy as np
 import pyarrow as pa
 
 from cornerclip.config.schema import Config
-from cornerclip.pipeline.census import survey_readout
-from cornerclip.pipeline.counts import survey_batch
-from cornerclip.pipeline.hit_lists import write_hit_lists
-from cornerclip.pipeline.particle_counts import Counting
-from cornerclip.pipeline.plateau import calibrate_all
-from cornerclip.pipeline.simulated_modules import module_keys, modules_with_muons
 from cornerclip.publishing.correction import Correction
 from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
+from cornerclip.steps.census import survey_readout
+from cornerclip.steps.count_particles import Counting
+from cornerclip.steps.counts import count_batch
+from cornerclip.steps.hit_lists import write_hit_lists
+from cornerclip.steps.plateau import calibrate_all
+from cornerclip.steps.simulated_modules import module_keys, modules_with_muons
 
 Modules = dict[str, np.ndarray]
 
@@ -30,8 +30,8 @@ def _counted(data: Path, config: Config, correction: Correction) -> Modules:
     """Through the same steps as the particle_counts target, in the order of the file's modules."""
     folder = data.with_name("hits")
     files = write_hit_lists(folder, [str(data)], config.source, config.detector)
-    survey = survey_batch(folder, config.detector, config.analysis.signal_window_ns)
-    calibration = calibrate_all([survey], files, config.source, config.detector, config.analysis)
+    first_pass = count_batch(folder, config.detector, config.analysis.signal_window_ns)
+    calibration = calibrate_all([first_pass], files, config.source, config.detector, config.analysis)
     readout = survey_readout([folder], config.source.carry, config.detector, silent_modules=True, simulated=True)
     table = pa.concat_tables(Counting(calibration, readout, correction, config.counting.confidence).tables(folder))
     order = np.argsort(

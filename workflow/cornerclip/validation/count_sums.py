@@ -12,15 +12,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from cornerclip.config.loading import check_config
-from cornerclip.pipeline.census import survey_readout
-from cornerclip.pipeline.counts import survey_batch
-from cornerclip.pipeline.estimates import estimate
-from cornerclip.pipeline.fits import fit_all
-from cornerclip.pipeline.grid import tally_batch
-from cornerclip.pipeline.hit_lists import write_hit_lists
-from cornerclip.pipeline.particle_counts import Counting
-from cornerclip.pipeline.plateau import calibrate_all
 from cornerclip.publishing.correction import Correction, correction_json
+from cornerclip.steps.census import survey_readout
+from cornerclip.steps.count_particles import Counting
+from cornerclip.steps.counts import count_batch
+from cornerclip.steps.estimates import estimate
+from cornerclip.steps.fits import fit_all
+from cornerclip.steps.grid import sum_batch
+from cornerclip.steps.hit_lists import write_hit_lists
+from cornerclip.steps.plateau import calibrate_all
 from cornerclip.validation.conditions import field
 from cornerclip.validation.description import Toy, Weakness
 from cornerclip.validation.toy import Generator
@@ -77,9 +77,9 @@ def count_toy(toy: Toy, events: int, rng: np.random.Generator, folder: Path) -> 
     config, hits = check_config(generator.config(folder)), folder / "hits"
     source, detector = config.source, config.detector
     files = write_hit_lists(hits, paths, source, detector, silent_modules=True)
-    survey = survey_batch(hits, detector, config.analysis.signal_window_ns)
-    calibration = calibrate_all([survey], files, source, detector, config.analysis)
-    results = fit_all([tally_batch(hits, calibration)], calibration, 100, config.seed)
+    first_pass = count_batch(hits, detector, config.analysis.signal_window_ns)
+    calibration = calibrate_all([first_pass], files, source, detector, config.analysis)
+    results = fit_all([sum_batch(hits, calibration)], calibration, 100, config.seed)
     correction = Correction(
         correction_json(estimate(results, files, config.model_dump(mode="json")).summary), toy.label
     )

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from cornerclip.common.hits import HitLists
 from cornerclip.config.loading import check_config
-from cornerclip.pipeline.in_memory import measure_lists
+from cornerclip.hits import HitLists
 from cornerclip.reading.assembly import Assembler
-from cornerclip.reading.ledger import FileRecord
+from cornerclip.reading.cut_flow import FileRecord
+from cornerclip.reading.detector_map import DetectorMap
 from cornerclip.reading.rows import size
-from cornerclip.reading.wiring import Wiring
+from cornerclip.steps.analyse import measure_lists
 from cornerclip.validation.description import Toy
 from cornerclip.validation.toy import Generator
 from cornerclip.validation.truth import Truth, truth_of
@@ -44,11 +44,11 @@ def run_experiment(toy: Toy, events: int, rng: np.random.Generator, **analysis: 
         content = generator.config(Path(folder))
         content["analysis"] |= {"bootstrap": 200} | analysis
         config = check_config(content | {"seed": int(rng.integers(2**31))})
-        wiring, files = Wiring(config.detector), list[FileRecord]()
+        detector_map, files = DetectorMap(config.detector), list[FileRecord]()
 
         def assembled(is_first_pass: bool = False) -> Iterator[HitLists]:
             for draw in generator.draws(events):
-                hits, flow = Assembler(config.source, wiring, {}, draw.file)(draw.rows)
+                hits, flow = Assembler(config.source, detector_map, {}, draw.file)(draw.rows)
                 if is_first_pass:
                     files.extend(FileRecord(f"toy{number:02}") for number in range(len(files), draw.file + 1))
                     files[-1].flow.update(flow, rows_read=size(draw.rows))

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from cornerclip.config.detector import Detector
+from cornerclip.reading.detector_map import DetectorMap
 from cornerclip.reading.rows import Rows, by_event, concatenate
-from cornerclip.reading.wiring import Wiring
 from cornerclip.validation import description as d
 from cornerclip.validation import pulses
 from cornerclip.validation.description import Toy
@@ -56,7 +56,7 @@ class Generator:
         declared = self.azimuth_deg + offset_deg * (np.arange(toy.modules) < round(share * toy.modules))
         self._declared_deg = (90 - declared if toy.compass else declared).astype(np.float32)
         self._layout = {"segments_per_subunit": toy.segments, "layout": toy.layout, "grid_columns": toy.grid_columns}
-        self._adjacent = Wiring(Detector.model_validate(self._layout)).geometry().adjacent
+        self._adjacent = DetectorMap(Detector.model_validate(self._layout)).geometry().adjacent
 
     def config(self, folder: Path) -> dict[str, Any]:
         """What the analysis is told, for files with the columns of the rows. A channel map goes into ``folder``."""

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from cornerclip.analysis.checks.thresholds import MATTERS
-from cornerclip.analysis.fits.results import Results
-from cornerclip.common.notices import Notice
-from cornerclip.errors import listing
+from cornerclip.analysis.results import Results
+from cornerclip.errors import Notice, listing
 
 
 def _names(flags: np.ndarray, results: Results) -> str:
-    modules = results.calibration.survey.modules
+    modules = results.calibration.first_pass.modules
     return listing(f"{modules[module]}:{segment}" for module, segment in np.argwhere(flags))
 
 

@@ -15,12 +15,12 @@ from cornerclip.analysis.checks.selection import check_selection
 from cornerclip.analysis.checks.stability import check_stability
 from cornerclip.analysis.checks.statistics import check_statistics
 from cornerclip.analysis.checks.timing import check_corrected_plateau, check_published_plateau, check_timing
-from cornerclip.analysis.fits.groups import Groups, by_group
-from cornerclip.analysis.fits.orientation import Orientation, find_orientation
-from cornerclip.analysis.fits.results import Results
-from cornerclip.analysis.plateau.noise import HitTimes, hit_times
-from cornerclip.common.notices import Notice
-from cornerclip.common.timegrid import FINE_EDGES
+from cornerclip.analysis.hit_times import HitTimes, hit_times
+from cornerclip.analysis.orientation import Orientation, find_orientation
+from cornerclip.analysis.results import Results
+from cornerclip.analysis.stability import Groups, by_group
+from cornerclip.analysis.time_bins import FINE_EDGES
+from cornerclip.errors import Notice
 
 _NO_PLATEAU = {"no_peak", "no_plateau", "few_control_pairs"}
 _ODD_PLATEAU = {"p_2mu_unexpected", "plateau_not_flat", "cut_dependence"}
@@ -63,16 +63,19 @@ class Diagnostics:
 def _harmless(results: Results) -> set[str]:
     """The published estimator's troubles that the corrected one, which uses every hit, shows to be its own."""
     calibration, p_cc = results.calibration, results.corrected.p_cc
-    survey, harmless = calibration.survey, {"no_peak"}
+    first_pass, harmless = calibration.first_pass, {"no_peak"}
     if not (np.isfinite(p_cc.value + p_cc.error) and calibration.has_peak):
         return set()
     is_crowded = (
-        survey.topology.subunits_3_or_more + survey.topology.subunits_vetoed > 0.9 * survey.topology.subunits_hit
+        first_pass.topology.subunits_3_or_more + first_pass.topology.subunits_vetoed
+        > 0.9 * first_pass.topology.subunits_hit
     )
     if is_crowded or (calibration.options.trigger_segments or 1) > 1:
         harmless |= {"no_estimate", "no_singles"}
-    late = survey.first_dt[0, FINE_EDGES * (calibration.geometry.sample_ns or 1) > calibration.unaligned_cut_ns].sum()
-    if late >= max(_LATE_PAIRS, 0.1 * survey.first_dt[0].sum()):
+    late = first_pass.first_hit_dt[
+        0, FINE_EDGES * (calibration.geometry.sample_ns or 1) > calibration.unaligned_cut_ns
+    ].sum()
+    if late >= max(_LATE_PAIRS, 0.1 * first_pass.first_hit_dt[0].sum()):
         harmless |= {"few_control_pairs"}
         harmless |= (
             {"no_plateau"} if calibration.first_hit_plateau.reached or not results.published.p_2mu_observed else set()
@@ -92,12 +95,12 @@ def _symptoms(causes: Iterable[Notice]) -> set[str]:
 
 def diagnose(results: Results, of_input: Sequence[Notice]) -> Diagnostics:
     """``of_input`` are the reader's warnings."""
-    calibration, pairs = results.calibration, results.tally.subunits_by_dt
+    calibration, pairs = results.calibration, results.sums.subunits_by_dt
     by_dt = np.stack([pairs.far.sum(axis=0), pairs.neigh.sum(axis=0)])
     flat = flatness(by_dt, calibration.dt_edges_ns, calibration.cut_ns, results.published.p_2mu_expected)
-    times = hit_times(calibration.survey.times, calibration.geometry.readout_window_ns, calibration.tick_ns)
+    times = hit_times(calibration.first_pass.times, calibration.geometry.readout_window_ns, calibration.tick_ns)
     matrix, groups, orientation = (
-        pair_matrix(results.tally.prompt, calibration),
+        pair_matrix(results.sums.prompt, calibration),
         by_group(results),
         find_orientation(results),
     )
@@ -111,7 +114,7 @@ def diagnose(results: Results, of_input: Sequence[Notice]) -> Diagnostics:
         *_first_of_each([*check_corrected_plateau(results), *(n for n in of_published if n.code not in harmless)]),
         *check_channels(results),
         *check_prompt(results, matrix),
-        *check_orientation(orientation, calibration.survey.modules),
+        *check_orientation(orientation, calibration.first_pass.modules),
         *check_fits(results),
         *check_stability(results, groups, orientation.wrong if orientation else False),
     ]

@@ -6,11 +6,10 @@ import numpy as np
 from scipy.special import chdtrc
 
 from cornerclip.analysis.checks.thresholds import P_VALUE
-from cornerclip.analysis.fits.fit import MIN_PAIRS, clipped_pairs, usable_bins
-from cornerclip.analysis.fits.orientation import Orientation
-from cornerclip.analysis.fits.results import Results
-from cornerclip.common.notices import Notice
-from cornerclip.errors import listing
+from cornerclip.analysis.fit import MIN_PAIRS, clipped_pairs, usable_bins
+from cornerclip.analysis.orientation import Orientation
+from cornerclip.analysis.results import Results
+from cornerclip.errors import Notice, listing
 
 
 def check_orientation(orientation: Orientation | None, modules: tuple[str, ...]) -> Iterator[Notice]:
@@ -44,8 +43,8 @@ def check_fits(results: Results) -> Iterator[Notice]:
     calibration, corrected = results.calibration, results.corrected
     if calibration.grid is None:
         return
-    trials = results.tally.trials[0]
-    by_bin = (trials.unlinked + trials.links).sum(axis=0)
+    trials = results.sums.trials[0]
+    by_bin = (trials.link_failures + trials.link_successes).sum(axis=0)
     if by_bin[-1] > 0.01 * by_bin.sum():
         yield Notice(
             "outside_grid",

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cornerclip.analysis.fits.results import Results
-from cornerclip.analysis.plateau.noise import HitTimes
-from cornerclip.common.notices import Notice
+from cornerclip.analysis.hit_times import HitTimes
+from cornerclip.analysis.results import Results
+from cornerclip.errors import Notice
 
 
 def check_noise(results: Results, times: HitTimes) -> Iterator[Notice]:
     calibration = results.calibration
-    singles = calibration.survey.topology.n_1seg
+    singles = calibration.first_pass.topology.n_1seg
     windowed = calibration.options.signal_window_ns is not None
     if results.corrected.noise_share > 0.85 if windowed else times.is_only_floor:
         yield Notice(

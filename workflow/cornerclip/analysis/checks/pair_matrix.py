@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, pdtr, pdtrc
 
-from cornerclip.analysis.estimates.bootstrap import ratio
-from cornerclip.analysis.grid.sparse import SparseCounts
-from cornerclip.analysis.plateau.calibration import Calibration
+from cornerclip.analysis.bootstrap import ratio
+from cornerclip.analysis.calibration import Calibration
+from cornerclip.analysis.old_sparse import SparseCounts
 
 FALSE_ALARM = 1e-4
 STRAY_SHARE = 0.1
@@ -50,12 +50,12 @@ def pair_matrix(prompt: SparseCounts, calibration: Calibration) -> PairMatrix:
     geometry, n = calibration.geometry, calibration.geometry.n
     lower, local = np.divmod(prompt.keys, n)
     upper, neighbours = lower // n * n + local, geometry.adjacent[lower % n, local]
-    lit = (calibration.survey.occupancy * calibration.state.usable).reshape(-1, geometry.subunits, n).astype(float)
+    lit = (calibration.first_pass.occupancy * calibration.state.usable).reshape(-1, geometry.subunits, n).astype(float)
     stray, gaps, shortfall = [], [], 0.0
     state = calibration.state
     declared = state.declared_by_period.mean(axis=0)
     efficiency = (state.efficiency.mean(axis=0) * declared).reshape(lit.shape)
-    light = state.light.reshape(lit.shape)
+    light = state.illumination.reshape(lit.shape)
     light = light * (lit.sum(axis=2) / np.maximum((light * efficiency).sum(axis=2), 1e-30))[..., None]
     for unit in range(geometry.subunits):
         mine = lower // n == unit

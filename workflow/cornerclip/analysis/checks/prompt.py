@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import bdtrc
 
+from cornerclip.analysis.bootstrap import summarise
 from cornerclip.analysis.checks.pair_matrix import PairMatrix
 from cornerclip.analysis.checks.thresholds import MATTERS, P_VALUE, SIGMA
-from cornerclip.analysis.estimates.bootstrap import summarise
-from cornerclip.analysis.fits.results import Results
-from cornerclip.common.notices import Notice
-from cornerclip.errors import listing
+from cornerclip.analysis.results import Results
+from cornerclip.errors import Notice, listing
 
 _FACTOR = 1.3
 """By which a class of pairs must be more prompt than the rest. Delays and noise explain less."""
@@ -26,7 +25,7 @@ def _excess(pairs: np.ndarray, reference: np.ndarray, classes: int) -> np.ndarra
 
 
 def _within_subunits(results: Results) -> str | None:
-    counts, p_cc = results.tally.coincidences, results.corrected.p_cc.value
+    counts, p_cc = results.sums.coincidences, results.corrected.p_cc.value
     excess = _excess(counts.within, counts.within.sum(axis=1, keepdims=True) - counts.within, counts.within.shape[1])
     share, nearest = excess / max(counts.lone_hits[0], 1), int(np.argmax(excess))
     if not share.any():
@@ -44,7 +43,7 @@ def _within_subunits(results: Results) -> str | None:
 
 
 def _across_subunits(results: Results) -> str | None:
-    counts = results.tally.coincidences
+    counts = results.sums.coincidences
     every, within = (pairs.sum(axis=1, keepdims=True) for pairs in (counts.shifted, counts.within))
     found = [_excess(pairs, every - pairs, 2 * pairs.shape[1]).sum() for pairs in (counts.shifted, counts.mirrored)]
     share = max(*found, _excess(every, within, 1).sum()) / max(counts.lone_hits[0], 1)

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cornerclip.analysis.counts.survey import MAX_MULTIPLICITY
-from cornerclip.analysis.fits.results import Results
-from cornerclip.analysis.plateau.calibration import Calibration
-from cornerclip.common.notices import Notice
+from cornerclip.analysis.calibration import Calibration
+from cornerclip.analysis.counts import MAX_MULTIPLICITY
+from cornerclip.analysis.results import Results
+from cornerclip.errors import Notice
 
 _LEAST_EXPECTED = 25
 
@@ -26,7 +26,7 @@ def _least(modules: np.ndarray, k: int) -> float:
 
 
 def _trigger(results: Results) -> Iterator[Notice]:
-    counts, declared = results.calibration.survey.multiplicity, results.calibration.options.trigger_segments or 1
+    counts, declared = results.calibration.first_pass.multiplicity, results.calibration.options.trigger_segments or 1
     for least in range(min(MAX_MULTIPLICITY - 2, results.calibration.geometry.segments // 4), declared, -1):
         # Clipping makes the bound from segments too high in a sparse module, and crowding that from patches.
         missing = min(_least(counts.patches, least - 1), _least(counts.segments, least - 1), counts.segments[least])
@@ -47,7 +47,7 @@ def _zero_suppression(results: Results) -> Iterator[Notice]:
     signal, readout, counts = (
         calibration.options.signal_window_ns,
         calibration.readout_window_ns,
-        calibration.survey.multiplicity,
+        calibration.first_pass.multiplicity,
     )
     if not signal or not readout or (calibration.options.trigger_segments or 1) > 1:
         return
@@ -60,7 +60,7 @@ def _zero_suppression(results: Results) -> Iterator[Notice]:
         (missing - noise[0])
         * calibration.window_ratio
         / share
-        / max(calibration.survey.channels.columns["hits"].sum(), 1)
+        / max(calibration.first_pass.channels.columns["hits"].sum(), 1)
     )
     if missing >= _LEAST_EXPECTED and noise[0] < (0.5 if early > 0.05 else 0.1) * missing and effect > 0.001:
         yield Notice(

@@ -8,12 +8,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from cornerclip.analysis.checks.thresholds import P_VALUE
-from cornerclip.analysis.fits.groups import Comparison, Groups, compare_corrected
-from cornerclip.analysis.fits.results import Results
-from cornerclip.analysis.grid.grouping import EPOCH, FILE, MODULE, Grouping
-from cornerclip.analysis.grid.tally import each
-from cornerclip.common.notices import Notice
-from cornerclip.errors import listing
+from cornerclip.analysis.groups import EPOCH, FILE, MODULE, Grouping
+from cornerclip.analysis.results import Results
+from cornerclip.analysis.stability import Comparison, Groups, compare_corrected
+from cornerclip.analysis.sums import map_fields
+from cornerclip.errors import Notice, listing
 
 MIN_DEPARTURE = 0.05
 _SEASONS = 6
@@ -33,25 +32,25 @@ def _named(groups: Comparison, names: Sequence[str], excused: np.ndarray | bool 
 
 
 def _drifting(results: Results, scatter: float) -> list[str]:
-    starts = results.calibration.survey.channels.starts
+    starts = results.calibration.first_pass.channels.starts
     if len(starts) < 2 * _SEASONS:
         return []
     first = np.linspace(0, len(starts), _SEASONS, endpoint=False).astype(int)
-    sums = Grouping(results.calibration).take(EPOCH, results.tally.trials_by_group)
-    seasons = compare_corrected(each(lambda by_period: np.add.reduceat(by_period, first), sums), results)
+    sums = Grouping(results.calibration).take(EPOCH, results.sums.trials_by_group)
+    seasons = compare_corrected(map_fields(lambda by_period: np.add.reduceat(by_period, first), sums), results)
     return _named(replace(seasons, scatter=scatter), [f"from {start:.12g}" for start in starts[first]])
 
 
 def check_stability(results: Results, groups: Mapping[str, Groups], turned: np.ndarray | bool) -> Iterator[Notice]:
     """``turned`` marks the modules whose azimuth is wrong, which explains a departure."""
-    calibration, survey = results.calibration, results.calibration.survey
-    periods = _named(groups[EPOCH].corrected, [f"from {start:.12g}" for start in survey.channels.starts])
+    calibration, first_pass = results.calibration, results.calibration.first_pass
+    periods = _named(groups[EPOCH].corrected, [f"from {start:.12g}" for start in first_pass.channels.starts])
     files = _named(groups[FILE].corrected, calibration.files)
     drift = _drifting(results, groups[EPOCH].corrected.scatter)
     found = [
-        ("module_outliers", "module", _named(groups[MODULE].corrected, survey.modules, turned)),
+        ("module_outliers", "module", _named(groups[MODULE].corrected, first_pass.modules, turned)),
         ("file_outliers", "file", files),
-        ("epoch_outliers", "the period" if survey.has_epochs else "the files", [] if files else drift or periods),
+        ("epoch_outliers", "the period" if first_pass.has_epochs else "the files", [] if files else drift or periods),
     ]
     for name, edges in calibration.options.split_by.items():
         bins = [f"{low:g} to {high:g}" for low, high in pairwise(edges)]

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from cornerclip.analysis.checks.thresholds import MATTERS
-from cornerclip.analysis.fits.fit import MIN_PAIRS, clipped_pairs
-from cornerclip.analysis.fits.results import Results
-from cornerclip.common.notices import Notice
+from cornerclip.analysis.fit import MIN_PAIRS, clipped_pairs
+from cornerclip.analysis.results import Results
+from cornerclip.errors import Notice
 
 MIN_BLOCKS = 30
 
 
 def check_statistics(results: Results) -> Iterator[Notice]:
-    subunits, trials = results.tally.subunits, results.tally.trials[0]
-    if (blocks := np.count_nonzero((trials.unlinked + trials.links).any(axis=1))) < MIN_BLOCKS:
+    subunits, trials = results.sums.subunits, results.sums.trials[0]
+    if (blocks := np.count_nonzero((trials.link_failures + trials.link_successes).any(axis=1))) < MIN_BLOCKS:
         yield Notice(
             "few_events",
             f"Only about {blocks} events enter, too few for bootstrap errors to be trusted. "

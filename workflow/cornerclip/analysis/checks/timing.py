@@ -4,19 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cornerclip.analysis.bootstrap import spread, summarise
 from cornerclip.analysis.checks.flatness import Flatness
 from cornerclip.analysis.checks.thresholds import P_VALUE, SIGMA
-from cornerclip.analysis.estimates.bootstrap import spread, summarise
-from cornerclip.analysis.estimates.measurement import Measurement
-from cornerclip.analysis.fits.results import Results
-from cornerclip.analysis.plateau.cut import MIN_CONTROL_PAIRS
-from cornerclip.common.notices import Notice
+from cornerclip.analysis.cut import MIN_CONTROL_PAIRS
+from cornerclip.analysis.measurement import Measurement
+from cornerclip.analysis.results import Results
+from cornerclip.errors import Notice
 
 _SAME_TIME_SHARE, _SAME_TIME_PAIRS = 0.9, 10
 
 
 def check_timing(results: Results) -> Iterator[Notice]:
-    far = results.calibration.survey.first_dt[0]
+    far = results.calibration.first_pass.first_hit_dt[0]
     if far[0] >= max(_SAME_TIME_SHARE * far.sum(), _SAME_TIME_PAIRS):
         yield Notice(
             "no_timing",
@@ -53,7 +53,7 @@ def _unexpected_p_2mu(measurement: Measurement, departure: float, consequence: s
 def check_corrected_plateau(results: Results) -> Iterator[Notice]:
     calibration, corrected = results.calibration, results.corrected
     yield from _cut_dependence(corrected, calibration.corrected_edges_ns, 0, "corrected")
-    if corrected.model.nearness[0, 0] != 1:
+    if corrected.model.p_2mu_ratio[0, 0] != 1:
         yield from _unexpected_p_2mu(
             corrected,
             0,

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cornerclip.analysis.counts.first_hits import Channels, Lists, Windows, lists_of
+from cornerclip.analysis.calibration import Calibration
+from cornerclip.analysis.first_hits import Channels, Lists, Windows, lists_of
 from cornerclip.analysis.particles.formula import Applied, Estimate, by_overcount, by_p_cc, pile_up_only
 from cornerclip.analysis.particles.noise import events_answered_for, modules_answered_for, noise_chance
 from cornerclip.analysis.particles.segments import Segments, count_segments
-from cornerclip.analysis.plateau.calibration import Calibration
-from cornerclip.common.hits import HitLists
+from cornerclip.hits import HitLists
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class _Noise(NamedTuple):
 class Counter:
     def __init__(self, calibration: Calibration, confidence: float, silent: Silent | None) -> None:
         self._calibration, self._confidence, self._silent = calibration, confidence, silent
-        state, surveyed = calibration.state, calibration.survey.modules
+        state, surveyed = calibration.state, calibration.first_pass.modules
         self._modules = (*surveyed, *sorted(silent.modules - set(surveyed) if silent else ()))
 
         def padded(table: np.ndarray, value: float) -> np.ndarray:
@@ -62,10 +62,12 @@ class Counter:
             padded(state.efficiency.astype(np.float32), 1),
             padded(calibration.delays.delay_ns.astype(np.float32), 0),
             calibration.geometry.declared.efficiency(self._modules),
-            padded(np.maximum(state.light, 1e-9).astype(np.float32)[None], 1)[0],
+            padded(np.maximum(state.illumination, 1e-9).astype(np.float32)[None], 1)[0],
         )
         is_live = state.live * (1 - state.chance_dead).astype(np.float32) >= 0.5
-        self._is_live = padded(np.broadcast_to(is_live, (len(self._channels.efficiency), *state.light.shape)), True)
+        self._is_live = padded(
+            np.broadcast_to(is_live, (len(self._channels.efficiency), *state.illumination.shape)), True
+        )
         self._light = self._channels.light.sum(axis=1, dtype=float)
         self._windows = Windows.of(calibration.options.signal_window_ns, calibration.readout_window_ns)
         self._noise_chance = noise_chance(calibration)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.particles.segments import Segments
-from cornerclip.analysis.plateau.calibration import Calibration
-from cornerclip.common.hits import HitLists
+from cornerclip.hits import HitLists
 
 _PRIOR_HITS = 10
 """A rate that rests on about so many hits lies half-way to that of its surroundings."""
@@ -20,7 +20,7 @@ def noise_chance(calibration: Calibration) -> np.ndarray:
     It is measured on the quiet segments of occupied sub-units. Those were read out whatever their noise, and
     have no afterpulses.
     """
-    counts, state, geometry = calibration.survey.channels, calibration.state, calibration.geometry
+    counts, state, geometry = calibration.first_pass.channels, calibration.state, calibration.geometry
     if not calibration.window_ratio:
         return np.zeros((1, len(counts.modules) + 1))
     live = (state.efficiency > 0) & (state.declared_by_period > 0)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cornerclip.analysis.counts.first_hits import Channels, Lists, Windows
-from cornerclip.common.compiled import inlined, kernel
+from cornerclip.analysis.first_hits import Channels, Lists, Windows
+from cornerclip.system.compiled import inlined, kernel
 
 
 class Segments(NamedTuple):

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from cornerclip.analysis.fits.fit import MIN_PARTICLES
-from cornerclip.analysis.fits.models import p_cc_model
+from cornerclip.analysis.fit import MIN_PARTICLES
+from cornerclip.analysis.models import p_cc_model
 from cornerclip.publishing.figures.style import BLUE, GREY, P_CC, RED, panels, say, series
 from cornerclip.publishing.numbers import plus_minus
 from cornerclip.storage.results import Stored

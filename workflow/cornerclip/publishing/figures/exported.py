@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from cornerclip.analysis.fits.models import p_cc_model
+from cornerclip.analysis.models import p_cc_model
 from cornerclip.publishing.figures.angular import against_both_angles
 from cornerclip.publishing.figures.style import panels, say
 from cornerclip.storage.results import Stored

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from cornerclip.config.detector import Detector
 from cornerclip.publishing.figures.drawing import canvas
 from cornerclip.publishing.figures.style import BLUE
-from cornerclip.reading.wiring import Wiring
+from cornerclip.reading.detector_map import DetectorMap
 
 _MOST_LABELS = 100
 
 
 def schematic_layout(detector: dict[str, Any]) -> Figure:
-    adjacent = Wiring(Detector(**detector)).geometry().adjacent
+    adjacent = DetectorMap(Detector(**detector)).geometry().adjacent
     n, columns = len(adjacent), detector["grid_columns"]
     segment = np.arange(n)
     if columns:

@@ -5,9 +5,9 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from cornerclip.common.encoding import NotText, compression_of, unpacked_pieces
 from cornerclip.errors import UnreadableFile
 from cornerclip.reading.formats.table import Source
+from cornerclip.system.encoding import NotText, compression_of, unpacked_pieces
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _READ = {b"root\0": "ROOT", b"PAR1": "Parquet", _HDF5: "HDF5"}

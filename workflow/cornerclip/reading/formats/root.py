@@ -13,11 +13,11 @@ import uproot
 from uproot.interpretation.identify import UnknownInterpretation
 from uproot.interpretation.objects import CannotBeAwkward
 
-from cornerclip.common.parallel import ordered_map
 from cornerclip.errors import CornerclipError, UnreadableFile, listing, suggest
 from cornerclip.reading.formats.root_checksums import check_page_lists, check_pages, columns_of
 from cornerclip.reading.formats.root_floats import read_packed
 from cornerclip.reading.formats.table import Chunk, NoData, Request, Table, slices, step_into
+from cornerclip.system.parallel import ordered_map
 
 _TREES = ("TTree", "TNtuple", "TNtupleD")
 _RNTUPLES = ("ROOT::RNTuple", "ROOT::Experimental::RNTuple")

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from cornerclip.common.encoding import whole_lines
-from cornerclip.common.parallel import ordered_map
 from cornerclip.errors import CornerclipError, UnreadableFile, suggest
 from cornerclip.reading.formats.arrays import from_arrow, in_lists
 from cornerclip.reading.formats.table import Chunk, NoData, Request, SingleTable, Table, slices
 from cornerclip.reading.formats.text_cells import Block, decimal_mark
 from cornerclip.reading.formats.text_layout import find_layout, is_row, plain
 from cornerclip.reading.formats.text_rows import CarefulCutter, Lines, regular_block
+from cornerclip.system.encoding import whole_lines
+from cornerclip.system.parallel import ordered_map
 
 _HEAD_ROWS = 200
 _HEAD_PIECES, _HEAD_BYTES = 32, 2**16

@@ -1,0 +1,1 @@
+"""The corrected estimator, as docs/estimator.md derives it."""

@@ -1,1 +1,0 @@
-"""The pass over hit lists that needs no cut."""

@@ -1,1 +1,0 @@
-"""From sums to p_cc and its errors."""

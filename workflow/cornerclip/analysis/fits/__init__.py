@@ -1,1 +1,0 @@
-"""The angular models, their fit, and the closure test."""

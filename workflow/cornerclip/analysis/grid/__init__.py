@@ -1,1 +1,0 @@
-"""Sums by bootstrap block and direction."""

@@ -1,1 +1,0 @@
-"""The cut, the bins, and the state of each channel."""

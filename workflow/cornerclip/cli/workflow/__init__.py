@@ -1,1 +1,0 @@
-"""What joins the library to Snakemake: the config, reruns, the terminal, and the frame of a job."""

@@ -1,1 +1,0 @@
-"""What several packages share, and which itself uses none of them."""

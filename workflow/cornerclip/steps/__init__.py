@@ -1,0 +1,1 @@
+"""A module for each rule of the workflow, and ``analyse``, which chains them in memory."""
