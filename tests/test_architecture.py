@@ -8,7 +8,7 @@ import cornerclip
 from harness import ROOT
 
 LIBRARY = ROOT / "workflow" / "cornerclip"
-LAYERS = ["errors", "system", "hits", "geometry", "config", "simulation", "reading.formats", "reading"]
+LAYERS = ["errors", "system", "hits", "declared", "geometry", "config", "simulation", "reading.formats", "reading"]
 LAYERS += ["analysis", "storage", "publishing", "steps", "validation", "running", "api", "cli"]
 
 
@@ -42,7 +42,7 @@ def test_no_import_goes_in_a_circle():
 
 def test_the_analysis_knows_no_config_and_no_file():
     used = {used for user, every in imports().items() if user.startswith("analysis") for used in every}
-    assert {name.partition(".")[0] for name in used} == {"errors", "system", "hits", "geometry", "analysis"}
+    assert {name.partition(".")[0] for name in used} == {"errors", "system", "hits", "declared", "geometry", "analysis"}
 
 
 def test_only_running_and_the_command_import_snakemake():

@@ -1,13 +1,12 @@
 """Which segments of a sub-unit touch, and what else the analysis knows of a detector."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from cornerclip.hits import ModuleNames
+from cornerclip.declared import Declared
+from cornerclip.declared import LiveSpan as LiveSpan  # FORWARD: geometry.LiveSpan, Declared -> declared
 
 
 def adjacency_of(n: int, pairs: np.ndarray) -> np.ndarray:
@@ -58,37 +57,6 @@ def fold_dphi_deg(difference_deg: np.ndarray) -> np.ndarray:
 def folded_zenith_deg(zenith_deg: np.ndarray) -> np.ndarray:
     """An upward particle crosses the segments as a downward one does."""
     return np.minimum(zenith_deg, np.abs(180 - zenith_deg))
-
-
-class LiveSpan(NamedTuple):
-    """A segment that the channel map declares live for ``epoch_from`` ≤ epoch < ``epoch_to``."""
-
-    segment: int
-    epoch_from: float
-    epoch_to: float
-    efficiency: float
-    """NaN if none is declared."""
-
-
-@dataclass(frozen=True)
-class Declared:
-    """What the channel map says of each segment, in each of the ranges of epoch that ``edges`` bound."""
-
-    segments: int
-    edges: np.ndarray = field(default_factory=lambda: np.empty(0))
-    live: Mapping[str | None, Sequence[LiveSpan]] = field(default_factory=dict)
-    """By module; ``None`` stands for all other modules. Empty without a map."""
-
-    def efficiency(self, modules: tuple[str, ...]) -> np.ndarray:
-        """By range, module and segment: 0 if masked or unmapped, and NaN if live with no efficiency declared."""
-        shape = (len(self.edges) + 1, len(modules), self.segments)
-        table = np.full(shape, 0 if self.live else np.nan, dtype=np.float32)
-        bounds = {edge: i for i, edge in enumerate([-np.inf, *self.edges.tolist(), np.inf])}
-        for i, name in enumerate(map(ModuleNames(self.live), modules if self.live else ())):
-            for span in self.live[name]:
-                cells = table[bounds[span.epoch_from] : bounds[span.epoch_to], i, span.segment]
-                np.maximum(cells, span.efficiency, out=cells)  # a segment may be read at both ends
-        return table
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from cornerclip.analysis.hit_times import observed_window, ticks_within
 from cornerclip.analysis.options import Options
 from cornerclip.analysis.periods import file_epochs
 from cornerclip.analysis.time_bins import ON_TICK, fine_quantile
+from cornerclip.declared import DeclaredTable
 from cornerclip.errors import CornerclipError
 from cornerclip.geometry import Geometry
 from cornerclip.hits import TOLERANCE_NS, HitLists
@@ -74,6 +75,22 @@ class Calibration:
         """Where the data have no epochs."""
         return _places(self.first_pass.channels.starts[1:], self.file_epochs)
 
+    @property
+    def declared_table(self) -> DeclaredTable:
+        """What the channel map declares of the modules of the first pass."""
+        return self.state.declared_table
+
+    def declared_rows(self, hits: HitLists) -> np.ndarray:
+        """Return each hit list's row of ``declared_table.efficiency``."""
+        return self.declared_table.rows(hits.module_index(self.first_pass.modules), hits.epoch)
+
+    def period_of(self, hits: HitLists) -> np.ndarray:
+        """Return each hit list's period. Files must be numbered as in ``files``."""
+        if hits.epoch is None:
+            return self.file_periods.take(hits.file)
+        return _places(self.first_pass.channels.starts[1:], hits.epoch)
+
+    # FORWARD: periods_of -> period_of and declared_rows
     def periods_of(self, hits: HitLists) -> tuple[np.ndarray, np.ndarray]:
         """Each list's period, and its range of the declared state. Files must be numbered as in ``files``."""
         if hits.epoch is None:

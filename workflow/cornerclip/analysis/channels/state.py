@@ -1,6 +1,7 @@
 """The state of each channel in each period: declared where the user gives it, and else found from the data."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from cornerclip.analysis.channels.illumination import Illumination, expected_hit
 from cornerclip.analysis.channels.outages import bursts, find_outages, has_moving_light, silent_subunits
 from cornerclip.analysis.counts import EXPOSURE_UNIT, FirstPassCounts
 from cornerclip.analysis.time_bins import FINE_EDGES
+from cornerclip.declared import DeclaredTable
 from cornerclip.geometry import Geometry
 
 SURE = 0.998
@@ -23,8 +25,8 @@ _HITS_TO_SUBTRACT_EVEN_NOISE = 100
 class ChannelStates:
     """Arrays are by module and segment. Those by period as well have one period if nothing changes."""
 
-    declared: np.ndarray
-    """By range of epochs: zero if masked, else the declared efficiency or NaN."""
+    declared_table: DeclaredTable
+    """What the channel map declares."""
     declared_by_period: np.ndarray
     """By period: the declared efficiency, one if there is none, and zero unless it is live throughout."""
     dead: np.ndarray
@@ -47,10 +49,15 @@ class ChannelStates:
     is_judged: np.ndarray
     """By module and sub-unit: whether it is lit so plainly that its efficiencies were measured."""
 
+    @cached_property
+    def declared(self) -> np.ndarray:  # FORWARD: declared -> declared_table.efficiency
+        """By range of epochs: zero if masked, else the declared efficiency or NaN."""
+        return self.declared_table.dense()
+
     @property
     def masked(self) -> np.ndarray:
         """At all times."""
-        return np.all(self.declared == 0, axis=0)
+        return self.declared_table.always_masked()
 
     @property
     def usable(self) -> np.ndarray:
@@ -88,14 +95,10 @@ class _Steady:
     is_judged: np.ndarray
 
 
-def _by_period(declared: np.ndarray, first_pass: FirstPassCounts, geometry: Geometry) -> np.ndarray:
-    """The least value of the ranges that each period touches, with one for NaN."""
-    table, edges, starts = np.nan_to_num(declared, nan=1), geometry.declared.edges, first_pass.channels.starts
-    if not len(edges):
-        return table
-    first = np.searchsorted(edges, starts, side="right")
-    last = np.maximum(np.searchsorted(edges, starts + 2.0**first_pass.channels.shift), first)
-    return np.stack([table[a : b + 1].min(axis=0) for a, b in zip(first, last, strict=True)])
+def _by_period(values: np.ndarray, declared: DeclaredTable, first_pass: FirstPassCounts) -> np.ndarray:
+    """The least value of the rows that each period touches."""
+    starts = first_pass.channels.starts if len(declared.edges) else first_pass.channels.starts[:1]
+    return np.stack([declared.least_during(values, start, start + 2.0**first_pass.channels.shift) for start in starts])
 
 
 def _shared_hits(first_pass: FirstPassCounts, geometry: Geometry, cut_ns: float) -> float:
@@ -150,14 +153,14 @@ def find_state(
     first_pass: FirstPassCounts, geometry: Geometry, window_ratio: float, cut_ns: float, search: bool
 ) -> ChannelStates:
     """Without ``search`` every channel is taken to be as declared, and only the illumination is measured."""
-    declared, shape = geometry.declared.efficiency(first_pass.modules), first_pass.occupancy.shape
+    declared, shape = geometry.declared.table(first_pass.modules), first_pass.occupancy.shape
     shared = _shared_hits(first_pass, geometry, cut_ns)
 
     def by_subunit(table: np.ndarray) -> np.ndarray:
         return table.reshape(len(table), -1, geometry.n)
 
     hot = find_hot(first_pass.occupancy.reshape(-1, geometry.n), geometry) & search
-    declared_by_period = _by_period(declared, first_pass, geometry)
+    declared_by_period = _by_period(np.nan_to_num(declared.efficiency, nan=1), declared, first_pass)
     given = by_subunit(declared_by_period) * ~hot
     hits, exposure = (by_subunit(first_pass.channels.dense(name)) for name in ("hits", "exposure"))
     hits *= given > 0
@@ -172,7 +175,7 @@ def find_state(
         total = _without_noise(total, noise, exposed, window_ratio)
 
     if search:
-        in_periods = by_subunit(_by_period(np.isfinite(declared), first_pass, geometry))
+        in_periods = by_subunit(_by_period(np.isfinite(declared.efficiency), declared, first_pass))
         is_declared = (in_periods * (given > 0)).sum(axis=0) > 0.9 * (given > 0).sum(axis=0)
         is_still = ~has_moving_light(hits, exposure, geometry)[:, None]
         seen = _Seen(total, None if np.array_equal(total, raw) else raw, is_declared, is_still, shared)
@@ -190,7 +193,7 @@ def find_state(
     else:
         light = find_illumination(total, exposed, shared, geometry)
         steady = _Steady(hot, light, light.hits, Efficiencies.healthy(hot.shape), np.zeros(len(hot), dtype=bool))
-    masked, found = by_subunit(declared == 0).all(axis=0), steady.efficiencies
+    masked, found = declared.always_masked().reshape(hot.shape), steady.efficiencies
     return ChannelStates(
         declared,
         declared_by_period,
