@@ -12,10 +12,10 @@ from cornerclip.config.detector import Detector
 from cornerclip.reading.detector_map import DetectorMap
 from cornerclip.reading.rows import Rows, by_event, concatenate
 from cornerclip.validation import description as d
-from cornerclip.validation import pulses
+from cornerclip.validation import toy_pulses as pulses
 from cornerclip.validation.description import Toy
 from cornerclip.validation.truth import clip_chance, density, truth_of
-from cornerclip.validation.year import STEPS, Year
+from cornerclip.validation.toy_readout import STEPS, Year
 
 TRUE_P_CC = truth_of(Toy("plain")).p_cc
 """Of every toy with the seven zenith angles, no attenuation and no wide clusters."""
