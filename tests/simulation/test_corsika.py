@@ -10,27 +10,34 @@ from pytest import approx
 
 from cornerclip import CornerclipError
 from cornerclip.config.loading import check_config
-from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
+from cornerclip.simulation.simulate import simulate
 
-HALF_SIDE_M, RECORDS = 400, 39 * 1000
+HALF_SIDE_M = 400
+RECORDS = 39 * 1000  # a block holds 39 particles
 
 
 def write_corsika(path, weight=None):
     """One vertical shower, with muons spread evenly over a square and as many electrons."""
     words = 312 if weight else 273
 
-    def block(name, **values):
+    def block(name, values):
+        """``values`` are given by the number of their word, which CORSIKA counts from 1."""
         content = np.zeros(words, np.float32)
-        content[[int(key[1:]) - 1 for key in values]] = list(values.values())
+        for word, value in values.items():
+            content[word - 1] = value
         return name + content.tobytes()[4:]
 
-    rng, particles = np.random.default_rng(1), np.zeros((2 * RECORDS, words // 39), np.float32)
-    particles[:, 0], particles[:, 3] = np.tile([5001, 3001], RECORDS), 5
+    rng = np.random.default_rng(1)
+    particles = np.zeros((2 * RECORDS, words // 39), np.float32)
+    particles[:, 0] = np.tile([5001, 3001], RECORDS)  # a muon and an electron in turn
+    particles[:, 3] = 5  # the vertical momentum in GeV
     particles[:, 4:6] = rng.uniform(-100 * HALF_SIDE_M, 100 * HALF_SIDE_M, (2 * RECORDS, 2))
-    particles[:, 6], particles[:, 7:] = rng.exponential(50, 2 * RECORDS), weight or 0
-    body = block(b"RUNH", w4=7.7, w5=1) + block(b"EVTH", w2=1, w4=1e8, w46=7.7, w47=1) + particles.tobytes()
-    body += block(b"EVTE") + block(b"RUNE", w3=1)
+    particles[:, 6] = rng.exponential(50, 2 * RECORDS)  # the time in ns
+    if weight:
+        particles[:, 7] = weight
+    body = block(b"RUNH", {4: 7.7, 5: 1}) + block(b"EVTH", {2: 1, 4: 1e8, 46: 7.7, 47: 1}) + particles.tobytes()
+    body += block(b"EVTE", {}) + block(b"RUNE", {3: 1})
     size = 21 * 4 * words
     marker = struct.pack("i", size)
     path.write_bytes(
@@ -39,6 +46,7 @@ def write_corsika(path, weight=None):
 
 
 def run(path):
+    """Simulate the file, and return the density of muons on the modules, per m²."""
     array = {"spacing_m": 100, "rings": 1, "trigger_muons": 0}
     config = check_config({"simulation": {"corsika": {"files": str(path), "reuse": 150}, "array": array}})
     simulate(path.with_suffix(".root"), Shard("a", corsika_file=str(path)), config.detector, config.simulation, 1)
@@ -46,15 +54,16 @@ def run(path):
         return file["muons"].num_entries / file["modules"].num_entries / (64 * 0.041 * 4)
 
 
-@pytest.mark.parametrize("weight", [None, 20])
-def test_modules_see_the_density_of_the_file(tmp_path, weight):
+@pytest.mark.parametrize(("weight", "muons"), [(None, RECORDS), (20, 20 * RECORDS)])
+def test_modules_see_the_density_of_the_file(tmp_path, weight, muons):
     write_corsika(tmp_path / "DAT1", weight)
-    assert run(tmp_path / "DAT1") == approx((weight or 1) * RECORDS / (2 * HALF_SIDE_M) ** 2, rel=0.08)
+    assert run(tmp_path / "DAT1") == approx(muons / (2 * HALF_SIDE_M) ** 2, rel=0.08)
 
 
 def test_other_and_truncated_files_are_refused(tmp_path):
     write_corsika(tmp_path / "DAT1")
-    for content, cause in (((tmp_path / "DAT1").read_bytes()[:300_000], "truncated"), (b"text", "no CORSIKA")):
+    first_part = (tmp_path / "DAT1").read_bytes()[:300_000]
+    for content, cause in ((first_part, "truncated"), (b"text", "no CORSIKA")):
         (tmp_path / "DAT2").write_bytes(content)
         with pytest.raises(CornerclipError, match=f"DAT2.*{cause}"):
             run(tmp_path / "DAT2")

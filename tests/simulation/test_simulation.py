@@ -1,3 +1,5 @@
+"""The simulation against the paper's formulas, and its faults against the warnings."""
+
 import numpy as np
 import pytest
 import uproot
@@ -5,14 +7,16 @@ from pytest import approx
 
 from cornerclip import p_cc_finite_path, p_cc_ideal
 from cornerclip.config.loading import check_config, merged
-from cornerclip.simulation.output import simulate
+from cornerclip.simulation import electronics
 from cornerclip.simulation.shards import Shard
 from cornerclip.simulation.showers import muon_density_m2
+from cornerclip.simulation.simulate import simulate
 from cornerclip.simulation.strips import Box, cross_strips
 from harness import analyse, codes
 
 
 def library(path, per_zenith, detector=None, seed=1, lg_energy=17.5, **simulation):
+    """Simulate one file of iron showers, and return the config with which to analyse it."""
     config = check_config({"simulation": simulation, "detector": detector})
     simulate(path, Shard("test", "iron", lg_energy, per_zenith), config.detector, config.simulation, seed)
     source = config.source.model_dump() | {"files": [str(path)]}
@@ -74,8 +78,10 @@ def test_a_follows_h_over_w(tmp_path):
 
 def test_path_lengths_by_hand():
     # A 3-4-5 track meets the wall 4 mm above the underside.
-    found = cross_strips(np.array([[50.0, 40, 4]]), np.array([[0, 0.6, 0.8]]), None, Box(2, 100, 40, 10))
-    assert (found.strip.tolist(), found.path_mm) == ([0, 1], approx([5, 7.5]))
+    box = Box(strips=2, length_mm=100, width_mm=40, height_mm=10)
+    found = cross_strips(np.array([[50.0, 40, 4]]), np.array([[0, 0.6, 0.8]]), box)
+    assert found.strip.tolist() == [0, 1]
+    assert found.path_mm == approx([5, 7.5])
 
 
 def test_the_density_at_the_reference_point():
@@ -86,10 +92,22 @@ def test_the_density_at_the_reference_point():
 def test_a_seed_fixes_the_library_and_truth_includes_undetected_muons(tmp_path):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         library(tmp_path / name, 10, seed=seed)
-    a, b, c = (tree(tmp_path / name, "muons") for name in "abc")
+    a = tree(tmp_path / "a", "muons")
+    b = tree(tmp_path / "b", "muons")
+    c = tree(tmp_path / "c", "muons")
     assert all(np.array_equal(a[key], b[key]) for key in a)
     assert len(a["muon"]) != len(c["muon"])
     assert 0.005 < np.mean(a["n_fired"] == 0) < 0.08
+
+
+def test_the_size_of_the_output_buffer_changes_no_trace(tmp_path, monkeypatch):
+    library(tmp_path / "large", 2)
+    monkeypatch.setattr(electronics, "_BUFFER_SAMPLES", 100)
+    library(tmp_path / "small", 2)
+    with uproot.open(tmp_path / "large") as large, uproot.open(tmp_path / "small") as small:
+        traces = large["channels/ones"].array().tolist()
+        assert small["channels/ones"].array().tolist() == traces
+    assert sum(len(trace) for trace in traces) > 1000
 
 
 @pytest.mark.parametrize(
@@ -106,4 +124,7 @@ def test_each_fault_reaches_the_diagnostics(tmp_path, faults, code):
     array = {"rings": 0, "module_azimuths_deg": [0], "trigger_muons": 0}
     config = library(tmp_path / "a.root", 4000, lg_energy=16.3, faults=faults, array=array)
     found = codes(analyse(merged(config, {"detector": {"readout_window_ns": [0, 6400]}})).summary)
-    assert code in found if code else not found
+    if code:
+        assert code in found
+    else:
+        assert not found
