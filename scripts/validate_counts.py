@@ -11,8 +11,11 @@ from cornerclip.validation.count_bias import count_modules
 
 
 def main(job: Job) -> None:
-    config, correction = check_config(job.params.settings), load_correction(job.input.correction)
-    modules = count_modules(Shard(**job.params.shard), config, correction, Path(job.output[0]).parent)
+    """Store the counted and the true numbers of muons in each module. The simulated file is not kept."""
+    config = check_config(job.params.settings)
+    correction = load_correction(job.input.correction)
+    scratch_folder = Path(job.output[0]).parent
+    modules = count_modules(Shard(**job.params.shard), config, correction, scratch_folder)
     cache.save(job.output[0], modules)
 
 

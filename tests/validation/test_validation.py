@@ -12,16 +12,19 @@ from cornerclip.validation.conditions import BENCH, FIELD, LIMITS, Condition
 from cornerclip.validation.experiment import run_experiment
 from cornerclip.validation.pulls import pull_rows, pulls
 
-PUBLISHED_FAILS = {"dead", "noise", "more_noise", "hot", "all", "all_crowded", "ring", "efficiency_70_map"}
+PAPERS_ESTIMATOR_FAILS = {"dead", "noise", "more_noise", "hot", "all", "all_crowded", "ring", "efficiency_70_map"}
 CLEAN_EVENTS = 1_000_000
 
 
 def run_small(name, condition):
     """A tenth of the particles on a tenth of the modules, so that each channel shows its faults as clearly."""
-    toy, events = condition.toy, events_for(name, CLEAN_EVENTS)
+    toy = condition.toy
+    events = events_for(name, CLEAN_EVENTS)
     if toy.modules == 20 and condition.warning != "module_orientation":
-        toy, events = replace(toy, modules=2), 10 * events
-    return run_experiment(toy, events, np.random.default_rng(1), dt_cut_ns=condition.dt_cut_ns or "auto", bootstrap=50)
+        toy = replace(toy, modules=2)
+        events *= 10
+    dt_cut_ns = "auto" if condition.dt_cut_ns is None else condition.dt_cut_ns
+    return run_experiment(toy, events, np.random.default_rng(1), dt_cut_ns=dt_cut_ns, bootstrap=50)
 
 
 @pytest.mark.parametrize("name", BENCH | FIELD)
@@ -31,7 +34,8 @@ def test_the_result_is_right_or_a_warning_names_the_cause(name):
     row = bias_row(condition, experiment)
     assert misses(condition, experiment, sigmas=3) == []
     assert row["corrected_error_percent"] < 2.5
-    assert name not in PUBLISHED_FAILS or row["published_bias_percent"] < -8
+    if name in PAPERS_ESTIMATOR_FAILS:
+        assert row["published_bias_percent"] < -8
 
 
 def test_crosstalk_between_neighbours_counts_as_overcount():
@@ -51,8 +55,9 @@ def test_a_miss_is_seen():
         summary = {"p_cc_corrected": {"value": value, "error": 0.001, "dt_cut_ns": 20}}
         return SimpleNamespace(summary=summary, codes=set(codes), truth=SimpleNamespace(p_cc=0.1))
 
-    wanted = Condition(None, 1.5, "a", ("b",))
-    assert misses(wanted, outcome(0.101, "a", "b")) == misses(wanted, outcome(0.102, "a"), sigmas=1) == []
+    wanted = Condition(toy=None, tolerance_percent=1.5, warning="a", allowed=("b",))
+    assert misses(wanted, outcome(0.101, "a", "b")) == []
+    assert misses(wanted, outcome(0.102, "a"), sigmas=1) == []
     assert misses(wanted, outcome(None, "a")) == ["bias"]
     assert misses(replace(wanted, widest_cut_ns=19), outcome(0.098, "c")) == ["no a", "unwanted c", "bias", "wide cut"]
 

@@ -1,12 +1,18 @@
-from cornerclip.validation.conditions import BIAS_JOBS, EXPERIMENTS_PER_JOB
+# How the work is split into jobs. Both numbers are choices that change no result.
+BIAS_JOBS = 4
+EXPERIMENTS_PER_JOB = 125
 
 VALIDATION = plan.config.validation
 FIRST_EXPERIMENTS = range(0, VALIDATION.experiments, EXPERIMENTS_PER_JOB)
-CHECKS = ["estimator_bias", "pulls", "clean_data", "count_sums", *(["count_bias"] if plan.is_paper_library else [])]
+
+# Each check gives a table and a figure of this name.
+CHECKS = ["estimator_bias", "pulls", "clean_data", "count_sums"]
+if plan.is_paper_library:
+    CHECKS.append("count_bias")
 
 
 rule validate_bias:
-    """Both estimators on the hit-level toy, under some of the conditions."""
+    """Measure the bias of both estimators on the toy, under some of the conditions."""
     input:
         made_from=track("validate_bias", part=range(BIAS_JOBS)),
     output:
@@ -16,6 +22,7 @@ rule validate_bias:
     conda:
         ENVIRONMENT
     params:
+        parts=BIAS_JOBS,
         events=VALIDATION.events,
         seed=plan.config.seed,
     script:
@@ -23,7 +30,7 @@ rule validate_bias:
 
 
 rule validate_pulls:
-    """Some pseudo-experiments of every sample, and some clean data sets."""
+    """Run some repetitions of every sample, and some clean data sets."""
     input:
         made_from=track("validate_pulls", first=FIRST_EXPERIMENTS),
     output:
@@ -40,7 +47,7 @@ rule validate_pulls:
 
 
 rule validate_counts:
-    """This run's correction, applied to one file of a library with the next seed."""
+    """Apply this run's correction to one file of a library with the next seed."""
     input:
         correction=rules.export.output.correction,
         made_from=track("validate_counts", shard=plan.validation_shards),
@@ -58,7 +65,7 @@ rule validate_counts:
 
 
 rule validate_sums:
-    """Summed particle counts against the incident particles, on the toy."""
+    """Compare summed particle counts with the number of particles that entered the toy."""
     input:
         made_from=track("validate_sums"),
     output:
@@ -75,7 +82,7 @@ rule validate_sums:
 
 
 rule validation:
-    """Tables and figures of the estimators' bias, the coverage of the errors, and the bias of the counts."""
+    """Make tables and figures of the estimators' bias, the coverage of the errors, and the bias of the counts."""
     input:
         bias=expand(rules.validate_bias.output, part=range(BIAS_JOBS)),
         pulls=expand(rules.validate_pulls.output, first=FIRST_EXPERIMENTS),

@@ -1,4 +1,7 @@
-"""Healthy detectors of all kinds: do they draw a warning, and does looking for faults cost them precision?"""
+"""Healthy detectors of many kinds. Do they draw a warning, and does the search for faults cost them precision?
+
+This makes ``clean_data.csv``; see docs/validation.md, "Clean data".
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -7,9 +10,11 @@ import numpy as np
 
 from cornerclip.validation.bias import Row
 from cornerclip.validation.description import Toy
-from cornerclip.validation.experiment import run_experiment
+from cornerclip.validation.experiment import Experiment, run_experiment
 from cornerclip.validation.truth import one_particle_share
 
+# Each data set takes one of these layouts, and one value of each of these settings. All are choices, meant to span
+# what users have.
 _LAYOUTS: dict[str, dict[str, Any]] = {
     "32 strips": {},
     "2 × 32 strips": {"subunits": 2},
@@ -18,54 +23,80 @@ _LAYOUTS: dict[str, dict[str, Any]] = {
     "ring of 32": {"layout": "ring"},
     "8 × 8 pads": {"segments": 64, "layout": "grid", "grid_columns": 8},
 }
-_CHOICES: dict[str, tuple[Any, ...]] = {
+_SETTINGS: dict[str, tuple[Any, ...]] = {
     "modules": (1, 3, 20, 200),
-    "log_sigma": (0.0, 0.7),
+    "log_sigma": (0.0, Toy.log_sigma),
     "isotropic": (False, True),
     "turned": (False, True),
     "clock": (None, "epoch", "files"),
 }
-_PARTICLES, _SINGLES, _MOST_PARTICLES = (0.05, 12), (500, 200_000), 1_000_000
+_PARTICLES_RANGE = (0.05, 12)
+"""The mean number of particles per sub-unit. It is the range of the conditions of the bias."""
+_SINGLES_RANGE = (500, 200_000)
+"""The number of sub-units with one particle. A choice: from a short test to five times the paper's statistics."""
+_MOST_PARTICLES = 1_000_000
+"""A choice that bounds the time that one data set takes."""
 
-
-def _log_uniform(limits: tuple[float, float], rng: np.random.Generator) -> float:
-    return float(np.exp(rng.uniform(*np.log(limits))))
-
-
-def _clean_set(rng: np.random.Generator) -> tuple[Toy, int]:
-    """A toy and its number of events."""
-    label = str(rng.choice(list(_LAYOUTS)))
-    chosen = {name: values[rng.integers(len(values))] for name, values in _CHOICES.items()}
-    toy = Toy(label, _log_uniform(_PARTICLES, rng), **_LAYOUTS[label], **chosen)
-    if one_particle_share(toy) / toy.particles * _MOST_PARTICLES < _SINGLES[0]:  # too dense to have singles
-        toy = replace(toy, log_sigma=0.7)
-    particles = min(_log_uniform(_SINGLES, rng) * toy.particles / one_particle_share(toy), _MOST_PARTICLES)
-    return toy, int(np.ceil(particles / toy.particles_per_event))
+# These numbers are joined to the seed, so that each purpose gets random numbers of its own.
+_SETTINGS_STREAM = 5
+_EVENTS_STREAM = 6
 
 
 def clean_row(number: int, seed: int) -> Row:
-    """One data set, analysed as usual, and again with the search for faulty channels and delays switched off."""
-    toy, events = _clean_set(np.random.default_rng([seed, 5, number]))
-    usual, trusting = (
-        run_experiment(toy, events, np.random.default_rng([seed, 6, number]), find_channels=on, find_delays=on)
-        for on in (True, False)
-    )
-    summary, corrected = usual.summary, usual.summary["p_cc_corrected"]
-    numbers = {
-        "p_cc_corrected": corrected["value"],
-        "error": corrected["error"],
-        "systematic": corrected["systematic"]["total"],
-        "p_cc_without_search": trusting.summary["p_cc_corrected"]["value"],
-        "error_without_search": trusting.summary["p_cc_corrected"]["error"],
-        "published_error": summary["p_cc"]["error"],
-    }
+    """Draw the data set with this number, and return its row of the table.
+
+    The same events are analysed twice: as usual, and without the search for faulty channels and delays.
+    """
+    toy, events = _draw_data_set(np.random.default_rng([seed, _SETTINGS_STREAM, number]))
+
+    def analysed(search: bool) -> Experiment:
+        rng = np.random.default_rng([seed, _EVENTS_STREAM, number])
+        return run_experiment(toy, events, rng, find_channels=search, find_delays=search)
+
+    usual = analysed(search=True)
+    corrected = usual.summary["p_cc_corrected"]
+    without_search = analysed(search=False).summary["p_cc_corrected"]
     return {
         "condition": toy.label,
         "modules": toy.modules,
         "particles": toy.particles,
         "events": events,
-        "n_1seg": summary["counts"]["n_1seg"],
+        "n_1seg": usual.summary["counts"]["n_1seg"],
         "p_cc_true": usual.truth.p_cc,
-        **{name: np.nan if value is None else value for name, value in numbers.items()},
+        "p_cc_corrected": _number(corrected["value"]),
+        "error": _number(corrected["error"]),
+        "systematic": _number(corrected["systematic"]["total"]),
+        "p_cc_without_search": _number(without_search["value"]),
+        "error_without_search": _number(without_search["error"]),
+        "published_error": _number(usual.summary["p_cc"]["error"]),
         "warnings": " ".join(sorted(usual.codes)),
     }
+
+
+def _draw_data_set(rng: np.random.Generator) -> tuple[Toy, int]:
+    """Draw a healthy toy, and its number of events."""
+    label = str(rng.choice(list(_LAYOUTS)))
+    settings = {}
+    for name, values in _SETTINGS.items():
+        settings[name] = values[rng.integers(len(values))]
+    toy = Toy(label, particles=_log_uniform(_PARTICLES_RANGE, rng), **_LAYOUTS[label], **settings)
+
+    # At a high and steady density there are almost no singles. A density that varies between showers gives some.
+    most_singles = one_particle_share(toy) / toy.particles * _MOST_PARTICLES
+    if most_singles < _SINGLES_RANGE[0]:
+        toy = replace(toy, log_sigma=Toy.log_sigma)
+
+    singles = _log_uniform(_SINGLES_RANGE, rng)
+    particles = min(singles * toy.particles / one_particle_share(toy), _MOST_PARTICLES)
+    return toy, int(np.ceil(particles / toy.particles_per_event))
+
+
+def _log_uniform(limits: tuple[float, float], rng: np.random.Generator) -> float:
+    """Draw a number between the limits, whose logarithm is uniform."""
+    low, high = np.log(limits)
+    return float(np.exp(rng.uniform(low, high)))
+
+
+def _number(value: float | None) -> float:
+    """Turn the summary's None, for a value that is undefined, into the table's NaN."""
+    return np.nan if value is None else value

@@ -1,4 +1,9 @@
-"""The conditions under which the method is validated, each with the outcome that is wanted."""
+"""The conditions under which the bias is measured, each with the outcome that is wanted.
+
+docs/validation.md has a table for each of the three groups. The sizes of the faults are assumptions. The tolerances
+are the aims that were set for the corrected estimator; they are not measured values. A condition's name enters its
+seed, so renaming it changes its events.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,101 +13,150 @@ from cornerclip.validation.description import SAMPLE_NS, Toy, Weakness
 
 @dataclass(frozen=True)
 class Condition:
+    """A toy, and what the analysis must make of it."""
+
     toy: Toy
     tolerance_percent: float | None = None
-    """On the bias of ``p_cc_corrected``."""
+    """The largest relative bias that the corrected p_cc may have. With None, it may have any."""
     warning: str | None = None
-    """The code that must be given."""
+    """The code of a warning that must be given."""
     allowed: tuple[str, ...] = ()
-    """The codes that may be given beside it."""
-    effort: float = 1.0
-    """Its sample has so many times the usual number of particles."""
+    """The codes of the other warnings that may be given."""
+    size_factor: float = 1.0
+    """The sample has this many times the usual number of particles."""
     dt_cut_ns: float | None = None
-    """Set in the config, instead of the automatic cut."""
+    """A cut that the config sets. With None, the analysis finds its own."""
     widest_cut_ns: float | None = None
-    """That ``p_cc_corrected`` may use."""
+    """The widest cut that the corrected estimator may choose."""
 
     @property
     def is_limit(self) -> bool:
-        """Nothing is wanted of what the method cannot see; the bias is only measured."""
+        """Whether the method cannot see this fault. Then nothing is demanded, and the bias is only measured."""
         return self.tolerance_percent is None and self.warning is None
 
 
-def field(label: str, **changes: Any) -> Toy:
-    """A year of 20 modules of 2 × 32 strips, each turned its own way, under showers from all directions."""
-    return replace(Toy(label, modules=20, subunits=2, isotropic=True, turned=True, clock="epoch"), **changes)
+def field_toy(label: str, **changes: Any) -> Toy:
+    """Return a year of 20 modules of 2 × 32 strips, each turned its own way, under showers from all directions.
+
+    ``changes`` are further settings of the ``Toy``.
+    """
+    healthy = Toy(label, modules=20, subunits=2, isotropic=True, turned=True, clock="epoch")
+    return replace(healthy, **changes)
 
 
-_DEAD = ("dead_channels",)
-_CHANGING = ("channels_change", *_DEAD)
-_UNEVEN = ("uneven_channels",)
-_DELAYS = ("channel_delays",)
-_NOISE = ("noise_floor",)
-_FAULTS = _DEAD + _DELAYS + _NOISE
-_THREE = (5, 14, 23)
-_ALL = Toy("all faults, 32 segments", particles=0.1, beam_sigma=6, dead=_THREE, noise=0.05, delay_sigma_ns=8)
-_CROWDED = Toy("8 segments, 1 particle", segments=8, particles=1)
+field = field_toy  # FORWARD: field -> field_toy
 
+THREE_STRIPS = (5, 14, 23)
+"""The strips that are dead in several toys. They lie far from each other and from the edges."""
+
+_FAULT_WARNINGS = ("dead_channels", "channel_delays", "noise_floor")
+_OUTAGE_WARNINGS = ("channels_change", "dead_channels")
+
+_ALL_FAULTS: dict[str, Any] = {
+    "particles": 0.1,
+    "beam_sigma": 6,
+    "dead": THREE_STRIPS,
+    "noise": 0.05,
+    "delay_sigma_ns": 8,
+}
+
+# One sub-unit, with densities, timings and faults that do not change.
 BENCH = {
-    "clean": Condition(Toy("clean"), 1),
-    "beam": Condition(Toy("narrow beam spot", beam_sigma=3), 1),
-    "beam_4": Condition(Toy("beam spot, σ = 4", beam_sigma=4), 1),
-    "dead": Condition(Toy("3 of 32 strips dead", dead=_THREE), 1, "dead_channels"),
-    "noise": Condition(Toy("0.025 noise hits, 0.2 particles", particles=0.2, noise=0.025), 1, allowed=_NOISE),
+    "clean": Condition(Toy("clean"), tolerance_percent=1),
+    "beam": Condition(Toy("narrow beam spot", beam_sigma=3), tolerance_percent=1),
+    "beam_4": Condition(Toy("beam spot, σ = 4", beam_sigma=4), tolerance_percent=1),
+    "dead": Condition(Toy("3 of 32 strips dead", dead=THREE_STRIPS), tolerance_percent=1, warning="dead_channels"),
+    "noise": Condition(
+        Toy("0.025 noise hits, 0.2 particles", particles=0.2, noise=0.025),
+        tolerance_percent=1,
+        allowed=("noise_floor",),
+    ),
     "more_noise": Condition(
-        Toy("0.05 noise hits, 0.1 particles", particles=0.1, noise=0.05), 1, allowed=_NOISE, effort=0.5
+        Toy("0.05 noise hits, 0.1 particles", particles=0.1, noise=0.05),
+        tolerance_percent=1,
+        allowed=("noise_floor",),
+        size_factor=0.5,
     ),
-    "hot": Condition(Toy("a hot channel", hot=(11,), noise=0.05), 1, "hot_channels", _NOISE),
-    "delays": Condition(Toy("channel delays, σ = 8 ns", delay_sigma_ns=8), 1, "channel_delays"),
-    "occupancy": Condition(_CROWDED, 1),
+    "hot": Condition(
+        Toy("a hot channel", hot=(11,), noise=0.05),
+        tolerance_percent=1,
+        warning="hot_channels",
+        allowed=("noise_floor",),
+    ),
+    "delays": Condition(
+        Toy("channel delays, σ = 8 ns", delay_sigma_ns=8), tolerance_percent=1, warning="channel_delays"
+    ),
+    "occupancy": Condition(Toy("8 segments, 1 particle", segments=8, particles=1), tolerance_percent=1),
     "undeclared_dead_time": Condition(
-        replace(_CROWDED, label="8 segments, dead time not declared", declares_dead_time=False), 1
+        Toy("8 segments, dead time not declared", segments=8, particles=1, declares_dead_time=False),
+        tolerance_percent=1,
     ),
-    "all": Condition(_ALL, 1, allowed=_FAULTS),
+    "all": Condition(Toy("all faults, 32 segments", **_ALL_FAULTS), tolerance_percent=1, allowed=_FAULT_WARNINGS),
     "all_fixed_cut": Condition(
-        replace(_ALL, label="all faults, cut at five samples"),
-        1,
-        allowed=(*_FAULTS, "cut_dependence", "plateau_not_flat", "p_2mu_unexpected"),
+        Toy("all faults, cut at five samples", **_ALL_FAULTS),
+        tolerance_percent=1,
+        allowed=(*_FAULT_WARNINGS, "cut_dependence", "plateau_not_flat", "p_2mu_unexpected"),
         dt_cut_ns=5 * SAMPLE_NS,
     ),
     "all_crowded": Condition(
-        replace(_CROWDED, label="all faults, 8 segments", dead=(2,), noise=0.05, delay_sigma_ns=8), 1, allowed=_FAULTS
+        Toy("all faults, 8 segments", segments=8, particles=1, dead=(2,), noise=0.05, delay_sigma_ns=8),
+        tolerance_percent=1,
+        allowed=_FAULT_WARNINGS,
     ),
-    "ring": Condition(Toy("ring, 3 dead", layout="ring", dead=_THREE), 1, "dead_channels"),
+    "ring": Condition(
+        Toy("ring, 3 dead", layout="ring", dead=THREE_STRIPS), tolerance_percent=1, warning="dead_channels"
+    ),
     "pads": Condition(
-        Toy("8 × 8 pads, 3 dead", segments=64, layout="grid", grid_columns=8, dead=(9, 28, 54)), 1, "dead_channels"
+        Toy("8 × 8 pads, 3 dead", segments=64, layout="grid", grid_columns=8, dead=(9, 28, 54)),
+        tolerance_percent=1,
+        warning="dead_channels",
     ),
-    **{
-        f"{name}_{particles}": Condition(
-            Toy(f"density {particles}, {spread}", particles=particles, log_sigma=log_sigma),
-            1,
-            effort={0.05: 0.5, 12: 2}.get(particles, 1),
-        )
-        for name, spread, log_sigma in (("poisson", "Poisson", 0.0), ("density", "log-normal", 0.7))
-        for particles in (0.05, 1, 4, 12)
-    },
-    "attenuated": Condition(Toy("4 particles, fewer when inclined", particles=4, attenuation=2), 1),
-    **{
-        f"front_{ns}": Condition(Toy(f"a front of {ns} ns", front_ns=ns), 1, allowed=("few_control_pairs",))
-        for ns in (10, 20)
-    },
-    "afterpulses": Condition(Toy("10 % afterpulses", afterpulses=0.1), 1),
-    **{
-        f"wide_{percent}{suffix}": Condition(
-            Toy(f"{percent} % wide clusters, {particles} particles", particles=particles, wide=percent / 100),
-            2,
-            allowed=("wide_clusters",),
-        )
-        for percent in (1.5, 10)
-        for suffix, particles in (("", 0.4), ("_dense", 4))
-    },
+    "poisson_0.05": Condition(
+        Toy("density 0.05, Poisson", particles=0.05, log_sigma=0.0), tolerance_percent=1, size_factor=0.5
+    ),
+    "poisson_1": Condition(Toy("density 1, Poisson", particles=1, log_sigma=0.0), tolerance_percent=1),
+    "poisson_4": Condition(Toy("density 4, Poisson", particles=4, log_sigma=0.0), tolerance_percent=1),
+    "poisson_12": Condition(
+        Toy("density 12, Poisson", particles=12, log_sigma=0.0), tolerance_percent=1, size_factor=2
+    ),
+    "density_0.05": Condition(Toy("density 0.05, log-normal", particles=0.05), tolerance_percent=1, size_factor=0.5),
+    "density_1": Condition(Toy("density 1, log-normal", particles=1), tolerance_percent=1),
+    "density_4": Condition(Toy("density 4, log-normal", particles=4), tolerance_percent=1),
+    "density_12": Condition(Toy("density 12, log-normal", particles=12), tolerance_percent=1, size_factor=2),
+    "attenuated": Condition(Toy("4 particles, fewer when inclined", particles=4, attenuation=2), tolerance_percent=1),
+    "front_10": Condition(Toy("a front of 10 ns", front_ns=10), tolerance_percent=1, allowed=("few_control_pairs",)),
+    "front_20": Condition(Toy("a front of 20 ns", front_ns=20), tolerance_percent=1, allowed=("few_control_pairs",)),
+    "afterpulses": Condition(Toy("10 % afterpulses", afterpulses=0.1), tolerance_percent=1),
+    "wide_1.5": Condition(
+        Toy("1.5 % wide clusters, 0.4 particles", wide=0.015), tolerance_percent=2, allowed=("wide_clusters",)
+    ),
+    "wide_1.5_dense": Condition(
+        Toy("1.5 % wide clusters, 4 particles", particles=4, wide=0.015),
+        tolerance_percent=2,
+        allowed=("wide_clusters",),
+    ),
+    "wide_10": Condition(
+        Toy("10 % wide clusters, 0.4 particles", wide=0.1), tolerance_percent=2, allowed=("wide_clusters",)
+    ),
+    "wide_10_dense": Condition(
+        Toy("10 % wide clusters, 4 particles", particles=4, wide=0.1), tolerance_percent=2, allowed=("wide_clusters",)
+    ),
 }
 
-_DEAD_70, _DEAD_30 = (Weakness(3 / 32, duration=0.7),), (Weakness(3 / 32, duration=0.3),)
-_MONTHLY, _SPREAD_70 = (Weakness(0.05, draws=12),), (Weakness(1, (0.7, 1)),)
-_MILD = field(
+_DEAD_FOR_70_PERCENT = (Weakness(share=3 / 32, duration=0.7),)
+_DEAD_FOR_30_PERCENT = (Weakness(share=3 / 32, duration=0.3),)
+_OTHERS_DEAD_EACH_MONTH = (Weakness(share=0.05, draws=12),)
+_HALF_DEAD = (Weakness(share=3 / 32, efficiency=(0.5, 0.5)),)
+_EFFICIENCY_FROM_90 = (Weakness(share=1, efficiency=(0.9, 1)),)
+_EFFICIENCY_FROM_70 = (Weakness(share=1, efficiency=(0.7, 1)),)
+_MILD_YEAR = field_toy(
     "a year of mild faults",
-    weaknesses=(Weakness(0.02), Weakness(0.03, duration=0.3), Weakness(0.02, (0.5, 0.5)), Weakness(1, (0.95, 1))),
+    weaknesses=(
+        Weakness(share=0.02),
+        Weakness(share=0.03, duration=0.3),
+        Weakness(share=0.02, efficiency=(0.5, 0.5)),
+        Weakness(share=1, efficiency=(0.95, 1)),
+    ),
     delay_sigma_ns=3,
     delay_draws=2,
     noise=0.02,
@@ -112,104 +166,111 @@ _MILD = field(
     resolution_deg=1,
 )
 
+# An array that runs for a year. Where the data cannot give the right value, a warning is wanted instead.
 FIELD = {
-    "field": Condition(field("a healthy year"), 1),
-    **{
-        f"trigger{suffix}{name}": Condition(
-            field(f"two-hit trigger, {particles} particles{told}", particles=particles, min_segments=2, **declares),
-            *outcome,
-        )
-        for suffix, particles in (("", 0.4), ("_dense", 3))
-        for name, told, declares, outcome in (
-            ("", "", {}, (None, "trigger_bias")),
-            ("_declared", ", declared", {"declares_trigger": True}, (1.5, None)),
-        )
-    },
-    "dead_70": Condition(field("3 of 32 dead for 70 % of the year", weaknesses=_DEAD_70), 1.5, allowed=_CHANGING),
-    "dead_30": Condition(field("3 of 32 dead for 30 % of the year", weaknesses=_DEAD_30), 1.5, allowed=_CHANGING),
+    "field": Condition(field_toy("a healthy year"), tolerance_percent=1),
+    "trigger": Condition(field_toy("two-hit trigger, 0.4 particles", min_segments=2), warning="trigger_bias"),
+    "trigger_declared": Condition(
+        field_toy("two-hit trigger, 0.4 particles, declared", min_segments=2, declares_trigger=True),
+        tolerance_percent=1.5,
+    ),
+    "trigger_dense": Condition(
+        field_toy("two-hit trigger, 3 particles", particles=3, min_segments=2), warning="trigger_bias"
+    ),
+    "trigger_dense_declared": Condition(
+        field_toy("two-hit trigger, 3 particles, declared", particles=3, min_segments=2, declares_trigger=True),
+        tolerance_percent=1.5,
+    ),
+    "dead_70": Condition(
+        field_toy("3 of 32 dead for 70 % of the year", weaknesses=_DEAD_FOR_70_PERCENT),
+        tolerance_percent=1.5,
+        allowed=_OUTAGE_WARNINGS,
+    ),
+    "dead_30": Condition(
+        field_toy("3 of 32 dead for 30 % of the year", weaknesses=_DEAD_FOR_30_PERCENT),
+        tolerance_percent=1.5,
+        allowed=_OUTAGE_WARNINGS,
+    ),
     "dead_70_files": Condition(
-        field("dead for 70 %, by weekly files", weaknesses=_DEAD_70, clock="files"), 1.5, allowed=_CHANGING
+        field_toy("dead for 70 %, by weekly files", weaknesses=_DEAD_FOR_70_PERCENT, clock="files"),
+        tolerance_percent=1.5,
+        allowed=_OUTAGE_WARNINGS,
     ),
-    "dead_70_map": Condition(field("dead for 70 %, in the map", weaknesses=_DEAD_70, declares_channels=True), 1.5),
-    "monthly": Condition(field("5 % dead, others each month", weaknesses=_MONTHLY), 1.5, allowed=_CHANGING),
+    "dead_70_map": Condition(
+        field_toy("dead for 70 %, in the map", weaknesses=_DEAD_FOR_70_PERCENT, declares_channels=True),
+        tolerance_percent=1.5,
+    ),
+    "monthly": Condition(
+        field_toy("5 % dead, others each month", weaknesses=_OTHERS_DEAD_EACH_MONTH),
+        tolerance_percent=1.5,
+        allowed=_OUTAGE_WARNINGS,
+    ),
     "monthly_files": Condition(
-        field("others each month, by weekly files", weaknesses=_MONTHLY, clock="files"), 1.5, allowed=_CHANGING
+        field_toy("others each month, by weekly files", weaknesses=_OTHERS_DEAD_EACH_MONTH, clock="files"),
+        tolerance_percent=1.5,
+        allowed=_OUTAGE_WARNINGS,
     ),
-    "masked": Condition(field("3 % masked, event by event", masked=0.03), 1.5),
+    "masked": Condition(field_toy("3 % masked, event by event", masked=0.03), tolerance_percent=1.5),
     "delays_change": Condition(
-        field("delays change in mid-year", delay_sigma_ns=8, delay_draws=2),
-        1.5,
-        allowed=("channels_change", *_DELAYS),
+        field_toy("delays change in mid-year", delay_sigma_ns=8, delay_draws=2),
+        tolerance_percent=1.5,
+        allowed=("channels_change", "channel_delays"),
         widest_cut_ns=6 * SAMPLE_NS,
     ),
-    "half_dead": Condition(field("3 of 32 half dead", weaknesses=(Weakness(3 / 32, (0.5, 0.5)),)), 1.5, None, _UNEVEN),
-    "efficiency_90": Condition(
-        field("efficiencies 90 to 100 %", weaknesses=(Weakness(1, (0.9, 1)),)), 1.5, None, _UNEVEN
+    "half_dead": Condition(
+        field_toy("3 of 32 half dead", weaknesses=_HALF_DEAD), tolerance_percent=1.5, allowed=("uneven_channels",)
     ),
-    "efficiency_70": Condition(field("efficiencies 70 to 100 %", weaknesses=_SPREAD_70), 3, "uneven_channels"),
+    "efficiency_90": Condition(
+        field_toy("efficiencies 90 to 100 %", weaknesses=_EFFICIENCY_FROM_90),
+        tolerance_percent=1.5,
+        allowed=("uneven_channels",),
+    ),
+    "efficiency_70": Condition(
+        field_toy("efficiencies 70 to 100 %", weaknesses=_EFFICIENCY_FROM_70),
+        tolerance_percent=3,
+        warning="uneven_channels",
+    ),
     "efficiency_70_map": Condition(
-        field("70 to 100 %, in the map", weaknesses=_SPREAD_70, declares_channels=True), 1.5
+        field_toy("70 to 100 %, in the map", weaknesses=_EFFICIENCY_FROM_70, declares_channels=True),
+        tolerance_percent=1.5,
     ),
     "zero_suppressed": Condition(
-        field("stored only with a hit in the window", noise=0.05, stored="window"), None, "zero_suppressed", _NOISE
+        field_toy("stored only with a hit in the window", noise=0.05, stored="window"),
+        warning="zero_suppressed",
+        allowed=("noise_floor",),
     ),
     "noise_not_stored": Condition(
-        field("stored only with a particle", noise=0.05, stored="particle"), None, "zero_suppressed", _NOISE
+        field_toy("stored only with a particle", noise=0.05, stored="particle"),
+        warning="zero_suppressed",
+        allowed=("noise_floor",),
     ),
-    "companions": Condition(field("5 % prompt companions", companions=0.05), None, "prompt_non_neighbours"),
+    "companions": Condition(field_toy("5 % prompt companions", companions=0.05), warning="prompt_non_neighbours"),
     "subunit_crosstalk": Condition(
-        field("3 % cross-talk into the other half", subunit_crosstalk=0.03), None, "prompt_non_neighbours"
+        field_toy("3 % cross-talk into the other half", subunit_crosstalk=0.03), warning="prompt_non_neighbours"
     ),
     "turned_90": Condition(
-        field("a tenth of the modules 90° wrong", misdeclared=(0.1, 90)), None, "module_orientation"
+        field_toy("a tenth of the modules 90° wrong", misdeclared=(0.1, 90)), warning="module_orientation"
     ),
-    "turned_10": Condition(field("all modules 10° wrong", misdeclared=(1, 10)), None, "module_orientation"),
-    "compass": Condition(field("module azimuths by compass", compass=True), None, "module_orientation"),
-    "mild_year": Condition(_MILD, 2.5, allowed=(*_FAULTS, "channels_change", *_UNEVEN, "wide_clusters")),
+    "turned_10": Condition(field_toy("all modules 10° wrong", misdeclared=(1, 10)), warning="module_orientation"),
+    "compass": Condition(field_toy("module azimuths by compass", compass=True), warning="module_orientation"),
+    "mild_year": Condition(
+        _MILD_YEAR,
+        tolerance_percent=2.5,
+        allowed=(*_FAULT_WARNINGS, "channels_change", "uneven_channels", "wide_clusters"),
+    ),
 }
 
+# Faults that timing cannot tell from clipping, or from its absence.
 LIMITS = {
-    "neighbour_crosstalk": Condition(field("2 % cross-talk between neighbours", neighbour_crosstalk=0.02)),
-    "trigger_noise": Condition(field("0.05 noise hits tied to the trigger", trigger_noise=0.05)),
-    "bursts": Condition(field("0.01 bursts tied to the trigger", bursts=0.01)),
-    **{f"resolution_{deg}": Condition(field(f"directions known to {deg}°", resolution_deg=deg)) for deg in (3, 5)},
-    "late_hit": Condition(field("a clip's second hit 20 ns late", late_ns=20)),
-    "shared_inefficiency": Condition(field("all channels 90 % efficient", weaknesses=(Weakness(1, (0.9, 0.9)),))),
+    "neighbour_crosstalk": Condition(field_toy("2 % cross-talk between neighbours", neighbour_crosstalk=0.02)),
+    "trigger_noise": Condition(field_toy("0.05 noise hits tied to the trigger", trigger_noise=0.05)),
+    "bursts": Condition(field_toy("0.01 bursts tied to the trigger", bursts=0.01)),
+    "resolution_3": Condition(field_toy("directions known to 3°", resolution_deg=3)),
+    "resolution_5": Condition(field_toy("directions known to 5°", resolution_deg=5)),
+    "late_hit": Condition(field_toy("a clip's second hit 20 ns late", late_ns=20)),
+    "shared_inefficiency": Condition(
+        field_toy("all channels 90 % efficient", weaknesses=(Weakness(share=1, efficiency=(0.9, 0.9)),))
+    ),
 }
 
 CONDITIONS = BENCH | FIELD | LIMITS
-
-
-@dataclass(frozen=True)
-class Sample:
-    """A pseudo-experiment that is repeated, to see whether the errors are honest."""
-
-    toy: Toy
-    events: int
-    may_lack_fit: bool = False
-    """Then giving no result is as good as covering, and such experiments are left out."""
-    with_systematic: bool = False
-    """p_cc is held against its total error."""
-
-
-_SOME_DEAD = (Weakness(0.05),)
-
-# A single is a sub-unit with one hit segment. The first sample has 42,000, which gives about the errors of the paper.
-SAMPLES = {
-    "paper": Sample(Toy("paper's statistics", modules=44), 5040),
-    "tenth": Sample(Toy("a tenth", modules=44), 504),
-    "faulty": Sample(Toy("paper's statistics, with faults", dead=_THREE, noise=0.025, delay_sigma_ns=8), 222_000),
-    "dense": Sample(Toy("12 particles a sub-unit", particles=12, modules=4), 2000),
-    "singles_1000": Sample(Toy("1000 singles", modules=4), 1320, may_lack_fit=True),
-    "singles_200": Sample(Toy("200 singles", modules=4), 264, may_lack_fit=True),
-    **{
-        f"unseen_dead_{singles}": Sample(
-            field(f"200 modules, 5 % dead, {singles:,} singles", modules=200, weaknesses=_SOME_DEAD, clock=None),
-            round(singles / 75),
-            with_systematic=True,
-        )
-        for singles in (13_000, 45_000)
-    },
-}
-
-BIAS_JOBS, EXPERIMENTS_PER_JOB, EXPERIMENTS_PER_CLEAN_SET = 4, 125, 5

@@ -1,8 +1,10 @@
-"""A hit-level generator with a known p_cc. Unlike the detector simulation, it draws clipping from the model."""
+"""The toy's generator: hits with a known p_cc. See docs/validation.md, "The toy".
+
+Unlike the detector simulation, the toy draws corner clipping from the paper's model. So its truth is known exactly.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -10,154 +12,189 @@ import numpy as np
 
 from cornerclip.config.detector import Detector
 from cornerclip.reading.detector_map import DetectorMap
-from cornerclip.reading.rows import Rows, by_event, concatenate
-from cornerclip.validation import description as d
-from cornerclip.validation import toy_pulses as pulses
-from cornerclip.validation.description import Toy
+from cornerclip.reading.rows import Rows
+from cornerclip.validation.description import (
+    DEAD_TIME_NS,
+    FIRST_EPOCH,
+    MAX_ZENITH_DEG,
+    READOUT_NS,
+    SAMPLE_NS,
+    SIGNAL_WINDOW_NS,
+    YEAR_S,
+    ZENITH_DEG,
+    Toy,
+)
+from cornerclip.validation.toy_pulses import draw_particles, draw_pulses
+from cornerclip.validation.toy_readout import draw_channels, read_out, write_channel_map
 from cornerclip.validation.truth import clip_chance, density, truth_of
-from cornerclip.validation.toy_readout import STEPS, Year
 
 TRUE_P_CC = truth_of(Toy("plain")).p_cc
-"""Of every toy with the seven zenith angles, no attenuation and no wide clusters."""
+"""The true p_cc of every toy with the paper's seven zenith angles, no attenuation and no wide clusters."""
 
-_WEEKS, _SUBUNITS_PER_DRAW, _PARTICLES_PER_DRAW = 52, 500_000, 200_000
-_TICKS = round(d.READOUT_NS[1] / d.SAMPLE_NS)
+_WEEKS = 52
+
+# Events are drawn in groups of at most about this size. A choice, so that the arrays stay in the processor's cache.
+_SUBUNITS_PER_DRAW = 500_000
+_PARTICLES_PER_DRAW = 200_000
 
 
 @dataclass(frozen=True)
 class Draw:
-    """Consecutive events: what was recorded, and what happened."""
+    """A group of consecutive events: what was recorded, and what really happened."""
 
     rows: Rows
+    """The recorded columns, with a row for each hit and each mask."""
     file: int
+    """The number of the file that would hold these events."""
     events: range
+    """The ids of the events, including those that left no row."""
     incident: np.ndarray
-    """The particles that entered, by event and module, whether or not they left a row."""
-    zenith_deg: np.ndarray
-    """The true one, by event."""
-
-
-def _smeared(zenith: np.ndarray, azimuth: np.ndarray, sigma: float, rng: np.random.Generator) -> list[np.ndarray]:
-    """The direction tilted by a normal angle towards the zenith, and by another across. All in degrees."""
-    theta, (down, across) = np.radians(zenith), np.tan(np.radians(rng.normal(0, sigma, (2, len(zenith)))))
-    outward, up = np.sin(theta) + down * np.cos(theta), np.cos(theta) - down * np.sin(theta)
-    turn = np.degrees(np.arctan2(across, outward))
-    return [np.degrees(np.arctan2(np.hypot(outward, across), up)), (azimuth + turn) % 360]
+    """The number of particles that entered, indexed by [event, module], whether or not they left a row."""
 
 
 class Generator:
-    """One detector, with its faults drawn once. It gives the same events at every call."""
+    """One toy detector. Its faults are drawn once, and it gives the same events at every call."""
 
     def __init__(self, toy: Toy, rng: np.random.Generator) -> None:
-        self.toy, self._seed = toy, int(rng.integers(2**63))
-        self.year = Year(toy, rng)
-        self.azimuth_deg = rng.uniform(0, 180, toy.modules) if toy.turned else np.zeros(toy.modules)
-        share, offset_deg = toy.misdeclared
-        declared = self.azimuth_deg + offset_deg * (np.arange(toy.modules) < round(share * toy.modules))
-        self._declared_deg = (90 - declared if toy.compass else declared).astype(np.float32)
-        self._layout = {"segments_per_subunit": toy.segments, "layout": toy.layout, "grid_columns": toy.grid_columns}
-        self._adjacent = DetectorMap(Detector.model_validate(self._layout)).geometry().adjacent
+        self.toy = toy
+        self._seed = int(rng.integers(2**63))
+        self.true_channels = draw_channels(toy, rng)
+        # A module that is turned by 180° clips as before, so half a circle holds all cases.
+        self._module_azimuth_deg = rng.uniform(0, 180, toy.modules) if toy.turned else np.zeros(toy.modules)
+        self._declared_azimuth_deg = _declared_azimuth_deg(toy, self._module_azimuth_deg)
+        self._adjacent = DetectorMap(Detector.model_validate(_layout_keys(toy))).geometry().adjacent
 
     def config(self, folder: Path) -> dict[str, Any]:
-        """What the analysis is told, for files with the columns of the rows. A channel map goes into ``folder``."""
+        """Return the config for analysing this toy's rows. A channel map, if any, is written into ``folder``."""
         toy = self.toy
-        detector: dict[str, Any] = self._layout | {"subunits_per_module": toy.subunits}
-        detector |= {"sample_ns": d.SAMPLE_NS, "readout_window_ns": d.READOUT_NS}
+        detector = _layout_keys(toy)
+        detector["subunits_per_module"] = toy.subunits
+        detector["sample_ns"] = SAMPLE_NS
+        detector["readout_window_ns"] = READOUT_NS
         if toy.declares_dead_time:
-            detector["dead_time_ns"] = d.DEAD_TIME_NS
+            detector["dead_time_ns"] = DEAD_TIME_NS
         if toy.declares_trigger:
             detector["trigger"] = {"min_segments": toy.min_segments}
         if toy.declares_channels:
-            self.year.write_map(folder / "map.csv")
+            write_channel_map(toy, self.true_channels, folder / "map.csv")
             detector["channel_map"] = str(folder / "map.csv")
-        source = {"files": "toy", "columns": {role: role for role in self.rows(1)}}
+
+        columns = {name: name for name in self.rows(1)}
+        has_noise = toy.noise > 0 or toy.trigger_noise > 0
         return {
-            "input": source | {"units": {"time": "ns", "angle": "deg"}},
+            "input": {"files": "toy", "columns": columns, "units": {"time": "ns", "angle": "deg"}},
             "detector": detector,
-            "analysis": {"signal_window_ns": d.SIGNAL_WINDOW_NS if toy.noise or toy.trigger_noise else None},
+            "analysis": {"signal_window_ns": SIGNAL_WINDOW_NS if has_noise else None},
         }
 
     def rows(self, events: int) -> Rows:
-        """A year of so many events, all at once."""
-        return self._draw(range(events), events).rows
+        """Draw a year with this number of events, all at once."""
+        return self._draw(range(events), events_in_year=events, file=0).rows
 
     def draws(self, events: int) -> Iterator[Draw]:
-        """A year of so many events, in pieces that are small enough to stay in the processor's cache."""
+        """Draw a year with this number of events, a group at a time. No group spans two files."""
         toy = self.toy
-        files = min(_WEEKS, events) if toy.clock == "files" else 1
-        units = min(_SUBUNITS_PER_DRAW, _PARTICLES_PER_DRAW / max(toy.particles, 1e-9))
-        step = max(round(units / (toy.modules * toy.subunits)), 1)
-        for file, (start, stop) in enumerate(pairwise(events * i // files for i in range(files + 1))):
-            for first in range(start, stop, step):
-                yield self._draw(range(first, min(first + step, stop)), events, file)
+        n_files = min(_WEEKS, events) if toy.clock == "files" else 1
 
-    def _draw(self, events: range, total: int, file: int = 0) -> Draw:
-        toy, rng, n = self.toy, np.random.default_rng([self._seed, events.start]), len(events)
-        if toy.isotropic:
-            zenith = np.degrees(np.arcsin(np.sin(np.radians(d.ZENITH_DEG[-1])) * np.sqrt(rng.random(n))))
-        else:
-            zenith = rng.choice(d.ZENITH_DEG, n)
-        azimuth = rng.uniform(0, 360, n)
-        spread = rng.standard_normal((n, 1)) + rng.standard_normal((n, toy.modules))
-        mean = np.exp(toy.log_sigma * spread - toy.log_sigma**2)
-        mean *= density(toy, zenith)[:, None] if toy.attenuation else toy.particles
-        entering = pulses.particles(toy, rng.poisson(np.repeat(mean, toy.subunits)), rng)
+        subunits_per_draw: float = _SUBUNITS_PER_DRAW
+        if toy.particles > 0:
+            subunits_per_draw = min(subunits_per_draw, _PARTICLES_PER_DRAW / toy.particles)
+        events_per_draw = max(round(subunits_per_draw / (toy.modules * toy.subunits)), 1)
 
-        place = entering.unit // toy.subunits
-        event = place // toy.modules
-        turn = self.azimuth_deg.take(place - event * toy.modules)
-        chance = clip_chance(zenith.take(event), np.sin(np.radians(azimuth.take(event) - turn)))
-        signal = pulses.joined(entering, *pulses.clusters(toy, entering, chance, self._adjacent, rng))
-        made = pulses.joined(
-            signal, *pulses.echoes(toy, signal, rng), *pulses.noise(toy, mean.size * toy.subunits, rng)
-        )
-        if toy.stored != "any":
-            in_window = (made.time_ns >= d.SIGNAL_WINDOW_NS[0]) & (made.time_ns < d.SIGNAL_WINDOW_NS[1])
-            made = made.where(np.isin(made.unit, entering.unit if toy.stored == "particle" else made.unit[in_window]))
+        for file in range(n_files):
+            file_start = events * file // n_files
+            file_stop = events * (file + 1) // n_files
+            for start in range(file_start, file_stop, events_per_draw):
+                stop = min(start + events_per_draw, file_stop)
+                yield self._draw(range(start, stop), events_in_year=events, file=file)
 
-        second = np.arange(events.start, events.stop) * d.YEAR_S // total
-        rows = self._record(made, second * STEPS // d.YEAR_S, rng)
-        seen = _smeared(zenith, azimuth, toy.resolution_deg, rng) if toy.resolution_deg else [zenith, azimuth]
-        by_row = {"zenith": seen[0].astype(np.float32), "azimuth": seen[1].astype(np.float32)}
-        by_row |= {"epoch": d.FIRST_EPOCH + second} if toy.clock == "epoch" else {}
-        rows |= {role: values.take(rows["event"]) for role, values in by_row.items()}
-        rows |= {"module_azimuth": self._declared_deg.take(rows["module"])} if toy.turned else {}
+    def _draw(self, events: range, events_in_year: int, file: int) -> Draw:
+        """Draw these events: first the showers, then their particles, then all pulses, and last the readout."""
+        toy = self.toy
+        rng = np.random.default_rng([self._seed, events.start])
+        n_events = len(events)
+
+        zenith_deg = _draw_zenith_deg(toy, n_events, rng)
+        azimuth_deg = rng.uniform(0, 360, n_events)
+        mean_particles = _draw_mean_particles(toy, zenith_deg, rng)
+        n_particles = rng.poisson(np.repeat(mean_particles, toy.subunits))
+        particles = draw_particles(toy, n_particles, rng)
+
+        module_of_all_events = particles.subunit // toy.subunits
+        event = module_of_all_events // toy.modules
+        module = module_of_all_events - event * toy.modules
+        dphi_deg = azimuth_deg.take(event) - self._module_azimuth_deg.take(module)
+        p_cc = clip_chance(zenith_deg.take(event), np.sin(np.radians(dphi_deg)))
+        pulses = draw_pulses(toy, particles, p_cc, self._adjacent, len(n_particles), rng)
+
+        second = np.arange(events.start, events.stop) * YEAR_S // events_in_year
+        rows = read_out(toy, pulses, self.true_channels, second, rng)
+
+        if toy.resolution_deg:
+            zenith_deg, azimuth_deg = _smeared_direction_deg(zenith_deg, azimuth_deg, toy.resolution_deg, rng)
+        rows["zenith"] = zenith_deg.astype(np.float32).take(rows["event"])
+        rows["azimuth"] = azimuth_deg.astype(np.float32).take(rows["event"])
+        if toy.clock == "epoch":
+            rows["epoch"] = (FIRST_EPOCH + second).take(rows["event"])
+        if toy.turned:
+            rows["module_azimuth"] = self._declared_azimuth_deg.take(rows["module"])
         rows["event"] += events.start
-        return Draw(rows, file, events, np.bincount(place, minlength=mean.size).reshape(mean.shape), zenith)
 
-    def _record(self, made: pulses.Pulses, step: np.ndarray, rng: np.random.Generator) -> Rows:
-        """Through the channels, the clock and the trigger. ``step`` is each event's part of the year."""
-        toy, per_event = self.toy, self.toy.modules * self.toy.channels
-        # A line is a channel in one event, counted through all of them.
-        line, time_ns = made.unit * toy.segments + made.segment, made.time_ns
-        state = line + ((step - np.arange(len(step))) * per_event).take(line // per_event)
-        time_ns = time_ns + self.year.delay_ns.take(state) + d.JITTER_NS * rng.standard_normal(len(line))
-        tick = np.floor(time_ns / d.SAMPLE_NS).astype(np.int64)
-        seen = (tick >= 0) & (tick < _TICKS)
-        if toy.dead or toy.weaknesses:
-            seen &= rng.random(len(line)) < self.year.efficiency.take(state)
-        masks = rng.integers(lines := len(step) * per_event, size=rng.poisson(toy.masked * lines))
-        if toy.masked:
-            seen &= ~np.isin(line, masks, kind="table")
+        incident = np.bincount(module_of_all_events, minlength=n_events * toy.modules)
+        return Draw(rows=rows, file=file, events=events, incident=incident.reshape(n_events, toy.modules))
 
-        key = np.sort((line * _TICKS + tick)[seen])
-        line = key // _TICKS
-        is_first = np.diff(line, prepend=-1) != 0
-        kept = np.ones(len(key), dtype=bool)
-        if not toy.declares_dead_time:  # a declared one is applied on reading
-            kept &= is_first | (np.diff(key, prepend=0) * d.SAMPLE_NS >= d.DEAD_TIME_NS)
-        if toy.min_segments > 1:
-            fired = np.bincount(line[is_first] // toy.channels, minlength=len(step) * toy.modules)
-            kept &= fired[line // toy.channels] >= toy.min_segments
-            masks = masks[fired[masks // toy.channels] >= toy.min_segments]
 
-        def listed(line: np.ndarray, tick: np.ndarray) -> Rows:
-            event, place = line // per_event, line // toy.channels
-            ids = {"event": event, "module": place - event * toy.modules, "channel": line - place * toy.channels}
-            return ids | {"time": tick * d.SAMPLE_NS}
+def _layout_keys(toy: Toy) -> dict[str, Any]:
+    """Return the keys of the config's section ``detector`` that say which segments touch."""
+    return {"segments_per_subunit": toy.segments, "layout": toy.layout, "grid_columns": toy.grid_columns}
 
-        hits = listed(line[kept], (key - line * _TICKS)[kept])
-        if not toy.masked:
-            return hits
-        rows = concatenate([hits, listed(np.sort(masks), np.zeros(len(masks)))])
-        return by_event(rows | {"masked": np.arange(len(rows["event"])) >= len(hits["event"])})
+
+def _declared_azimuth_deg(toy: Toy, true_azimuth_deg: np.ndarray) -> np.ndarray:
+    """Return the azimuth that the data give for each module. Those that are wrong are the first ones."""
+    wrong_share, error_deg = toy.misdeclared
+    declared_deg = true_azimuth_deg.copy()
+    declared_deg[: round(wrong_share * toy.modules)] += error_deg
+    if toy.compass:
+        declared_deg = 90 - declared_deg
+    return declared_deg.astype(np.float32)
+
+
+def _draw_zenith_deg(toy: Toy, n_events: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw each shower's zenith angle. An isotropic flux through a horizontal plane is uniform in sin²θ."""
+    if not toy.isotropic:
+        return rng.choice(ZENITH_DEG, n_events)
+    sin_zenith = np.sin(np.radians(MAX_ZENITH_DEG)) * np.sqrt(rng.random(n_events))
+    return np.degrees(np.arcsin(sin_zenith))
+
+
+def _draw_mean_particles(toy: Toy, zenith_deg: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw the number of particles that a sub-unit expects, indexed by [event, module].
+
+        μ = density(θ) × exp(σ (z_shower + z_module) − σ²)
+
+    σ is ``log_sigma``, and both z are standard normal. The term −σ² makes the mean of the exponential equal to one.
+    """
+    z_shower = rng.standard_normal((len(zenith_deg), 1))
+    z_module = rng.standard_normal((len(zenith_deg), toy.modules))
+    fluctuation = np.exp(toy.log_sigma * (z_shower + z_module) - toy.log_sigma**2)
+    if toy.attenuation:
+        return fluctuation * density(toy, zenith_deg)[:, None]
+    return fluctuation * toy.particles  # the same, without the cost of a cosine for each event
+
+
+def _smeared_direction_deg(
+    zenith_deg: np.ndarray, azimuth_deg: np.ndarray, sigma_deg: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Tilt each direction u by two normal angles α and β, and return its new zenith angle and azimuth.
+
+    The new direction is along u + tanα e_θ + tanβ e_φ, where e_θ and e_φ point towards growing θ and φ.
+    """
+    tilts_deg = rng.normal(0, sigma_deg, (2, len(zenith_deg)))
+    along_zenith, along_azimuth = np.tan(np.radians(tilts_deg))
+    zenith = np.radians(zenith_deg)
+    # "Outward" is horizontal, towards the old azimuth.
+    outward = np.sin(zenith) + along_zenith * np.cos(zenith)
+    upward = np.cos(zenith) - along_zenith * np.sin(zenith)
+    new_zenith_deg = np.degrees(np.arctan2(np.hypot(outward, along_azimuth), upward))
+    turn_deg = np.degrees(np.arctan2(along_azimuth, outward))
+    return new_zenith_deg, (azimuth_deg + turn_deg) % 360
