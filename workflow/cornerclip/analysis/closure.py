@@ -1,94 +1,168 @@
-"""The estimates against Monte-Carlo truth."""
+"""The closure test: the paper's estimate against the Monte-Carlo truth (the paper's section 4.2).
+
+See also docs/method.md, "Closure".
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from cornerclip.analysis.bootstrap import Bootstrap, Value, ratio, spread
-from cornerclip.analysis.fit import MIN_PARTICLES, Fit, fit_model
+from cornerclip.analysis.fit import MIN_PARTICLES, Fit, fit_model, least_squares_matrix, weight_matrix
 from cornerclip.analysis.measurement import Estimates, Measurement
 from cornerclip.analysis.sums import SubunitCounts
+
+_LINE_PARAMETERS = 2
+"""The slope and the intercept."""
+_LINE_ITERATIONS = 5
+"""How often the line is fitted, since its weights depend on its slope. A choice: the slope stays near one."""
+_VARIANCE_ITERATIONS = 4
+"""How often the variance of estimate − truth is fitted, since its weights depend on the result. A choice."""
+_LEAST_PAIRED_VARIANCE = 0.25
+"""The least variance of estimate − truth, in pairs. A choice, so that a nearly empty bin cannot dominate χ²."""
 
 
 @dataclass(frozen=True)
 class Line:
-    """Estimate = slope × truth + intercept."""
+    """The straight line, estimate = slope × truth + intercept, through the angular bins."""
 
     slope: Value
     intercept: Value
     chi2: float
-    """As in the paper, with both errors taken as independent. They are not, so this comes out low."""
+    """χ² as in the paper, with the errors of estimate and truth taken as independent. They are not, so it is low."""
     ndf: int
+    """The degrees of freedom of ``chi2``."""
     paired_chi2: float
-    """Of estimate − truth about a line of its own, with the variance of that difference."""
+    """χ² of estimate − truth about a line of its own, with the variance of that difference."""
     paired_ndf: int
+    """The degrees of freedom of ``paired_chi2``."""
     max_abs_deviation: float
+    """The largest |estimate − truth| of any bin."""
 
 
 @dataclass(frozen=True)
 class Closure:
+    """The true p_cc of a simulation, and how the paper's estimate compares with it."""
+
     overall: Estimates
+    """The true p_cc of all directions together."""
     detected: Estimates
-    """Among the particles that left a hit."""
+    """The same among the particles that left a hit."""
     binned: Estimates
+    """The true p_cc in each angular bin."""
     line: Line | None
+    """None if the bins are too few for a line, or if they all have the same truth."""
     fit: Fit | None
-
-
-def _true_estimates(clipped: np.ndarray, entered: np.ndarray) -> Estimates:
-    nothing = np.zeros(entered.shape[1])
-    return Estimates(ratio(clipped, entered), entered[0], nothing, nothing)
-
-
-def binomial_error(truth: Estimates) -> np.ndarray:
-    return np.sqrt(truth.variance_at(truth.value[0]))
-
-
-def _paired_chi2(estimates: Estimates, truth: Estimates, design: np.ndarray) -> float:
-    """The two differ by a few pairs in each bin, too few for the bin's own bootstrap to give their variance.
-
-    So the variance is modelled as a sum of accidental and of true pairs, and fitted to the bootstrap of all bins.
-    The line takes up the estimator's bias of a few per cent, which a large sample would otherwise show here.
-    """
-    difference, particles = estimates.value - truth.value, estimates.particles
-    seen = np.maximum(spread(difference) ** 2 - estimates.shared**2, 0) * particles**2
-    terms, variance = np.column_stack([estimates.background, truth.value[0] * particles]), np.maximum(seen.mean(), 1)
-    for _ in range(4):
-        scale = np.sqrt(variance + np.zeros(len(seen)))
-        variance = np.maximum(terms @ np.maximum(np.linalg.lstsq(terms / scale[:, None], seen / scale)[0], 0), 0.25)
-    weights = np.linalg.inv(np.diag(variance / particles**2) + np.outer(estimates.shared, estimates.shared))
-    residuals = difference[0] - design @ np.linalg.solve(
-        design.T @ weights @ design, design.T @ weights @ difference[0]
-    )
-    return float(residuals @ weights @ residuals)
-
-
-def closure_line(estimates: Estimates, truth: Estimates) -> Line | None:
-    used = np.isfinite(estimates.error) & np.isfinite(truth.error) & (truth.particles >= MIN_PARTICLES)
-    estimates, truth = estimates.take(used), truth.take(used)
-    x, y = truth.value[0], estimates.value[0]
-    if len(x) < 3 or np.ptp(x) == 0:
-        return None
-    design, line = np.column_stack([x, np.ones_like(x)]), np.array([1.0, 0.0])
-    for _ in range(5):
-        weights = 1 / (estimates.error**2 + (line[0] * binomial_error(truth)) ** 2)
-        covariance = np.linalg.inv(design.T * weights @ design)
-        line = covariance @ (design.T * weights @ y)
-    slope, intercept = (Value(float(line[i]), float(np.sqrt(covariance[i, i]))) for i in range(2))
-    chi2, ndf = float(weights @ (y - design @ line) ** 2), len(x) - 2
-    return Line(slope, intercept, chi2, ndf, _paired_chi2(estimates, truth, design), ndf, float(np.abs(y - x).max()))
+    """The angular model, fitted to the truth."""
 
 
 def closure_test(subunits: SubunitCounts, published: Measurement, bootstrap: Bootstrap, with_fit: bool) -> Closure:
-    """The true p_cc is clipped over all sub-units that exactly one particle entered."""
-    clipped, entered, detected = map(
-        bootstrap.resample, (subunits.true_clipped, subunits.true_one, subunits.true_detected)
-    )
-    all_clipped, binned = clipped.sum(axis=1, keepdims=True), _true_estimates(clipped, entered).take(slice(-1))
+    """Compare the paper's estimate with the truth. ``subunits`` holds the counts by block and angular bin."""
+    clipped = bootstrap.resample(subunits.true_clipped)
+    entered = bootstrap.resample(subunits.true_one)
+    detected = bootstrap.resample(subunits.true_detected)
+
+    all_clipped = clipped.sum(axis=1, keepdims=True)
+    all_entered = entered.sum(axis=1, keepdims=True)
+    all_detected = detected.sum(axis=1, keepdims=True)
+    # The last bin holds the directions outside the grid, which count in the overall result only.
+    binned = true_p_cc(clipped[:, :-1], entered[:, :-1])
+
     return Closure(
-        _true_estimates(all_clipped, entered.sum(axis=1, keepdims=True)),
-        _true_estimates(all_clipped, detected.sum(axis=1, keepdims=True)),
-        binned,
-        closure_line(published.binned, binned),
-        fit_model(binned, published.design) if with_fit else None,
+        overall=true_p_cc(all_clipped, all_entered),
+        detected=true_p_cc(all_clipped, all_detected),
+        binned=binned,
+        line=closure_line(published.binned, binned),
+        fit=fit_model(binned, published.design) if with_fit else None,
     )
+
+
+def true_p_cc(n_cc: np.ndarray, n_1mu: np.ndarray) -> Estimates:
+    """Return p_cc = N_cc / N_1μ, the paper's eq. (10), from true counts by replica and bin.
+
+    N_1μ counts the sub-units that exactly one particle entered. N_cc counts those of them in which the particle fired
+    exactly two segments, and these are neighbours.
+    """
+    nothing_subtracted = np.zeros(n_1mu.shape[1])
+    return Estimates(
+        value=ratio(n_cc, n_1mu),
+        particles=n_1mu[0],
+        background=nothing_subtracted,
+        shared=nothing_subtracted,
+    )
+
+
+def binomial_error(truth: Estimates) -> np.ndarray:
+    """Return the error of the true p_cc by bin, √[p (1 − p) / N_1μ]: the unnumbered equation of section 4.2."""
+    return np.sqrt(truth.variance_at(truth.value[0]))
+
+
+def closure_line(estimates: Estimates, truth: Estimates) -> Line | None:
+    """Fit a straight line to the estimate against the truth, with the errors of both.
+
+    A bin has the variance σ²(estimate) + slope² σ²(truth). That depends on the slope, so the fit is repeated.
+    """
+    used = np.isfinite(estimates.error) & np.isfinite(truth.error) & (truth.particles >= MIN_PARTICLES)
+    estimates = estimates.take(used)
+    truth = truth.take(used)
+    estimated = estimates.value[0]
+    true = truth.value[0]
+    ndf = len(true) - _LINE_PARAMETERS
+    if ndf < 1 or np.ptp(true) == 0:
+        return None
+
+    design = np.column_stack([true, np.ones_like(true)])
+    estimate_error = estimates.error
+    truth_error = binomial_error(truth)
+    slope = 1.0
+    for _ in range(_LINE_ITERATIONS):
+        weights = 1 / (estimate_error**2 + (slope * truth_error) ** 2)
+        weighted = design.T * weights
+        covariance = np.linalg.inv(weighted @ design)
+        slope, intercept = covariance @ (weighted @ estimated)
+
+    slope_error, intercept_error = np.sqrt(np.diag(covariance))
+    residuals = estimated - (slope * true + intercept)
+    return Line(
+        slope=Value(value=float(slope), error=float(slope_error)),
+        intercept=Value(value=float(intercept), error=float(intercept_error)),
+        chi2=float(weights @ residuals**2),
+        ndf=ndf,
+        paired_chi2=_paired_chi2(estimates, truth, design),
+        paired_ndf=ndf,
+        max_abs_deviation=float(np.abs(estimated - true).max()),
+    )
+
+
+def _paired_chi2(estimates: Estimates, truth: Estimates, design: np.ndarray) -> float:
+    """Return the χ² of estimate − truth about a straight line in the truth.
+
+    The line takes up the estimator's bias of a few per cent, which would otherwise dominate χ² in a large sample.
+    """
+    variance = _paired_variance(estimates, truth) / estimates.particles**2
+    weights = weight_matrix(variance, estimates.shared)
+    difference = estimates.value[0] - truth.value[0]
+    line = least_squares_matrix(design, weights) @ difference
+    residuals = difference - design @ line
+    return float(residuals @ weights @ residuals)
+
+
+def _paired_variance(estimates: Estimates, truth: Estimates) -> np.ndarray:
+    """Return the variance of estimate − truth by bin, in numbers of pairs and without the shared error of p_2μ.
+
+    The two differ by a few pairs in each bin, which is too few for the bin's own bootstrap to give a variance. So the
+    variance is modelled as a × (variance of the accidental pairs) + b × (true pairs), and a and b are fitted to the
+    bootstrap variances of all bins. Neither may be negative.
+    """
+    bootstrap_variance = spread(estimates.value - truth.value) ** 2
+    observed = np.maximum(bootstrap_variance - estimates.shared**2, 0) * estimates.particles**2
+    true_pairs = truth.value[0] * estimates.particles
+    terms = np.column_stack([estimates.background, true_pairs])
+
+    variance = np.full(len(observed), np.maximum(observed.mean(), 1))
+    for _ in range(_VARIANCE_ITERATIONS):
+        # An observed variance is like a count of pairs, so its error is about its root.
+        error = np.sqrt(variance)
+        coefficients = np.linalg.lstsq(terms / error[:, None], observed / error)[0]
+        variance = np.maximum(terms @ np.maximum(coefficients, 0), _LEAST_PAIRED_VARIANCE)
+    return variance

@@ -1,65 +1,111 @@
-"""The best description of the corrected p_cc, and of the overcount, that the data support, for use as a correction."""
+"""The description of the corrected p_cc, and of the overcount, that is exported as the correction.
+
+It is the fullest of three forms that the data support, each a case of (A tanθ + B sinθ) |sinΔφ| + C:
+
+- ``model`` has all three parameters.
+- ``single_zenith`` has B held at zero, for strips whose directions cannot separate A from B.
+- ``constant`` has only C, which is then the overall result.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from cornerclip.analysis.counts import ZENITH_STEPS_PER_DEG
-from cornerclip.analysis.fit import fit_model, usable_bins
+from cornerclip.analysis.fit import INDEX_A, INDEX_C, fit_model, usable_bins
 from cornerclip.analysis.measurement import Estimates, Systematic
 from cornerclip.analysis.results import Fits, Results
 
-_RANGE_MARGIN_DEG = 0.01
+_ZENITH_MARGIN_DEG = 0.01
+"""The measured range is widened by one step of the histogram of zenith angles, which rounds them."""
+
+Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Parameterisation:
+    """A function of the direction, with its errors and the directions over which it was measured."""
+
     form: str
-    """``model``; ``single_zenith``, with B held at zero; or ``constant``, with only C."""
+    """``model``, ``single_zenith`` or ``constant``."""
     parameters: np.ndarray
+    """A, B and C. Those that the form lacks are zero."""
     covariance: np.ndarray
+    """Their statistical covariance matrix."""
     relative_systematic: float
     """The overall result's systematic error over its value, or over its statistical error if that is larger."""
-    zenith_range_deg: tuple[float, float] | None
-    dphi_range_deg: tuple[float, float] | None
-
-
-def _measured_ranges(
-    results: Results, binned: Estimates
-) -> tuple[tuple[float, float] | None, tuple[float, float] | None]:
-    grid = results.calibration.grid
-    used = np.flatnonzero(usable_bins(binned, results.corrected.design))
-    if grid is None or not len(used):
-        return None, None
-    row, column = np.divmod(used, grid.dphi_bins)
-    seen = np.flatnonzero(results.calibration.first_pass.zenith) / ZENITH_STEPS_PER_DEG
-    low, high = max(grid.zenith_low_deg[row.min()], seen[0]), min(grid.zenith_high_deg[row.max()], seen[-1])
-    step = 90 / grid.dphi_bins
-    zenith = round(max(low - _RANGE_MARGIN_DEG, 0), 2), round(high + _RANGE_MARGIN_DEG, 2)
-    return zenith, (column.min() * step, (column.max() + 1) * step)
-
-
-def _parameterise(
-    results: Results, fits: Fits | None, binned: Estimates, overall: Estimates, systematic: Systematic
-) -> Parameterisation | None:
-    mean, ranges = overall.single, _measured_ranges(results, binned)
-    if not np.isfinite(mean.value + mean.error):
-        return None
-    relative = float(np.nan_to_num(systematic.total / max(mean.value, mean.error)))
-    if fits:
-        return Parameterisation("model", fits.full.parameters, fits.full.covariance, relative, *ranges)
-    if results.calibration.geometry.layout == "strips" and (fit := fit_model(binned, results.corrected.design, (0, 2))):
-        return Parameterisation("single_zenith", fit.parameters, fit.covariance, relative, *ranges)
-    return Parameterisation("constant", np.array([0, 0, mean.value]), np.diag([0, 0, mean.error**2]), relative, *ranges)
+    zenith_range_deg: Range | None
+    """The zenith angles that the usable bins cover. It is None if there is no such bin."""
+    dphi_range_deg: Range | None
+    """The same for Δφ."""
 
 
 def parameterise_p_cc(results: Results) -> Parameterisation | None:
+    """Describe the corrected p_cc as a function of the direction. Return None if it is undefined."""
     corrected = results.corrected
     return _parameterise(results, results.fit_corrected, corrected.binned, corrected.overall, corrected.systematic)
 
 
 def parameterise_overcount(results: Results) -> Parameterisation | None:
+    """Describe the overcount as a function of the direction. Return None if it is undefined."""
     corrected = results.corrected
     return _parameterise(
         results, results.fit_overcount, corrected.overcount_binned, corrected.overcount, corrected.overcount_systematic
     )
+
+
+def _parameterise(
+    results: Results, fits: Fits | None, binned: Estimates, overall: Estimates, systematic: Systematic
+) -> Parameterisation | None:
+    """Choose the fullest form that the estimates of one quantity support."""
+    mean = overall.single
+    if not (np.isfinite(mean.value) and np.isfinite(mean.error)):
+        return None
+
+    fit_without_b = None
+    if fits is None and results.calibration.geometry.layout == "strips":
+        fit_without_b = fit_model(binned, results.corrected.design, free=(INDEX_A, INDEX_C))
+
+    if fits is not None:
+        form = "model"
+        parameters = fits.full.parameters
+        covariance = fits.full.covariance
+    elif fit_without_b is not None:
+        form = "single_zenith"
+        parameters = fit_without_b.parameters
+        covariance = fit_without_b.covariance
+    else:
+        form = "constant"
+        parameters = np.array([0, 0, mean.value])
+        covariance = np.diag([0, 0, mean.error**2])
+
+    # A value that is compatible with zero would make the relative error arbitrarily large.
+    relative_systematic = systematic.total / max(mean.value, mean.error)
+    zenith_range_deg, dphi_range_deg = _measured_ranges(results, binned)
+    return Parameterisation(
+        form=form,
+        parameters=parameters,
+        covariance=covariance,
+        relative_systematic=float(np.nan_to_num(relative_systematic)),
+        zenith_range_deg=zenith_range_deg,
+        dphi_range_deg=dphi_range_deg,
+    )
+
+
+def _measured_ranges(results: Results, binned: Estimates) -> tuple[Range | None, Range | None]:
+    """Return the ranges of the zenith angle and of Δφ that the usable bins cover, in degrees."""
+    grid = results.calibration.grid
+    used = np.flatnonzero(usable_bins(binned, results.corrected.design))
+    if grid is None or len(used) == 0:
+        return None, None
+    zenith_bin, dphi_bin = np.divmod(used, grid.dphi_bins)
+
+    # The outermost bins may reach further than the data do.
+    seen_deg = np.flatnonzero(results.calibration.first_pass.zenith) / ZENITH_STEPS_PER_DEG
+    lowest_deg = max(grid.zenith_low_deg[zenith_bin.min()], seen_deg[0]) - _ZENITH_MARGIN_DEG
+    highest_deg = min(grid.zenith_high_deg[zenith_bin.max()], seen_deg[-1]) + _ZENITH_MARGIN_DEG
+    zenith_range = (round(max(lowest_deg, 0), 2), round(highest_deg, 2))
+
+    dphi_width_deg = 90 / grid.dphi_bins
+    dphi_range = (dphi_bin.min() * dphi_width_deg, (dphi_bin.max() + 1) * dphi_width_deg)
+    return zenith_range, dphi_range

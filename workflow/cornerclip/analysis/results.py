@@ -1,4 +1,4 @@
-"""From the sums of the grid to the estimates, their errors and their fits."""
+"""From the sums of the second pass to both estimates, their errors and their fits."""
 
 from dataclasses import dataclass, replace
 
@@ -8,56 +8,99 @@ from cornerclip.analysis.bootstrap import Bootstrap
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.closure import Closure, closure_test
 from cornerclip.analysis.corrected.estimate import Corrected, measure_corrected
-from cornerclip.analysis.fit import Fit, fit_model, fit_without
-from cornerclip.analysis.measurement import Estimates, Measurement
+from cornerclip.analysis.fit import INDEX_A, INDEX_B, Fit, fit_model, fit_without
+from cornerclip.analysis.measurement import Estimates
 from cornerclip.analysis.published import Published, measure_published
 from cornerclip.analysis.sums import GridSums, map_fields
+from cornerclip.geometry import Geometry
 
 
 @dataclass(frozen=True)
 class Fits:
+    """The fit of the angular model, and the two reduced fits that test whether A and B are both needed."""
+
     full: Fit
+    """A, B and C are free."""
     without_a: Fit
+    """A is held at zero."""
     without_b: Fit
+    """B is held at zero."""
 
 
 @dataclass(frozen=True)
 class Results:
+    """All that was measured. The checks, the summary and the tables are made from this.
+
+    A fit is None if the layout is not strips, or if the pairs or the directions do not suffice for it.
+    """
+
     calibration: Calibration
+    """What was decided after the first pass: the cuts, the angular grid and the channels' states."""
     sums: GridSums
+    """The sums of the second pass."""
     published: Published
+    """The results of the paper's estimator."""
     corrected: Corrected
+    """The results of the corrected estimator."""
     fit: Fits | None
-    """Of the published estimator."""
+    """The fits to the paper's estimate of p_cc."""
     fit_corrected: Fits | None
+    """The fits to the corrected p_cc."""
     fit_overcount: Fits | None
+    """The fits to the overcount."""
     closure: Closure | None
-
-
-def _fits(binned: Estimates, measurement: Measurement, calibration: Calibration) -> Fits | None:
-    design = measurement.design
-    fit = fit_model(binned, design) if calibration.geometry.layout == "strips" else None
-    return Fits(fit, fit_without(0, fit, binned, design), fit_without(1, fit, binned, design)) if fit else None
+    """The comparison with the Monte-Carlo truth, if the input has any."""
 
 
 def estimate_all(grid_sums: GridSums, calibration: Calibration, replicas: int, rng: np.random.Generator) -> Results:
+    """Apply both estimators to the sums, with one bootstrap of ``replicas`` replicas, and fit their angular bins."""
+    if not calibration.has_events:
+        # If every row is an event of its own, all hits are singles, and would give a confident p_cc of zero.
+        grid_sums = _emptied(grid_sums)
+
     bootstrap = Bootstrap(replicas, rng)
-    if not calibration.has_events:  # the singles would give a confident p_cc of zero
-        empty = {name: getattr(grid_sums, name) for name in ("subunits", "subunits_by_group", "trials_by_group")}
-        empty = {name: map_fields(np.zeros_like, sums) for name, sums in empty.items()}
-        grid_sums = replace(
-            grid_sums, trials=tuple(map_fields(np.zeros_like, sums) for sums in grid_sums.trials), **empty
-        )
     published = measure_published(grid_sums, calibration, bootstrap)
-    corrected = measure_corrected(grid_sums, calibration, bootstrap, published.overall.value[:, 0])
-    fit = _fits(published.binned, published, calibration)
+    paper_p_cc_by_replica = published.overall.value[:, 0]
+    corrected = measure_corrected(grid_sums, calibration, bootstrap, paper_p_cc_by_replica)
+
+    geometry = calibration.geometry
+    paper_fits = _fit_strips(published.binned, published.design, geometry)
+    closure = None
+    if grid_sums.has_truth:
+        closure = closure_test(grid_sums.subunits, published, bootstrap, with_fit=paper_fits is not None)
+
     return Results(
-        calibration,
+        calibration=calibration,
+        sums=grid_sums,
+        published=published,
+        corrected=corrected,
+        fit=paper_fits,
+        fit_corrected=_fit_strips(corrected.binned, corrected.design, geometry),
+        fit_overcount=_fit_strips(corrected.overcount_binned, corrected.design, geometry),
+        closure=closure,
+    )
+
+
+def _emptied(grid_sums: GridSums) -> GridSums:
+    """Return the sums with no sub-unit and no trial in them, so that every estimate is undefined."""
+    return replace(
         grid_sums,
-        published,
-        corrected,
-        fit,
-        _fits(corrected.binned, corrected, calibration),
-        _fits(corrected.overcount_binned, corrected, calibration),
-        closure_test(grid_sums.subunits, published, bootstrap, fit is not None) if grid_sums.has_truth else None,
+        subunits=map_fields(np.zeros_like, grid_sums.subunits),
+        subunits_by_group=map_fields(np.zeros_like, grid_sums.subunits_by_group),
+        trials=tuple(map_fields(np.zeros_like, step) for step in grid_sums.trials),
+        trials_by_group=map_fields(np.zeros_like, grid_sums.trials_by_group),
+    )
+
+
+def _fit_strips(binned: Estimates, design: np.ndarray, geometry: Geometry) -> Fits | None:
+    """Make the full and the reduced fits. The model is derived for strips, so no other layout is fitted."""
+    if geometry.layout != "strips":
+        return None
+    full = fit_model(binned, design)
+    if full is None:
+        return None
+    return Fits(
+        full=full,
+        without_a=fit_without(INDEX_A, full, binned, design),
+        without_b=fit_without(INDEX_B, full, binned, design),
     )
