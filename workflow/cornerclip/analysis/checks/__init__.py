@@ -1,1 +1,5 @@
-"""Checks of the method's assumptions: a file for each family of warnings."""
+"""The checks of the method's assumptions, and the warnings that they give.
+
+``codes.py`` is the table of all warnings, and ``diagnose.py`` runs all checks. Each family of warnings has a file of
+its own, which the table names. To add a warning, follow "Adding a warning" in docs/warnings.md.
+"""

@@ -1,18 +1,26 @@
-"""Run every check, and give each cause one warning."""
+"""Run every check, and sort what they find into warnings and notes.
+
+A check is a function that yields a ``Notice`` for each thing that it finds. A notice becomes a warning, unless
+
+- another warning explains it (see ``explains`` in ``codes.py``), so that one cause gives one warning, or
+- it concerns only the paper's estimator, and the corrected one shows that it does no harm.
+
+In those two cases it becomes a note.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from cornerclip.analysis.checks.angular_fit import check_fits, check_orientation, check_published_fit
+from cornerclip.analysis.checks.angular_fit import check_fit, check_orientation, check_paper_fit
+from cornerclip.analysis.checks.codes import ODD_PLATEAU, WARNING_CODES
 from cornerclip.analysis.checks.faulty_channels import check_channels
-from cornerclip.analysis.checks.flatness import Flatness, flatness
 from cornerclip.analysis.checks.outliers import check_stability
 from cornerclip.analysis.checks.pair_matrix import PairMatrix, pair_matrix
-from cornerclip.analysis.checks.peak_and_plateau import check_corrected_plateau, check_published_plateau, check_timing
-from cornerclip.analysis.checks.prompt_hits import check_prompt
-from cornerclip.analysis.checks.too_few_data import check_statistics
+from cornerclip.analysis.checks.peak_and_plateau import Flatness, check_paper_plateau, check_timing, plateau_flatness
+from cornerclip.analysis.checks.prompt_hits import check_prompt_hits
+from cornerclip.analysis.checks.too_few_data import check_paper_statistics, check_statistics
 from cornerclip.analysis.checks.unrecorded_modules import check_selection
 from cornerclip.analysis.checks.unsubtracted_noise import check_noise
 from cornerclip.analysis.hit_times import HitTimes, hit_times
@@ -22,104 +30,149 @@ from cornerclip.analysis.stability import Groups, by_group
 from cornerclip.analysis.time_bins import FINE_EDGES
 from cornerclip.errors import Notice
 
-_NO_PLATEAU = {"no_peak", "no_plateau", "few_control_pairs"}
-_ODD_PLATEAU = {"p_2mu_unexpected", "plateau_not_flat", "cut_dependence"}
-_NO_RESULT = {"no_estimate", "no_singles", "no_corrected_estimate", "few_pairs", "fit_degenerate"}
-_UNSTABLE = {"poor_fit", "module_outliers", "file_outliers", "epoch_outliers", "split_outliers"}
-_EXPLAINS = {
-    "one_row_events": _NO_PLATEAU | _NO_RESULT | {"few_events"},
-    "no_timing": _NO_PLATEAU | _ODD_PLATEAU,
-    "trigger_bias": _NO_RESULT | _UNSTABLE | {"zero_suppressed", "wide_clusters", "prompt_non_neighbours"},
-    "prompt_non_neighbours": _ODD_PLATEAU | {"missing_boundaries", "uneven_boundaries"},
-    "missing_boundaries": {"uneven_boundaries"},
-    "cut_dependence": _UNSTABLE | {"uneven_boundaries"},
-    "outside_grid": {"fit_degenerate"},
-    "wide_clusters": {"p_2mu_unexpected", "no_singles"},
-    "module_orientation": {"poor_fit"},
-    "channel_delays": _ODD_PLATEAU,
-    "channels_change": _ODD_PLATEAU | {"uneven_boundaries"},
-    "noise_floor": _ODD_PLATEAU | {"uneven_boundaries"},
-    "no_peak": {"fit_degenerate"},
-    "no_estimate": {"no_corrected_estimate", "fit_degenerate"},
-    "no_corrected_estimate": {"fit_degenerate"},
-    "few_pairs": {"fit_degenerate"},
-}
-"""The warnings that are only symptoms of another. They become notes."""
-_LATE_PAIRS = 10
+_CROWDED_SHARE = 0.9
+"""A detector is crowded if the paper's counting rules leave out more than this share of its hit sub-units. A choice."""
+_LEAST_LATE_PAIRS = 10
+"""The non-neighbouring pairs of first hits beyond the cut that show that timing does separate particles. A choice."""
+_LEAST_LATE_SHARE = 0.1
+"""They must also be this share of all such pairs. A choice: with less, the cut holds nearly the whole shower front."""
 
 
 @dataclass(frozen=True)
 class Diagnostics:
+    """The warnings and notes, and the measurements behind them that the tables and figures also show."""
+
     flatness: Flatness
+    """The neighbour fraction beyond the cut."""
     times: HitTimes
+    """The distribution of the hit times."""
     matrix: PairMatrix
+    """The prompt pairs by pair of segments."""
     groups: dict[str, Groups]
+    """p_cc by module, file, period and carried column."""
     orientation: Orientation | None
+    """How the modules are turned, where that can be measured."""
     warnings: list[Notice]
+    """What may make a result wrong, or was corrected and should be known."""
     notes: list[Notice]
-    """What is worth knowing, but casts no doubt of its own on the corrected result."""
-
-
-def _harmless(results: Results) -> set[str]:
-    """The published estimator's troubles that the corrected one, which uses every hit, shows to be its own."""
-    calibration, p_cc = results.calibration, results.corrected.p_cc
-    first_pass, harmless = calibration.first_pass, {"no_peak"}
-    if not (np.isfinite(p_cc.value + p_cc.error) and calibration.has_peak):
-        return set()
-    is_crowded = (
-        first_pass.topology.subunits_3_or_more + first_pass.topology.subunits_vetoed
-        > 0.9 * first_pass.topology.subunits_hit
-    )
-    if is_crowded or (calibration.options.trigger_segments or 1) > 1:
-        harmless |= {"no_estimate", "no_singles"}
-    late = first_pass.first_hit_dt[
-        0, FINE_EDGES * (calibration.geometry.sample_ns or 1) > calibration.unaligned_cut_ns
-    ].sum()
-    if late >= max(_LATE_PAIRS, 0.1 * first_pass.first_hit_dt[0].sum()):
-        harmless |= {"few_control_pairs"}
-        harmless |= (
-            {"no_plateau"} if calibration.first_hit_plateau.reached or not results.published.p_2mu_observed else set()
-        )
-    if results.corrected.p_2mu_observed and calibration.corrected_cut_ns == calibration.cut_ns:
-        harmless |= _ODD_PLATEAU
-    return harmless
-
-
-def _first_of_each(notices: Iterable[Notice]) -> list[Notice]:
-    return list({notice.code: notice for notice in reversed(list(notices))}.values())[::-1]
-
-
-def _symptoms(causes: Iterable[Notice]) -> set[str]:
-    return {code for notice in causes for code in _EXPLAINS.get(notice.code, ())}
+    """What is worth knowing, but casts no doubt of its own on the corrected result. Each code appears once."""
 
 
 def diagnose(results: Results, of_input: Sequence[Notice]) -> Diagnostics:
-    """``of_input`` are the reader's warnings."""
-    calibration, pairs = results.calibration, results.sums.subunits_by_dt
-    by_dt = np.stack([pairs.far.sum(axis=0), pairs.neigh.sum(axis=0)])
-    flat = flatness(by_dt, calibration.dt_edges_ns, calibration.cut_ns, results.published.p_2mu_expected)
+    """Run all checks on the results. ``of_input`` holds the notices about the input, from the cut flow."""
+    calibration = results.calibration
+    flatness = plateau_flatness(results)
     times = hit_times(calibration.first_pass.times, calibration.geometry.readout_window_ns, calibration.tick_ns)
-    matrix, groups, orientation = (
-        pair_matrix(results.sums.prompt, calibration),
-        by_group(results),
-        find_orientation(results),
-    )
+    matrix = pair_matrix(results)
+    groups = by_group(results)
+    orientation = find_orientation(results)
 
-    of_published, harmless = [*check_statistics(results), *check_published_plateau(results, flat)], _harmless(results)
+    # A new family of checks gets a line here. The order of the warnings is set by the table in codes.py.
     found = [
         *of_input,
         *check_timing(results),
         *check_selection(results),
         *check_noise(results, times),
-        *_first_of_each([*check_corrected_plateau(results), *(n for n in of_published if n.code not in harmless)]),
+        *check_statistics(results),
         *check_channels(results),
-        *check_prompt(results, matrix),
-        *check_orientation(orientation, calibration.first_pass.modules),
-        *check_fits(results),
-        *check_stability(results, groups, orientation.wrong if orientation else False),
+        *check_prompt_hits(results, matrix),
+        *check_orientation(results, orientation),
+        *check_fit(results),
+        *check_stability(results, groups, orientation),
     ]
-    explained = _symptoms(found)
-    symptoms = _symptoms(notice for notice in found if notice.code not in explained)
-    warnings = [notice for notice in found if notice.code not in symptoms]
-    notes = _first_of_each(n for n in (*found, *of_published, *check_published_fit(results)) if n not in warnings)
-    return Diagnostics(flat, times, matrix, groups, orientation, warnings, notes)
+
+    # A trouble of the paper's estimator is only a note if it is harmless, or if the corrected one has reported it too.
+    only_notes = _harmless_codes(results) | {notice.code for notice in found}
+    paper_notes = []
+    for notice in [*check_paper_statistics(results), *check_paper_plateau(results, flatness)]:
+        if notice.code in only_notes:
+            paper_notes.append(notice)
+        else:
+            found.append(notice)
+    paper_notes.extend(check_paper_fit(results))
+
+    warnings, symptoms = _separate_symptoms(_in_table_order(found))
+    return Diagnostics(
+        flatness=flatness,
+        times=times,
+        matrix=matrix,
+        groups=groups,
+        orientation=orientation,
+        warnings=warnings,
+        notes=_first_of_each_code([*symptoms, *_in_table_order(paper_notes)]),
+    )
+
+
+def _harmless_codes(results: Results) -> set[str]:
+    """Return the troubles of the paper's estimator that do not touch the corrected result.
+
+    The paper's estimator uses only the sub-units with one or two segments hit, so it can run out of data where the
+    corrected one, which uses every hit, does not.
+    """
+    calibration = results.calibration
+    p_cc = results.corrected.p_cc
+    has_corrected_result = np.isfinite(p_cc.value) and np.isfinite(p_cc.error) and calibration.has_peak
+    if not has_corrected_result:
+        return set()
+
+    # If the two-segment sub-units show no peak, then the pairs of first hits have shown one.
+    harmless = {"no_peak"}
+
+    # Crowding, or a declared trigger, is reason enough for a lack of singles.
+    topology = calibration.first_pass.topology
+    is_crowded = topology.subunits_3_or_more + topology.subunits_vetoed > _CROWDED_SHARE * topology.subunits_hit
+    has_trigger = (calibration.options.trigger_segments or 1) > 1
+    if is_crowded or has_trigger:
+        harmless.update(["no_estimate", "no_singles"])
+
+    # The first hits have a control region, even if the two-segment sub-units lack one.
+    far_pairs = calibration.first_pass.first_hit_dt[0]
+    edges_ns = FINE_EDGES * (calibration.geometry.sample_ns or 1)
+    late_pairs = far_pairs[edges_ns > calibration.unaligned_cut_ns].sum()
+    if late_pairs >= max(_LEAST_LATE_PAIRS, _LEAST_LATE_SHARE * far_pairs.sum()):
+        harmless.add("few_control_pairs")
+        if calibration.first_hit_plateau.reached or not results.published.p_2mu_observed:
+            harmless.add("no_plateau")
+
+    # The corrected estimator has tested its own plateau, at the same cut.
+    if results.corrected.p_2mu_observed and calibration.corrected_cut_ns == calibration.cut_ns:
+        harmless.update(ODD_PLATEAU)
+    return harmless
+
+
+def _in_table_order(notices: Sequence[Notice]) -> list[Notice]:
+    """Sort the notices as ``WARNING_CODES`` lists their codes."""
+    codes = list(WARNING_CODES)
+    for notice in notices:
+        if notice.code not in codes:
+            raise KeyError(f"The warning {notice.code} needs an entry in WARNING_CODES, in analysis/checks/codes.py.")
+    return sorted(notices, key=lambda notice: codes.index(notice.code))
+
+
+def _separate_symptoms(notices: Sequence[Notice]) -> tuple[list[Notice], list[Notice]]:
+    """Return the notices that stay warnings, and those that are symptoms of them.
+
+    A notice that is itself explained by another cannot turn a third into a symptom.
+    """
+    explained_by_any = _explained_by(notices)
+    causes = [notice for notice in notices if notice.code not in explained_by_any]
+    symptom_codes = _explained_by(causes)
+    warnings = [notice for notice in notices if notice.code not in symptom_codes]
+    symptoms = [notice for notice in notices if notice.code in symptom_codes]
+    return warnings, symptoms
+
+
+def _explained_by(notices: Iterable[Notice]) -> set[str]:
+    """Return all codes that any of these notices explains."""
+    codes: set[str] = set()
+    for notice in notices:
+        codes.update(WARNING_CODES[notice.code].explains)
+    return codes
+
+
+def _first_of_each_code(notices: Iterable[Notice]) -> list[Notice]:
+    """Keep only the first notice with each code."""
+    first: dict[str, Notice] = {}
+    for notice in notices:
+        first.setdefault(notice.code, notice)
+    return list(first.values())

@@ -1,4 +1,8 @@
-"""Channels that are dead, hot, weak or late, at all times or for a while."""
+"""Warnings about channels that are dead, hot, weak or delayed, at all times or for a while.
+
+``analysis/channels/`` has found these states, and the corrected estimator has allowed for them. The warnings tell the
+user what was found, and how much its correction changed p_cc.
+"""
 
 from collections.abc import Iterator
 
@@ -8,77 +12,127 @@ from cornerclip.analysis.checks.thresholds import MATTERS
 from cornerclip.analysis.results import Results
 from cornerclip.errors import Notice, listing
 
+_DEAD_SHARE = MATTERS / 2
+"""The share of channels, or of their time, that must be dead for a warning. A dead channel lowers p_cc by about its
+share. The half is a choice, since a dead channel is a fault that the user can mend or mask."""
+_DEAD_IN_PERIOD_BELOW = 0.1
+"""A channel is named as dead for a while if its chance of being live falls below this in some period. A choice."""
+_LIKELY_DEAD = 0.5
+"""A channel that is more likely dead than not is left out when the lowest efficiency is quoted."""
+_TINY_WEIGHT = 1e-30
+"""Keeps a mean over the usable channels defined if there is none."""
 
-def _names(flags: np.ndarray, results: Results) -> str:
-    modules = results.calibration.first_pass.modules
-    return listing(f"{modules[module]}:{segment}" for module, segment in np.argwhere(flags))
+
+def check_channels(results: Results) -> Iterator[Notice]:
+    """Yield the notices about the channels' states."""
+    yield from _dead_and_hot(results)
+    yield from _efficiencies(results)
+    yield from _changes(results)
+    yield from _steady_delays(results)
 
 
-def _size(results: Results, *corrections: str) -> str:
-    change = sum(results.corrected.corrections[name].value for name in corrections)
-    return f"changes p_cc by {change:+.2g}" if np.isfinite(change) else "changes p_cc by an unknown amount"
-
-
-def _changes(results: Results) -> Iterator[Notice]:
-    state, delays = results.calibration.state, results.calibration.delays
-    lost = np.average(1 - state.live.mean(axis=0), weights=state.usable + 1e-30)
-    parts, corrections = [], []
-    if (dying := state.usable & (state.live < 0.1).any(axis=0)).any() or lost > MATTERS / 2:
-        named = f" (module:segment {_names(dying, results)})" if dying.any() else ", too briefly lit to be named"
-        parts, corrections = [f"channels die or recover{named}, for {lost:.1%} of all channel time"], ["dead_channels"]
-    if state.burst.any():
-        parts += [f"channels are hot for a while (module:segment {_names(state.burst.max(axis=0), results)})"]
-        corrections += ["hot_channels"]
-    if delays.subunits_changing:
-        parts, corrections = [*parts, f"delays shift in {delays.subunits_changing} sub-units"], [*corrections, "delays"]
-    if parts:
-        yield Notice(
-            "channels_change",
-            f"Between periods, {'; and '.join(parts)}. The corrected estimate follows that, which "
-            f"{_size(results, *corrections)}; the published one does not. tables/channel_periods.csv has the states; "
-            "declare those that you know in the channel map.",
-        )
+def _dead_and_hot(results: Results) -> Iterator[Notice]:
+    """Name the channels that are dead or hot at all times."""
+    state = results.calibration.state
+    if state.dead.any():
+        yield Notice("dead_channels", _left_out_message(results, "Dead", state.dead, correction="dead_channels"))
+    if state.hot.any():
+        yield Notice("hot_channels", _left_out_message(results, "Hot", state.hot, correction="hot_channels"))
 
 
 def _efficiencies(results: Results) -> Iterator[Notice]:
+    """Report the loss of the channels that stay in use. Part of it is from dead ones, and the rest from weak ones."""
     state = results.calibration.state
     if not state.usable.any():
         return
-    dead, level = state.chance_dead[state.usable], state.level[state.usable]
-    weak = 1 - dead - level
-    if dead.mean() > MATTERS / 2:
+    chance_dead = state.chance_dead[state.usable]
+    efficiency = state.level[state.usable]
+    loss_from_weakness = 1 - chance_dead - efficiency
+    effect = _effect(results, ["efficiencies"])
+
+    if chance_dead.mean() > _DEAD_SHARE:
         yield Notice(
             "dead_channels_unresolved",
-            f"About {dead.sum():.0f} channels ({dead.mean():.1%}) are dead, but have too few hits around them to be "
-            f"named. The corrected estimate allows for them, which {_size(results, 'efficiencies')} and adds to its "
-            "systematic error; the published one is low. Mask them in the channel map if you know them.",
+            f"About {chance_dead.sum():.0f} channels ({chance_dead.mean():.1%}) are dead, but have too few hits around "
+            f"them to be named. The corrected estimate allows for them, which {effect} and adds to its "
+            "systematic error; the paper's estimate is low. Mask them in the channel map if you know them.",
         )
-    if weak.mean() > MATTERS:
+    if loss_from_weakness.mean() > MATTERS:
+        lowest = efficiency[chance_dead < _LIKELY_DEAD].min(initial=1)
         yield Notice(
             "uneven_channels",
-            f"Efficiencies differ from channel to channel: on average they are {weak.mean():.1%} below the best, and "
-            f"down to {level[dead < 0.5].min(initial=1):.0%} of it. The corrected estimate takes the best as fully "
-            f"efficient, which {_size(results, 'efficiencies')}. If they are not, p_cc is still low by their loss; "
+            f"Efficiencies differ from channel to channel: on average they are {loss_from_weakness.mean():.1%} below "
+            f"the best, and down to {lowest:.0%} of it. The corrected estimate takes the best as fully "
+            f"efficient, which {effect}. If they are not, p_cc is still low by their loss; "
             "give an efficiency column in the channel map.",
         )
 
 
-def check_channels(results: Results) -> Iterator[Notice]:
-    state, delays = results.calibration.state, results.calibration.delays
-    for kind, flags in (("dead", state.dead), ("hot", state.hot)):
-        if flags.any():
-            yield Notice(
-                f"{kind}_channels",
-                f"{kind.capitalize()} channels (module:segment): {_names(flags, results)}. They bias the published "
-                f"estimate. The corrected one leaves them out, which {_size(results, f'{kind}_channels')}; "
-                "mask them in the channel map to confirm it.",
-            )
-    yield from _efficiencies(results)
-    yield from _changes(results)
+def _changes(results: Results) -> Iterator[Notice]:
+    """Report in one notice all that changes between periods."""
+    state = results.calibration.state
+    delays = results.calibration.delays
+    changes = []
+    corrections = []
+
+    dead_for_a_while = state.usable & (state.live < _DEAD_IN_PERIOD_BELOW).any(axis=0)
+    lost_time = np.average(1 - state.live.mean(axis=0), weights=state.usable + _TINY_WEIGHT)
+    if dead_for_a_while.any() or lost_time > _DEAD_SHARE:
+        which = ", with too few hits to be named"
+        if dead_for_a_while.any():
+            which = f" (module:segment {_channel_names(results, dead_for_a_while)})"
+        changes.append(f"channels die or recover{which}, for {lost_time:.1%} of all channel time")
+        corrections.append("dead_channels")
+
+    hot_for_a_while = np.asarray(state.burst.any(axis=0))
+    if hot_for_a_while.any():
+        changes.append(f"channels are hot for a while (module:segment {_channel_names(results, hot_for_a_while)})")
+        corrections.append("hot_channels")
+
+    if delays.subunits_changing:
+        changes.append(f"delays shift in {delays.subunits_changing} sub-units")
+        corrections.append("delays")
+
+    if changes:
+        yield Notice(
+            "channels_change",
+            f"Between periods, {'; and '.join(changes)}. The corrected estimate follows that, which "
+            f"{_effect(results, corrections)}; the paper's estimate does not. tables/channel_periods.csv has the "
+            "states; declare those that you know in the channel map.",
+        )
+
+
+def _steady_delays(results: Results) -> Iterator[Notice]:
+    """Report delays that hold at all times. If any of them changes, ``channels_change`` covers them."""
+    delays = results.calibration.delays
     if delays.subunits_shifted and not delays.subunits_changing:
+        largest_ns = np.abs(delays.delay_ns).max()
         yield Notice(
             "channel_delays",
-            f"Channels are out of time in {delays.subunits_shifted} sub-units, by up to "
-            f"{np.abs(delays.delay_ns).max():.3g} ns. The corrected estimate takes that out, which "
-            f"{_size(results, 'delays')}; tables/channels.csv has the delays for a channel map.",
+            f"Channels are out of time in {delays.subunits_shifted} sub-units, by up to {largest_ns:.3g} ns. "
+            f"The corrected estimate takes that out, which {_effect(results, ['delays'])}; "
+            "tables/channels.csv has the delays for a channel map.",
         )
+
+
+def _left_out_message(results: Results, kind: str, flags: np.ndarray, correction: str) -> str:
+    """Write the message about the dead or the hot channels."""
+    return (
+        f"{kind} channels (module:segment): {_channel_names(results, flags)}. They bias the paper's estimate. "
+        f"The corrected one leaves them out, which {_effect(results, [correction])}; "
+        "mask them in the channel map to confirm it."
+    )
+
+
+def _channel_names(results: Results, flags: np.ndarray) -> str:
+    """List the flagged channels as module:segment. ``flags`` is by module and segment."""
+    modules = results.calibration.first_pass.modules
+    return listing(f"{modules[module]}:{segment}" for module, segment in np.argwhere(flags))
+
+
+def _effect(results: Results, corrections: list[str]) -> str:
+    """Say how much these corrections together change p_cc, as part of a sentence."""
+    change = sum(results.corrected.corrections[name].value for name in corrections)
+    if not np.isfinite(change):
+        return "changes p_cc by an unknown amount"
+    return f"changes p_cc by {change:+.2g}"

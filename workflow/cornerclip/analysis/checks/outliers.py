@@ -1,4 +1,7 @@
-"""Modules, files, periods or bins of a carried column in which the corrected p_cc is not what the fit expects."""
+"""Warnings about modules, files, periods or bins of a carried column whose corrected p_cc is not the expected one.
+
+``analysis/stability.py`` gives each of these groups its p_cc, its expected value and its pull.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -9,56 +12,102 @@ from scipy.special import ndtri
 
 from cornerclip.analysis.checks.thresholds import P_VALUE
 from cornerclip.analysis.groups import EPOCH, FILE, MODULE, Grouping
+from cornerclip.analysis.orientation import Orientation
 from cornerclip.analysis.results import Results
 from cornerclip.analysis.stability import Comparison, Groups, compare_corrected
 from cornerclip.analysis.sums import map_fields
 from cornerclip.errors import Notice, listing
 
 MIN_DEPARTURE = 0.05
-_SEASONS = 6
-"""Periods are also tested in this many longer stretches, where a slow drift shows."""
+"""The relative departure of one group's p_cc that is worth a warning. A choice: real modules are never quite alike,
+and one group moves the overall result by only its share."""
+_STRETCHES = 6
+"""The periods are also joined into this many stretches. A choice: a slow drift can show in those, even if it is not
+significant in any one period."""
+
+
+def check_stability(
+    results: Results, groups: Mapping[str, Groups], orientation: Orientation | None
+) -> Iterator[Notice]:
+    """Yield a notice for each kind of group that has outliers."""
+    yield from _by_module(results, groups[MODULE].corrected, orientation)
+    yield from _by_time(results, groups[FILE].corrected, groups[EPOCH].corrected)
+    for column, edges in results.calibration.options.split_by.items():
+        yield from _by_carried_column(column, edges, groups[column].corrected)
 
 
 def outliers(groups: Comparison) -> np.ndarray:
-    significant = np.abs(groups.pull / groups.scatter) > -ndtri(P_VALUE / 2 / len(groups.pull))
-    return (
-        significant & (np.abs(groups.p_cc - groups.expected) > MIN_DEPARTURE * groups.expected) & (len(groups.pull) > 1)
-    )
+    """Return for each group whether its p_cc departs from the expected value, significantly and by enough to matter."""
+    n_groups = len(groups.pull)
+    if n_groups == 1:
+        return np.zeros(1, dtype=bool)
+    # The test is two-sided, and chance has one try for each group.
+    largest_pull = -ndtri(P_VALUE / 2 / n_groups)
+    is_significant = np.abs(groups.pull / groups.scatter) > largest_pull
+    is_large = np.abs(groups.p_cc - groups.expected) > MIN_DEPARTURE * groups.expected
+    return is_significant & is_large
 
 
-def _named(groups: Comparison, names: Sequence[str], excused: np.ndarray | bool = False) -> list[str]:
-    flagged = np.flatnonzero(outliers(groups) & ~np.asarray(excused)).tolist()
-    return [f"{names[i]} ({groups.p_cc[i]:.3f} for {groups.expected[i]:.3f})" for i in flagged]
+def _by_module(results: Results, modules: Comparison, orientation: Orientation | None) -> Iterator[Notice]:
+    """A module with a wrong azimuth is not named here, because that explains its departure."""
+    is_outlier = outliers(modules)
+    if orientation is not None:
+        is_outlier &= ~orientation.wrong
+    named = _describe(modules, results.calibration.first_pass.modules, is_outlier)
+    if named:
+        yield Notice("module_outliers", _message("module", named))
 
 
-def _drifting(results: Results, scatter: float) -> list[str]:
+def _by_time(results: Results, files: Comparison, periods: Comparison) -> Iterator[Notice]:
+    """One fault can show in files, in long stretches and in single periods. Only the first of those is reported."""
+    named_files = _describe(files, results.calibration.files, outliers(files))
+    if named_files:
+        yield Notice("file_outliers", _message("file", named_files))
+        return
+
+    first_pass = results.calibration.first_pass
+    named = _outlying_stretches(results, periods.scatter)
+    if not named:
+        named = _describe(periods, _period_names(first_pass.channels.starts), outliers(periods))
+    if named:
+        kind = "the period" if first_pass.has_epochs else "the files"
+        yield Notice("epoch_outliers", _message(kind, named))
+
+
+def _by_carried_column(column: str, edges: Sequence[float], bins: Comparison) -> Iterator[Notice]:
+    """Test the bins of one column of ``analysis.split_by``."""
+    names = [f"{low:g} to {high:g}" for low, high in pairwise(edges)]
+    named = _describe(bins, names, outliers(bins))
+    if named:
+        yield Notice("split_outliers", _message(column, named))
+
+
+def _outlying_stretches(results: Results, scatter: float) -> list[str]:
+    """Join the periods into longer stretches, if each gets two or more, and describe the outliers among those."""
     starts = results.calibration.first_pass.channels.starts
-    if len(starts) < 2 * _SEASONS:
+    if len(starts) < 2 * _STRETCHES:
         return []
-    first = np.linspace(0, len(starts), _SEASONS, endpoint=False).astype(int)
-    sums = Grouping(results.calibration).take(EPOCH, results.sums.trials_by_group)
-    seasons = compare_corrected(map_fields(lambda by_period: np.add.reduceat(by_period, first), sums), results)
-    return _named(replace(seasons, scatter=scatter), [f"from {start:.12g}" for start in starts[first]])
+    first_periods = np.linspace(0, len(starts), _STRETCHES, endpoint=False).astype(int)
+    by_period = Grouping(results.calibration).take(EPOCH, results.sums.trials_by_group)
+    by_stretch = map_fields(lambda sums: np.add.reduceat(sums, first_periods), by_period)
+    stretches = replace(compare_corrected(by_stretch, results), scatter=scatter)
+    return _describe(stretches, _period_names(starts[first_periods]), outliers(stretches))
 
 
-def check_stability(results: Results, groups: Mapping[str, Groups], turned: np.ndarray | bool) -> Iterator[Notice]:
-    """``turned`` marks the modules whose azimuth is wrong, which explains a departure."""
-    calibration, first_pass = results.calibration, results.calibration.first_pass
-    periods = _named(groups[EPOCH].corrected, [f"from {start:.12g}" for start in first_pass.channels.starts])
-    files = _named(groups[FILE].corrected, calibration.files)
-    drift = _drifting(results, groups[EPOCH].corrected.scatter)
-    found = [
-        ("module_outliers", "module", _named(groups[MODULE].corrected, first_pass.modules, turned)),
-        ("file_outliers", "file", files),
-        ("epoch_outliers", "the period" if first_pass.has_epochs else "the files", [] if files else drift or periods),
-    ]
-    for name, edges in calibration.options.split_by.items():
-        bins = [f"{low:g} to {high:g}" for low, high in pairwise(edges)]
-        found += [("split_outliers", name, _named(groups[name].corrected, bins))]
-    for code, kind, named in found:
-        if named:
-            yield Notice(
-                code,
-                f"The corrected p_cc departs from the expected value in {kind} {listing(named)}. The result is their "
-                "average; check thresholds and gains there, or analyse them apart.",
-            )
+def _period_names(starts: np.ndarray) -> list[str]:
+    """Name periods by their first epochs."""
+    return [f"from {start:.12g}" for start in starts]
+
+
+def _describe(groups: Comparison, names: Sequence[str], chosen: np.ndarray) -> list[str]:
+    """Give the name, the p_cc and the expected value of each chosen group."""
+    indices = np.flatnonzero(chosen).tolist()
+    return [f"{names[i]} ({groups.p_cc[i]:.3f} for {groups.expected[i]:.3f})" for i in indices]
+
+
+def _message(kind: str, named: Sequence[str]) -> str:
+    """Write the message about the outliers of one kind."""
+    return (
+        f"The corrected p_cc departs from the expected value in {kind} {listing(named)}. The result is their "
+        "average; check thresholds and gains there, or analyse them apart."
+    )

@@ -1,4 +1,10 @@
-"""Prompt pairs by channel. Neighbours should stand out in them, and nothing else."""
+"""The prompt pairs of two-segment sub-units, by pair of segments. Neighbours should stand out, and nothing else.
+
+All modules are summed, so this finds faults that they share, such as a wrong channel map. Each sub-unit of the module
+is tested apart. ``prompt_hits.py`` turns the findings into warnings.
+
+Only ratios of the numbers of pairs to the numbers of hits are compared, so the pairs may be a sample of all.
+"""
 
 from dataclasses import dataclass
 
@@ -7,85 +13,250 @@ from scipy.special import chdtrc, pdtr, pdtrc
 
 from cornerclip.analysis.bootstrap import ratio
 from cornerclip.analysis.calibration import Calibration
-from cornerclip.analysis.old_sparse import SparseCounts
+from cornerclip.analysis.checks.thresholds import P_VALUE
+from cornerclip.analysis.results import Results
 
-FALSE_ALARM = 1e-4
 STRAY_SHARE = 0.1
-"""A non-neighbouring pair stands out if its excess is at least this share of a boundary's."""
+"""Non-neighbours stand out only if their excess of pairs is at least this share of a boundary's. A choice."""
+_ACCIDENTAL_MARGIN = 1.5
+"""Their accidental pairs are allowed to be this many times the prediction. A choice: that prediction takes the
+illumination to be the same in all events."""
 GAP_SHARE = 0.2
-_EVEN_WITHIN, _CHANCE_ERROR = 0.03, 0.3
-"""The relative scatter that healthy boundaries may have, and that of their accidental pairs."""
+"""A boundary is missing if it has less than this share of the mean boundary's pairs per hit. A choice."""
+_GAP_TESTED_SHARE = 2 * GAP_SHARE
+"""It must also lie significantly below this share. A choice, so that a merely weak boundary is not named."""
+
+_BRIGHT_QUANTILE = 0.95
+"""This quantile of the boundaries' hits stands for the brightest part. Unlike the maximum, it ignores an outlier."""
+_GAP_BRIGHTNESS = 1 / 2
+"""Only boundaries with this share of those hits can be named as missing. A choice: outside a beam spot the hits are
+mostly noise, which need not come in pairs."""
+_SHORTFALL_BRIGHTNESS = 1 / 3
+"""The same for the boundaries that enter the shortfall. A choice, for the same reason."""
+_MAX_ACCIDENTAL_SHARE = 1 / 2
+"""A boundary enters the shortfall only if less than this share of its pairs is accidental. A choice."""
+_LEAST_BOUNDARIES = 5
+"""The boundaries that the shortfall needs. A choice: with fewer, the best of them are no standard for the rest."""
+_HEALTHY_SCATTER = 0.03
+"""The relative scatter of the pairs per hit that healthy boundaries may have. A choice."""
+_ACCIDENTAL_ERROR = 0.3
+"""The relative error that is assumed for the predicted accidental pairs. A choice."""
+_UNMEASURED_SHARE = 1 / 4
+"""The shortfall is computed if over this share of the hits lies where no efficiencies were measured. A choice."""
+_TINY = 1e-30
+"""Keeps the denominator of a dead sub-unit above zero."""
 
 
 @dataclass(frozen=True)
 class PairMatrix:
-    """Pairs of segments, numbered within the module, with all modules summed."""
+    """The prompt pairs, and what stands out in them. Segments are numbered within the module.
+
+    The first four arrays have an entry for each pair of segments that was seen.
+    """
 
     lower: np.ndarray
+    """The segment with the lower number."""
     upper: np.ndarray
+    """The segment with the higher number."""
     counts: np.ndarray
+    """The number of prompt pairs."""
     neighbours: np.ndarray
+    """Whether the two segments are neighbours."""
     stray: list[tuple[int, int]]
-    """Not neighbours, yet with far more prompt pairs than chance gives."""
+    """Segments that are not neighbours, yet have far more prompt pairs than chance gives."""
     gaps: list[tuple[int, int]]
-    """Neighbours with far fewer than other boundaries have."""
+    """Neighbours with far fewer prompt pairs than the other boundaries have."""
     shortfall: float
-    """Of the mean boundary's pairs per hit against the best ones', where the light hides the efficiencies."""
+    """How far the mean boundary's pairs per hit lie below those of the better boundaries, as a share. It is zero
+    unless the illumination hides the channels' efficiencies, since they are corrected for otherwise."""
 
 
-def _shortfall(seen: np.ndarray, chance: np.ndarray, hits: np.ndarray) -> float:
-    """All are by boundary. However it is lit, its pairs per hit go with the efficiency of its two channels."""
-    lit = np.flatnonzero((hits > 0) & (hits >= np.quantile(hits, 0.95) / 3) & (chance < seen / 2))
-    seen, chance, hits = seen[lit], chance[lit], hits[lit]
-    if len(lit) < 5 or (mean := (seen - chance).sum() / hits.sum()) <= 0:
-        return 0.0
-    rate = (seen - chance) / (mean * hits)
-    variance = (mean * hits + chance + (_CHANCE_ERROR * chance) ** 2) / (mean * hits) ** 2 + _EVEN_WITHIN**2
-    if chdtrc(len(lit) - 1, ((rate - 1) ** 2 / variance).sum()) > FALSE_ALARM:
-        return 0.0
-    return float(max(1 - 1 / np.average(rate[rate > 1], weights=hits[rate > 1]), 0))
+@dataclass(frozen=True)
+class _SubunitPairs:
+    """The prompt pairs of one sub-unit of the module, with segments numbered within the sub-unit."""
+
+    adjacent: np.ndarray
+    """By lower and upper segment: whether they are neighbours."""
+    seen: np.ndarray
+    """By lower and upper segment: the prompt pairs."""
+    accidental: np.ndarray
+    """By lower and upper segment: the prompt pairs that independent particles are predicted to give."""
+    hits: np.ndarray
+    """By segment: its hits, in the modules where it is usable."""
+    boundaries: tuple[np.ndarray, np.ndarray]
+    """The lower and the upper segment of each boundary. Indexing a matrix with this gives its values by boundary."""
+    boundary_hits: np.ndarray
+    """By boundary: the hits of whichever of its two segments has fewer, summed over the modules."""
+    pairs_per_hit: float
+    """The clipped pairs of all boundaries over their ``boundary_hits``."""
 
 
-def pair_matrix(prompt: SparseCounts, calibration: Calibration) -> PairMatrix:
-    geometry, n = calibration.geometry, calibration.geometry.n
-    lower, local = np.divmod(prompt.keys, n)
-    upper, neighbours = lower // n * n + local, geometry.adjacent[lower % n, local]
-    lit = (calibration.first_pass.occupancy * calibration.state.usable).reshape(-1, geometry.subunits, n).astype(float)
-    stray, gaps, shortfall = [], [], 0.0
+def pair_matrix(results: Results) -> PairMatrix:
+    """Unpack the prompt pairs, and look for stray pairs, missing boundaries and weak boundaries."""
+    calibration = results.calibration
+    geometry = calibration.geometry
+    n = geometry.n
+
+    # A key is (lower segment within the module) × n + (upper segment within the sub-unit).
+    prompt = results.sums.prompt
+    lower_in_module, upper = np.divmod(prompt.keys, n)
+    subunit_of_pair, lower = np.divmod(lower_in_module, n)
+
+    # The hits by module, sub-unit and segment.
+    usable_hits = calibration.first_pass.occupancy * calibration.state.usable
+    hits = usable_hits.reshape(-1, geometry.subunits, n).astype(float)
+
+    stray = []
+    gaps = []
+    shortfall = 0.0
+    for subunit in range(geometry.subunits):
+        is_here = subunit_of_pair == subunit
+        seen = np.zeros((n, n))
+        seen[lower[is_here], upper[is_here]] = prompt.counts[is_here]
+        hits_here = hits[:, subunit]
+        pairs = _predict_pairs(seen, hits_here, geometry.adjacent)
+
+        first_segment = subunit * n
+        stray += [(first_segment + i, first_segment + j) for i, j in _stray_pairs(pairs)]
+        if not geometry.equal_boundaries:
+            continue  # neighbours that share only a corner have few pairs by nature
+        gaps += [(first_segment + i, first_segment + j) for i, j in _gaps(pairs)]
+
+        has_efficiencies = calibration.state.is_judged[:, subunit]
+        if hits_here[~has_efficiencies].sum() > _UNMEASURED_SHARE * hits_here.sum():
+            exposure = _boundary_exposure(calibration, subunit, hits_here, pairs.boundaries)
+            shortfall += _shortfall(pairs, exposure) * hits_here.sum() / hits.sum()
+
+    return PairMatrix(
+        lower=lower_in_module,
+        upper=subunit_of_pair * n + upper,
+        counts=prompt.counts,
+        neighbours=geometry.adjacent[lower, upper],
+        stray=stray,
+        gaps=gaps,
+        shortfall=shortfall,
+    )
+
+
+def _predict_pairs(seen: np.ndarray, hits: np.ndarray, adjacent: np.ndarray) -> _SubunitPairs:
+    """Predict the accidental pairs of one sub-unit, and measure its clipped pairs. ``hits`` is by module and segment.
+
+    In each module, independent particles hit the segments i and j in proportion to hits_i × hits_j / (all its hits).
+    The sum over the modules is scaled to the number of non-neighbouring pairs that were seen.
+    """
+    share_of_hits = hits / np.maximum(hits.sum(axis=1, keepdims=True), 1)
+    accidental = share_of_hits.T @ hits
+    is_far = np.triu(~adjacent, 1)
+    accidental *= np.nan_to_num(ratio(seen[is_far].sum(), accidental[is_far].sum()))
+
+    lower, upper = np.nonzero(np.triu(adjacent))
+    boundary_hits = np.minimum(hits[:, lower], hits[:, upper]).sum(axis=0)
+    clipped = (seen[lower, upper] - accidental[lower, upper]).sum()
+    pairs_per_hit = np.nan_to_num(ratio(clipped, boundary_hits.sum()))
+    return _SubunitPairs(
+        adjacent=adjacent,
+        seen=seen,
+        accidental=accidental,
+        hits=hits.sum(axis=0),
+        boundaries=(lower, upper),
+        boundary_hits=boundary_hits,
+        pairs_per_hit=max(float(pairs_per_hit), 0),
+    )
+
+
+def _stray_pairs(pairs: _SubunitPairs) -> list[tuple[int, int]]:
+    """Return the non-neighbours that have too many prompt pairs, with those that have the most first."""
+    n = len(pairs.hits)
+    # Each pair is allowed a share of what a boundary with its hits would have, and its accidental pairs.
+    allowed = STRAY_SHARE * pairs.pairs_per_hit * np.minimum.outer(pairs.hits, pairs.hits)
+    allowed += _ACCIDENTAL_MARGIN * pairs.accidental
+    allowed[pairs.adjacent] = 0
+
+    lower, upper = np.nonzero((pairs.seen > 0) & ~pairs.adjacent)
+    seen = pairs.seen[lower, upper]
+    is_high = _chance_of_at_least(seen, allowed[lower, upper]) < P_VALUE / n**2
+
+    # Weak cross-talk shows only in the sum over all pairs that are equally far apart: a diagonal of the matrix.
+    distance = upper - lower
+    seen_by_distance = np.bincount(distance, weights=seen, minlength=n)
+    allowed_by_distance = np.array([np.trace(allowed, offset) for offset in range(n)])
+    is_high_by_distance = _chance_of_at_least(seen_by_distance, allowed_by_distance) < P_VALUE / n
+
+    stray = np.flatnonzero(is_high | is_high_by_distance[distance])
+    most_first = stray[np.argsort(-seen[stray], kind="stable")]
+    return [(int(lower[index]), int(upper[index])) for index in most_first]
+
+
+def _gaps(pairs: _SubunitPairs) -> list[tuple[int, int]]:
+    """Return the neighbours that have next to no clipped pairs."""
+    seen = pairs.seen[pairs.boundaries]
+    accidental = pairs.accidental[pairs.boundaries]
+    expected_clipped = pairs.pairs_per_hit * pairs.boundary_hits
+
+    is_low = seen < accidental + GAP_SHARE * expected_clipped
+    chance_of_so_few = pdtr(seen, accidental + _GAP_TESTED_SHARE * expected_clipped)
+    is_significant = chance_of_so_few < P_VALUE / len(seen)
+    is_bright = pairs.boundary_hits >= _GAP_BRIGHTNESS * np.quantile(pairs.boundary_hits, _BRIGHT_QUANTILE)
+
+    lower, upper = pairs.boundaries
+    return [(int(lower[index]), int(upper[index])) for index in np.flatnonzero(is_low & is_significant & is_bright)]
+
+
+def _boundary_exposure(
+    calibration: Calibration, subunit: int, hits: np.ndarray, boundaries: tuple[np.ndarray, np.ndarray]
+) -> np.ndarray:
+    """Return a number in proportion to each boundary's clipped pairs, if all efficiencies were the known ones.
+
+    It is the particles on the boundary's two segments times the efficiencies of both, summed over the modules.
+    """
     state = calibration.state
-    declared = state.declared_by_period.mean(axis=0)
-    efficiency = (state.efficiency.mean(axis=0) * declared).reshape(lit.shape)
-    light = state.illumination.reshape(lit.shape)
-    light = light * (lit.sum(axis=2) / np.maximum((light * efficiency).sum(axis=2), 1e-30))[..., None]
-    for unit in range(geometry.subunits):
-        mine = lower // n == unit
-        far, near = mine & ~neighbours, mine & neighbours
-        level = lit[:, unit]
-        chance = (level / np.maximum(level.sum(axis=1, keepdims=True), 1)).T @ level
-        chance *= np.nan_to_num(ratio(prompt.counts[far].sum(), np.triu(chance * ~geometry.adjacent, 1).sum()))
+    n = calibration.geometry.n
+    segments = slice(subunit * n, (subunit + 1) * n)
+    found = state.efficiency[:, :, segments].mean(axis=0)
+    declared = state.declared_by_period[:, :, segments].mean(axis=0)
+    efficiency = found * declared
 
-        a, b = np.nonzero(np.triu(geometry.adjacent))
-        seen = np.zeros(len(a))
-        seen[np.searchsorted(a * n + b, prompt.keys[near] - unit * n * n)] = prompt.counts[near]
-        exposure = np.minimum(level[:, a], level[:, b]).sum(axis=0)
-        per_hit = max(np.nan_to_num(ratio((seen - chance[a, b]).sum(), exposure.sum())), 0)
-        empty = pdtr(seen, chance[a, b] + 2 * GAP_SHARE * per_hit * exposure) < FALSE_ALARM / len(a)
-        empty &= (seen < chance[a, b] + GAP_SHARE * per_hit * exposure) & geometry.equal_boundaries
-        # Outside a beam spot the hits are mostly noise, which need not come in pairs.
-        empty &= exposure >= np.quantile(exposure, 0.95) / 2
-        gaps += [(int(i) + unit * n, int(j) + unit * n) for i, j in zip(a[empty], b[empty], strict=True)]
-        if geometry.equal_boundaries and level[~state.is_judged[:, unit]].sum() > level.sum() / 4:
-            hits = (light[:, unit, a] + light[:, unit, b]) * efficiency[:, unit, a] * efficiency[:, unit, b]
-            shortfall += _shortfall(seen, chance[a, b], hits.sum(axis=0)) * level.sum() / lit.sum()
+    # The illumination is relative, so it is scaled to give each module's hits.
+    illumination = state.illumination[:, segments]
+    scale = hits.sum(axis=1) / np.maximum((illumination * efficiency).sum(axis=1), _TINY)
+    particles = illumination * scale[:, None]
 
-        i, j, count = lower[far] % n, local[far], prompt.counts[far]
-        hits = level.sum(axis=0)
-        allowed = 1.5 * chance + STRAY_SHARE * per_hit * np.minimum.outer(hits, hits)
-        high = pdtrc(count - 1, allowed[i, j]) < FALSE_ALARM / n**2
-        # Weak cross-talk shows only in the sum over all pairs that are equally far apart.
-        allowed[geometry.adjacent] = 0
-        by_step = np.array([np.trace(allowed, step) for step in range(n)])
-        high |= (pdtrc(np.bincount(j - i, count, n) - 1, by_step) < FALSE_ALARM / n)[j - i]
-        order = np.argsort(-count[high], kind="stable")
-        stray += list(zip(lower[far][high][order].tolist(), upper[far][high][order].tolist(), strict=True))
-    return PairMatrix(lower, upper, prompt.counts, neighbours, stray, gaps, shortfall)
+    lower, upper = boundaries
+    by_module = (particles[:, lower] + particles[:, upper]) * efficiency[:, lower] * efficiency[:, upper]
+    return by_module.sum(axis=0)
+
+
+def _shortfall(pairs: _SubunitPairs, exposure: np.ndarray) -> float:
+    """Return how far the mean boundary's pairs per exposure lie below those of the boundaries above the mean.
+
+    Under any illumination, a boundary's pairs per hit fall with the efficiency of its two channels. So boundaries that
+    differ reveal weak channels. The result is zero unless they differ significantly.
+    """
+    seen = pairs.seen[pairs.boundaries]
+    accidental = pairs.accidental[pairs.boundaries]
+    is_bright = (exposure > 0) & (exposure >= _SHORTFALL_BRIGHTNESS * np.quantile(exposure, _BRIGHT_QUANTILE))
+    used = is_bright & (accidental < _MAX_ACCIDENTAL_SHARE * seen)
+    n_used = np.count_nonzero(used)
+    if n_used < _LEAST_BOUNDARIES:
+        return 0.0
+
+    accidental = accidental[used]
+    exposure = exposure[used]
+    clipped = seen[used] - accidental
+    expected = exposure * clipped.sum() / exposure.sum()
+    relative_rate = clipped / expected
+
+    variance_of_pairs = expected + accidental + (_ACCIDENTAL_ERROR * accidental) ** 2
+    variance = variance_of_pairs / expected**2 + _HEALTHY_SCATTER**2
+    chi2 = ((relative_rate - 1) ** 2 / variance).sum()
+    if chdtrc(n_used - 1, chi2) > P_VALUE:
+        return 0.0
+
+    is_better = relative_rate > 1
+    better_rate = np.average(relative_rate[is_better], weights=exposure[is_better])
+    return float(1 - 1 / better_rate)
+
+
+def _chance_of_at_least(count: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Return the Poisson chance of ``count`` or more. It is NaN for a count of zero, which no test then flags."""
+    return pdtrc(count - 1, mean)

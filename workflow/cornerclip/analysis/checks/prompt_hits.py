@@ -1,4 +1,12 @@
-"""Hits that come together but are no clipped pair: cross-talk, companions, a wrong map, and wide clusters."""
+"""Warnings about hits that come together but are no clipped pair, and about clipped pairs that are missing.
+
+Two hits are prompt if they lie within the cut of each other. Only neighbours should be prompt more often than chance
+gives. If others are, the cause is cross-talk, a companion particle, or a wrong channel map.
+
+Two tests look for that. ``pair_matrix.py`` finds single pairs of segments that stand out. This file compares classes
+of pairs of lone hits, which are hits whose neighbours did not fire. A class is, for example, all pairs that lie three
+segments apart. For independent particles, every class has the same odds of being prompt rather than a little later.
+"""
 
 from collections.abc import Iterator
 
@@ -11,79 +19,160 @@ from cornerclip.analysis.checks.thresholds import MATTERS, P_VALUE, SIGMA
 from cornerclip.analysis.results import Results
 from cornerclip.errors import Notice, listing
 
-_FACTOR = 1.3
-"""By which a class of pairs must be more prompt than the rest. Delays and noise explain less."""
+_ODDS_FACTOR = 1.3
+"""A class stands out only if its odds of being prompt are this many times those of the rest. A choice: delays and
+noise can make smaller differences."""
+_ODDS_SIGMA = 2
+"""The odds of the rest are first raised by this many of their standard deviations. A choice."""
+_NEAR_SEGMENTS = 3
+"""Prompt partners up to this many segments away are taken to fall on neighbours as well. A choice."""
+_NEAR_BIAS = 2 * MATTERS
+"""The relative bias of p_cc from near partners that is worth a warning. A choice: it is only a rough estimate."""
+_DISTANT_BIAS = MATTERS / 2
+"""The same for distant partners. A choice: they are counted directly, and they point to a fault in the electronics."""
+_LEAST_P_CC = 1e-3
+"""A relative bias is taken against at least this p_cc, so that it stays finite where nothing clips."""
+_MOST_DISTANCES_NAMED = 4
+"""The distances that a message lists."""
+_BOUNDARY_SHORTFALL = 2 * MATTERS
+"""The mean shortfall of the boundaries that is worth a warning. A choice: it is only a rough estimate of the bias."""
+_WIDE_SHARE = 0.01
+"""The share of wide clusters that is worth a warning. Counts that are corrected by p_cc are then 2 % high or more."""
+_MOSTLY_WIDE_SHARE = 0.5
+"""Where p_cc is undefined, wide clusters are named as the cause only if most clusters are wide."""
 
 
-def _excess(pairs: np.ndarray, reference: np.ndarray, classes: int) -> np.ndarray:
-    """Prompt pairs beyond the ``reference``'s share, where significant. Both are by (later, prompt) and class."""
-    (later, prompt), (other_later, other_prompt) = pairs, reference
-    odds = (other_prompt + 1) / (other_later + 1)
-    allowed = _FACTOR * odds * np.exp(2 * np.sqrt(1 / (other_prompt + 1) + 1 / (other_later + 1)))
-    is_high = bdtrc(prompt - 1, prompt + later, allowed / (1 + allowed)) < P_VALUE / classes
-    return np.where(is_high, prompt - odds * later, 0)
+def check_prompt_hits(results: Results, matrix: PairMatrix) -> Iterator[Notice]:
+    """Yield the notices about which segments fire together."""
+    yield from _prompt_non_neighbours(results, matrix)
+    yield from _missing_boundaries(matrix)
+    yield from _uneven_boundaries(matrix)
+    yield from _wide_clusters(results)
 
 
-def _within_subunits(results: Results) -> str | None:
-    counts, p_cc = results.sums.coincidences, results.corrected.p_cc.value
-    excess = _excess(counts.within, counts.within.sum(axis=1, keepdims=True) - counts.within, counts.within.shape[1])
-    share, nearest = excess / max(counts.lone_hits[0], 1), int(np.argmax(excess))
-    if not share.any():
-        return None
-    # Companions fall on neighbours at least as often as two segments apart, and are then taken for clipping.
-    is_near = results.calibration.geometry.layout in ("strips", "ring") and nearest <= 3
-    effect = share[nearest] / max(p_cc, 1e-3) if is_near else share.sum()
-    if effect < MATTERS * (2 if is_near else 0.5):
-        return None
-    consequence = f"high by about {effect:.0%}" if is_near else f"low by about {effect:.1%}"
-    return (
-        f"{share.sum():.1%} of the lone hits have a prompt partner {listing(np.flatnonzero(excess), 4)} segments away. "
-        f"If that is cross-talk or a companion particle, p_cc is {consequence}"
-    )
-
-
-def _across_subunits(results: Results) -> str | None:
-    counts = results.sums.coincidences
-    every, within = (pairs.sum(axis=1, keepdims=True) for pairs in (counts.shifted, counts.within))
-    found = [_excess(pairs, every - pairs, 2 * pairs.shape[1]).sum() for pairs in (counts.shifted, counts.mirrored)]
-    share = max(*found, _excess(every, within, 1).sum()) / max(counts.lone_hits[0], 1)
-    if share < MATTERS / 2:
-        return None
-    return (
-        f"{share:.1%} of the lone hits have a prompt partner in another sub-unit of their module. "
-        f"If that is cross-talk, p_cc is low by about {share:.1%}"
-    )
-
-
-def check_prompt(results: Results, matrix: PairMatrix) -> Iterator[Notice]:
-    causes = [cause for cause in (_within_subunits(results), _across_subunits(results)) if cause]
+def _prompt_non_neighbours(results: Results, matrix: PairMatrix) -> Iterator[Notice]:
+    """Join what the three tests find into one notice."""
+    findings = [*_partners_within_subunits(results), *_partners_across_subunits(results)]
     if matrix.stray:
-        causes += [f"Segments that are not neighbours fire together: {listing(f'{a}–{b}' for a, b in matrix.stray)}"]
-    if causes:
+        findings.append(f"Segments that are not neighbours fire together: {_pair_names(matrix.stray)}.")
+    if findings:
         yield Notice(
             "prompt_non_neighbours",
-            f"{'. '.join(causes)}. Check the channel map and the layout, since p_cc misses the pairs of a wrong one; "
+            f"{' '.join(findings)} Check the channel map and the layout, since p_cc misses the pairs of a wrong one; "
             "against cross-talk, raise input.threshold.",
         )
+
+
+def _missing_boundaries(matrix: PairMatrix) -> Iterator[Notice]:
+    """Name the boundaries that have next to no clipped pairs."""
     if matrix.gaps:
         yield Notice(
             "missing_boundaries",
-            f"Neighbours that almost never fire together: {listing(f'{a}–{b}' for a, b in matrix.gaps)}. "
+            f"Neighbours that almost never fire together: {_pair_names(matrix.gaps)}. "
             "There is an undeclared gap between sub-units, or the channel map is wrong; p_cc is then low by the share "
             "of such boundaries.",
         )
-    if matrix.shortfall > 2 * MATTERS:
+
+
+def _uneven_boundaries(matrix: PairMatrix) -> Iterator[Notice]:
+    """Report weak channels that show only in their pairs, because the illumination hides them in the hit counts."""
+    if matrix.shortfall > _BOUNDARY_SHORTFALL:
         yield Notice(
             "uneven_boundaries",
             f"Some boundaries have fewer pairs per hit than others, on average {matrix.shortfall:.0%} below the best. "
-            "Their channels seem weak, or noisy, but the hit counts cannot tell that from uneven light. It is not "
-            "corrected, so p_cc is low by about as much. Give an efficiency column in the channel map.",
+            "Their channels seem weak, or noisy, but the hit counts cannot tell that from uneven illumination. It is "
+            "not corrected, so p_cc is low by about as much. Give an efficiency column in the channel map.",
         )
+
+
+def _wide_clusters(results: Results) -> Iterator[Notice]:
+    """p_cc describes only the particles that fire one segment or two."""
     corrected = results.corrected
-    wide = summarise(corrected.cluster_shares[:, 2:].sum(axis=1))
-    if wide.value > max(0.01, SIGMA * wide.error) and (np.isfinite(corrected.p_cc.value) or wide.value > 0.5):
+    three_or_more = corrected.cluster_shares[:, 2:].sum(axis=1)  # the columns are for 1, 2, 3, … segments
+    wide = summarise(three_or_more)
+    is_worth_naming = np.isfinite(corrected.p_cc.value) or wide.value > _MOSTLY_WIDE_SHARE
+    if wide.value > max(_WIDE_SHARE, SIGMA * wide.error) and is_worth_naming:
         yield Notice(
             "wide_clusters",
             f"{wide.value:.1%} of particles fire three or more segments, which p_cc leaves out. Correct counts by the "
             f"overcount, {corrected.overcount.single.value:.3g}, as the particle_counts target does, and not by p_cc.",
         )
+
+
+def _partners_within_subunits(results: Results) -> Iterator[str]:
+    """Yield a finding if lone hits at some distance from each other are prompt more often than at the others."""
+    coincidences = results.sums.coincidences
+    by_distance = coincidences.within
+    at_other_distances = by_distance.sum(axis=1, keepdims=True) - by_distance
+    excess = _prompt_excess(by_distance, at_other_distances, n_tests=by_distance.shape[1])
+    if not excess.any():
+        return
+    excess_per_hit = excess / max(coincidences.lone_hits[0], 1)
+    main_distance = int(np.argmax(excess))
+
+    # On pads, a difference of segment numbers is no distance.
+    is_in_a_line = results.calibration.geometry.layout in ("strips", "ring")
+    if is_in_a_line and main_distance <= _NEAR_SEGMENTS:
+        # Near partners fall on neighbours at least as often as at this distance, and are then taken for clipping.
+        bias = excess_per_hit[main_distance] / max(results.corrected.p_cc.value, _LEAST_P_CC)
+        least_bias = _NEAR_BIAS
+        consequence = f"high by about {bias:.0%}"
+    else:
+        # Distant partners are taken for further particles, which do not clip.
+        bias = excess_per_hit.sum()
+        least_bias = _DISTANT_BIAS
+        consequence = f"low by about {bias:.1%}"
+    if bias < least_bias:
+        return
+    distances = listing(np.flatnonzero(excess), _MOST_DISTANCES_NAMED)
+    yield (
+        f"{excess_per_hit.sum():.1%} of the lone hits have a prompt partner {distances} segments away. "
+        f"If that is cross-talk or a companion particle, p_cc is {consequence}."
+    )
+
+
+def _partners_across_subunits(results: Results) -> Iterator[str]:
+    """Yield a finding if lone hits in two sub-units of a module are prompt too often.
+
+    Cross-talk may join segments whose numbers have a fixed difference, or a fixed sum if one sub-unit is wired in
+    reverse. It may also have no pattern, and then shows only against the pairs within one sub-unit.
+    """
+    coincidences = results.sums.coincidences
+    by_difference = coincidences.shifted
+    by_sum = coincidences.mirrored
+    all_across = by_difference.sum(axis=1, keepdims=True)
+    all_within = coincidences.within.sum(axis=1, keepdims=True)
+
+    n_classes = by_difference.shape[1] + by_sum.shape[1]
+    at_fixed_difference = _prompt_excess(by_difference, all_across - by_difference, n_tests=n_classes).sum()
+    at_fixed_sum = _prompt_excess(by_sum, all_across - by_sum, n_tests=n_classes).sum()
+    without_pattern = _prompt_excess(all_across, all_within, n_tests=1).sum()
+
+    excess_per_hit = max(at_fixed_difference, at_fixed_sum, without_pattern) / max(coincidences.lone_hits[0], 1)
+    if excess_per_hit >= _DISTANT_BIAS:
+        yield (
+            f"{excess_per_hit:.1%} of the lone hits have a prompt partner in another sub-unit of their module. "
+            f"If that is cross-talk, p_cc is low by about {excess_per_hit:.1%}."
+        )
+
+
+def _prompt_excess(pairs: np.ndarray, reference: np.ndarray, n_tests: int) -> np.ndarray:
+    """Return for each class the prompt pairs beyond what the reference's odds give, or zero if that is not significant.
+
+    Both arrays have a column for each class. Their first row holds the later pairs, and their second the prompt ones.
+    """
+    later, prompt = pairs
+    # One is added to each count of the reference, so that its odds and their error are always finite.
+    reference_later, reference_prompt = reference + 1
+    odds = reference_prompt / reference_later
+    log_odds_error = np.sqrt(1 / reference_prompt + 1 / reference_later)
+    allowed_odds = _ODDS_FACTOR * odds * np.exp(_ODDS_SIGMA * log_odds_error)
+
+    # The binomial chance of at least this many prompt pairs.
+    p_value = bdtrc(prompt - 1, prompt + later, allowed_odds / (1 + allowed_odds))
+    return np.where(p_value < P_VALUE / n_tests, prompt - odds * later, 0)
+
+
+def _pair_names(pairs: list[tuple[int, int]]) -> str:
+    """List pairs of segments."""
+    return listing(f"{lower}–{upper}" for lower, upper in pairs)

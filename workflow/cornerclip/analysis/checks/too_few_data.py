@@ -1,4 +1,4 @@
-"""Too few data for a result, or for its errors."""
+"""Warnings that the data are too few for a result, or for its errors."""
 
 from collections.abc import Iterator
 
@@ -10,36 +10,65 @@ from cornerclip.analysis.results import Results
 from cornerclip.errors import Notice
 
 MIN_BLOCKS = 30
+"""The filled blocks that the bootstrap needs. A convention: an error from 30 values is itself good to about 13 %."""
+_FEW_SEGMENTS_EXCESS = 2 * MATTERS
+"""The relative excess of the corrected p_cc over the paper's that is worth a warning in a very small sub-unit. A
+choice: each of the two estimates may be off by ``MATTERS``."""
 
 
 def check_statistics(results: Results) -> Iterator[Notice]:
-    subunits, trials = results.sums.subunits, results.sums.trials[0]
-    if (blocks := np.count_nonzero((trials.link_failures + trials.link_successes).any(axis=1))) < MIN_BLOCKS:
-        yield Notice(
-            "few_events",
-            f"Only about {blocks} events enter, too few for bootstrap errors to be trusted. "
-            "Add data, or check that input.columns.event is the event id.",
-        )
+    """Yield the notices about a lack of data that concern the corrected result."""
+    yield from _few_events(results)
+    yield from _few_segments(results)
+    yield from _few_pairs(results)
+
+
+def check_paper_statistics(results: Results) -> Iterator[Notice]:
+    """Yield a notice if the paper's estimator lacks the sub-units that it needs."""
     if not np.isfinite(results.published.p_cc.value):
         yield Notice(
             "no_estimate",
-            "No sub-unit looks like a single particle, so the published p_cc is undefined. "
+            "No sub-unit looks like a single particle, so the paper's estimate of p_cc is undefined. "
             "Unless the detector is crowded, check the columns.",
         )
-    elif not subunits.singles.any():
+    elif not results.sums.subunits.singles.any():
         yield Notice(
             "no_singles",
-            "No sub-unit has exactly one segment hit, so the published p_cc reads 1. "
+            "No sub-unit has exactly one segment hit, so the paper's estimate of p_cc reads 1. "
             "Unless the detector is crowded, check whether such events were filtered out.",
         )
-    corrected, published = results.corrected.p_cc, results.published.p_cc
-    excess = corrected.value - published.value
-    if not results.calibration.geometry.has_distant and excess > max(2 * MATTERS * published.value, published.error):
+
+
+def _few_events(results: Results) -> Iterator[Notice]:
+    """Count the bootstrap's blocks that hold a trial. Few events seldom share a block, so that counts the events."""
+    trials = results.sums.trials[0]
+    trials_by_block_and_bin = trials.link_failures + trials.link_successes
+    filled_blocks = np.count_nonzero(trials_by_block_and_bin.any(axis=1))
+    if filled_blocks < MIN_BLOCKS:
+        yield Notice(
+            "few_events",
+            f"Only about {filled_blocks} events enter, too few for bootstrap errors to be trusted. "
+            "Add data, or check that input.columns.event is the event id.",
+        )
+
+
+def _few_segments(results: Results) -> Iterator[Notice]:
+    """Without a control segment, the corrected estimator cannot subtract all accidental pairs."""
+    if results.calibration.geometry.has_distant:
+        return
+    paper = results.published.p_cc
+    excess = results.corrected.p_cc.value - paper.value
+    if excess > max(_FEW_SEGMENTS_EXCESS * paper.value, paper.error):
         yield Notice(
             "few_segments",
-            "A sub-unit has too few segments to tell all accidental pairs from clipped ones, so the corrected p_cc "
-            f"may be high by up to its {excess:.2g} over the published one. Use that, if the channels are healthy.",
+            "A sub-unit has too few segments to tell all accidental pairs from clipped ones. The corrected p_cc is "
+            f"{excess:.2g} above the paper's estimate, and may be high by that much. "
+            "If the channels are healthy, use the paper's estimate.",
         )
+
+
+def _few_pairs(results: Results) -> Iterator[Notice]:
+    """The corrected estimate may be undefined, or rest on too few pairs. With no peak, ``no_peak`` says so instead."""
     pairs = clipped_pairs(results.corrected.overall)
     if not np.isfinite(results.corrected.p_cc.value):
         yield Notice(
