@@ -11,12 +11,15 @@ from pathlib import Path
 import pytest
 import yaml
 
+from cornerclip.analysis.checks.codes import WARNING_CODES
 from harness import ROOT, analyse, config_for, toy_rows, write_tree
 
+LIBRARY = ROOT / "workflow" / "cornerclip"
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
+    """Return the code blocks of a page that are in this language."""
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
@@ -30,6 +33,7 @@ def shell(command, folder):
 
 
 def complete_config(path):
+    """Fill in the line that ``cornerclip inspect`` leaves open, as the manual says."""
     line = blocks(ROOT / "docs" / "your-data.md", "yaml")[0]
     path.write_text(re.sub(r" +time: +# FILL IN.*\n", line, path.read_text()))
 
@@ -37,7 +41,8 @@ def complete_config(path):
 @pytest.fixture(scope="module")
 def walked(tmp_path_factory):
     """A checkout in which the walk from an unknown file has been followed, word for word."""
-    folder, page = tmp_path_factory.mktemp("manual"), ROOT / "docs" / "your-data.md"
+    folder = tmp_path_factory.mktemp("manual")
+    page = ROOT / "docs" / "your-data.md"
     for name in ("Snakefile", "workflow", "scripts", "profiles", "config", "envs"):
         (folder / name).symlink_to(ROOT / name)
     subprocess.run([sys.executable, "-c", blocks(page, "python")[0]], cwd=folder, check=True)
@@ -58,9 +63,10 @@ def test_the_walk_from_an_unknown_file(walked):
 @pytest.mark.xdist_group("manual")
 def test_every_command_of_cornerclip_in_the_manual(walked, tmp_path):
     """Runs of minutes are only planned here; the next test makes them."""
-    lines = {
-        line.partition("#")[0].strip() for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()
-    }
+    lines = set()
+    for page in PAGES:
+        for line in "".join(blocks(page, "sh")).splitlines():
+            lines.add(line.partition("#")[0].strip())
     commands = sorted(line for line in lines if re.match(r"(envs/run )?(snakemake|cornerclip) ", line))
     assert len(commands) >= 6
     for command in commands:
@@ -85,7 +91,8 @@ SHORTER = {
 @pytest.mark.slow
 def test_every_shell_block_of_the_manual_in_a_fresh_clone(tmp_path):
     """With real installations, so it needs the package index. Only what ``SHORTER`` lists is not run as it stands."""
-    clone, own = tmp_path / "clone", tmp_path / "own"
+    clone = tmp_path / "clone"
+    own = tmp_path / "own"
     subprocess.run(["git", "clone", "--quiet", ROOT, clone], check=True)
     venv.create(own, with_pip=True)
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "PYTEST"))}
@@ -111,10 +118,10 @@ def test_every_shell_block_of_the_manual_in_a_fresh_clone(tmp_path):
 def test_the_split_of_the_manual_makes_its_table(tmp_path):
     rows = toy_rows(2000)
     path = write_tree(tmp_path / "a.root", rows | {"lg_energy": 17.6 + rows["event"] % 2})
-    table = analyse(config_for(path), **yaml.safe_load(blocks(ROOT / "docs" / "field.md", "yaml")[0])).tables[
-        "by_lg_energy"
-    ]
-    assert (table["low"].tolist(), table["n_1seg"].all()) == ([17.5, 18], True)
+    split = yaml.safe_load(blocks(ROOT / "docs" / "field.md", "yaml")[0])
+    table = analyse(config_for(path), **split).tables["by_lg_energy"]
+    assert table["low"].tolist() == [17.5, 18]
+    assert table["n_1seg"].all()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -123,17 +130,48 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not Path(page.parent, target).exists()] == []
 
 
+def source_of_warnings():
+    """Return the text of all files that may give a warning. The table of codes is not one of them."""
+    paths = [*(LIBRARY / "analysis" / "checks").rglob("*.py"), *(LIBRARY / "reading").rglob("*.py")]
+    table = LIBRARY / "analysis" / "checks" / "codes.py"
+    return "".join(path.read_text() for path in paths if path != table)
+
+
+def test_every_warning_that_is_given_is_in_the_table_of_codes():
+    given = re.findall(r'Notice\(\s*(?:code=)?"(\w+)"', source_of_warnings())
+    assert len(given) > len(WARNING_CODES) / 2
+    assert [code for code in given if code not in WARNING_CODES] == []
+
+
+def test_every_warning_in_the_table_of_codes_is_given():
+    source = source_of_warnings()
+    assert [code for code in WARNING_CODES if f'"{code}"' not in source] == []
+
+
+def test_a_warning_explains_only_codes_of_the_table():
+    for code, entry in WARNING_CODES.items():
+        assert set(entry.explains) <= set(WARNING_CODES), code
+
+
 def test_every_warning_has_its_cause_size_and_cure():
-    library = ROOT / "workflow" / "cornerclip"
-    source = "".join(
-        path.read_text() for path in [*library.glob("analysis/checks/*.py"), *library.glob("reading/*.py")]
-    )
-    codes = {*re.findall(r'Notice\(\s*"(\w+)"', source), *re.findall(r'\("(\w+_outliers)"', source)}
-    rows = re.findall(
-        r"^\| `(\w+)` \| \S.* \| \S.* \| \S.* \|$", (ROOT / "docs" / "warnings.md").read_text(), re.MULTILINE
-    )
-    assert codes | {"dead_channels", "hot_channels"} <= set(rows)
-    assert [code for code in rows if f'"{code}"' not in source and not code.endswith("_channels")] == []
+    page = (ROOT / "docs" / "warnings.md").read_text()
+    rows = re.findall(r"^\| `(\w+)` \| \S.* \| \S.* \| \S.* \|$", page, re.MULTILINE)
+    assert sorted(rows) == sorted(WARNING_CODES)
+
+
+@pytest.mark.parametrize("name", ["method.md", "warnings.md"])
+def test_the_source_files_that_a_page_names_exist(name):
+    paths = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs" / name).read_text())
+    assert [path for path in paths if not (LIBRARY / path).exists() and not (ROOT / path).exists()] == []
+
+
+def test_the_functions_named_for_the_equations_of_the_paper_exist():
+    page = (ROOT / "docs" / "method.md").read_text()
+    rows = re.findall(r"\| (`[^|]+) \| `([\w/]+\.py)` \|$", page, re.MULTILINE)
+    assert len(rows) >= 20
+    for functions, path in rows:
+        defined = re.findall(r"(?:def|class) (\w+)", (LIBRARY / path).read_text())
+        assert set(re.findall(r"`(\w+)`", functions)) <= set(defined), path
 
 
 def test_every_rule_has_a_section():

@@ -13,6 +13,7 @@ EVENTS = 150_000
 
 
 def flagged(summary, kind):
+    """Return the segments that the summary lists as dead or as hot."""
     return [channel["segment"] for channel in summary["channels"][kind]]
 
 
@@ -30,18 +31,23 @@ def test_the_edge_of_a_beam_spot_is_not_dead(sigma):
 
 def test_dead_and_hot_channels_are_found():
     summary = measure_rows(toy_rows(EVENTS, dead=(0, 7, 8, 10), hot=(20,), noise=0.05)).summary
-    assert (flagged(summary, "dead"), flagged(summary, "hot")) == ([0, 7, 8, 10], [20])
+    assert flagged(summary, "dead") == [0, 7, 8, 10]
+    assert flagged(summary, "hot") == [20]
     assert {"dead_channels", "hot_channels", "noise_floor"} <= codes(summary)
-    assert (summary["channels"]["live_segments"], summary["channels"]["live_boundaries"]) == (27, 23)
+    assert summary["channels"]["live_segments"] == 27
+    assert summary["channels"]["live_boundaries"] == 23
 
 
 def test_a_silent_subunit_is_dead():
-    assert flagged(measure_rows(toy_rows(5000), {"subunits_per_module": 2}).summary, "dead") == list(range(32, 64))
+    summary = measure_rows(toy_rows(5000), {"subunits_per_module": 2}).summary
+    assert flagged(summary, "dead") == list(range(32, 64))
 
 
 def test_noise_on_a_coarse_clock_and_a_short_readout():
-    rows, detector = toy_rows(4 * EVENTS, noise=3), {"sample_ns": 100, "readout_window_ns": [1500, 3500]}
-    rows = {role: column[(rows["time"] >= 1500) & (rows["time"] < 3500)] for role, column in rows.items()}
+    detector = {"sample_ns": 100, "readout_window_ns": [1500, 3500]}
+    rows = toy_rows(4 * EVENTS, noise=3)
+    is_read_out = (rows["time"] >= 1500) & (rows["time"] < 3500)
+    rows = {role: column[is_read_out] for role, column in rows.items()}
     rows["time"] = rows["time"] // 100 * 100
     assert "noise_floor" in codes(measure_rows(rows, detector).summary)
     corrected = measure_rows(rows, detector, signal_window_ns=[1900, 2600]).summary["p_cc_corrected"]
@@ -49,7 +55,8 @@ def test_noise_on_a_coarse_clock_and_a_short_readout():
 
 
 def test_windows_that_cannot_measure_noise():
-    rows, window = toy_rows(20_000, noise=0.2), {"signal_window_ns": [1900, 2900]}
+    rows = toy_rows(20_000, noise=0.2)
+    window = {"signal_window_ns": [1900, 2900]}
     assert "readout_window_too_wide" in codes(measure_rows(rows, {"readout_window_ns": [0, 12800]}, **window).summary)
     rows["time"] = rows["time"].astype(np.int64) + 10**15
     assert "time_stamps" in codes(measure_rows(rows).summary)
@@ -59,8 +66,10 @@ def test_windows_that_cannot_measure_noise():
 
 def test_a_signal_window_changes_only_the_corrected_result():
     rows = toy_rows(EVENTS, noise=0.05)
-    without, windowed = (measure_rows(rows, signal_window_ns=window).summary for window in (None, [1900, 2900]))
-    assert all(without[key] == windowed[key] for key in ("counts", "dt_cut_ns"))
+    without = measure_rows(rows, signal_window_ns=None).summary
+    windowed = measure_rows(rows, signal_window_ns=[1900, 2900]).summary
+    assert without["counts"] == windowed["counts"]
+    assert without["dt_cut_ns"] == windowed["dt_cut_ns"]
     assert without["p_cc"]["value"] == windowed["p_cc"]["value"]
     corrected = windowed["p_cc_corrected"]
     assert corrected["corrections"]["noise"]["value"] > 0.005
@@ -69,7 +78,8 @@ def test_a_signal_window_changes_only_the_corrected_result():
 
 
 def test_delays_are_recovered():
-    rows, delay = toy_rows(EVENTS), 3.125 * np.random.default_rng(1).integers(-4, 5, 32)
+    rows = toy_rows(EVENTS)
+    delay = 3.125 * np.random.default_rng(1).integers(-4, 5, 32)
     result = measure_rows(rows | {"time": rows["time"] + delay[rows["channel"]]})
     assert "channel_delays" in codes(result.summary)
     assert np.diff(result.tables["channels"]["delay_ns"]) == approx(np.diff(delay), abs=1.5)
@@ -94,10 +104,9 @@ def test_noise_alone_is_named():
 
 def test_an_odd_module_is_named():
     rows = toy_rows(40_000, modules=6)
-    twin = {
-        role: column[(rows["module"] == 4) & (rows["event"] % 8 == 0) & (rows["channel"] < 31)]
-        for role, column in rows.items()
-    }
+    # In every eighth event, each hit of module 4 gets a twin on the next strip.
+    has_twin = (rows["module"] == 4) & (rows["event"] % 8 == 0) & (rows["channel"] < 31)
+    twin = {role: column[has_twin] for role, column in rows.items()}
     twin["channel"] += 1
     result = measure_rows({role: np.append(rows[role], twin[role]) for role in rows})
     assert "module_outliers" in codes(result.summary)
@@ -105,11 +114,15 @@ def test_an_odd_module_is_named():
 
 
 def test_cluster_sizes_of_one_particle():
-    rng, shares = np.random.default_rng(1), [0.5, 0.3, 0.15, 0.05]
+    rng = np.random.default_rng(1)
+    shares = [0.5, 0.3, 0.15, 0.05]
     event = np.repeat(np.arange(EVENTS), rng.poisson(0.3, EVENTS))
     size = rng.choice([1, 2, 3, 4], len(event), p=shares)
-    owner = np.repeat(np.arange(len(event)), size)
-    channel = (rng.integers(32, size=len(event))[owner] + np.arange(len(owner)) - (np.cumsum(size) - size)[owner]) % 32
+    owner = np.repeat(np.arange(len(event)), size)  # the particle of each hit
+    first_channel = rng.integers(32, size=len(event))
+    first_hit = np.cumsum(size) - size
+    place_in_cluster = np.arange(len(owner)) - first_hit[owner]
+    channel = (first_channel[owner] + place_in_cluster) % 32
     time = 2000 + rng.exponential(200, len(event))[owner] + rng.normal(0, 1, len(owner))
     rows = {"event": event[owner], "module": 0 * owner, "channel": channel, "time": time}
     summary = measure_rows(rows, {"layout": "ring"}).summary
@@ -122,8 +135,8 @@ def test_a_table_of_neighbours_equals_the_built_in_layout(tmp_path):
     rows = Generator(Toy("ring", layout="ring"), np.random.default_rng(1)).rows(30_000)
     table = tmp_path / "neighbours.csv"
     table.write_text("segment,neighbour\n" + "".join(f"{i},{(i + 1) % 32}\n" for i in range(32)))
-    ring, custom = (
-        measure_rows(rows, d).summary for d in ({"layout": "ring"}, {"layout": "custom", "neighbours": str(table)})
-    )
+    ring = measure_rows(rows, {"layout": "ring"}).summary
+    custom = measure_rows(rows, {"layout": "custom", "neighbours": str(table)}).summary
     assert ring["p_cc_corrected"] == custom["p_cc_corrected"]
-    assert (ring["p_2mu"]["expected"], ring["fit"]) == (approx(2 / 31), None)
+    assert ring["p_2mu"]["expected"] == approx(2 / 31)
+    assert ring["fit"] is None

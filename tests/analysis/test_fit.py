@@ -1,25 +1,31 @@
+"""The fit of A, B and C to the angular bins."""
+
 import numpy as np
 from pytest import approx
 
-from cornerclip.analysis.fit import fit_model, fit_without
+from cornerclip.analysis.fit import INDEX_B, fit_model, fit_without
 from cornerclip.analysis.measurement import Estimates
 from harness import codes, measure_rows, toy_rows
 
-ZENITH, SIN_DPHI = (a.ravel() for a in np.meshgrid(np.radians([0, 20, 40, 55]), [0.2, 0.6, 1.0]))
+ZENITH = np.tile(np.radians([0, 20, 40, 55]), 3)
+SIN_DPHI = np.repeat([0.2, 0.6, 1.0], 4)
 DESIGN = np.column_stack([np.tan(ZENITH) * SIN_DPHI, np.sin(ZENITH) * SIN_DPHI, np.ones(12)])
 TRUTH = np.array([0.25, -0.2, 0.02])
 
 
 def test_exact_points_give_the_parameters_and_the_binomial_covariance():
-    p, n = DESIGN @ TRUTH, np.full(12, 10_000)
+    p = DESIGN @ TRUTH
+    n = np.full(12, 10_000)
     replicas = np.random.default_rng(1).binomial(n, p, (4000, 12)) / n
-    estimates = Estimates(np.vstack([p, replicas]), n, np.zeros(12), np.zeros(12))
+    estimates = Estimates(value=np.vstack([p, replicas]), particles=n, background=np.zeros(12), shared=np.zeros(12))
     fit = fit_model(estimates, DESIGN)
-    assert (fit.parameters, fit.chi2, fit.ndf) == (approx(TRUTH), approx(0, abs=1e-9), 9)
+    assert fit.parameters == approx(TRUTH)
+    assert fit.chi2 == approx(0, abs=1e-9)
+    assert fit.ndf == 9
     covariance = np.linalg.inv(DESIGN.T * (n / p / (1 - p)) @ DESIGN)
     assert fit.covariance == approx(covariance, rel=0.1)
     # For a linear model, Δχ² from holding a parameter at zero is its squared significance.
-    assert fit_without(1, fit, estimates, DESIGN).chi2 == approx(0.2**2 / covariance[1, 1], rel=0.05)
+    assert fit_without(INDEX_B, fit, estimates, DESIGN).chi2 == approx(0.2**2 / covariance[1, 1], rel=0.05)
 
 
 def test_the_summary_derives_d_and_the_pull_of_a():
@@ -27,7 +33,8 @@ def test_the_summary_derives_d_and_the_pull_of_a():
     assert fit["d_mm"] == approx({"value": -20 * fit["B"]["value"], "error": 20 * fit["B"]["error"]})
     assert fit["h_over_w"] == approx({"value": 0.25, "pull": (fit["A"]["value"] - 0.25) / fit["A"]["error"]})
     assert -1 < fit["rho_AB"] < -0.9
-    assert (fit["ndf"], fit["reduced"]["A=0"]["ndf"]) == (39, 40)
+    assert fit["ndf"] == 39
+    assert fit["reduced"]["A=0"]["ndf"] == 40
 
 
 def test_one_zenith_angle_gives_no_fit_and_says_why():

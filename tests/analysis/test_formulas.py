@@ -12,16 +12,16 @@ from cornerclip.geometry import fold_dphi_deg
 
 
 def sample(singles, near_prompt, far_prompt, near_late, far_late):
-    kinds = [([3], [0]), ([3, 4], [0, 1]), ([3, 9], [0, 1]), ([3, 4], [0, 90]), ([3, 9], [0, 90])]
-    events = [
-        kind
-        for kind, n in zip(kinds, (singles, near_prompt, far_prompt, near_late, far_late), strict=True)
-        for _ in range(n)
-    ]
+    """Return the arguments of ``measure`` for so many events of each kind. An event is its channels and their times."""
+    events = [([3], [0])] * singles
+    events += [([3, 4], [0, 1])] * near_prompt
+    events += [([3, 9], [0, 1])] * far_prompt
+    events += [([3, 4], [0, 90])] * near_late
+    events += [([3, 9], [0, 90])] * far_late
     return {"channel": [channels for channels, _ in events], "time_ns": [times for _, times in events]}
 
 
-def test_the_published_estimator():
+def test_the_estimator_of_the_paper():
     # p_2μ = 10/100; N_cc = (60 − 0.1 × 150)/0.9 = 50; p_cc = 50/(950 + 50).
     result = measure(**sample(950, 60, 90, 10, 90), analysis={"dt_cut_ns": 5})
     summary = result.summary
@@ -45,8 +45,10 @@ def test_bootstrap_errors_are_binomial_for_independent_events():
 def test_the_bootstrap_resamples_events_not_subunits():
     """Nine modules that always agree carry no more information than one."""
     hits = sample(9000, 1000, 0, 0, 0)
-    module = [[m for m in range(9) for _ in channels] for channels in hits["channel"]]
-    summary = measure(**{key: [own * 9 for own in lists] for key, lists in hits.items()}, module=module).summary
+    module = [np.repeat(range(9), len(channels)).tolist() for channels in hits["channel"]]
+    channel = [channels * 9 for channels in hits["channel"]]
+    time_ns = [times * 9 for times in hits["time_ns"]]
+    summary = measure(channel=channel, time_ns=time_ns, module=module).summary
     assert summary["p_cc"]["error"] == approx(math.sqrt(0.1 * 0.9 / 10_000), rel=0.12)
 
 

@@ -7,20 +7,26 @@ from pytest import approx
 from cornerclip import CornerclipError, measure, p_cc_model
 from harness import codes
 
-EVENTS, MODULES = 40_000, 6
+EVENTS = 40_000
+MODULES = 6
 
 
 def showers(seed=1, turned_deg=0.0, scale=1.0, particles=1.0):
     """``turned_deg`` is each module's true azimuth, and ``scale`` multiplies each event's p_cc."""
     rng = np.random.default_rng(seed)
-    zenith, azimuth = rng.choice([0, 30, 45, 56], EVENTS), rng.uniform(0, 360, EVENTS)
-    event, module = np.divmod(np.repeat(np.arange(EVENTS * MODULES), rng.poisson(particles, EVENTS * MODULES)), MODULES)
-    strip, time = rng.integers(32, size=len(event)), rng.exponential(100, len(event))
+    zenith = rng.choice([0, 30, 45, 56], EVENTS)
+    azimuth = rng.uniform(0, 360, EVENTS)
+    particles_by_list = rng.poisson(particles, EVENTS * MODULES)
+    event, module = np.divmod(np.repeat(np.arange(EVENTS * MODULES), particles_by_list), MODULES)
+    strip = rng.integers(32, size=len(event))
+    time = rng.exponential(100, len(event))
     dphi = azimuth[event] - np.broadcast_to(turned_deg, MODULES)[module]
     other = strip + rng.choice([-1, 1], len(event))
     chance = p_cc_model(zenith[event], dphi, 0.25, -0.2, 0.015) * np.broadcast_to(scale, EVENTS)[event]
     clips = (rng.random(len(event)) < chance) & (other >= 0) & (other < 32)
-    event, module, time = (np.append(values, values[clips]) for values in (event, module, time))
+    event = np.append(event, event[clips])
+    module = np.append(module, module[clips])
+    time = np.append(time, time[clips])
     hits = {
         "event": event,
         "module": module,
@@ -31,10 +37,12 @@ def showers(seed=1, turned_deg=0.0, scale=1.0, particles=1.0):
 
 
 def run(hits, detector=None, **analysis):
+    """Measure with few replicas, which is quicker."""
     return measure(**hits, detector=detector, analysis={"bootstrap": 50} | analysis)
 
 
 def pulls(table):
+    """Return (p_cc − expected) / error for each group of a table."""
     return (table["p_cc_corrected"] - table["p_cc_corrected_expected"]) / table["p_cc_corrected_error"]
 
 
@@ -43,9 +51,12 @@ def test_a_steady_detector_scatters_as_its_errors_say_in_every_grouping():
     steep = hits["zenith_deg"] + hits["event"] % 7
     result = run(hits | {"epoch": hits["event"] // 100, "carry": {"a/b": steep}}, split_by={"a/b": [0, 20, 50, 62]})
     assert result.summary["warnings"] == []
-    by_epoch, split = result.tables["by_epoch"], result.tables["by_a_b"]
-    assert (by_epoch["epoch_from"].tolist(), by_epoch["epoch_to"][-1]) == (list(range(400)), 400)
-    assert (pulls(by_epoch).mean(), pulls(by_epoch).std()) == (approx(0, abs=0.15), approx(1, abs=0.12))
+    by_epoch = result.tables["by_epoch"]
+    split = result.tables["by_a_b"]
+    assert by_epoch["epoch_from"].tolist() == list(range(400))
+    assert by_epoch["epoch_to"][-1] == 400
+    assert pulls(by_epoch).mean() == approx(0, abs=0.15)
+    assert pulls(by_epoch).std() == approx(1, abs=0.12)
     # The bins differ tenfold in p_cc, all of which their directions explain.
     assert split["p_cc_corrected"][2] > 5 * split["p_cc_corrected"][0]
     assert np.abs(np.append(pulls(split), pulls(result.tables["by_module"]))).max() < 3.5
@@ -81,18 +92,24 @@ def test_a_drift_in_time_and_a_dependence_on_a_carried_column_are_named():
 )
 def test_the_offset_of_each_module_is_measured(turned_deg, says):
     result = run(showers(turned_deg=turned_deg))
-    table, (warning,) = result.tables["by_module"], result.summary["warnings"]
-    assert (warning["code"], says in warning["message"]) == ("module_orientation", True)
+    (warning,) = result.summary["warnings"]
+    assert warning["code"] == "module_orientation"
+    assert says in warning["message"]
+    table = result.tables["by_module"]
     miss = (table["azimuth_offset_deg"] - turned_deg + 90) % 180 - 90
-    assert np.all((np.abs(miss) < 3.5 * table["azimuth_offset_deg_error"]) & (table["azimuth_offset_deg_error"] < 3))
+    assert np.all(np.abs(miss) < 3.5 * table["azimuth_offset_deg_error"])
+    assert np.all(table["azimuth_offset_deg_error"] < 3)
 
 
 def test_a_beam_that_moves_between_runs_kills_no_channel():
-    rng, run_number = np.random.default_rng(1), np.arange(EVENTS * 4) // (EVENTS // 2)
+    rng = np.random.default_rng(1)
+    run_number = np.arange(EVENTS * 4) // (EVENTS // 2)
     event = np.repeat(np.arange(len(run_number)), rng.poisson(0.5, len(run_number)))
     strip = np.rint(rng.normal(4 * run_number[event] + 2, 2.5)).astype(int) % 32
-    time, clips = rng.exponential(100, len(event)), rng.random(len(event)) < 0.1
-    event, time = (np.append(values, values[clips]) for values in (event, time))
+    time = rng.exponential(100, len(event))
+    clips = rng.random(len(event)) < 0.1
+    event = np.append(event, event[clips])
+    time = np.append(time, time[clips])
     strip = np.append(strip, strip[clips] + rng.choice([-1, 1], clips.sum())) % 32
     hits = {"event": event, "channel": strip, "time_ns": rng.normal(time, 1.5), "epoch": run_number[event]}
     summary = run(hits, {"layout": "ring"}).summary
@@ -102,7 +119,8 @@ def test_a_beam_that_moves_between_runs_kills_no_channel():
 
 def test_tracks_from_one_side_give_no_offset():
     hits = showers()
-    table = run({name: values[hits["azimuth_deg"] % 180 < 40] for name, values in hits.items()}).tables["by_module"]
+    from_one_side = hits["azimuth_deg"] % 180 < 40
+    table = run({name: values[from_one_side] for name, values in hits.items()}).tables["by_module"]
     assert np.isnan(table["azimuth_offset_deg"]).all()
 
 
@@ -113,8 +131,10 @@ def test_a_trigger_is_named_and_once_declared_corrected(least):
     fired = np.bincount(np.unique(place * 32 + hits["channel"]) // 32)
     kept = {name: values[fired[place] >= least] for name, values in hits.items()}
     (warning,) = run(kept).summary["warnings"]
-    assert (warning["code"], f"min_segments: {least}" in warning["message"]) == ("trigger_bias", True)
-    whole, declared = run(hits).summary, run(kept, {"trigger": {"min_segments": least}}).summary
+    assert warning["code"] == "trigger_bias"
+    assert f"min_segments: {least}" in warning["message"]
+    whole = run(hits).summary
+    declared = run(kept, {"trigger": {"min_segments": least}}).summary
     assert declared["warnings"] == []
     found = declared["p_cc_corrected"]
     assert found["value"] == approx(whole["p_cc_corrected"]["value"], abs=2.5 * found["error"])
