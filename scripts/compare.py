@@ -4,7 +4,7 @@ from pathlib import Path
 
 from cornerclip.publishing.paper import by_shower_type, comparison
 from cornerclip.running.job import Job, run_job
-from cornerclip.storage.csv_tables import write_table
+from cornerclip.storage.result_files import write_table
 from cornerclip.storage.results import Stored
 
 

@@ -3,7 +3,7 @@
 import shutil
 
 from cornerclip.running.job import Job, run_job
-from cornerclip.steps.head_start import HeadStart
+from cornerclip.steps.early_counts import HeadStart
 from cornerclip.storage import cache
 from cornerclip.storage.atomic import staged
 

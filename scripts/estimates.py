@@ -7,7 +7,7 @@ from cornerclip.running.job import Job, run_job
 from cornerclip.steps.estimates import estimate
 from cornerclip.storage import cache
 from cornerclip.storage.atomic import write_text
-from cornerclip.storage.csv_tables import write_table
+from cornerclip.storage.result_files import write_table
 from cornerclip.storage.manifest import file_records
 
 

@@ -4,7 +4,7 @@ from cornerclip.config.detector import Detector
 from cornerclip.config.source import Input
 from cornerclip.running.job import Job, run_job
 from cornerclip.steps.counts import RunningCounts
-from cornerclip.steps.head_start import HeadStart
+from cornerclip.steps.early_counts import HeadStart
 from cornerclip.steps.hit_lists import write_hit_lists
 from cornerclip.storage import cache
 

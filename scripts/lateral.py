@@ -10,7 +10,7 @@ from cornerclip.steps.census import survey_readout
 from cornerclip.steps.count_particles import Counting
 from cornerclip.steps.lateral import lateral_distribution
 from cornerclip.storage import cache
-from cornerclip.storage.csv_tables import write_table
+from cornerclip.storage.result_files import write_table
 
 
 def main(job: Job) -> None:

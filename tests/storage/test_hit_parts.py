@@ -13,7 +13,7 @@ from cornerclip import CornerclipError, read_hit_lists
 from cornerclip.hits import HitLists
 from cornerclip.reading.cut_flow import FileRecord
 from cornerclip.storage import cache
-from cornerclip.storage.hitlists import HitListWriter, hit_parts
+from cornerclip.storage.hit_folders import HitListWriter, hit_parts
 from cornerclip.storage.manifest import Manifest, write_manifest
 
 AT_A_LIMIT = [sign * 2**bits + step for bits in (7, 15, 31) for sign in (-1, 1) for step in (-1, 0)]

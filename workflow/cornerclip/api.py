@@ -20,7 +20,7 @@ from cornerclip.reading.streams import Setup
 from cornerclip.steps.analyse import measure_lists
 from cornerclip.steps.estimates import Result
 from cornerclip.storage.hit_tables import to_tables
-from cornerclip.storage.hitlists import hit_parts
+from cornerclip.storage.hit_folders import hit_parts
 from cornerclip.storage.manifest import batch_folders, file_records, read_manifest
 
 

@@ -11,8 +11,8 @@ from cornerclip.analysis.particles.counter import Silent
 from cornerclip.config.detector import Detector
 from cornerclip.hits import HitLists
 from cornerclip.steps.silent_modules import silent_lists, take_census
-from cornerclip.steps.simulated_modules import silent_simulated, simulated_names
-from cornerclip.storage.hitlists import carried_types
+from cornerclip.storage.simulated_files import silent_simulated, simulated_names
+from cornerclip.storage.hit_folders import carried_types
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from cornerclip.analysis.particles.counter import Counter
 from cornerclip.hits import HitLists, positions
 from cornerclip.publishing.correction import Correction
 from cornerclip.steps.census import Readout
-from cornerclip.steps.passes import files_of
+from cornerclip.storage.hit_batches import files_of
 from cornerclip.storage.hit_tables import event_columns
-from cornerclip.storage.hitlists import hit_parts
+from cornerclip.storage.hit_folders import hit_parts
 from cornerclip.storage.particle_counts import schema_of, to_table, write_tables
 from cornerclip.system.parallel import ordered_map
 

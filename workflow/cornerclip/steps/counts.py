@@ -9,7 +9,7 @@ from cornerclip.analysis.first_pass import count_first_pass
 from cornerclip.config.detector import Detector
 from cornerclip.hits import HitLists
 from cornerclip.reading.detector_map import DetectorMap
-from cornerclip.steps.passes import files_of, share_out
+from cornerclip.storage.hit_batches import files_of, share_out
 
 _MOST_WAITING, _MOST_COUNTS, _MOST_SMALL_FILES, _SMALL_FILE_HITS = 8, 1_000_000, 20, 100_000
 

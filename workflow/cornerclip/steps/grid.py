@@ -9,7 +9,7 @@ from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.corrected.corrections import correction_steps
 from cornerclip.analysis.second_pass import sum_second_pass
 from cornerclip.analysis.sums import GridSums
-from cornerclip.steps.passes import share_out
+from cornerclip.storage.hit_batches import share_out
 
 _MOST_CELLS = 1500
 """Angular bins × views × threads. Each takes 130 kB."""

@@ -14,7 +14,7 @@ from cornerclip.reading.silent import Seen, note_modules
 from cornerclip.reading.streams import Setup
 from cornerclip.steps.counts import RunningCounts
 from cornerclip.storage.atomic import staged
-from cornerclip.storage.hitlists import HitListWriter
+from cornerclip.storage.hit_folders import HitListWriter
 from cornerclip.storage.manifest import Manifest, Roster, write_manifest
 
 

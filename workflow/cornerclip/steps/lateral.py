@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from cornerclip.steps.count_particles import Counting
-from cornerclip.steps.passes import files_of
-from cornerclip.steps.simulated_modules import modules_with_muons
+from cornerclip.storage.hit_batches import files_of
+from cornerclip.storage.simulated_files import modules_with_muons
 
 EDGES_M = np.round(10 ** np.arange(1.5, 3.45, 0.1))
 _COUNTS = {"raw": "k", "pile_up_only": "particles_uncorrected", "corrected": "particles_module"}

@@ -8,7 +8,7 @@ from cornerclip.errors import CornerclipError
 from cornerclip.hits import HitLists
 from cornerclip.reading.detector_map import DetectorMap
 from cornerclip.reading.silent import Census, Seen, note_modules
-from cornerclip.storage.hitlists import roster_parts
+from cornerclip.storage.hit_folders import roster_parts
 from cornerclip.storage.manifest import file_records, read_manifest
 
 

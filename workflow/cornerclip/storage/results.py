@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cornerclip.storage.csv_tables import read_table
+from cornerclip.storage.result_files import read_table
 
 
 class Stored:

@@ -17,7 +17,7 @@ from cornerclip.steps.count_particles import Counting
 from cornerclip.steps.counts import count_batch
 from cornerclip.steps.hit_lists import write_hit_lists
 from cornerclip.steps.plateau import calibrate_all
-from cornerclip.steps.simulated_modules import module_keys, modules_with_muons
+from cornerclip.storage.simulated_files import module_keys, modules_with_muons
 
 Modules = dict[str, np.ndarray]
 

@@ -8,7 +8,7 @@ import uproot
 
 from cornerclip.geometry import signed_dphi_deg
 from cornerclip.hits import HitLists
-from cornerclip.storage.hitlists import hit_parts
+from cornerclip.storage.hit_folders import hit_parts
 from cornerclip.storage.manifest import read_manifest
 
 

@@ -7,7 +7,7 @@ from threading import Lock
 from typing import TypeVar
 
 from cornerclip.hits import HitLists, positions
-from cornerclip.storage.hitlists import hit_parts
+from cornerclip.storage.hit_folders import hit_parts
 from cornerclip.storage.manifest import read_manifest
 
 T = TypeVar("T")
