@@ -2,17 +2,18 @@
 
 from pathlib import Path
 
-from cornerclip.publishing.correction import correction_json
-from cornerclip.publishing.latex import macros
 from cornerclip.running.job import Job, run_job
+from cornerclip.steps.export import export
 from cornerclip.storage.atomic import write_text
-from cornerclip.storage.results import Stored
+from cornerclip.storage.result_files import StoredResults
 
 
 def main(job: Job) -> None:
-    summary = Stored(Path(job.input.summary).parent).summary
-    write_text(job.output.correction, correction_json(summary))
-    write_text(job.output.macros, macros(summary))
+    """Run the step ``export``."""
+    results = StoredResults(Path(job.input.summary).parent)
+    texts = export(results.summary)
+    write_text(job.output.correction, texts.correction)
+    write_text(job.output.macros, texts.macros)
 
 
 run_job(main, globals())

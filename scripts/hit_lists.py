@@ -1,36 +1,44 @@
 """Read a batch of files into hit lists."""
 
+from pathlib import Path
+
 from cornerclip.config.detector import Detector
 from cornerclip.config.source import Input
 from cornerclip.running.job import Job, run_job
-from cornerclip.steps.counts import RunningCounts
-from cornerclip.steps.early_counts import HeadStart
+from cornerclip.steps.counts import count_batch
+from cornerclip.steps.early_counts import early_counts_path, early_settings
 from cornerclip.steps.hit_lists import write_hit_lists
 from cornerclip.storage import cache
+from cornerclip.storage.hit_batches import stored_batch
 
 
 def main(job: Job) -> None:
-    settings, files = job.params.settings, job.params.files
-    source, detector = Input(files=files, **settings["source"]), Detector(**settings["detector"])
-    head_start = HeadStart(job.run_folder, job.wildcards.batch)
-    first_pass = None
-    if counting := head_start.settings():
-        first_pass = RunningCounts(Detector(**counting["detector"]), counting["signal_window_ns"], tuple(files))
+    """Run the step ``hit_lists``."""
+    settings = job.params.settings
     records = write_hit_lists(
-        job.output[0],
-        files,
-        source,
-        detector,
-        job.threads,
-        job.progress,
+        folder=job.output[0],
+        files=job.params.files,
+        source=Input(files=job.params.files, **settings["source"]),
+        detector=Detector(**settings["detector"]),
+        threads=job.threads,
+        progress=job.progress,
         silent_modules=job.params.silent_modules,
-        first_pass=first_pass,
         watch=job.watch,
+        when_written=lambda folder: count_early(job, folder),
     )
     for file in records:
-        job.log(f"{file.path}: {file.skipped or file.empty or dict(+file.flow)}")
-    if counting and first_pass and (total := first_pass.total()):
-        cache.save(head_start.path(counting), total)
+        cut_flow = {step: count for step, count in file.flow.items() if count > 0}
+        job.log(f"{file.path}: {file.skipped or file.empty or cut_flow}")
+
+
+def count_early(job: Job, folder: Path) -> None:
+    """Run the step ``counts`` too, which saves time; see ``steps/early_counts.py``."""
+    settings = early_settings(job.run_folder)
+    if settings is None:
+        return
+    batch = stored_batch(folder, job.progress)
+    counts = count_batch(batch, Detector(**settings["detector"]), settings["signal_window_ns"], job.threads)
+    cache.save(early_counts_path(job.run_folder, job.wildcards.batch, settings), counts)
 
 
 run_job(main, globals())

@@ -2,15 +2,17 @@
 
 from pathlib import Path
 
-from cornerclip.publishing.report import render_report
 from cornerclip.running.job import Job, run_job
+from cornerclip.steps.report import report_page
 from cornerclip.storage.atomic import write_text
-from cornerclip.storage.results import Stored
+from cornerclip.storage.result_files import StoredResults
 
 
 def main(job: Job) -> None:
-    figures, tables = ([Path(path).stem for path in paths] for paths in (job.input.figures, job.input.tables))
-    write_text(job.output[0], render_report(Stored(Path(job.input.summary).parent), figures, tables))
+    """Run the step ``report``."""
+    results = StoredResults(Path(job.input.summary).parent)
+    page = report_page(results, job.input.figures, job.input.tables)
+    write_text(job.output[0], page)
 
 
 run_job(main, globals())

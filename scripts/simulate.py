@@ -3,17 +3,17 @@
 from cornerclip.config.detector import Detector
 from cornerclip.config.simulation import Simulation
 from cornerclip.running.job import Job, run_job
-from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
-from cornerclip.storage.atomic import staged
+from cornerclip.steps.simulate import write_simulated_file
 
 
 def main(job: Job) -> None:
+    """Run the step ``simulate``."""
     settings = job.params.settings
-    detector, simulation = Detector(**settings["detector"]), Simulation(**settings["simulation"])
-    with staged(job.output[0]) as path:
-        shard = Shard(**job.params.shard)
-        simulate(path, shard, detector, simulation, settings["seed"], lambda n: job.progress(f"{n} showers"))
+    shard = Shard(**job.params.shard)
+    detector = Detector(**settings["detector"])
+    simulation = Simulation(**settings["simulation"])
+    write_simulated_file(job.output[0], shard, detector, simulation, settings["seed"], job.progress)
 
 
 run_job(main, globals())

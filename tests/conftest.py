@@ -1,3 +1,5 @@
+"""The fixtures and the settings of Hypothesis that all tests share."""
+
 import os
 from pathlib import Path
 
@@ -21,5 +23,6 @@ def outside():
 
 @pytest.fixture
 def here(tmp_path, monkeypatch):
+    """An empty folder, which is also the working directory."""
     monkeypatch.chdir(tmp_path)
     return tmp_path

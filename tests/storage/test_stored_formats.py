@@ -11,8 +11,8 @@ from pytest import approx
 
 from cornerclip import CornerclipError, load_correction, p_cc_model, read_hit_lists
 from cornerclip.config.loading import check_config
-from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
+from cornerclip.steps.simulate import write_simulated_file
 from harness import COLUMNS, DIRECTIONS, config_for, counted
 
 VERSION_1 = Path(__file__).with_name("version1")
@@ -48,25 +48,25 @@ def test_hit_lists_of_an_unknown_version_are_refused(tmp_path, version):
 
 def test_an_old_correction_gives_the_old_particle_counts():
     """The stored table is what release 1.0 made of the same file, with its noise, and the same correction."""
-    detector, columns = {"segments_per_subunit": 8, "readout_window_ns": [0, 6400]}, COLUMNS | DIRECTIONS
-    config = config_for(
-        VERSION_1 / "noisy.csv", columns | {"module": "module"}, detector, {"signal_window_ns": [1900, 2900]}
-    )
-    old, new = (
-        pq.read_table(VERSION_1 / "particle_counts.parquet"),
-        counted(config, load_correction(VERSION_1 / "correction.json")),
-    )
+    detector = {"segments_per_subunit": 8, "readout_window_ns": [0, 6400]}
+    columns = COLUMNS | DIRECTIONS | {"module": "module"}
+    config = config_for(VERSION_1 / "noisy.csv", columns, detector, {"signal_window_ns": [1900, 2900]})
+    old = pq.read_table(VERSION_1 / "particle_counts.parquet")
+    new = counted(config, load_correction(VERSION_1 / "correction.json"))
     assert [table.schema.metadata[b"cornerclip_format_version"] for table in (old, new)] == [b"1", b"2"]
     assert new.schema.types[: old.num_columns] == old.schema.types
     for name in old.column_names[1:]:
         expected = old[name].to_pylist()
-        assert new[name].to_pylist() == (approx(expected, rel=1e-12) if old[name].type == "double" else expected)
+        if old[name].type == "double":
+            expected = approx(expected, rel=1e-12)
+        assert new[name].to_pylist() == expected
     assert new["noise"].to_numpy().sum() > 1
 
 
 def test_the_simulation_only_gained_a_branch(tmp_path):
     config = check_config({"simulation": {"showers": {"zenith_deg": [0, 48]}}})
-    simulate(tmp_path / "new.root", Shard("few", "proton", 17.5, 1), config.detector, config.simulation, 1)
+    shard = Shard("few", "proton", 17.5, 1)
+    write_simulated_file(tmp_path / "new.root", shard, config.detector, config.simulation, seed=1)
     with uproot.open(VERSION_1 / "simulated.root") as old, uproot.open(tmp_path / "new.root") as new:
         assert [file["cornerclip_format_version"] for file in (old, new)] == ["1", "2"]
         for tree in ("channels", "events", "modules", "muons"):

@@ -1,48 +1,26 @@
-"""Counting while the files are read gives what a pass over the hit lists gives, and is used only then."""
-
-import pickle
-from dataclasses import asdict
-
-import numpy as np
-import pytest
+"""The job that reads the files also makes the first pass. Its counts are used only for the settings that they had."""
 
 from cornerclip.config.loading import check_config
 from cornerclip.running.plan import Plan
-from cornerclip.steps.counts import RunningCounts, count_batch
-from cornerclip.steps.hit_lists import write_hit_lists
+from cornerclip.storage import cache
 from harness import Project, config_for, toy_rows, write_tree
 
 
-@pytest.mark.parametrize("threads", [1, 3])
-def test_files_that_are_taken_back_are_not_counted(tmp_path, threads):
-    rows, files = toy_rows(5000), [str(tmp_path / f"{name}.root") for name in ("a", "copy", "unordered")]
-    for path in files[:2]:
-        write_tree(path, rows)
-    write_tree(files[2], {name: np.roll(values, 200) for name, values in toy_rows(4000).items()})
-    config = check_config(config_for(str(tmp_path / "*.root"), chunk_size=300))
-    first_pass = RunningCounts(config.detector, (0, 300), tuple(files))
-    write_hit_lists(tmp_path / "hits", files, config.source, config.detector, threads, first_pass=first_pass)
-    np.testing.assert_equal(
-        asdict(first_pass.total()), asdict(count_batch(tmp_path / "hits", config.detector, (0, 300)))
-    )
-
-
-def test_counts_takes_it_only_for_its_own_settings(tmp_path):
-    project = Project(tmp_path, config_for("a.root"))
-    write_tree(tmp_path / "a.root", toy_rows(2000))
-
-    def counts():
-        (log,), (path,) = (project.output / "logs" / "counts").iterdir(), (project.output / "cache/counts").iterdir()
-        return "while the files were read" in log.read_text(), "noise" in pickle.loads(
-            path.read_bytes()
-        ).channels.columns
-
+def run_counts(project):
+    """Return whether the rule ``counts`` took the early counts, and whether its result has counts of noise."""
     project.run("summary", "--until", "counts")
-    assert counts() == (True, False)
+    (log,) = (project.output / "logs" / "counts").iterdir()
+    (path,) = (project.output / "cache" / "counts").iterdir()
+    return "by the job that read the files" in log.read_text(), "noise" in cache.load(path).channels.columns
+
+
+def test_counts_takes_them_only_for_its_own_settings(tmp_path):
+    write_tree(tmp_path / "a.root", toy_rows(2000))
+    project = Project(tmp_path, config_for("a.root"))
+    assert run_counts(project) == (True, False)
     project.config["analysis"] = {"signal_window_ns": [0, 300]}
     assert "hit_lists" not in project.pending("summary")
-    project.run("summary", "--until", "counts")
-    assert counts() == (False, True)
+    assert run_counts(project) == (False, True)
 
 
 def test_batches_share_the_cores_unless_on_a_cluster(here):
@@ -50,4 +28,5 @@ def test_batches_share_the_cores_unless_on_a_cluster(here):
         with (here / f"{name}.root").open("wb") as stream:
             stream.truncate(2**29)
     plan = Plan(check_config(config_for("*.root")))
-    assert [[plan.threads(name, cores) for name in plan.batches] for cores in (2, 8, None)] == [[1, 1], [4, 4], [8, 8]]
+    for cores, threads in ((2, [1, 1]), (8, [4, 4]), (None, [8, 8])):
+        assert [plan.threads(name, cores) for name in plan.batches] == threads

@@ -1,52 +1,29 @@
-"""The measurement on arrays in memory, and hit lists read back, with no Snakemake."""
+"""``measure`` and ``read_hit_lists``: the two public functions that handle hits without Snakemake."""
 
-import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import awkward as ak
+import numpy as np
 import pyarrow as pa
 
 from cornerclip.config.loading import check_config
 from cornerclip.errors import CornerclipError
 from cornerclip.hits import HitLists
-from cornerclip.reading.cut_flow import copies, require_hits
-from cornerclip.reading.detector_map import DetectorMap
+from cornerclip.reading.cut_flow import copies
 from cornerclip.reading.formats.arrays import Arrays, as_awkward
-from cornerclip.reading.reader import Reader
-from cornerclip.reading.streams import Setup
-from cornerclip.steps.analyse import measure_lists
+from cornerclip.steps.analyse import StepOutputs, analyse
 from cornerclip.steps.estimates import Result
-from cornerclip.storage.hit_tables import to_tables
+from cornerclip.steps.hit_lists import read_into_memory
+from cornerclip.storage.hit_batches import stored_batch
 from cornerclip.storage.hit_folders import hit_parts
-from cornerclip.storage.manifest import batch_folders, file_records, read_manifest
+from cornerclip.storage.hit_tables import to_tables
+from cornerclip.storage.manifest import batch_folders, file_records
 
-
-def _awkward(name: str, values: Any) -> Any:
-    try:
-        return as_awkward(values)
-    except (TypeError, ValueError):
-        raise CornerclipError(
-            f"measure: {name} must be an array or a list, with a value per hit or per event."
-        ) from None
-
-
-class _Kept:
-    """Takes the reader's hit lists."""
-
-    def __init__(self) -> None:
-        self.lists: list[HitLists] = []
-
-    def add(self, hits: HitLists | None, roster: HitLists | None) -> None:
-        self.lists += [hits] if hits else []
-
-    def commit(self) -> None:
-        pass
-
-    def roll_back(self) -> None:
-        self.lists = []
+_NAME_OF_THE_ARRAYS = "arrays"
+"""Stands in the results where the path of the input file would."""
 
 
 def measure(
@@ -68,57 +45,151 @@ def measure(
     analysis: Mapping[str, Any] | None = None,
     seed: int = 1,
 ) -> Result:
-    """Measure p_cc from arrays of hits, exactly as the workflow does from a file with the same rows.
+    """Measure p_cc from arrays of hits. The result is the one that the workflow gives for a file with the same rows.
 
-    Give flat arrays with a value per hit and an ``event`` id, or jagged ones with a list per event;
-    the others may then have one value per list. ``carry`` maps names to further arrays, for ``analysis.split_by``.
-    ``detector`` and ``analysis`` take the keys of those
-    sections of the config. The result has ``summary``, a dict like ``summary.json``, and ``tables``.
+    The arrays may be flat, with a value for each hit; ``event`` is then required. Or ``channel`` and ``time_ns`` may
+    be jagged, with a list for each event. The other arrays may then have one value for each list.
+
+    Args:
+        channel: The channel of each hit.
+        time_ns: The time of each hit, in ns.
+        event: The id of the event.
+        module: The number or the name of the module. Without it, all hits are in one module.
+        amplitude: The amplitude of each row, in the unit of ``threshold``.
+        threshold: The least summed amplitude of a hit.
+        zenith_deg: The zenith angle of the event's direction, in degrees.
+        azimuth_deg: The azimuth of that direction, in degrees.
+        module_azimuth_deg: The azimuth of the module, in degrees.
+        particle: For simulated hits, the id of the particle behind each, for the closure test. Negative for noise.
+        epoch: The time of the event, or any number that grows with it, so that changes of the channels can be followed.
+        masked: True for a row that says that its channel was not live in this event. Such a row is no hit.
+        carry: Further arrays by name, for ``analysis["split_by"]``.
+        detector: The keys of the config's section ``detector``.
+        analysis: The keys of the config's section ``analysis``.
+        seed: The seed of the bootstrap.
+
+    Returns:
+        An object with ``summary``, a dict like ``summary.json``, and ``tables``, which holds the CSV files' columns.
+
+    Raises:
+        CornerclipError: If the arrays or the settings cannot be used. The message says why.
     """
-    given = {"event": event, "module": module, "channel": channel, "time": time_ns, "amplitude": amplitude}
-    given |= {"zenith": zenith_deg, "azimuth": azimuth_deg, "module_azimuth": module_azimuth_deg, "particle": particle}
-    given |= {"epoch": epoch, "masked": masked}
-    columns = {role: role for role, values in given.items() if values is not None}
-    carry = dict(carry or {})
-    columns |= {role: f"{role} (the argument)" for role in columns if role in carry}
-    arrays = {name: _awkward(role, given[role]) for role, name in columns.items()}
-    arrays |= {name: _awkward(name, values) for name, values in carry.items()}
-    lengths = {role: len(array) for role, array in arrays.items()}
+    arrays_by_role = {
+        "event": event,
+        "module": module,
+        "channel": channel,
+        "time": time_ns,
+        "amplitude": amplitude,
+        "zenith": zenith_deg,
+        "azimuth": azimuth_deg,
+        "module_azimuth": module_azimuth_deg,
+        "particle": particle,
+        "epoch": epoch,
+        "masked": masked,
+    }
+    outputs = analyse_arrays(
+        arrays_by_role, carry=carry, threshold=threshold, detector=detector, analysis=analysis, seed=seed
+    )
+    return outputs.result
+
+
+def analyse_arrays(
+    arrays_by_role: Mapping[str, Any],
+    *,
+    carry: Mapping[str, Any] | None = None,
+    threshold: float | None = None,
+    detector: Mapping[str, Any] | None = None,
+    analysis: Mapping[str, Any] | None = None,
+    seed: int = 1,
+) -> StepOutputs:
+    """Do the work of ``measure``, and return the outputs of the earlier steps too. This function is not public.
+
+    The keys of ``arrays_by_role`` are those of the config's ``input.columns``. An array that is None is left out.
+    The arrays are read as the columns of a file would be, so they pass the same checks.
+    """
+    carry = carry or {}
+    column_names = {}
+    columns = {}
+    for role, values in arrays_by_role.items():
+        if values is not None:
+            name = f"{role} (the argument)" if role in carry else role  # a carried array keeps its name
+            column_names[role] = name
+            columns[name] = _as_column(role, values)
+    for name, values in carry.items():
+        columns[name] = _as_column(name, values)
+
+    lengths = {name: len(column) for name, column in columns.items()}
     if len(set(lengths.values())) > 1:
         raise CornerclipError(
             f"measure: the arrays differ in length: {lengths}. Give one value or list per row in each."
         )
-    if event is None and arrays[columns["time"]].ndim == 1:
+    if "event" not in column_names and columns[column_names["time"]].ndim == 1:
         raise CornerclipError("measure: flat arrays need `event`, to tell which hits belong together.")
-    section = {"files": ["arrays"], "columns": columns, "threshold": threshold, "carry": list(carry)}
-    section["units"] = {"time": "ns", "angle": "deg"}
-    content = {"input": section, "detector": dict(detector or {}), "analysis": dict(analysis or {}), "seed": seed}
+
+    content = {
+        "input": {
+            "files": [_NAME_OF_THE_ARRAYS],
+            "columns": column_names,
+            "threshold": threshold,
+            "carry": list(carry),
+            "units": {"time": "ns", "angle": "deg"},
+        },
+        "detector": dict(detector or {}),
+        "analysis": dict(analysis or {}),
+        "seed": seed,
+    }
     config = check_config(content, "measure")
-    kept = _Kept()
-    reader = Reader(Setup(config.source, DetectorMap(config.detector)), kept, most_rows=sys.maxsize)
-    files = [reader.read_open(Arrays(arrays)).record("arrays")]
-    require_hits(files)
-    return measure_lists(lambda: kept.lists, files, config)
+    batch = read_into_memory(Arrays(columns), _NAME_OF_THE_ARRAYS, config.source, config.detector)
+    return analyse([batch], config)
 
 
 def read_hit_lists(folder: str | Path) -> Any:
-    """Load a run's ``hits`` folder, or one batch in it, as an Awkward array with a record per event and module.
+    """Load the hit lists of a run, all into memory.
 
-    The fields are ``file``, ``event``, ``module``, the lists ``segment`` and ``time_ns``, and what else was stored.
+    Args:
+        folder: The folder ``hits`` in a run's output, or the folder of one batch in it.
+
+    Returns:
+        An Awkward array with a record for each event and module. It has the fields ``file``, ``event`` and
+        ``module``, the lists ``segment`` and ``time_ns``, and whatever else was stored. ``dphi_deg`` has no sign.
+
+    Raises:
+        CornerclipError: If the folder holds no hit lists, or damaged ones.
     """
-    batches = batch_folders(folder)
-    left_out = copies(file_records(batches))
-    parts = []
-    for batch in batches:
-        files = pa.array([file.path for file in read_manifest(batch).files])
-        for load in hit_parts(batch, with_ids=True, left_out=left_out):
-            hits = load()
-            lists, flat = to_tables(replace(hits, dphi_deg=abs(hits.dphi_deg)))
-            fields = {name: lists[name].combine_chunks() for name in lists.column_names if name != "n_hits"}
-            fields |= {"file": files.take(hits.file), "module": fields["module"].dictionary_decode()}
-            columns = {name: ak.drop_none(ak.from_arrow(values)) for name, values in fields.items()}
-            columns |= {name: ak.unflatten(flat[name].to_numpy(), hits.n_hits) for name in flat.column_names}
-            parts.append(ak.zip(columns, depth_limit=1))
-    if not parts:
+    folders = batch_folders(folder)
+    copied_files = copies(file_records(folders))
+    arrays = []
+    for batch_folder in folders:
+        batch = stored_batch(batch_folder)
+        for load in hit_parts(batch_folder, with_ids=True):
+            hits = batch.without_files(load(), copied_files)
+            if len(hits.file) > 0:
+                arrays.append(_as_records(hits, batch.paths))
+    if not arrays:
         raise CornerclipError(f"{folder}: holds no hit lists. Give the hits folder of a finished run.")
-    return ak.merge_union_of_records(ak.concatenate(parts), axis=0)
+    # Parts may differ in their columns. A field that a part lacks is None there.
+    return ak.merge_union_of_records(ak.concatenate(arrays), axis=0)
+
+
+def _as_column(name: str, values: Any) -> Any:
+    try:
+        return as_awkward(values)
+    except (TypeError, ValueError):
+        raise CornerclipError(
+            f"measure: {name} must be an array or a list, with a value per hit or per event."
+        ) from None
+
+
+def _as_records(hits: HitLists, paths: Sequence[str]) -> Any:
+    """Return an Awkward record for each list, with the names of its file and its module in place of their numbers."""
+    per_list, per_hit = to_tables(replace(hits, dphi_deg=np.abs(hits.dphi_deg)))
+    columns = {name: per_list[name].combine_chunks() for name in per_list.column_names if name != "n_hits"}
+    columns["file"] = pa.array(paths).take(hits.file)
+    columns["module"] = columns["module"].dictionary_decode()
+
+    fields = {}
+    for name, column in columns.items():
+        fields[name] = ak.drop_none(ak.from_arrow(column))  # no value is missing; this only says so in the type
+    for name in per_hit.column_names:
+        fields[name] = ak.unflatten(per_hit[name].to_numpy(), hits.n_hits)
+    return ak.zip(fields, depth_limit=1)

@@ -1,8 +1,13 @@
+# From the hit lists to the summary. The rule NAME runs scripts/NAME.py, which calls workflow/cornerclip/steps/NAME.py.
+
 HIT_LISTS = plan.per_batch("hits", "{batch}")
+
+# Each thread of the second pass has sums of its own, of about 100 MB. A choice: four keep a job well under 1 GB.
+MAX_GRID_THREADS = 4
 
 
 rule counts:
-    """One- and two-segment sub-units of a batch, and their |Δt| distributions. No cut enters."""
+    """The first pass over a batch: count its sub-units, and fill the histograms that need no cut."""
     input:
         hits=plan.path("hits", "{batch}"),
         tables=lambda _: plan.detector_files,
@@ -21,7 +26,7 @@ rule counts:
 
 
 rule plateau:
-    """The plateau and the cut, the bins, and dead, hot and delayed channels."""
+    """Find the plateau, choose the cut and the bins, and find dead, hot and delayed channels."""
     input:
         counts=plan.per_batch("cache", "counts", "{batch}.pickle"),
         hits=HIT_LISTS,
@@ -34,13 +39,14 @@ rule plateau:
     conda:
         ENVIRONMENT
     params:
-        settings=lambda _: plan.settings("source", "detector", "analysis", without=["files", "bootstrap"]),
+        settings=lambda _: plan.settings("detector", "analysis", without=["bootstrap"]),
+        has_directions=lambda _: plan.config.source.has_directions,
     script:
         "../../scripts/plateau.py"
 
 
 rule grid:
-    """Sums of one batch by bootstrap block and direction, for both estimators."""
+    """The second pass over a batch: sum it by bootstrap block and direction, for both estimators."""
     input:
         calibration=rules.plateau.output[0],
         hits=plan.path("hits", "{batch}"),
@@ -51,13 +57,13 @@ rule grid:
         plan.path("logs", "grid", "{batch}.log"),
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: min(session.threads(wildcards), 4)  # each takes 100 MB
+    threads: lambda wildcards: min(session.threads(wildcards), MAX_GRID_THREADS)
     script:
         "../../scripts/grid.py"
 
 
 rule fits:
-    """p_cc in each angular bin with bootstrap errors, the model fitted to it, and the closure test."""
+    """Estimate p_cc in each angular bin with its bootstrap error, fit the model, and test the closure."""
     input:
         grid=plan.per_batch("cache", "grid", "{batch}.pickle"),
         calibration=rules.plateau.output[0],
@@ -76,7 +82,7 @@ rule fits:
 
 
 rule estimates:
-    """The estimates with their checks, as the summary and the tables."""
+    """Check the estimates, and write them with their warnings as the summary and the tables."""
     input:
         fits=rules.fits.output[0],
         hits=HIT_LISTS,

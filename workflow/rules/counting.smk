@@ -1,5 +1,11 @@
+# From the hit lists and a correction to a particle count for each module in each event.
+
+# Two threads count and a third writes the file. The writer cannot keep up with more.
+MAX_COUNTING_THREADS = 3
+
+
 rule census:
-    """What the particle counts of each batch must know of the others."""
+    """Gather, over all batches, the modules that were read out and the types of the carried columns."""
     input:
         hits=HIT_LISTS,
         tables=lambda _: plan.detector_files,
@@ -20,11 +26,11 @@ rule census:
 
 
 rule count_particles:
-    """Particle counts for one batch, with this run's correction or the one that the config names."""
+    """Count the particles of one batch, with this run's correction or the one that the config names."""
     input:
         hits=plan.path("hits", "{batch}"),
         calibration=rules.plateau.output[0],
-        readout=rules.census.output[0],
+        census=rules.census.output[0],
         correction=lambda _: plan.config.counting.correction or rules.export.output.correction,
         made_from=track("count_particles", batch=plan.batches),
     output:
@@ -33,7 +39,7 @@ rule count_particles:
         plan.path("logs", "count_particles", "{batch}.log"),
     conda:
         ENVIRONMENT
-    threads: lambda wildcards: min(plan.batches[wildcards.batch].threads, 3)
+    threads: lambda wildcards: min(plan.batches[wildcards.batch].threads, MAX_COUNTING_THREADS)
     params:
         confidence=plan.config.counting.confidence,
     script:
@@ -43,7 +49,7 @@ rule count_particles:
 if plan.is_paper_library:
 
     rule lateral:
-        """The simulated muons' density against the distance from the shower axis: raw, corrected and true."""
+        """Tabulate the raw, corrected and true density of the simulated muons against the distance from the axis."""
         input:
             hits=HIT_LISTS,
             simulated=expand(rules.simulate.output, shard=plan.shards),

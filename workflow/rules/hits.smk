@@ -1,4 +1,8 @@
-NOT_READ = [
+# From the input files to hit lists.
+
+# The hit lists do not depend on these keys of the config, so a change of one must not have the input read again.
+# Each job has its own list of files in place of `files`.
+KEYS_NOT_FOR_READING = [
     "files",
     "height_mm",
     "width_mm",
@@ -11,7 +15,7 @@ NOT_READ = [
 
 
 rule hit_lists:
-    """Read a batch of files, in chunks, into per-module hit lists. No other rule opens the user's data."""
+    """Read a batch of files, in chunks, into hit lists. No other rule opens the user's data."""
     input:
         data=lambda wildcards: plan.batches[wildcards.batch].inputs,
         tables=lambda _: [path for path in plan.detector_files if path != plan.config.detector.neighbours],
@@ -28,8 +32,9 @@ rule hit_lists:
     threads: lambda wildcards: session.threads(wildcards)
     params:
         files=lambda wildcards: list(plan.batches[wildcards.batch].files),
-        settings=lambda _: plan.settings("source", "detector", without=NOT_READ),
+        settings=lambda _: plan.settings("source", "detector", without=KEYS_NOT_FOR_READING),
         hdf5_search_paths=lambda _: plan.hdf5_search_paths,
-        silent_modules=plan.config.counting.silent_modules and not plan.shards,  # those list their own
+        # A simulated file lists its silent modules itself.
+        silent_modules=plan.config.counting.silent_modules and not plan.shards,
     script:
         "../../scripts/hit_lists.py"

@@ -1,9 +1,12 @@
+# From the summary and the tables to the files for people and for other programs.
+
+# The tables that the report shows. There is no table `grid` for data without directions.
 REPORT_TABLES = [plan.path("tables", "grid.csv")] if "grid" in plan.tables else []
 
 if plan.is_paper_library:
 
     rule compare:
-        """Each quantity of the paper beside ours, and p_cc by primary and by energy."""
+        """Set each quantity of the paper beside ours, and split p_cc by primary and by energy."""
         input:
             summary=rules.estimates.output.summary,
             by_file=plan.path("tables", "by_file.csv"),
@@ -24,7 +27,7 @@ if plan.is_paper_library:
 
 
 rule export:
-    """The corrected fit for correctionlib, and LaTeX macros of the headline numbers."""
+    """Write the corrected fit for correctionlib, and LaTeX macros of the main results."""
     input:
         summary=rules.estimates.output.summary,
         made_from=track("export"),
@@ -40,7 +43,7 @@ rule export:
 
 
 rule report:
-    """One self-contained page: the result, its warnings, the figures and the provenance."""
+    """Gather the result, its warnings, the figures and the provenance into one self-contained page."""
     input:
         summary=rules.estimates.output.summary,
         figures=expand(rules.figure.output.png, figure=plan.figures),

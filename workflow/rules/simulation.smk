@@ -1,9 +1,12 @@
-NOT_SIMULATED = ["channel_map", "dead_time_ns", "inhibit_samples", "readout_window_ns"]
+# Simulate the input files, if the config has a section `simulation` in place of `input`.
+
+# These keys of the config only tell the analysis about the detector, so a change of one must not simulate again.
+KEYS_NOT_FOR_SIMULATING = ["channel_map", "dead_time_ns", "inhibit_samples", "readout_window_ns"]
 
 if plan.shards:
 
     rule simulate:
-        """Showers to traces, for one file of the library."""
+        """Follow showers to the traces of the channels, for one file of the library."""
         input:
             lambda wildcards: plan.shards[wildcards.shard].corsika_file or [],
             made_from=track("simulate", shard=plan.shards),
@@ -15,6 +18,6 @@ if plan.shards:
             ENVIRONMENT
         params:
             shard=lambda wildcards: asdict(plan.shards[wildcards.shard]),
-            settings=lambda _: plan.settings("seed", "simulation", "detector", without=NOT_SIMULATED),
+            settings=lambda _: plan.settings("seed", "simulation", "detector", without=KEYS_NOT_FOR_SIMULATING),
         script:
             "../../scripts/simulate.py"

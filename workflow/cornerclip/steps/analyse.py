@@ -1,25 +1,47 @@
-"""All steps from hit lists to the result, in one process and with no files."""
+"""The chain of steps from hit lists to the result, in one process.
 
-from collections.abc import Callable, Iterable, Sequence
+The workflow calls the same functions, each in a job of its own, and stores what passes between them.
+"""
 
-from cornerclip.analysis.corrected.corrections import correction_steps
-from cornerclip.analysis.first_pass import count_first_pass
-from cornerclip.analysis.second_pass import sum_second_pass
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cornerclip.analysis.calibration import Calibration
+from cornerclip.analysis.results import Results
 from cornerclip.config.schema import Config
-from cornerclip.hits import HitLists
-from cornerclip.reading.cut_flow import FileRecord
-from cornerclip.reading.detector_map import DetectorMap
+from cornerclip.steps.counts import count_batch
 from cornerclip.steps.estimates import Result, estimate
 from cornerclip.steps.fits import fit_all
-from cornerclip.steps.plateau import calibrate_all
+from cornerclip.steps.grid import sum_batch
+from cornerclip.steps.plateau import calibrate_batches
+from cornerclip.storage.hit_batches import HitBatch
+from cornerclip.storage.manifest import in_one_list
 
 
-def measure_lists(pieces: Callable[[], Iterable[HitLists]], files: Sequence[FileRecord], config: Config) -> Result:
-    """``pieces`` is called once for each of the two passes. Their ``file`` numbers are places in ``files``."""
-    geometry = DetectorMap(config.detector).geometry()
-    window, paths = config.analysis.signal_window_ns, tuple(file.path for file in files)
-    first_passes = (count_first_pass(hits, geometry, window, paths) for hits in pieces())
-    calibration = calibrate_all(first_passes, files, config.source, config.detector, config.analysis)
-    grid_sums = sum_second_pass(pieces(), calibration, list(correction_steps(calibration)))
-    results = fit_all([grid_sums], calibration, config.analysis.bootstrap, config.seed)
-    return estimate(results, files, config.model_dump(mode="json"))
+@dataclass(frozen=True)
+class StepOutputs:
+    """What the steps made of one data set."""
+
+    calibration: Calibration
+    """From ``plateau``: the cuts, the bins and the state of each channel. It also holds the first pass's counts."""
+    fits: Results
+    """From ``fits``: both estimates with their errors, and the fitted models. It also holds the second pass's sums."""
+    result: Result
+    """From ``estimates``: the summary and the tables."""
+
+
+def analyse(batches: Sequence[HitBatch], config: Config, threads: int = 1) -> StepOutputs:
+    """Take the steps ``counts``, ``plateau``, ``grid``, ``fits`` and ``estimates``."""
+    calibration = count_and_calibrate(batches, config, threads)
+    batch_sums = (sum_batch(batch, calibration, threads) for batch in batches)
+    fits = fit_all(batch_sums, calibration, config.analysis.bootstrap, config.seed)
+    files = in_one_list(batch.files for batch in batches)
+    result = estimate(fits, files, config.model_dump(mode="json"))
+    return StepOutputs(calibration=calibration, fits=fits, result=result)
+
+
+def count_and_calibrate(batches: Sequence[HitBatch], config: Config, threads: int = 1) -> Calibration:
+    """Take the steps ``counts`` and ``plateau``. No more is needed to count particles with a given correction."""
+    window_ns = config.analysis.signal_window_ns
+    batch_counts = (count_batch(batch, config.detector, window_ns, threads) for batch in batches)
+    return calibrate_batches(batches, batch_counts, config.detector, config.analysis, config.source.has_directions)

@@ -1,4 +1,7 @@
-"""The step from the fits to the summary and its tables."""
+"""The step ``estimates``: from the fits to the summary and the tables, with their warnings.
+
+The package ``analysis.checks`` decides the warnings, and ``publishing`` lays out the summary and the tables.
+"""
 
 import platform
 from collections.abc import Sequence
@@ -16,27 +19,32 @@ from cornerclip.publishing.summary import build_summary
 from cornerclip.publishing.tables import build_tables
 from cornerclip.reading.cut_flow import FileRecord, input_notices
 
-_LIBRARIES = ("numpy", "scipy", "numba", "uproot", "awkward", "pyarrow", "snakemake")
+_RECORDED_LIBRARIES = ("numpy", "scipy", "numba", "uproot", "awkward", "pyarrow", "snakemake")
+"""The summary records the versions of these libraries."""
 
 
 @dataclass(frozen=True)
 class Result:
+    """The result of a measurement, as ``cornerclip.measure`` returns it. ``docs/results.md`` explains the keys."""
+
     summary: dict[str, Any]
-    """What ``summary.json`` holds."""
+    """The content of ``summary.json``."""
     tables: dict[str, dict[str, np.ndarray]]
-    """What the CSV files hold: columns by name, with NaN for an undefined number."""
+    """The content of the CSV files: each table's columns by name. An undefined number is NaN."""
+
+
+def estimate(fits: Results, files: Sequence[FileRecord], config: dict[str, Any]) -> Result:
+    """Check the fits and the input files, and gather all results. The summary records ``config`` as it is given."""
+    diagnostics = diagnose(fits, input_notices(files))
+    provenance = {"config": config, "seed": config["seed"], "versions": _versions()}
+    summary = build_summary(fits, diagnostics, files, provenance)
+    tables = build_tables(fits, diagnostics, summary)
+    return Result(summary=summary, tables=tables)
 
 
 @cache
 def _versions() -> dict[str, str]:
-    return {"cornerclip": __version__, "python": platform.python_version()} | {
-        name: version(name) for name in _LIBRARIES
-    }
-
-
-def estimate(results: Results, files: Sequence[FileRecord], config: dict[str, Any]) -> Result:
-    """``config`` is the resolved config as plain data."""
-    diagnostics = diagnose(results, input_notices(files))
-    provenance = {"config": config, "seed": config["seed"], "versions": _versions()}
-    summary = build_summary(results, diagnostics, files, provenance)
-    return Result(summary, build_tables(results, diagnostics, summary))
+    versions = {"cornerclip": __version__, "python": platform.python_version()}
+    for name in _RECORDED_LIBRARIES:
+        versions[name] = version(name)
+    return versions

@@ -1,8 +1,9 @@
-"""The step from the sums of all batches to p_cc in each angular bin, and the model fitted to it."""
+"""The step ``fits``: from the sums of all batches to p_cc in each angular bin, and to the model fitted to it.
 
-import operator
+``analysis/results.py`` computes both estimates, their bootstrap errors, the fits and the closure test.
+"""
+
 from collections.abc import Iterable
-from functools import reduce
 
 import numpy as np
 
@@ -12,14 +13,35 @@ from cornerclip.analysis.sums import GridSums
 from cornerclip.errors import CornerclipError
 
 MAX_REPLICA_BINS = 2_500_000
+"""The limit on replicas × bins. A choice that bounds the memory: each quantity with a value for every replica and
+bin then takes at most 20 MB."""
+
+_BOOTSTRAP_STREAM = 2
+"""Joined to the seed, this gives the bootstrap other random numbers than the simulation, which takes 0 and 1."""
 
 
 def fit_all(batch_sums: Iterable[GridSums | None], calibration: Calibration, replicas: int, seed: int) -> Results:
-    bins = max((calibration.grid.size if calibration.grid else 0) + 1, len(calibration.dt_edges_ns))
+    """Add up the sums of the batches, and estimate p_cc from them, with errors from so many bootstrap replicas."""
+    _refuse_too_many_replicas(replicas, calibration)
+    total = None
+    for sums in batch_sums:
+        if total is None:
+            total = sums
+        elif sums is not None:
+            total = total + sums
+    assert total is not None  # the step plateau has refused a data set without hits
+    rng = np.random.default_rng([seed, _BOOTSTRAP_STREAM])
+    return estimate_all(total, calibration, replicas, rng)
+
+
+def _refuse_too_many_replicas(replicas: int, calibration: Calibration) -> None:
+    """The replicas are held both by angular bin and by bin of the time difference. The larger number decides."""
+    angular_bins = 1  # for the lists that fall into no angular bin
+    if calibration.grid is not None:
+        angular_bins += calibration.grid.size
+    bins = max(angular_bins, len(calibration.dt_edges_ns))
     if replicas * bins > MAX_REPLICA_BINS:
         raise CornerclipError(
             f"analysis.bootstrap: {replicas} replicas of {bins} bins are over the limit of {MAX_REPLICA_BINS:,} "
             "in all. Use fewer of either."
         )
-    grid_sums = reduce(operator.add, filter(None, batch_sums))
-    return estimate_all(grid_sums, calibration, replicas, np.random.default_rng([seed, 2]))

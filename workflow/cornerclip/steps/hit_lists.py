@@ -1,6 +1,11 @@
-"""The step from a batch of files to a folder of hit lists."""
+"""The step ``hit_lists``: from a batch of input files to hit lists. No other step opens the user's data.
 
+The package ``reading`` makes the lists. This module gives them a place: a folder, or a list in memory.
+"""
+
+import sys
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 from cornerclip.config.detector import Detector
@@ -8,45 +13,15 @@ from cornerclip.config.source import Input
 from cornerclip.hits import HitLists
 from cornerclip.reading.cut_flow import FileRecord
 from cornerclip.reading.detector_map import DetectorMap
+from cornerclip.reading.formats.table import Source
 from cornerclip.reading.reader import Reader
 from cornerclip.reading.roster import modules_in
 from cornerclip.reading.silent import Seen, note_modules
 from cornerclip.reading.streams import Setup
-from cornerclip.steps.counts import RunningCounts
 from cornerclip.storage.atomic import staged
+from cornerclip.storage.hit_batches import HitBatch, batch_in_memory
 from cornerclip.storage.hit_folders import HitListWriter
-from cornerclip.storage.manifest import Manifest, Roster, write_manifest
-
-
-class _Folder:
-    """Takes the reader's hit lists and rosters."""
-
-    def __init__(self, path: Path, first_pass: RunningCounts | None) -> None:
-        self._survey = first_pass
-        self.hits, self.roster = HitListWriter(path), HitListWriter(path, "roster")
-        self.modules: dict[str, Seen] = {}
-        self._pending: dict[str, Seen] = {}
-
-    def add(self, hits: HitLists | None, roster: HitLists | None) -> None:
-        if hits:
-            self.hits.add(hits)
-        if roster:
-            self.roster.add(roster)
-            note_modules(self._pending, modules_in(roster))
-
-    def commit(self) -> None:
-        self.hits.commit()
-        self.roster.commit()
-        if self._survey:
-            self._survey.commit()
-        note_modules(self.modules, self._pending)
-
-    def roll_back(self) -> None:
-        self.hits.roll_back()
-        self.roster.roll_back()
-        if self._survey:
-            self._survey.roll_back()
-        self._pending = {}
+from cornerclip.storage.manifest import ModuleEntry, ReadoutIndex, write_manifest
 
 
 def write_hit_lists(
@@ -57,31 +32,118 @@ def write_hit_lists(
     threads: int = 1,
     progress: Callable[[str], None] = lambda message: None,
     silent_modules: bool = False,
-    first_pass: RunningCounts | None = None,
     watch: Callable[[str], None] = lambda path: None,
+    when_written: Callable[[Path], None] = lambda folder: None,
 ) -> list[FileRecord]:
-    """With ``silent_modules``, also keep what ``steps.silent_modules`` needs.
+    """Read the files into a new folder of hit lists, and return the record of each file, with its cut flow.
 
-    ``watch`` is told of each further file that the ``files`` draw on.
+    Args:
+        folder: It appears only when it is complete.
+        files: The paths of the input files.
+        source: The config's section on how to read them.
+        detector: The config's section ``detector``.
+        threads: The most threads to use.
+        progress: Is told from time to time how far the reading has come.
+        silent_modules: Whether to store which modules were read out, so that silent ones can be counted later.
+        watch: Is told of each further file that an input file links to.
+        when_written: Is called with the complete folder while that still has its temporary name. So a job that is
+            killed during further work on the lists leaves no folder that seems finished.
     """
-    current = 0
+    file_number = 0
 
-    def start(number: int) -> None:
-        nonlocal current
-        current = number
+    def begin_file(number: int) -> None:
+        nonlocal file_number
+        file_number = number
 
-    def report(share: float | None) -> None:
-        done = "working" if share is None else f"{share:.0%} read"
-        progress(f"file {current + 1} of {len(files)} ({Path(files[current]).name}), {done}")
+    def report(share_read: float | None) -> None:
+        state = "working" if share_read is None else f"{share_read:.0%} read"
+        progress(f"file {file_number + 1} of {len(files)} ({Path(files[file_number]).name}), {state}")
 
-    with staged(folder) as partial:
-        partial.mkdir()
-        sink = _Folder(partial, first_pass)
-        look = first_pass.look if first_pass else None
-        setup = Setup(source, DetectorMap(detector), threads, silent_modules, report, look, watch)
-        records = Reader(setup, sink, partial).read(files, start)
-        sink.hits.close()
-        sink.roster.close()
-        roster = Roster(sink.roster.parts, sink.modules) if silent_modules else None
-        write_manifest(partial, Manifest(records, sink.hits.parts, roster))
+    setup = Setup(
+        source=source,
+        detector_map=DetectorMap(detector),
+        threads=threads,
+        silent_modules=silent_modules,
+        progress=report,
+        watch=watch,
+    )
+    with staged(folder) as temporary:
+        temporary.mkdir()
+        destination = _ToFolder(temporary, silent_modules)
+        records = Reader(setup, destination, scratch=temporary).read(files, begin_file)
+        destination.close(records)
+        when_written(temporary)
     return records
+
+
+def read_into_memory(file: Source, name: str, source: Input, detector: Detector) -> HitBatch:
+    """Read one open file into hit lists, and write nothing to disk. The results will call the file ``name``."""
+    setup = Setup(source=source, detector_map=DetectorMap(detector))
+    destination = _ToMemory()
+    record = Reader(setup, destination, most_rows=sys.maxsize).read_open(file).record(name)
+    return batch_in_memory([record], lambda: destination.parts)
+
+
+class _ToFolder:
+    """Takes the hit lists from the reader, and the lists of the modules that were read out, and stores both.
+
+    After each file, the reader calls ``commit`` to keep its lists or ``roll_back`` to drop them.
+    """
+
+    def __init__(self, folder: Path, silent_modules: bool) -> None:
+        self._folder = folder
+        self._silent_modules = silent_modules
+        self._hit_writer = HitListWriter(folder)
+        self._readout_writer = HitListWriter(folder, prefix="roster")  # the prefix is part of the stored format
+        self._modules_of_earlier_files: dict[str, Seen] = {}
+        self._modules_of_this_file: dict[str, Seen] = {}
+
+    def add(self, hits: HitLists | None, readout: HitLists | None) -> None:
+        """Take the lists of some events of the file that is being read."""
+        if hits is not None:
+            self._hit_writer.add(hits)
+        if readout is not None:
+            self._readout_writer.add(readout)
+            note_modules(self._modules_of_this_file, modules_in(readout))
+
+    def commit(self) -> None:
+        """Keep the lists of the file."""
+        self._hit_writer.commit()
+        self._readout_writer.commit()
+        note_modules(self._modules_of_earlier_files, self._modules_of_this_file)
+        self._modules_of_this_file = {}
+
+    def roll_back(self) -> None:
+        """Drop the lists of the file."""
+        self._hit_writer.roll_back()
+        self._readout_writer.roll_back()
+        self._modules_of_this_file = {}
+
+    def close(self, files: list[FileRecord]) -> None:
+        """Write the last parts, and then the manifest."""
+        self._hit_writer.close()
+        self._readout_writer.close()
+        readout = None
+        if self._silent_modules:
+            modules = {name: ModuleEntry(**asdict(seen)) for name, seen in self._modules_of_earlier_files.items()}
+            readout = ReadoutIndex(parts=self._readout_writer.parts, modules=modules)
+        write_manifest(self._folder, files, self._hit_writer.parts, readout)
+
+
+class _ToMemory:
+    """Takes the hit lists of a single file from the reader, and holds them."""
+
+    def __init__(self) -> None:
+        self.parts: list[HitLists] = []
+
+    def add(self, hits: HitLists | None, readout: HitLists | None) -> None:
+        """Take the lists of some events."""
+        if hits is not None:
+            self.parts.append(hits)
+
+    def commit(self) -> None:
+        """Do nothing, since no other file follows."""
+
+    def roll_back(self) -> None:
+        """Drop all lists. The reader starts again if it finds that the events are not in order."""
+        self.parts = []

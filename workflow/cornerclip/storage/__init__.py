@@ -1,1 +1,1 @@
-"""What the workflow writes. Each stored format is defined here once, with its version."""
+"""The files that the workflow writes, and how they are read back. Each format has one module, with its version."""

@@ -1,43 +1,106 @@
-"""A pass over the stored hit lists of one batch, shared out among threads."""
+"""The hit lists of one batch of input files, as the steps take them.
 
-from collections.abc import Callable, Collection, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+They may be stored in a folder, as in the workflow, or held in memory, as in ``cornerclip.measure``. The steps cannot
+tell the difference.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from threading import Lock
 from typing import TypeVar
 
+import numpy as np
+
 from cornerclip.hits import HitLists, positions
-from cornerclip.storage.hit_folders import hit_parts
+from cornerclip.reading.cut_flow import FileRecord
 from cornerclip.storage.manifest import read_manifest
+from cornerclip.system.parallel import share_out
 
 T = TypeVar("T")
 
+Loader = Callable[[], HitLists]
+"""A function that returns one part of the hit lists. So the thread that counts a part can also load it."""
 
-def files_of(folder: str | Path) -> tuple[str, ...]:
-    return tuple(file.path for file in read_manifest(folder).files)
+
+@dataclass(frozen=True)
+class HitBatch:
+    """The input files of one batch, and the way to their hit lists."""
+
+    files: Sequence[FileRecord]
+    """The input files. The ``file`` of a hit list is a position among them."""
+    loaders: Callable[[], Iterable[Loader]]
+    """Returns a loader for each part of the hit lists. It is called once for each pass."""
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        """The paths of the input files."""
+        return tuple(file.path for file in self.files)
+
+    def holds_any(self, paths: Collection[str]) -> bool:
+        """Whether the batch has hit lists of any of these files. It has none of a copy that it found by itself."""
+        return any(file.path in paths and not file.copy_of for file in self.files)
+
+    def without_files(self, hits: HitLists, left_out: Collection[str]) -> HitLists:
+        """Return some hit lists of this batch, less those of the files ``left_out``. None of the lists may remain."""
+        if not self.holds_any(left_out):
+            return hits
+        is_kept = np.array([path not in left_out for path in self.paths])
+        return hits.take(np.flatnonzero(is_kept[hits.file]))
+
+    def run_pass(
+        self, count: Callable[[Iterator[HitLists]], T], paths: tuple[str, ...], left_out: Collection[str], threads: int
+    ) -> list[T]:
+        """Go through all hit lists once, on several threads, and return the result of ``count`` from each thread.
+
+        Each thread takes the next part as soon as it is free. So all threads stay busy, whatever the number and the
+        sizes of the input files.
+
+        Args:
+            count: Sums up the parts that one thread takes. A thread may get none.
+            paths: ``count`` gets the ``file`` of each list as a position among these.
+            left_out: The paths of files to skip, because they are copies of files in other batches.
+            threads: The most threads to use.
+        """
+        new_numbers = positions(self.paths, paths)
+        needs_new_numbers = paths != self.paths
+
+        def load(loaders: Iterator[Loader]) -> Iterator[HitLists]:
+            for loader in loaders:
+                hits = self.without_files(loader(), left_out)
+                if needs_new_numbers:
+                    hits = replace(hits, file=new_numbers.take(hits.file))
+                if len(hits.file) > 0:
+                    yield hits
+
+        return share_out(lambda loaders: count(load(loaders)), self.loaders(), threads)
 
 
-def share_out(
-    count: Callable[[Iterator[HitLists]], T],
-    folder: str | Path,
-    files: Sequence[str],
-    threads: int,
-    progress: Callable[[str], None],
-    left_out: Collection[str] = (),
-) -> list[T]:
-    """Each thread's ``count`` of the parts that it took. Their files are numbered as in ``files``."""
-    numbers = positions(files_of(folder), tuple(files))
-    waiting, turn = list(hit_parts(folder, numbers, left_out=left_out))[::-1], Lock()
-    total = len(waiting)
+def stored_batch(folder: str | Path, progress: Callable[[str], None] = lambda message: None) -> HitBatch:
+    """Open the batch in a folder of hit lists. During a pass, ``progress`` is told of each part that is begun."""
 
-    def pieces() -> Iterator[HitLists]:
-        while True:
-            with turn:
-                if not waiting:
-                    return
-                load = waiting.pop()
-                progress(f"part {total - len(waiting)} of {total}")
-            yield load()
+    def loaders() -> Iterator[Loader]:
+        # Only here, because the rule plateau opens all batches but seldom loads one, and so need not import pyarrow.
+        from cornerclip.storage.hit_folders import hit_parts
 
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(lambda _: count(pieces()), range(min(threads, total))))
+        parts = hit_parts(folder)
+        for number, loader in enumerate(parts, start=1):
+            progress(f"part {number} of {len(parts)}")
+            yield loader
+
+    return HitBatch(files=read_manifest(folder).files, loaders=loaders)
+
+
+def batch_in_memory(files: Sequence[FileRecord], parts: Callable[[], Iterable[HitLists]]) -> HitBatch:
+    """Make a batch of hit lists that are not stored. ``parts`` must return the same lists at each call."""
+
+    def loaders() -> Iterator[Loader]:
+        for hits in parts():
+            yield partial(already_loaded, hits)
+
+    return HitBatch(files=files, loaders=loaders)
+
+
+def already_loaded(hits: HitLists) -> HitLists:
+    """Return ``hits``. With ``functools.partial``, this makes a loader for lists that are in memory."""
+    return hits

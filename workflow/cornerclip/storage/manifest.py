@@ -1,109 +1,175 @@
-"""The index of a folder of hit lists: its format version, its files with their cut flows, and its parts."""
+"""``manifest.json``, the index of a folder of hit lists: its format version, its input files and its parts.
+
+| Format version | What it brought |
+|---|---|
+| 1 | The parts are Parquet files. |
+| 2 | The sign of Δφ, in the column ``dphi_negative``. |
+| 3 | The parts are Arrow files, and ``dphi_deg`` has its sign itself. |
+| 4 | The checksums of the parts. |
+"""
 
 import json
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from cornerclip.errors import CornerclipError, DamagedFile
 from cornerclip.reading.cut_flow import FileRecord, Originals
 from cornerclip.reading.fingerprint import Sketch
-from cornerclip.reading.silent import Seen
 from cornerclip.storage.atomic import PARTIAL
 from cornerclip.system.checksums import file_checksum
 from cornerclip.system.folders import OUTDATED, walk_folders
 
 FORMAT_VERSION = 4
+FIRST_ARROW_VERSION = 3
+FIRST_VERSION_WITH_CHECKSUMS = 4
 NAME = "manifest.json"
 
 
 @dataclass(frozen=True)
-class Roster:
-    """Kept for ``counting.silent_modules``."""
+class ModuleEntry:
+    """What a manifest says of one module that was read out."""
+
+    is_selected: bool
+    """Whether the module passed ``input.select`` in at least one event."""
+    azimuth_deg: float | None
+    """The module's azimuth, if the input files give it."""
+
+
+@dataclass(frozen=True)
+class ReadoutIndex:
+    """The index of the lists of modules that were read out, hit or not. ``counting.silent_modules`` needs them."""
 
     parts: list[str]
-    modules: dict[str, Seen]
+    """The names of the parts that hold those lists."""
+    modules: dict[str, ModuleEntry]
+    """The modules in those lists, by name."""
 
 
 @dataclass(frozen=True)
 class Manifest:
+    """The content of a manifest."""
+
     files: list[FileRecord]
+    """The input files of the batch. The column ``file`` of the hit lists is a position in this list."""
     parts: list[str]
-    roster: Roster | None = None
+    """The names of the parts that hold the hit lists, in order."""
+    readout: ReadoutIndex | None = None
+    """None unless ``counting.silent_modules`` was set. On disk, its key is ``roster``."""
     version: int = FORMAT_VERSION
+    """The format version of the folder."""
     checksums: dict[str, str] = field(default_factory=dict)
-    """Of the parts' files, by name. Versions 1 to 3 have none."""
+    """The checksum of each file of the parts, by the file's name. It is empty before format version 4."""
 
 
-def _entry(file: FileRecord) -> dict[str, Any]:
-    return vars(file) | {"flow": dict(sorted((+file.flow).items())), "sketch": file.sketch and asdict(file.sketch)}
-
-
-def _record(entry: dict[str, Any]) -> FileRecord:
-    sketch = Sketch(**entry["sketch"]) if entry.get("sketch") else None
-    return replace(FileRecord(**entry), flow=Counter(entry["flow"]), sketch=sketch)
-
-
-def write_manifest(folder: Path, manifest: Manifest) -> None:
-    """Last of all, since it takes the checksums of the parts that are in the folder."""
-    content: dict[str, Any] = {"format_version": FORMAT_VERSION}
-    content |= {"files": list(map(_entry, manifest.files)), "parts": manifest.parts}
-    content |= {"roster": asdict(manifest.roster)} if manifest.roster else {}
+def write_manifest(
+    folder: Path, files: list[FileRecord], parts: list[str], readout: ReadoutIndex | None = None
+) -> None:
+    """Write the manifest of a folder. All parts must have been written, because their checksums are taken here."""
+    content: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "files": [_file_to_json(file) for file in files],
+        "parts": parts,
+    }
+    if readout is not None:
+        content["roster"] = asdict(readout)
     content["checksums"] = {path.name: file_checksum(path) for path in sorted(folder.glob("*.arrow"))}
     (folder / NAME).write_text(json.dumps(content, indent=1))
 
 
 def read_manifest(folder: str | Path) -> Manifest:
+    """Return the manifest of a folder, in any released format version."""
     path = Path(folder, NAME)
     try:
         content = json.loads(path.read_text())
         version = content["format_version"]
         if version in range(1, FORMAT_VERSION + 1):
-            return _manifest(content)
-    except (OSError, ValueError, KeyError, TypeError) as error:
+            return _manifest_from_json(content)
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise DamagedFile(path, f"{type(error).__name__}: {error}") from None
     raise CornerclipError(
         f"{path}: has format version {version}, and this cornerclip reads up to {FORMAT_VERSION}. Upgrade cornerclip."
     )
 
 
-def _manifest(content: dict[str, Any]) -> Manifest:
-    version = content["format_version"]
-    if roster := content.get("roster"):
-        roster = Roster(roster["parts"], {name: Seen(**module) for name, module in roster["modules"].items()})
-    checksums = content["checksums"] if version >= 4 else {}
-    return Manifest(list(map(_record, content["files"])), content["parts"], roster, version, checksums)
+def file_records(folders: Iterable[str | Path]) -> list[FileRecord]:
+    """Return the input files of several folders of hit lists, as ``in_one_list`` does."""
+    return in_one_list(read_manifest(folder).files for folder in folders)
+
+
+def in_one_list(files_by_batch: Iterable[Iterable[FileRecord]]) -> list[FileRecord]:
+    """Return the input files of all batches, sorted by path, so that the order does not depend on the batches.
+
+    A file that has the same hits as an earlier one in another batch is marked as a copy here. Its own batch could
+    not know that, and holds its hit lists. So every pass over the hit lists must leave it out.
+    """
+    files: list[FileRecord] = []
+    for batch_files in files_by_batch:
+        files.extend(batch_files)
+    files.sort(key=lambda file: file.path)
+    originals = Originals()
+    return [originals.counted_once(file) for file in files]
 
 
 def batch_folders(folder: str | Path) -> list[Path]:
-    """The folders of hit lists at or below ``folder``, without unfinished ones and those that a run has set aside.
+    """Return the folders of hit lists at or below ``folder``, but for unfinished and outdated ones.
 
-    Another program's ``manifest.json`` makes none. Parts do, so that a lost manifest is reported and not passed over.
+    Another program's ``manifest.json`` does not make a folder count. Parts without a manifest do, so that the loss
+    of a manifest is reported.
     """
-
-    def is_not_current(path: Path) -> bool:
-        return path.name == OUTDATED or path.name.endswith(PARTIAL)
-
     found = []
-    for parent, names in walk_folders(Path(folder), skip=is_not_current):
-        manifest = parent / NAME
-        has_parts = any(name.startswith("part000.modules.") for name in names)
-        if has_parts or (manifest.is_file() and b'"parts": [' in manifest.read_bytes()):
+    for parent, file_names in walk_folders(Path(folder), skip=_is_unfinished_or_outdated):
+        has_parts = any(name.startswith("part000.modules.") for name in file_names)
+        if has_parts or _is_our_manifest(parent / NAME):
             found.append(parent)
     return sorted(found)
 
 
-def file_records(folders: Iterable[str | Path]) -> list[FileRecord]:
-    """The files of several folders in order of path, which does not depend on how they were batched.
-
-    A copy of a file in another folder is marked as one here, though its own folder holds its hit lists.
-    """
-    files = sorted((file for folder in folders for file in read_manifest(folder).files), key=lambda file: file.path)
-    return list(map(Originals().counted_once, files))
+def _is_unfinished_or_outdated(folder: Path) -> bool:
+    return folder.name.endswith(PARTIAL) or folder.name == OUTDATED
 
 
-def holds_any(folder: str | Path, paths: frozenset[str]) -> bool:
-    """Whether the folder has hit lists of any of these files."""
-    return bool(paths) and any(file.path in paths and not file.copy_of for file in read_manifest(folder).files)
+def _is_our_manifest(path: Path) -> bool:
+    return path.is_file() and b'"parts": [' in path.read_bytes()
+
+
+def _manifest_from_json(content: dict[str, Any]) -> Manifest:
+    version = content["format_version"]
+    readout = None
+    if content.get("roster"):
+        modules = {name: ModuleEntry(**entry) for name, entry in content["roster"]["modules"].items()}
+        readout = ReadoutIndex(parts=content["roster"]["parts"], modules=modules)
+    return Manifest(
+        files=[_file_from_json(entry) for entry in content["files"]],
+        parts=content["parts"],
+        readout=readout,
+        version=version,
+        checksums=content["checksums"] if version >= FIRST_VERSION_WITH_CHECKSUMS else {},
+    )
+
+
+def _file_to_json(file: FileRecord) -> dict[str, Any]:
+    return {
+        "path": file.path,
+        "flow": {step: count for step, count in sorted(file.flow.items()) if count > 0},
+        "empty": file.empty,
+        "skipped": file.skipped,
+        "copy_of": file.copy_of,
+        "sketch": asdict(file.sketch) if file.sketch else None,
+        "draws_on": file.draws_on,
+    }
+
+
+def _file_from_json(entry: dict[str, Any]) -> FileRecord:
+    """Older manifests lack some of the keys."""
+    return FileRecord(
+        path=entry["path"],
+        flow=Counter(entry["flow"]),
+        empty=entry.get("empty"),
+        skipped=entry.get("skipped"),
+        copy_of=entry.get("copy_of"),
+        sketch=Sketch(**entry["sketch"]) if entry.get("sketch") else None,
+        draws_on=entry.get("draws_on", []),
+    )

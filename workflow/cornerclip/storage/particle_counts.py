@@ -1,6 +1,7 @@
-"""Particle counts in Parquet: a row for each event and module.
+"""The table of particle counts, in Parquet, with a row for each event and module.
 
-Version 2 only adds columns to version 1, so any reader of Parquet opens both.
+``docs/counting.md`` explains the columns. Format version 2 only adds columns to version 1, so any reader of Parquet
+opens both.
 """
 
 from collections.abc import Iterable, Mapping
@@ -14,29 +15,35 @@ from cornerclip.storage.atomic import staged
 
 FORMAT_VERSION = 2
 
-_LABEL = pa.dictionary(pa.int32(), pa.string())
-_COLUMNS = (
-    {"file": _LABEL, "event": pa.int64(), "event_label": pa.string(), "module": _LABEL}
-    | dict.fromkeys(("zenith_deg", "dphi_deg"), pa.float32())
-    | dict.fromkeys(("k", "n_live"), pa.int32())
-    | dict.fromkeys(("p_cc", "particles_uncorrected", "particles", "particles_lower", "particles_upper"), pa.float64())
-    | dict.fromkeys(("saturated", "extrapolated"), pa.bool_())
-    | {"epoch": pa.float64()}
-    | dict.fromkeys(("overcount", "noise", "efficiency", "live_share", "particles_module"), pa.float32())
+_NAME = pa.dictionary(pa.int32(), pa.string())
+"""The type of a text column with few distinct values, each of which is stored once."""
+
+_FIELDS = (
+    pa.field("file", _NAME, nullable=False),
+    pa.field("event", pa.int64(), nullable=False),
+    pa.field("event_label", pa.string()),
+    pa.field("module", _NAME, nullable=False),
+    pa.field("zenith_deg", pa.float32()),
+    pa.field("dphi_deg", pa.float32()),
+    pa.field("k", pa.int32(), nullable=False),
+    pa.field("n_live", pa.int32(), nullable=False),
+    pa.field("p_cc", pa.float64()),
+    pa.field("particles_uncorrected", pa.float64()),
+    pa.field("particles", pa.float64()),
+    pa.field("particles_lower", pa.float64()),
+    pa.field("particles_upper", pa.float64()),
+    pa.field("saturated", pa.bool_(), nullable=False),
+    pa.field("extrapolated", pa.bool_(), nullable=False),
+    # Version 2 added the rest.
+    pa.field("epoch", pa.float64()),
+    pa.field("overcount", pa.float32(), nullable=False),
+    pa.field("noise", pa.float32(), nullable=False),
+    pa.field("efficiency", pa.float32()),
+    pa.field("live_share", pa.float32(), nullable=False),
+    pa.field("particles_module", pa.float32()),
 )
-_NEVER_NULL = (
-    "file",
-    "event",
-    "module",
-    "k",
-    "n_live",
-    "saturated",
-    "extrapolated",
-    "overcount",
-    "noise",
-    "live_share",
-)
-_RANDOM = (
+
+_NOT_COMPRESSED = (
     "zenith_deg",
     "dphi_deg",
     "p_cc",
@@ -46,36 +53,47 @@ _RANDOM = (
     "particles_upper",
     "particles_module",
 )
-"""These follow from the direction and are close to random bytes, so compressing them gains little."""
+"""These columns depend on the direction, so their bytes are close to random. Compressing them would gain little."""
+
+_VALUES_PER_WRITE = 65_536
+"""Parquet encodes this many values at a time. A choice: larger than its default of 1024, to make fewer calls."""
+_MAX_ROW_GROUP = 2**26
+"""The most rows that pyarrow allows in a row group. So each table that is written becomes one group."""
 
 
 def schema_of(carried: Mapping[str, pa.DataType], corrected_by: str) -> pa.Schema:
-    """``corrected_by`` names the correction in use: ``overcount``, or ``p_cc``."""
+    """Return the schema of the table: its own columns, followed by the ``carried`` ones.
+
+    ``corrected_by`` names the correction in use, which is ``overcount`` or ``p_cc``.
+    """
+    fields = {field.name: field for field in _FIELDS}
+    for name, column_type in carried.items():
+        fields[name] = pa.field(name, column_type)
     metadata = {"cornerclip_format_version": str(FORMAT_VERSION), "cornerclip_corrected_by": corrected_by}
-    columns = _COLUMNS | dict(carried)
-    return pa.schema([pa.field(name, kind, name not in _NEVER_NULL) for name, kind in columns.items()], metadata)
+    return pa.schema(fields.values(), metadata)
 
 
 def to_table(columns: Mapping[str, Any], schema: pa.Schema) -> pa.Table:
-    """A column that is not given is null."""
-    rows = len(columns["k"])
-    arrays = [
-        pa.array(columns[field.name]).cast(field.type, safe=False)
-        if field.name in columns
-        else pa.nulls(rows, field.type)
-        for field in schema
-    ]
+    """Convert the columns to the types of the schema. A column that is not given is filled with nulls."""
+    n_rows = len(columns["k"])
+    arrays = []
+    for field in schema:
+        if field.name in columns:
+            arrays.append(pa.array(columns[field.name]).cast(field.type, safe=False))
+        else:
+            arrays.append(pa.nulls(n_rows, field.type))
     return pa.table(arrays, schema=schema)
 
 
 def write_tables(path: str | Path, schema: pa.Schema, tables: Iterable[pa.Table]) -> None:
+    """Write the tables into one Parquet file, one after the other, so that they need not all fit in memory."""
     options = {
-        "compression": {name: "none" if name in _RANDOM else "lz4" for name in schema.names},
+        "compression": {name: "none" if name in _NOT_COMPRESSED else "lz4" for name in schema.names},
         "use_dictionary": ["file", "module"],
-        "column_encoding": dict.fromkeys(("event", "k"), "DELTA_BINARY_PACKED"),
+        "column_encoding": {"event": "DELTA_BINARY_PACKED", "k": "DELTA_BINARY_PACKED"},
         "write_statistics": False,
-        "write_batch_size": 65536,
+        "write_batch_size": _VALUES_PER_WRITE,
     }
-    with staged(path) as partial, pq.ParquetWriter(str(partial.resolve()), schema, **options) as writer:
+    with staged(path) as temporary, pq.ParquetWriter(str(temporary.resolve()), schema, **options) as writer:
         for table in tables:
-            writer.write_table(table, row_group_size=2**26)
+            writer.write_table(table, row_group_size=_MAX_ROW_GROUP)

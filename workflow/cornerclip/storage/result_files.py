@@ -1,40 +1,95 @@
-"""Result tables as CSV. An empty cell is an undefined number."""
+"""The results of a run on disk: ``summary.json``, and the CSV files in ``tables``.
+
+In a table, an empty cell stands for an undefined number, which is NaN in memory.
+"""
 
 import csv
+import json
+import math
 import re
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from cornerclip.storage.atomic import staged
+from cornerclip.storage.atomic import staged, write_text
 
 TEXT_COLUMNS = {"module", "file", "step", "status", "quantity", "group", "condition", "note", "variable", "sample"}
-_FORMULA = re.compile(r"'*(?!-\d+$)[=+\-@\t\r]")
+"""These columns are read back as text, even where they look like numbers. All others are read as numbers."""
+
+_LOOKS_LIKE_A_FORMULA = re.compile(r"'*(?!-\d+$)[=+\-@\t\r]")
+"""Matches text that a spreadsheet would run as a formula. A negative integer, such as a module's name, is harmless.
+
+Such text is written with an apostrophe in front. Apostrophes that it already has are passed over here, so that
+reading can always take one off.
+"""
 
 
-def _cell(value: object) -> object:
-    if isinstance(value, str):
-        return f"'{value}" if _FORMULA.match(value) else value  # or a spreadsheet would run it
-    if isinstance(value, float):
-        return "" if np.isnan(value) else f"{value:.10g}"
-    return int(value) if isinstance(value, bool) else value
+class StoredResults:
+    """The summary and the tables in the output folder of a finished run."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of ``summary.json``."""
+        return json.loads((self.folder / "summary.json").read_text(encoding="utf-8"))
+
+    def table(self, name: str) -> dict[str, np.ndarray]:
+        """Return the columns of ``tables/NAME.csv``."""
+        return read_table(self.folder / "tables" / f"{name}.csv")
+
+
+def write_summary(path: str | Path, summary: Mapping[str, Any]) -> None:
+    """Write the summary as strict JSON. That has no NaN, so an undefined number must be None."""
+    write_text(path, json.dumps(summary, indent=1, allow_nan=False) + "\n")
 
 
 def write_table(path: str | Path, table: Mapping[str, np.ndarray | list]) -> None:
-    with staged(path) as partial, partial.open("w", newline="", encoding="utf-8", errors="backslashreplace") as stream:
+    """Write columns of equal length as a CSV file, with their names in the first line."""
+    columns = [np.asarray(column).tolist() for column in table.values()]
+    with (
+        staged(path) as temporary,
+        temporary.open("w", newline="", encoding="utf-8", errors="backslashreplace") as stream,
+    ):
         writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(table)
-        writer.writerows(zip(*(map(_cell, np.asarray(column).tolist()) for column in table.values()), strict=True))
+        writer.writerow(table.keys())
+        for row in zip(*columns, strict=True):
+            writer.writerow([_as_cell(value) for value in row])
 
 
 def read_table(path: str | Path) -> dict[str, np.ndarray]:
+    """Return the columns of a file that ``write_table`` wrote."""
     with Path(path).open(newline="", encoding="utf-8") as stream:
         header, *rows = csv.reader(stream)
     table = {}
-    for i, name in enumerate(header):
+    for position, name in enumerate(header):
+        cells = [row[position] for row in rows]
         if name in TEXT_COLUMNS:
-            table[name] = np.array([row[i].removeprefix("'") if _FORMULA.match(row[i]) else row[i] for row in rows])
+            table[name] = np.array([_as_text(cell) for cell in cells])
         else:
-            table[name] = np.array([float(row[i] or "nan") for row in rows])
+            table[name] = np.array([_as_number(cell) for cell in cells])
     return table
+
+
+def _as_cell(value: object) -> object:
+    if isinstance(value, str) and _LOOKS_LIKE_A_FORMULA.match(value):
+        return f"'{value}"
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.10g}"
+    if isinstance(value, bool):
+        return int(value)
+    return value
+
+
+def _as_text(cell: str) -> str:
+    if _LOOKS_LIKE_A_FORMULA.match(cell):
+        return cell.removeprefix("'")
+    return cell
+
+
+def _as_number(cell: str) -> float:
+    return float(cell) if cell else math.nan

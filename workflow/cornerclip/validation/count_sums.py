@@ -1,8 +1,10 @@
-"""Summed particle counts against the incident particles, on the toy and through files, with its own correction."""
+"""Check the particle counts on the toy: their sum over all modules must equal the number of incident particles.
+
+Each condition writes its hits to files, measures its own correction from them, and counts the particles with it,
+through the same steps as the workflow.
+"""
 
 import zlib
-from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,21 +13,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cornerclip.analysis.calibration import Calibration
 from cornerclip.config.loading import check_config
+from cornerclip.config.schema import Config
 from cornerclip.publishing.correction import Correction, correction_json
-from cornerclip.steps.census import survey_readout
-from cornerclip.steps.count_particles import Counting
-from cornerclip.steps.counts import count_batch
-from cornerclip.steps.estimates import estimate
-from cornerclip.steps.fits import fit_all
-from cornerclip.steps.grid import sum_batch
+from cornerclip.steps.analyse import analyse
+from cornerclip.steps.census import take_census
+from cornerclip.steps.count_particles import ParticleCounting, particle_tables
 from cornerclip.steps.hit_lists import write_hit_lists
-from cornerclip.steps.plateau import calibrate_all
+from cornerclip.storage.hit_batches import stored_batch
 from cornerclip.validation.conditions import field
 from cornerclip.validation.description import Toy, Weakness
 from cornerclip.validation.toy import Generator
 
 _DEAD_70 = (Weakness(3 / 32, duration=0.7),)
+_EFFICIENCY_70 = (Weakness(1, (0.7, 1)),)
 _DENSE = {"particles": 20, "log_sigma": 0.0}
 _NOISY = {"particles": 0.2, "noise": 0.05}
 
@@ -43,64 +45,83 @@ COUNT_TOYS = {
     "dead_70_files": field("dead for 70 %, by weekly files", weaknesses=_DEAD_70, clock="files"),
     "monthly": field("5 % dead, others each month", weaknesses=(Weakness(0.05, draws=12),)),
     "masked": field("3 % masked, event by event", masked=0.03),
-    "efficiency_70": field("efficiencies 70 to 100 %", weaknesses=(Weakness(1, (0.7, 1)),)),
-    "efficiency_70_map": field("70 to 100 %, in the map", weaknesses=(Weakness(1, (0.7, 1)),), declares_channels=True),
+    "efficiency_70": field("efficiencies 70 to 100 %", weaknesses=_EFFICIENCY_70),
+    "efficiency_70_map": field("70 to 100 %, in the map", weaknesses=_EFFICIENCY_70, declares_channels=True),
     "beam": Toy("beam spot, 4 particles", particles=4, log_sigma=0, beam_sigma=4),
     "all": field(
         "noise, afterpulses, wide, dead, masks", afterpulses=0.1, wide=0.015, weaknesses=_DEAD_70, masked=0.01, **_NOISY
     ),
 }
+"""The conditions, by name. ``docs/counting.md`` gives their results."""
 
-
-@dataclass(frozen=True)
-class ToyCounts:
-    incident: np.ndarray
-    """By event and module."""
-    counting: dict[bool, Counting]
-    """Without silent modules, and with them."""
-    hits: Path
-
-    def tables(self, silent_modules: bool) -> Iterator[pa.Table]:
-        return self.counting[silent_modules].tables(self.hits)
-
-
-def count_toy(toy: Toy, events: int, rng: np.random.Generator, folder: Path) -> ToyCounts:
-    """Write the toy's hits into ``folder``, and take the workflow's steps up to the particle counts."""
-    generator, paths, incident = Generator(toy, rng), [], []
-    for number, draws in groupby(generator.draws(events), key=lambda draw: draw.file):
-        paths.append(str(folder / f"toy{number:02}.parquet"))
-        tables = []
-        for draw in draws:
-            tables.append(pa.table(draw.rows))
-            incident.append(draw.incident.astype(np.int16))
-        pq.write_table(pa.concat_tables(tables), paths[-1], row_group_size=200_000)
-    config, hits = check_config(generator.config(folder)), folder / "hits"
-    source, detector = config.source, config.detector
-    files = write_hit_lists(hits, paths, source, detector, silent_modules=True)
-    first_pass = count_batch(hits, detector, config.analysis.signal_window_ns)
-    calibration = calibrate_all([first_pass], files, source, detector, config.analysis)
-    results = fit_all([sum_batch(hits, calibration)], calibration, 100, config.seed)
-    correction = Correction(
-        correction_json(estimate(results, files, config.model_dump(mode="json")).summary), toy.label
-    )
-    counting = {
-        silent: Counting(calibration, survey_readout([hits], [], detector, silent, False), correction, 0.6827)
-        for silent in (False, True)
-    }
-    return ToyCounts(np.concatenate(incident), counting, hits)
+_RANDOM_STREAM = 5
+"""Joined to the seed and the condition's name, this gives each condition random numbers of its own."""
+_REPLICAS = 100
+"""A choice: few replicas are enough, because no error is checked here. The errors only weigh the bins in the fit."""
+_ROWS_PER_GROUP = 200_000
+"""The size of the Parquet row groups. A choice: small enough that reading one takes little memory."""
 
 
 def sum_row(name: str, particles: float, seed: int) -> dict[str, str | float]:
-    """The biases of the sums over about so many particles."""
-    toy, rng = COUNT_TOYS[name], np.random.default_rng([seed, 5, zlib.crc32(name.encode())])
-    row: dict[str, str | float] = {"condition": toy.label}
-    with TemporaryDirectory() as folder:
-        counts = count_toy(toy, max(round(particles / toy.particles_per_event), 1), rng, Path(folder))
-        for label, silent in (("hit_modules", False), ("silent_modules", True)):
-            columns = ("particles_module", "particles_uncorrected", "saturated")
-            sums = np.sum(
-                [[np.nansum(t[c].to_numpy(), dtype=float) for c in columns] for t in counts.tables(silent)], 0
-            )
-            row[f"{label}_bias_percent"] = 100 * (sums[0] / counts.incident.sum() - 1)
-    uncorrected = 100 * (sums[1] / counts.incident.sum() - 1)
-    return row | {"uncorrected_bias_percent": uncorrected, "saturated": sums[2], "particles": counts.incident.sum()}
+    """Count about so many particles under the named condition, and return the row of ``count_sums.csv``.
+
+    Each bias is 100 × (Σ counts / Σ incident particles − 1), in per cent. The corrected counts are summed twice:
+    over the modules with hits, and with the silent modules too. The noise is subtracted differently in the two.
+    """
+    toy = COUNT_TOYS[name]
+    rng = np.random.default_rng([seed, _RANDOM_STREAM, zlib.crc32(name.encode())])
+    generator = Generator(toy, rng)
+    events = max(round(particles / toy.particles_per_event), 1)
+
+    with TemporaryDirectory() as folder_name:
+        folder = Path(folder_name)
+        paths, incident = _write_toy_files(generator, events, folder)
+        content = generator.config(folder)
+        content["analysis"]["bootstrap"] = _REPLICAS
+        config = check_config(content)
+
+        hits = folder / "hits"
+        write_hit_lists(hits, paths, config.source, config.detector, silent_modules=True)
+        outputs = analyse([stored_batch(hits)], config)
+        correction = Correction(correction_json(outputs.result.summary), toy.label)
+        hit_only = _summed_counts(hits, outputs.calibration, correction, config, silent_modules=False)
+        with_silent = _summed_counts(hits, outputs.calibration, correction, config, silent_modules=True)
+
+    return {
+        "condition": toy.label,
+        "hit_modules_bias_percent": 100 * (hit_only["particles_module"] / incident - 1),
+        "silent_modules_bias_percent": 100 * (with_silent["particles_module"] / incident - 1),
+        "uncorrected_bias_percent": 100 * (with_silent["particles_uncorrected"] / incident - 1),
+        "saturated": with_silent["saturated"],
+        "particles": incident,
+    }
+
+
+def _write_toy_files(generator: Generator, events: int, folder: Path) -> tuple[list[str], int]:
+    """Write the toy's rows as Parquet files. Return their paths, and the number of particles that entered."""
+    paths = []
+    incident = 0
+    for number, draws in groupby(generator.draws(events), key=lambda draw: draw.file):
+        tables = []
+        for draw in draws:
+            tables.append(pa.table(draw.rows))
+            incident += int(draw.incident.sum())
+        path = str(folder / f"toy{number:02}.parquet")
+        pq.write_table(pa.concat_tables(tables), path, row_group_size=_ROWS_PER_GROUP)
+        paths.append(path)
+    return paths, incident
+
+
+def _summed_counts(
+    hits: Path, calibration: Calibration, correction: Correction, config: Config, silent_modules: bool
+) -> dict[str, float]:
+    """Count the particles in a folder of hit lists, and sum some columns over all rows. A null adds nothing."""
+    census = take_census([hits], [], config.detector, silent_modules, simulated=False)
+    counting = ParticleCounting(
+        calibration=calibration, census=census, correction=correction, confidence=config.counting.confidence
+    )
+    sums = {"particles_module": 0.0, "particles_uncorrected": 0.0, "saturated": 0.0}
+    for table in particle_tables(hits, counting):
+        for column in sums:
+            sums[column] += float(np.nansum(table[column].to_numpy(), dtype=float))
+    return sums
