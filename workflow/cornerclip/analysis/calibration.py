@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from cornerclip.analysis.angular_grid import AngularGrid, choose_grid
 from cornerclip.analysis.channels.delays import Delays, find_delays
 from cornerclip.analysis.channels.state import ChannelStates, find_state
-from cornerclip.analysis.corrected.cut import aligned_cut, unaligned_cut
+from cornerclip.analysis.corrected_cut import aligned_cut, unaligned_cut
 from cornerclip.analysis.counts import FirstPassCounts
 from cornerclip.analysis.cut import Plateau, dt_edges, find_plateau
 from cornerclip.analysis.hit_times import observed_window, ticks_within

@@ -8,7 +8,7 @@ import numpy as np
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.first_hits import Channels, Lists, Windows, lists_of
 from cornerclip.analysis.particles.formula import Applied, Estimate, by_overcount, by_p_cc, pile_up_only
-from cornerclip.analysis.particles.noise import events_answered_for, modules_answered_for, noise_chance
+from cornerclip.analysis.particles.noise_subtraction import events_answered_for, modules_answered_for, noise_chance
 from cornerclip.analysis.particles.segments import Segments, count_segments
 from cornerclip.hits import HitLists
 
