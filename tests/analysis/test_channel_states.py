@@ -6,7 +6,7 @@ from pytest import approx
 
 from cornerclip.analysis.channels.efficiency import find_efficiencies
 from cornerclip.analysis.channels.illumination import find_illumination
-from cornerclip.analysis.channels.outages import bursts, find_outages, has_moving_light, silent_subunits
+from cornerclip.analysis.channels.outages import find_bursts, find_outages, has_moving_illumination, silent_in_periods
 from cornerclip.geometry import Geometry, pad_grid, strips
 
 HALVES = Geometry(strips(32), 2)
@@ -56,7 +56,7 @@ def test_a_connector_that_dies_is_no_moving_beam():
     live = np.ones((20, 2, 32), dtype=np.float32)
     live[10:, 0, 8:16] = 0
     hits = np.random.default_rng(1).poisson(200 * live).astype(np.float32)
-    assert not has_moving_light(hits, np.ones_like(live), HALVES).any()
+    assert not has_moving_illumination(hits, np.ones_like(live), HALVES).any()
 
 
 def test_outages_are_placed_in_time():
@@ -81,5 +81,5 @@ def test_a_burst_and_a_silent_half_are_found_in_their_periods():
     hits = np.random.default_rng(5).poisson(10, (6, 2, 32)).astype(np.float32)
     hits[2, 0, 7], hits[4, 1] = 300, 0
     hits[3, 0, 10:20] *= 30  # a beam, for a while
-    assert np.argwhere(bursts(hits, np.ones_like(hits), HALVES)).tolist() == [[2, 0, 7]]
-    assert np.argwhere(silent_subunits(hits, HALVES)).tolist() == [[4, 1]]
+    assert np.argwhere(find_bursts(hits, np.ones_like(hits), HALVES)).tolist() == [[2, 0, 7]]
+    assert np.argwhere(silent_in_periods(hits, HALVES)).tolist() == [[4, 1]]

@@ -1,4 +1,8 @@
-"""Everything that is decided from the survey, before the hits are counted by direction."""
+"""Everything that is decided between the two passes over the hits.
+
+From the counts of the first pass, `calibrate` chooses the cuts and the bins, and finds the state and the delay of
+each channel. The second pass and the particle counts then apply these.
+"""
 
 from dataclasses import dataclass
 
@@ -8,72 +12,98 @@ from numpy.typing import ArrayLike
 from cornerclip.analysis.angular_grid import AngularGrid, choose_grid
 from cornerclip.analysis.channels.delays import Delays, find_delays
 from cornerclip.analysis.channels.state import ChannelStates, find_state
-from cornerclip.analysis.corrected_cut import aligned_cut, unaligned_cut
+from cornerclip.analysis.corrected_cut import WIDENING, aligned_cut, unaligned_cut
 from cornerclip.analysis.counts import FirstPassCounts
-from cornerclip.analysis.cut import Plateau, dt_edges, find_plateau
+from cornerclip.analysis.cut import ROUNDING, Plateau, dt_edges, find_plateau
 from cornerclip.analysis.hit_times import observed_window, ticks_within
 from cornerclip.analysis.options import Options
 from cornerclip.analysis.periods import file_epochs
-from cornerclip.analysis.time_bins import ON_TICK, fine_quantile
+from cornerclip.analysis.time_bins import ON_TICK, fine_quantile, time_axis
 from cornerclip.declared import DeclaredTable
 from cornerclip.errors import CornerclipError
 from cornerclip.geometry import Geometry
 from cornerclip.hits import TOLERANCE_NS, HitLists
 
 MAX_BINS_BELOW_CUT = 10_000
+"""The limit on the cut over the user's bin width. A choice: more is surely a mistake of units."""
+BINNED_SHARE = 0.999
+BINNED_CUTS = 2
+"""The finite bins of |Δt| hold this share of the pairs, which is a choice. They also reach twice the corrected cut,
+since the systematic error scans the cut that far."""
+MOST_HITS_OUTSIDE = 1e-3
+"""The readout window is inferred only if at most this share of the hits lie outside their histogram. A choice."""
+SAME_EDGE_NS = 1e-9
+"""An edge this close to a cut is that cut."""
+LARGEST_EDGE_NS = 1e12
+"""Stands in for the infinite last edge where it is divided into ticks."""
 
 
 @dataclass(frozen=True)
+class Cuts:
+    """The cuts on |Δt|. All three are the user's cut if one is given."""
+
+    paper_ns: float
+    """The cut of the paper's estimator."""
+    corrected_ns: float
+    """The cut of the corrected estimator."""
+    unaligned_ns: float
+    """What ``corrected_ns`` would be if no delays were taken out."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Calibration:
+    """What the first pass has shown, and what was decided from it."""
+
     geometry: Geometry
     options: Options
     files: tuple[str, ...]
+    """All input files. Hit lists must number their files in this order."""
     file_epochs: np.ndarray
     """Each file's place in time, which stands for its epoch where the data have none."""
     first_pass: FirstPassCounts
     plateau: Plateau
-    cut_ns: float
+    """Where the peak ends for two-segment sub-units, which the paper uses."""
     first_hit_plateau: Plateau
-    corrected_cut_ns: float
-    unaligned_cut_ns: float
-    """What ``corrected_cut_ns`` would be if no delays were taken out."""
+    """Where it ends for all pairs of first hits."""
+    cuts: Cuts
     on_clock: bool
+    """Whether each of the first bins of |Δt| is one tick of the clock."""
     dt_edges_ns: np.ndarray
+    """The upper edges of the bins of |Δt|."""
     grid: AngularGrid | None
+    """The angular bins. It is None if the data have no directions."""
     state: ChannelStates
     delays: Delays
     readout_window_ns: tuple[float, float] | None
+    """The declared window. If there is none but a signal window needs it, it is inferred from the hit times."""
     window_ratio: float
-    """Length of the signal window over that of the rest of the readout; zero without one."""
+    """The length of the signal window over that of the rest of the readout. It is zero without a signal window."""
     has_events: bool = True
     """False if every row is an event of its own, so that nothing can be measured."""
     copies: frozenset[str] = frozenset()
-    """Those of ``files`` that every pass must skip, since another file has the same hits."""
+    """The files that every pass must skip, since another file has the same hits."""
 
     @property
     def tick_ns(self) -> float | None:
+        """The declared period of the clock, if the times do fall on its ticks."""
         return self.first_pass.tick_ns(self.geometry.sample_ns)
 
     @property
     def has_peak(self) -> bool:
+        """Whether either kind of pair shows a peak of clipped pairs."""
         return self.plateau.has_peak or self.first_hit_plateau.has_peak
-
-    def inclusive(self, edges_ns: ArrayLike) -> np.ndarray:
-        """Upper edges of |Δt|, widened by the rounding of stored times. On a tick that may be single precision's."""
-        edges, tick = np.asarray(edges_ns), self.tick_ns or 0
-        ticks = np.minimum(edges, 1e12) / (tick or 1)
-        return edges + TOLERANCE_NS + ON_TICK * tick * (np.abs(ticks - np.rint(ticks)) < 1e-6)
 
     @property
     def corrected_edges_ns(self) -> np.ndarray:
-        """``dt_edges_ns``, moved so that the corrected estimator's cut is one of them."""
-        edges = self.dt_edges_ns
-        return edges + self.corrected_cut_ns - edges[np.searchsorted(edges, self.corrected_cut_ns + 1e-9) - 1]
+        """``dt_edges_ns``, shifted up so that the corrected estimator's cut is one of them."""
+        edges_ns = self.dt_edges_ns
+        last_inside = np.searchsorted(edges_ns, self.cuts.corrected_ns + SAME_EDGE_NS) - 1
+        return edges_ns + self.cuts.corrected_ns - edges_ns[last_inside]
 
     @property
     def file_periods(self) -> np.ndarray:
-        """Where the data have no epochs."""
-        return _places(self.first_pass.channels.starts[1:], self.file_epochs)
+        """The period of each file, for data without epochs."""
+        return self._period_at(self.file_epochs)
 
     @property
     def declared_table(self) -> DeclaredTable:
@@ -85,100 +115,137 @@ class Calibration:
         return self.declared_table.rows(hits.module_index(self.first_pass.modules), hits.epoch)
 
     def period_of(self, hits: HitLists) -> np.ndarray:
-        """Return each hit list's period. Files must be numbered as in ``files``."""
+        """Return each hit list's period."""
         if hits.epoch is None:
             return self.file_periods.take(hits.file)
-        return _places(self.first_pass.channels.starts[1:], hits.epoch)
+        return self._period_at(hits.epoch)
 
-    # FORWARD: periods_of -> period_of and declared_rows
-    def periods_of(self, hits: HitLists) -> tuple[np.ndarray, np.ndarray]:
-        """Each list's period, and its range of the declared state. Files must be numbered as in ``files``."""
-        if hits.epoch is None:
-            return self.file_periods.take(hits.file), np.zeros(len(hits.file), dtype=np.int32)
-        return _places(self.first_pass.channels.starts[1:], hits.epoch), _places(
-            self.geometry.declared.edges, hits.epoch
-        )
+    def inclusive(self, edges_ns: ArrayLike) -> np.ndarray:
+        """Widen upper edges of |Δt| a little, so that a Δt on an edge is inside it however it was rounded.
 
+        An edge on a tick of the clock is widened more, because the times may have been stored in single precision.
+        """
+        widened_ns = np.asarray(edges_ns) + TOLERANCE_NS
+        if not self.tick_ns:
+            return widened_ns
+        ticks = np.minimum(edges_ns, LARGEST_EDGE_NS) / self.tick_ns
+        is_on_tick = np.abs(ticks - np.rint(ticks)) < ROUNDING
+        return widened_ns + np.where(is_on_tick, ON_TICK * self.tick_ns, 0)
 
-def _places(edges: np.ndarray, epoch: np.ndarray) -> np.ndarray:
-    return np.searchsorted(edges, epoch, side="right").astype(np.int32)
+    def _period_at(self, epoch: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.first_pass.channels.starts[1:], epoch, side="right").astype(np.int32)
 
+    @property
+    def cut_ns(self) -> float:  # FORWARD: cut_ns -> cuts.paper_ns
+        """The cut of the paper's estimator."""
+        return self.cuts.paper_ns
 
-def _window_ratio(
-    first_pass: FirstPassCounts,
-    geometry: Geometry,
-    signal: tuple[float, float] | None,
-    readout: tuple[float, float] | None,
-) -> float:
-    if signal is None or readout is None:
-        return 0.0
-    length, tick = signal[1] - signal[0], first_pass.tick_ns(geometry.sample_ns)
-    if tick:
-        length = ticks_within(signal, tick, first_pass.times, geometry.readout_window_ns) * tick
-    return length / max(readout[1] - readout[0] - length, tick or 0)
+    @property
+    def corrected_cut_ns(self) -> float:  # FORWARD: corrected_cut_ns -> cuts.corrected_ns
+        """The cut of the corrected estimator."""
+        return self.cuts.corrected_ns
 
+    @property
+    def unaligned_cut_ns(self) -> float:  # FORWARD: unaligned_cut_ns -> cuts.unaligned_ns
+        """The corrected estimator's cut if no delays were taken out."""
+        return self.cuts.unaligned_ns
 
-def _readout_window(first_pass: FirstPassCounts, geometry: Geometry, options: Options) -> tuple[float, float] | None:
-    signal = options.signal_window_ns
-    if geometry.readout_window_ns or signal is None:
-        return geometry.readout_window_ns
-    first, last = observed_window(first_pass.times)
-    if first_pass.times[[0, -1]].sum() > 1e-3 * first_pass.times.sum():
-        raise CornerclipError(
-            "analysis.signal_window_ns: hit times are too spread to infer the readout window. "
-            "Set detector.readout_window_ns."
-        )
-    return min(first, signal[0] - 4), max(last, signal[1] + 4)
+    def periods_of(self, hits: HitLists) -> tuple[np.ndarray, np.ndarray]:  # FORWARD: -> period_of, declared_rows
+        """Return each hit list's period, and its range of epochs in the channel map."""
+        epoch = np.full(len(hits.file), -np.inf) if hits.epoch is None else hits.epoch
+        return self.period_of(hits), np.searchsorted(self.declared_table.edges, epoch, side="right").astype(np.int32)
 
 
 def calibrate(
     first_pass: FirstPassCounts, geometry: Geometry, options: Options, has_directions: bool, files: tuple[str, ...]
 ) -> Calibration:
-    """Without epochs, ``survey`` must be ``in_time_order``."""
-    plateau, first_hit_plateau = (
-        find_plateau(pairs, geometry.p_2mu_expected, geometry.sample_ns)
-        for pairs in (first_pass.two_segment_dt, first_pass.first_hit_dt)
-    )
-    automatic, given = unaligned_cut(first_pass, geometry, plateau, first_hit_plateau), options.dt_cut_ns
-    cut, unaligned = (plateau.cut_ns, automatic) if given is None else (given, given)
-    if options.dt_bin_ns and cut / options.dt_bin_ns > MAX_BINS_BELOW_CUT:
+    """Decide the cuts, the bins and the channels' states. Without epochs, ``first_pass`` must be `in_time_order`."""
+    plateau = find_plateau(first_pass.two_segment_dt, geometry.p_2mu_expected, geometry.sample_ns)
+    first_hit_plateau = find_plateau(first_pass.first_hit_dt, geometry.p_2mu_expected, geometry.sample_ns)
+    automatic_ns = unaligned_cut(first_pass, geometry, plateau, first_hit_plateau)
+    paper_cut_ns = plateau.cut_ns if options.dt_cut_ns is None else options.dt_cut_ns
+    if options.dt_bin_ns and paper_cut_ns / options.dt_bin_ns > MAX_BINS_BELOW_CUT:
         raise CornerclipError(
             f"analysis.dt_bin_ns: over the limit of {MAX_BINS_BELOW_CUT} bins below the cut. Use wider bins."
         )
 
-    readout = _readout_window(first_pass, geometry, options)
-    window_ratio = _window_ratio(first_pass, geometry, options.signal_window_ns, readout)
-    state = find_state(first_pass, geometry, window_ratio, automatic, options.find_channels)
-    delays = Delays(np.zeros((1, *first_pass.occupancy.shape), dtype=np.float32))
+    # The channels are judged with the automatic cut, so that their states do not depend on the user's.
+    readout_window_ns = _readout_window(first_pass, geometry, options.signal_window_ns)
+    window_ratio = _window_ratio(first_pass, geometry, options.signal_window_ns, readout_window_ns)
+    state = find_state(first_pass, geometry, window_ratio, automatic_ns, options.find_channels)
     if options.find_delays and (plateau.has_peak or first_hit_plateau.has_peak):
-        delays = find_delays(
-            first_pass, state.usable, geometry, max(1.5 * automatic, plateau.cut_ns * plateau.has_peak)
-        )
-    corrected_cut = aligned_cut(first_pass, geometry, delays, automatic) if given is None else given
+        reach_ns = WIDENING * automatic_ns
+        if plateau.has_peak:
+            reach_ns = max(reach_ns, plateau.cut_ns)
+        delays = find_delays(first_pass, state.usable, geometry, reach_ns)
+    else:
+        delays = Delays(delay_ns=np.zeros((1, *first_pass.occupancy.shape), dtype=np.float32))
+
+    if options.dt_cut_ns is None:
+        aligned_ns = aligned_cut(first_pass, geometry, delays, automatic_ns)
+        cuts = Cuts(paper_ns=paper_cut_ns, corrected_ns=aligned_ns, unaligned_ns=automatic_ns)
+    else:
+        cuts = Cuts(paper_ns=paper_cut_ns, corrected_ns=paper_cut_ns, unaligned_ns=paper_cut_ns)
 
     bin_ns = options.dt_bin_ns or plateau.bin_ns
-    largest = max(
-        fine_quantile(first_pass.two_segment_dt.sum(axis=0), 0.999) * (geometry.sample_ns or 1), 2 * corrected_cut
-    )
     on_clock = bin_ns == first_pass.tick_ns(geometry.sample_ns)
-    # A cut between two ticks would add an empty bin; the corrected estimator's bins are stretched to it instead.
-    edge = np.floor(corrected_cut / bin_ns + 1e-6) * bin_ns if on_clock and given is None else corrected_cut
+    corrected_edge_ns = cuts.corrected_ns
+    if on_clock and options.dt_cut_ns is None:
+        # An edge between two ticks would add an empty bin. `corrected_edges_ns` shifts the bins to the cut instead.
+        corrected_edge_ns = np.floor(cuts.corrected_ns / bin_ns + ROUNDING) * bin_ns
+    most_pairs_ns = fine_quantile(first_pass.two_segment_dt.sum(axis=0), BINNED_SHARE) * (geometry.sample_ns or 1)
+    largest_ns = max(most_pairs_ns, BINNED_CUTS * cuts.corrected_ns)
+
     return Calibration(
-        geometry,
-        options,
-        files,
-        file_epochs(files),
-        first_pass,
-        plateau,
-        cut,
-        first_hit_plateau,
-        corrected_cut,
-        unaligned,
-        on_clock,
-        dt_edges(bin_ns, [cut, edge], largest, on_clock),
-        choose_grid(first_pass.zenith, options) if has_directions else None,
-        state,
-        delays,
-        readout,
-        window_ratio,
+        geometry=geometry,
+        options=options,
+        files=files,
+        file_epochs=file_epochs(files),
+        first_pass=first_pass,
+        plateau=plateau,
+        first_hit_plateau=first_hit_plateau,
+        cuts=cuts,
+        on_clock=on_clock,
+        dt_edges_ns=dt_edges(bin_ns, cuts.paper_ns, corrected_edge_ns, largest_ns, on_clock),
+        grid=choose_grid(first_pass.zenith, options) if has_directions else None,
+        state=state,
+        delays=delays,
+        readout_window_ns=readout_window_ns,
+        window_ratio=window_ratio,
     )
+
+
+def _readout_window(
+    first_pass: FirstPassCounts, geometry: Geometry, signal_window_ns: tuple[float, float] | None
+) -> tuple[float, float] | None:
+    """Return `Calibration.readout_window_ns`. An inferred one is a bin wider than the signal window, or more."""
+    if geometry.readout_window_ns or signal_window_ns is None:
+        return geometry.readout_window_ns
+    hits_outside = first_pass.times[0] + first_pass.times[-1]
+    if hits_outside > MOST_HITS_OUTSIDE * first_pass.times.sum():
+        raise CornerclipError(
+            "analysis.signal_window_ns: hit times are too spread to infer the readout window. "
+            "Set detector.readout_window_ns."
+        )
+    first_ns, last_ns = observed_window(first_pass.times)
+    _, step_ns = time_axis(None)
+    return min(first_ns, signal_window_ns[0] - step_ns), max(last_ns, signal_window_ns[1] + step_ns)
+
+
+def _window_ratio(
+    first_pass: FirstPassCounts,
+    geometry: Geometry,
+    signal_window_ns: tuple[float, float] | None,
+    readout_window_ns: tuple[float, float] | None,
+) -> float:
+    """Return `Calibration.window_ratio`. On a clock, the signal window is as long as the ticks that it holds."""
+    if signal_window_ns is None or readout_window_ns is None:
+        return 0.0
+    readout_ns = readout_window_ns[1] - readout_window_ns[0]
+    tick_ns = first_pass.tick_ns(geometry.sample_ns)
+    if tick_ns:
+        inside_ns = ticks_within(signal_window_ns, tick_ns, first_pass.times, geometry.readout_window_ns) * tick_ns
+    else:
+        inside_ns = signal_window_ns[1] - signal_window_ns[0]
+    outside_ns = max(readout_ns - inside_ns, tick_ns or 0)
+    return inside_ns / outside_ns

@@ -1,61 +1,102 @@
-"""The corrected estimator's automatic cut. Too wide a cut costs it only precision; too narrow a one loses pairs."""
+"""The automatic cut of the corrected estimator (docs/method.md, "The automatic cut").
+
+It starts from the cut of `cut.py`, and departs from it in four cases. In doubt it takes the wider cut, which costs
+only precision, while too narrow a cut loses pairs.
+"""
 
 import numpy as np
 
 from cornerclip.analysis.channels.delays import Delays
 from cornerclip.analysis.counts import FirstPassCounts
-from cornerclip.analysis.cut import Plateau, find_plateau
+from cornerclip.analysis.cut import CUT_DECIMALS, ROUNDING, Plateau, find_plateau
 from cornerclip.analysis.time_bins import FINE_EDGES
 from cornerclip.geometry import Geometry
 
+WIDENING = 1.5
+"""The factor by which a cut is widened where it may miss a part of the peak. A choice."""
 AMPLE_PAIRS = 500
-"""Clipped pairs that fix the end of the peak well."""
-_FEW_ACCIDENTS = 0.02
-"""As a share of the clipped pairs: a cut that lets in no more is as good as a narrower one."""
+"""So many clipped pairs fix the end of the peak well. A choice: a tail of 1 % then has five pairs."""
+TAIL_PURITY = 8
+LEAST_TAIL_PAIRS = 3
+"""A thin tail is taken in if its neighbouring pairs exceed eight times the accidental ones by at least three. These
+are choices: such a tail adds hardly any background."""
+LEAST_LATE_PAIRS = 20
+"""The far pairs beyond the cut that are needed to measure the odds of accidental neighbours. A choice."""
+FEW_ACCIDENTALS = 0.02
+"""A cut that lets in under this many accidental pairs for each clipped one is as good as a narrower cut. A choice."""
+MANY_UNTIMED = 0.03
+"""The cut is widened if over this share of the pairs lie on boundaries whose delay is unknown. A choice."""
+INCLUSIVE = 1 + 1e-9
+"""Keeps an edge that equals the cut inside it, whatever the rounding."""
 
 
-def _inside(pairs: np.ndarray, cut_ns: float, geometry: Geometry) -> tuple[float, float]:
-    """The accidental neighbours, and the others."""
-    far, near = pairs[:, FINE_EDGES * (geometry.sample_ns or 1) <= cut_ns * (1 + 1e-9)].sum(axis=1)
-    accidental = far * geometry.p_2mu_expected / (1 - geometry.p_2mu_expected)
-    return float(accidental), float(near - accidental)
+def unaligned_cut(first_pass: FirstPassCounts, geometry: Geometry, two_segments: Plateau, first_hits: Plateau) -> float:
+    """Return the cut in ns for the times as they are recorded.
 
-
-def _with_sparse_tail(first_pass: FirstPassCounts, cut_ns: float, geometry: Geometry) -> float:
-    """Take in a tail that is too thin to be significant bin by bin, as long as it is nearly free of accidents.
-
-    A wide cluster falls in two if only one of its boundaries is lost, and its outer strips tend to be late.
+    The plateaus are those of two-segment sub-units, and of all pairs of first hits. The first shows the peak most
+    clearly, but a dense detector has too few such sub-units.
     """
-    edges, odds = FINE_EDGES[:-1] * (geometry.sample_ns or 1), geometry.p_2mu_expected / (1 - geometry.p_2mu_expected)
-    far, near = first_pass.first_hit_dt[:, :-1] * (edges > cut_ns * (1 + 1e-9))
-    # In a narrow beam most late pairs are neighbours by chance, as the later half of them shows.
-    later = np.cumsum(far) > far.sum() / 2
-    odds = max(odds, near[later].sum() / far[later].sum()) if far.sum() >= 20 else odds
-    gain = np.cumsum(near - 8 * odds * far)
-    return round(float(edges[np.argmax(gain)]), 9) if gain.max() >= 3 else cut_ns
+    if not first_hits.has_peak:
+        return two_segments.cut_ns if two_segments.has_peak else first_hits.cut_ns
+    if not two_segments.has_peak:
+        return _with_thin_tail(first_hits.cut_ns, first_pass, geometry)
 
-
-def unaligned_cut(first_pass: FirstPassCounts, geometry: Geometry, pairs: Plateau, first_hits: Plateau) -> float:
-    """Two-segment sub-units show the peak most clearly, but a dense detector has too few of them."""
-    cut = pairs.cut_ns if pairs.has_peak else first_hits.cut_ns
-    if pairs.has_peak and first_hits.has_peak:
-        # In a crowded detector, dead time gives those sub-units a tail that first hits do not have.
-        cut = min(cut, round(pairs.bin_ns * np.ceil(1.5 * first_hits.cut_ns / pairs.bin_ns - 1e-6), 9))
-        if _inside(first_pass.two_segment_dt, pairs.cut_ns, geometry)[1] < AMPLE_PAIRS:
-            cut = max(cut, first_hits.cut_ns)
-    return _with_sparse_tail(first_pass, cut, geometry) if first_hits.has_peak else cut
+    # In a dense detector, dead time gives two-segment sub-units a tail that first hits do not have.
+    most_bins = np.ceil(WIDENING * first_hits.cut_ns / two_segments.bin_ns - ROUNDING)
+    cut_ns = min(two_segments.cut_ns, round(two_segments.bin_ns * most_bins, CUT_DECIMALS))
+    _, clipped = _neighbours_inside(first_pass.two_segment_dt, two_segments.cut_ns, geometry)
+    if clipped < AMPLE_PAIRS:
+        cut_ns = max(cut_ns, first_hits.cut_ns)
+    return _with_thin_tail(cut_ns, first_pass, geometry)
 
 
 def aligned_cut(first_pass: FirstPassCounts, geometry: Geometry, delays: Delays, unaligned_ns: float) -> float:
-    """The cut once the delays are taken out."""
+    """Return the cut in ns for the times from which the delays have been subtracted."""
     if not delays.subunits_shifted or delays.aligned_dt is None:
         return unaligned_ns
-    cut = find_plateau(delays.aligned_dt, geometry.p_2mu_expected, geometry.sample_ns).cut_ns
-    accidental, clipped = _inside(first_pass.first_hit_dt, unaligned_ns, geometry)
-    if accidental < _FEW_ACCIDENTS * clipped:
-        cut = max(cut, unaligned_ns)
-    elif delays.untimed_share > 0.03:  # those boundaries keep their delays
-        cut = max(cut, min(1.5 * cut, unaligned_ns))
-    # Aligned times fall between the ticks, and a cut half-way takes the same number of ticks from every pair.
-    tick = first_pass.tick_ns(geometry.sample_ns)
-    return float((np.floor(cut / tick + 1e-6) + 0.5) * tick) if tick else cut
+    cut_ns = find_plateau(delays.aligned_dt, geometry.p_2mu_expected, geometry.sample_ns).cut_ns
+    accidental, clipped = _neighbours_inside(first_pass.first_hit_dt, unaligned_ns, geometry)
+    if accidental < FEW_ACCIDENTALS * clipped:
+        cut_ns = max(cut_ns, unaligned_ns)
+    elif delays.untimed_share > MANY_UNTIMED:
+        cut_ns = max(cut_ns, min(WIDENING * cut_ns, unaligned_ns))
+
+    tick_ns = first_pass.tick_ns(geometry.sample_ns)
+    if not tick_ns:
+        return cut_ns
+    # Aligned times fall between the ticks. A cut half-way between two takes as many ticks from every boundary.
+    whole_ticks = np.floor(cut_ns / tick_ns + ROUNDING)
+    return float((whole_ticks + 0.5) * tick_ns)
+
+
+def _neighbours_inside(fine: np.ndarray, cut_ns: float, geometry: Geometry) -> tuple[float, float]:
+    """Return the accidental and the clipped pairs of neighbours inside a cut, using the geometry's p_2μ."""
+    is_inside = FINE_EDGES * (geometry.sample_ns or 1) <= cut_ns * INCLUSIVE
+    far, neighbours = fine[:, is_inside].sum(axis=1)
+    accidental = far * _accidental_odds(geometry)
+    return float(accidental), float(neighbours - accidental)
+
+
+def _accidental_odds(geometry: Geometry) -> float:
+    """Return the accidental neighbouring pairs for each far pair, p_2μ / (1 − p_2μ), under even illumination."""
+    return geometry.p_2mu_expected / (1 - geometry.p_2mu_expected)
+
+
+def _with_thin_tail(cut_ns: float, first_pass: FirstPassCounts, geometry: Geometry) -> float:
+    """Widen the cut over a tail that is too thin to be significant, as long as it is nearly free of accidental pairs.
+
+    A wide cluster falls in two if even one of its boundaries is lost, and its outer strips tend to be late.
+    """
+    edges_ns = FINE_EDGES[:-1] * (geometry.sample_ns or 1)
+    far, neighbours = np.where(edges_ns > cut_ns * INCLUSIVE, first_pass.first_hit_dt[:, :-1], 0)
+
+    odds = _accidental_odds(geometry)
+    if far.sum() >= LEAST_LATE_PAIRS:
+        # In a narrow beam more pairs are neighbours by chance. The later half of the pairs shows how many.
+        is_later = np.cumsum(far) > far.sum() / 2
+        odds = max(odds, neighbours[is_later].sum() / far[is_later].sum())
+
+    gain = np.cumsum(neighbours - TAIL_PURITY * odds * far)
+    if gain.max() < LEAST_TAIL_PAIRS:
+        return cut_ns
+    return round(float(edges_ns[np.argmax(gain)]), CUT_DECIMALS)

@@ -1,114 +1,189 @@
-"""Channels that are plainly dead or hot, from the hit counts of each sub-unit, however it is lit."""
+"""Channels that are plainly dead or hot (docs/field.md, "Plainly dead and hot channels").
+
+The tests compare a channel's hits with those of the channels near it, so they hold under any illumination, a narrow
+beam included. Both use the same fact. Given the sum of two Poisson counts, the first is binomial, with a probability
+that depends only on the ratio of their means.
+"""
 
 import numpy as np
-import scipy  # loads scipy.special on first use, which the grid job never makes
+import scipy  # loads scipy.special only on first use, which keeps the start of other jobs quick
 
 from cornerclip.geometry import Geometry, gather, padded_columns
 
 FALSE_ALARM = 5e-4
-"""Chance that a healthy detector has any channel flagged."""
+"""The chance that one test flags any channel of a healthy detector. A choice: the two tests together give 0.1 %."""
+NEARBY_STEPS = 3
+"""Channels within this many steps from neighbour to neighbour are "nearby". A choice: that gives a strip six
+channels to compare with, over which the illumination changes little."""
+
 HOT_FACTOR = 2.0
+"""A hot channel has over this many times the hits of those nearby. A choice, far above what healthy ones differ by."""
+SPILL_SIGMA = 3
+"""The significance at which the neighbours of a bright channel count as raised. A convention."""
+LEAST_SPILL = 0.001
+"""They must also be raised by this share of its hits. A choice, well below any real chance of clipping."""
+
 DEAD_FACTOR = 0.25
+"""A dead channel has under this share of its neighbours' hits. A choice: milder losses are left to `efficiency.py`."""
 SILENT_FACTOR = 0.005
-SPILL = 0.001
-REACH = 3
+"""A channel or sub-unit is silent with under this share of the hits of others. A choice: it allows for stray hits,
+and is less than clipping usually carries out of a beam spot."""
+LEAST_NEIGHBOUR_HITS = 8
+"""A channel is tested only if a neighbour has this many hits. A choice that saves time on hopeless tests."""
+WELL_LIT = 0.5
+"""A border is well illuminated if it has this share of the hits of a typical bright channel. A choice."""
+EVEN_LEAST_HITS = 100
+EVEN_QUANTILE = 0.15
+EVEN_FACTOR = 3
+"""A sub-unit is evenly illuminated if it has so many hits, and that quantile of its channels is within that factor
+of their mean. These are choices: a few dead channels pass, and a beam spot does not."""
+
+SUBUNITS_AT_ONCE = 256
+"""Limits the memory of the table of nearby counts. It changes no result."""
 
 
-def _near(adjacent: np.ndarray) -> np.ndarray:
-    near = adjacent.copy()
-    neighbours = padded_columns(adjacent)
-    for _ in range(REACH - 1):
-        padded = np.vstack([near, np.zeros(len(near), dtype=bool)])
-        for column in neighbours.T:
-            near |= padded[column]
-    return near & ~np.eye(len(near), dtype=bool)
+def find_hot(counts: np.ndarray, geometry: Geometry) -> np.ndarray:
+    """Return which channels are hot, from the hits by sub-unit and segment.
 
-
-def _spills(channel: int, counts: np.ndarray, suspect: np.ndarray, adjacent: np.ndarray, near: np.ndarray) -> bool:
-    """Whether its neighbours stand above the channels beyond them. Particles do that, if only by clipping."""
-    inner, outer = counts[adjacent[channel] & ~suspect], counts[near[channel] & ~adjacent[channel] & ~suspect]
-    if not len(inner) or not len(outer):
-        return True
-    rise = inner.mean() - np.median(outer)
-    return bool(rise > max(3 * np.sqrt(inner.mean() * (1 / len(inner) + 1 / len(outer))), SPILL * counts[channel]))
-
-
-def _find_hot(counts: np.ndarray, adjacent: np.ndarray, near: np.ndarray, alarm: float) -> np.ndarray:
-    """Spikes on level ground: significantly above twice the second-brightest channel nearby, with no spill.
-
-    They must be as far above the sub-unit's median too, or a healthy channel among dead ones would count.
+    A hot channel is significantly brighter than those nearby, and does not raise its neighbours as a beam would.
     """
+    nearby = _nearby(geometry)
+    alarm = FALSE_ALARM / counts.size
+    is_spike = np.zeros(counts.shape, dtype=bool)
+    for start in range(0, len(counts), SUBUNITS_AT_ONCE):
+        some = slice(start, start + SUBUNITS_AT_ONCE)
+        is_spike[some] = _spikes(counts[some], nearby, alarm)
+
     hot = np.zeros(counts.shape, dtype=bool)
-    table = padded_columns(near)
-    for start in range(0, len(counts), 256):
-        some = counts[start : start + 256]
-        level = np.sort(gather(some, table), axis=-1)[..., -2]
-        level = np.maximum(level, np.median(some, axis=1, keepdims=True).astype(int))
-        suspect = (some > HOT_FACTOR * level) & (near.sum(axis=1) >= 2)
-        chance = scipy.special.bdtrc(some[suspect] - 1, (some + level)[suspect], HOT_FACTOR / (1 + HOT_FACTOR))
-        hot[start : start + 256][suspect] = chance < alarm
-    suspects = hot.copy()
-    for unit, channel in np.argwhere(suspects):
-        hot[unit, channel] = not _spills(channel, counts[unit], suspects[unit], adjacent, near)
+    for subunit, segment in np.argwhere(is_spike):
+        is_neighbour = geometry.adjacent[segment] & ~is_spike[subunit]
+        is_beyond = nearby[segment] & ~geometry.adjacent[segment] & ~is_spike[subunit]
+        own = counts[subunit]
+        hot[subunit, segment] = not _spills_over(own[segment], own[is_neighbour], own[is_beyond])
     return hot
 
 
-def _silent_subunits(counts: np.ndarray, subunits: int) -> np.ndarray:
-    """Those without hits in a module that has an evenly lit one, which rules out a beam spot."""
-    by_module = counts.reshape(-1, subunits, counts.shape[1])
+def find_dead(counts: np.ndarray, usable: np.ndarray, geometry: Geometry) -> np.ndarray:
+    """Return which channels are dead, from the hits by sub-unit and segment.
+
+    Only ``usable`` channels are judged, or used to judge others. From each channel that is much darker than a
+    neighbour, a patch of touching dark channels is grown, and tested as a whole against its border.
+    """
+    nearby = _nearby(geometry)
+    alarm = FALSE_ALARM / counts.size
+    counts = np.where(usable, counts, 0)
+    dead = usable & _silent_subunits(counts, geometry.subunits)[:, None]
+
+    brightest_neighbour = gather(counts, geometry.neighbours).max(axis=-1)
+    is_dark = usable & (counts < DEAD_FACTOR * brightest_neighbour) & (brightest_neighbour >= LEAST_NEIGHBOUR_HITS)
+    for subunit, segment in np.argwhere(is_dark):
+        own = counts[subunit]
+        # Each much brighter neighbour gives a limit for what is dark. The lowest is tried first.
+        limits = DEAD_FACTOR * np.unique(own[geometry.adjacent[segment]])
+        for limit in limits[limits > own[segment]]:
+            if dead[subunit, segment]:
+                break
+            patch = _grow_patch(segment, own < limit, geometry)
+            if _is_dead_patch(patch, own, usable[subunit], geometry, nearby, alarm):
+                dead[subunit] |= patch & usable[subunit]
+    return dead
+
+
+def _nearby(geometry: Geometry) -> np.ndarray:
+    """Return the n × n matrix that says which other segments lie within `NEARBY_STEPS` of each."""
+    nearby = geometry.adjacent.copy()
+    for _ in range(NEARBY_STEPS - 1):
+        # The padding −1 in the table of neighbours picks the empty last row.
+        reached = np.vstack([nearby, np.zeros(geometry.n, dtype=bool)])
+        for neighbour in geometry.neighbours.T:
+            nearby |= reached[neighbour]
+    np.fill_diagonal(nearby, False)
+    return nearby
+
+
+def _spikes(counts: np.ndarray, nearby: np.ndarray, alarm: float) -> np.ndarray:
+    """Return which channels have significantly more than `HOT_FACTOR` times the hits of their reference.
+
+    The reference is the second brightest channel nearby, so that two hot ones do not hide each other. It is at least
+    the sub-unit's median, or a healthy channel among dead ones would count. At a ratio of exactly F = `HOT_FACTOR`,
+    the channel's part of the two counts is binomial with the probability F / (1 + F).
+    """
+    second_brightest = np.sort(gather(counts, padded_columns(nearby)), axis=-1)[..., -2]
+    median = np.median(counts, axis=1, keepdims=True).astype(int)
+    reference = np.maximum(second_brightest, median)
+    is_high = (counts > HOT_FACTOR * reference) & (nearby.sum(axis=1) >= 2)
+
+    own = counts[is_high]
+    chance_of_as_many = scipy.special.bdtrc(own - 1, own + reference[is_high], HOT_FACTOR / (1 + HOT_FACTOR))
+    is_spike = np.zeros(counts.shape, dtype=bool)
+    is_spike[is_high] = chance_of_as_many < alarm
+    return is_spike
+
+
+def _spills_over(hits: int, neighbours: np.ndarray, beyond: np.ndarray) -> bool:
+    """Whether a bright channel's neighbours have more hits than the channels beyond them.
+
+    Real particles cause that, if only by clipping. With nothing to compare, the hits are taken to be real.
+    """
+    if not len(neighbours) or not len(beyond):
+        return True
+    rise = neighbours.mean() - np.median(beyond)
+    error = np.sqrt(neighbours.mean() * (1 / len(neighbours) + 1 / len(beyond)))
+    return bool(rise > max(SPILL_SIGMA * error, LEAST_SPILL * hits))
+
+
+def _silent_subunits(counts: np.ndarray, subunits_per_module: int) -> np.ndarray:
+    """Return which sub-units are silent while another of their module is evenly illuminated, as no beam spot is."""
+    by_module = counts.reshape(-1, subunits_per_module, counts.shape[1])
     total = by_module.sum(axis=2)
-    even = (total >= 100) & (np.quantile(by_module, 0.15, axis=2) >= by_module.mean(axis=2) / 3)
-    return (total < SILENT_FACTOR * np.where(even, total, 0).max(axis=1, keepdims=True)).ravel()
+    dim_channel = np.quantile(by_module, EVEN_QUANTILE, axis=2)
+    is_even = (total >= EVEN_LEAST_HITS) & (dim_channel >= by_module.mean(axis=2) / EVEN_FACTOR)
+    brightest_even = np.where(is_even, total, 0).max(axis=1, keepdims=True)
+    return (total < SILENT_FACTOR * brightest_even).ravel()
 
 
-def _dark_patch(seed: int, ceiling: float, counts: np.ndarray, adjacent: np.ndarray) -> np.ndarray:
-    patch = np.zeros(len(counts), dtype=bool)
-    new = np.arange(len(counts)) == seed
-    while new.any():
-        patch |= new
-        new = adjacent[new].any(axis=0) & ~patch & (counts < ceiling)
+def _grow_patch(segment: int, is_dark: np.ndarray, geometry: Geometry) -> np.ndarray:
+    """Return the dark segments of a sub-unit that are connected to this one through other dark segments."""
+    patch = np.zeros(geometry.n, dtype=bool)
+    added = np.arange(geometry.n) == segment
+    while added.any():
+        patch |= added
+        added = geometry.adjacent[added].any(axis=0) & ~patch & is_dark
     return patch
 
 
-def _is_dead(
-    patch: np.ndarray, counts: np.ndarray, usable: np.ndarray, geometry: Geometry, near: np.ndarray, alarm: float
+def _is_dead_patch(
+    patch: np.ndarray, counts: np.ndarray, usable: np.ndarray, geometry: Geometry, nearby: np.ndarray, alarm: float
 ) -> bool:
-    """A dead patch is dark against its whole border. A beam spot fades instead, or spills clipped hits."""
+    """Whether a patch of one sub-unit is dark against its whole border, and has significantly too few hits."""
     border = geometry.adjacent[patch].any(axis=0) & ~patch & usable
     patch = patch & usable
     if not border.any():
         return False
-    brightest, dimmest_border = counts[patch].max(), counts[border].min()
-    if brightest >= DEAD_FACTOR * dimmest_border:
+    brightest_inside = counts[patch].max()
+    dimmest_border = counts[border].min()
+    if brightest_inside >= DEAD_FACTOR * dimmest_border:
         return False
-    degree = geometry.degree
-    if patch.sum() > REACH or (degree[patch] < degree.max()).any():
-        lit = np.sort(counts[usable])
-        typical = lit[np.searchsorted(np.cumsum(lit), lit.sum() / 2)]
-        if brightest > SILENT_FACTOR * dimmest_border or dimmest_border < typical / 2:
+
+    # A wide patch, or one at an edge, could be the dark side of a beam spot. But a spot fades out gradually.
+    is_wide = patch.sum() > NEARBY_STEPS
+    is_at_edge = (geometry.degree[patch] < geometry.degree.max()).any()
+    if is_wide or is_at_edge:
+        is_silent = brightest_inside <= SILENT_FACTOR * dimmest_border
+        has_bright_border = dimmest_border >= WELL_LIT * _typical_count(counts[usable])
+        if not (is_silent and has_bright_border):
             return False
-    around = near[patch].any(axis=0) & ~patch & usable & (counts >= DEAD_FACTOR * dimmest_border)
-    reference = min(counts[border].mean(), counts[around].mean()) * around.sum()
-    seen, size = counts[patch].sum(), patch.sum()
-    return bool(scipy.special.bdtr(seen, int(seen + reference), size / (size + around.sum())) < alarm)
+
+    # If the patch were healthy, its part of all hits in and around it would be binomial, by its number of channels.
+    around = nearby[patch].any(axis=0) & ~patch & usable & (counts >= DEAD_FACTOR * dimmest_border)
+    hits_around = min(counts[border].mean(), counts[around].mean()) * around.sum()
+    hits_inside = counts[patch].sum()
+    share_inside = patch.sum() / (patch.sum() + around.sum())
+    chance_of_as_few = scipy.special.bdtr(hits_inside, int(hits_inside + hits_around), share_inside)
+    return bool(chance_of_as_few < alarm)
 
 
-def find_hot(counts: np.ndarray, geometry: Geometry) -> np.ndarray:
-    """From hits by sub-unit and segment."""
-    return _find_hot(counts, geometry.adjacent, _near(geometry.adjacent), FALSE_ALARM / counts.size)
-
-
-def find_dead(counts: np.ndarray, usable: np.ndarray, geometry: Geometry) -> np.ndarray:
-    """From hits by sub-unit and segment. Only ``usable`` channels are judged, or used to judge others."""
-    near, alarm, counts = _near(geometry.adjacent), FALSE_ALARM / counts.size, np.where(usable, counts, 0)
-    brightest_neighbour = gather(counts, geometry.neighbours).max(axis=-1)
-    dead = usable & _silent_subunits(counts, geometry.subunits)[:, None]
-    seeds = usable & (counts < DEAD_FACTOR * brightest_neighbour) & (brightest_neighbour >= 8)
-    for unit, seed in np.argwhere(seeds):
-        neighbours = counts[unit, geometry.adjacent[seed]]
-        for level in np.unique(neighbours[DEAD_FACTOR * neighbours > counts[unit, seed]]):
-            if not dead[unit, seed]:
-                patch = _dark_patch(seed, DEAD_FACTOR * level, counts[unit], geometry.adjacent)
-                if _is_dead(patch, counts[unit], usable[unit], geometry, near, alarm):
-                    dead[unit] |= patch & usable[unit]
-    return dead
+def _typical_count(counts: np.ndarray) -> int:
+    """Return the median count weighted by the hits, which dark channels do not lower."""
+    ordered = np.sort(counts)
+    return ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)]

@@ -1,207 +1,239 @@
-"""Channel delays, from where the signed Δt of neighbours peaks, in each stretch of periods in which they hold."""
+"""Each channel's delay in each period (docs/field.md, "Delays").
+
+The two hits of a clipped pair are simultaneous. So on each boundary the signed Δt, upper segment minus lower, peaks
+at the difference of the two channels' delays. `find_delays` takes these steps:
+
+1. Select the pairs of neighbours that may belong to such a peak.
+2. Split each sub-unit's periods into *stretches*, within which its delays do not change.
+3. In each stretch, locate the peaks and solve for the delays (`delay_fit.py`).
+4. Histogram |Δt| with the delays taken out, so that the cut can be found again.
+"""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-import scipy  # loads scipy.special on first use, which the grid job never makes
+import scipy  # loads scipy.special only on first use, which keeps the start of other jobs quick
 
+from cornerclip.analysis.channels.delay_fit import FALSE_ALARM, LEAST_PAIRS, LEAST_PEAK_PAIRS, Pairs, fit_delays
 from cornerclip.analysis.counts import N_SIGNED, FirstPassCounts
 from cornerclip.analysis.time_bins import FINE_EDGES, SIGNED_CENTRES_NS
 from cornerclip.geometry import Geometry
 
-MIN_PAIRS = 6
-"""Neighbouring pairs that a boundary needs for its peak to be located."""
-FALSE_ALARM = 1e-4
-MIN_SPREAD = 0.4
-"""Offsets below this share of the peak's own width are not worth correcting."""
+LOPSIDED_SIGMA = 2
+"""A far peak is looked for only where the far pairs favour one sign by this much. A loose choice, to save time."""
+FAR_PEAK_SIGMA = 5
+"""The significance of a far peak over the pairs at the opposite Δt. A choice: it is high, as many places are tried."""
+FAR_PEAK_FACTOR = 2
+"""A peak of few pairs counts too, if it has this many times those at the opposite Δt and at zero together. A choice."""
+
+PAIRS_TO_FIND_A_CHANGE = 8 * LEAST_PAIRS
+"""The pairs that a sub-unit needs to be searched for a change. A choice: enough for four boundaries on both sides."""
+PAIRS_ON_EACH_SIDE = 4
+"""The pairs that a boundary needs before and after a change to enter the test. A choice."""
+VARIANCE_MARGIN = 1.5
+"""Widens the variance in that test. A choice: accidental pairs give Δt longer tails than a normal distribution has."""
+LEAST_VARIANCE_NS2 = 1e-3
+"""Keeps the test finite where all Δt are equal. It is of the order of the finest bin's width squared, (0.05 ns)²."""
+UNSETTLED_PART = 30
+"""The moment of a change is known only roughly. So the pairs within one 30th of all periods from it are left out of
+`Delays.aligned_dt`, where the few on its wrong side would widen the cut. A choice."""
+BELOW_EDGE = 1 - 1e-9
+"""Keeps a whole number of ticks in the bin whose upper edge it is, whatever the rounding."""
 
 
 @dataclass(frozen=True)
 class Delays:
+    """The delays that were found in the data. Those of the channel map have been subtracted before."""
+
     delay_ns: np.ndarray
-    """By period, module and segment, to subtract from hit times. It has one period if none changes."""
+    """By period, module and segment: what to subtract from a hit's time. It has one period if no delay changes."""
     boundaries_measured: int = 0
+    """The boundaries with a clear peak, counted once for each stretch."""
     subunits_shifted: int = 0
+    """The sub-units that have delays."""
     subunits_changing: int = 0
+    """Those among them whose delays change with time."""
     aligned_dt: np.ndarray | None = None
-    """Like ``FirstPassCounts.two_segment_dt``, with the delays taken out of the neighbouring pairs."""
+    """The histograms of |Δt| of non-neighbouring and neighbouring pairs on `FINE_EDGES`, with the delays taken out of
+    the neighbouring ones. It is None if no delays were looked for."""
     untimed_share: float = 0.0
-    """Of the pairs, those on boundaries with too few to be timed."""
-
-
-class _Pairs(NamedTuple):
-    """The filled cells of ``FirstPassCounts.signed_dt``. A stretch is a sub-unit, for as long as its delays hold."""
-
-    period: np.ndarray
-    stretch: np.ndarray
-    boundary: np.ndarray
-    """Lower segment × n + upper segment."""
-    dt: np.ndarray
-    counts: np.ndarray
-
-    def take(self, index: np.ndarray) -> "_Pairs":
-        return _Pairs(*(values[index] for values in self))
-
-
-def _changes(counts: np.ndarray, sums: np.ndarray, variance: float, alarm: float, first: int = 0) -> list[int]:
-    """The periods at which the mean Δt of some boundaries jumps, from tables by period and boundary."""
-    before, before_sums = np.cumsum(counts, axis=0), np.cumsum(sums, axis=0)
-    after, after_sums = before[-1] - before, before_sums[-1] - before_sums
-    both = np.minimum(before, after) >= 4
-    jump = before_sums / np.maximum(before, 1) - after_sums / np.maximum(after, 1)
-    chi2 = (both * jump**2 * before * after / np.maximum(before[-1], 1)).sum(axis=1) / (1.5 * variance)
-    best = int(np.argmax(chi2 - both.sum(axis=1)))
-    if not both[best].any() or scipy.special.chdtrc(both[best].sum(), chi2[best]) > alarm / len(counts):
-        return []
-    early = _changes(counts[: best + 1], sums[: best + 1], variance, alarm, first)
-    return [
-        *early,
-        first + best + 1,
-        *_changes(counts[best + 1 :], sums[best + 1 :], variance, alarm, first + best + 1),
-    ]
-
-
-def _stretches(pairs: _Pairs, periods: int, units: int) -> np.ndarray:
-    """Number them, by period and sub-unit. ``pairs`` still has a stretch for each sub-unit."""
-    is_new = np.zeros((units, periods), dtype=bool)
-    is_new[:, 0] = True
-    pairs = pairs.take(np.argsort(pairs.stretch, kind="stable"))
-    for rows in np.split(np.arange(len(pairs.dt)), np.flatnonzero(np.diff(pairs.stretch)) + 1):
-        own = pairs.take(rows)
-        if periods > 1 and own.counts.sum() >= 8 * MIN_PAIRS:
-            distinct, boundary = np.unique(own.boundary, return_inverse=True)
-            cell, size = own.period * len(distinct) + boundary, periods * len(distinct)
-            counts, sums = (np.bincount(cell, x, size).reshape(periods, -1) for x in (own.counts, own.counts * own.dt))
-            means = sums.sum(axis=0) / counts.sum(axis=0)
-            variance = own.counts @ (own.dt - means[boundary]) ** 2 / max(own.counts.sum() - len(distinct), 1)
-            is_new[own.stretch[0], _changes(counts, sums, max(variance, 1e-3), FALSE_ALARM / units)] = True
-    return (np.cumsum(is_new) - 1).reshape(units, periods).T
-
-
-def _densest(dt: np.ndarray, counts: np.ndarray) -> float:
-    """Mean of the shortest interval that holds 40 % of the pairs."""
-    above = np.cumsum(counts)
-    last = np.searchsorted(above, above - counts + max(0.4 * above[-1], 4))
-    first = int(np.argmin(np.append(dt, np.inf)[last] - dt))
-    inside = slice(first, last[first] + 1)
-    return float(dt[inside] @ counts[inside] / counts[inside].sum())
-
-
-def _peaks(
-    owner: np.ndarray, dt: np.ndarray, counts: np.ndarray, centre: np.ndarray, resolution_ns: float
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Refine each boundary's ``centre`` by a truncated mean. Return them, their pairs, and the common width."""
-    distance = np.abs(dt - centre[owner])
-    order = np.argsort(distance, kind="stable")
-    median = distance[order][np.searchsorted(np.cumsum(counts[order]), 0.4 * counts.sum())]
-    width = max(1.5 * median, resolution_ns)
-    for _ in range(4):
-        weight = counts * (np.abs(dt - centre[owner]) <= 3 * width)
-        pairs = np.bincount(owner, weight, len(centre))
-        centre = np.where(pairs > 0, np.bincount(owner, weight * dt, len(centre)) / np.maximum(pairs, 1), centre)
-        width = max(np.sqrt(weight @ (dt - centre[owner]) ** 2 / max(weight.sum(), 1)), resolution_ns)
-    return centre, pairs, float(width)
-
-
-def _fit_stretches(pairs: _Pairs, stretches: int, geometry: Geometry) -> tuple[np.ndarray, int, float]:
-    """Delays by stretch and segment, where the peaks are significantly off zero; the boundaries and pairs timed."""
-    n, delay = geometry.n, np.zeros((stretches, geometry.n), dtype=np.float32)
-    pairs = pairs.take(np.lexsort((pairs.dt, pairs.boundary, pairs.stretch)))
-    _, owner = np.unique(pairs.stretch * n * n + pairs.boundary, return_inverse=True)
-    use = np.flatnonzero(np.bincount(owner, pairs.counts)[owner] >= MIN_PAIRS)
-    if not len(use):
-        return delay, 0, 0
-    _, first, owner = np.unique(owner[use], return_index=True, return_inverse=True)
-    pairs = pairs.take(use)
-    stretch, (lower, upper) = pairs.stretch[first], np.divmod(pairs.boundary[first], n)
-    spans = map(slice, first, [*first[1:], len(owner)])
-    centre = np.array([_densest(pairs.dt[span], pairs.counts[span]) for span in spans])
-    centre, peak, width = _peaks(owner, pairs.dt, pairs.counts, centre, max((geometry.sample_ns or 0) / 2, 0.05))
-    clear = np.flatnonzero((peak >= MIN_PAIRS - 1) & (peak >= 0.4 * np.bincount(owner, pairs.counts)))
-    # Without delays either sign of Δt is as likely, however many of the pairs are accidental.
-    lean = np.clip(pairs.dt, -2 * width, 2 * width)
-    asymmetry = np.bincount(owner, pairs.counts * lean) ** 2 / (np.bincount(owner, pairs.counts * lean**2) + 1e-12)
-    groups = np.split(clear, np.flatnonzero(np.diff(stretch[clear])) + 1)
-    for mine in filter(len, groups):
-        weight, offset = peak[mine], centre[mine]
-        chi2 = asymmetry[mine].sum()
-        spread = np.sqrt(weight @ offset**2 / weight.sum())
-        if scipy.special.chdtrc(len(mine), chi2) < FALSE_ALARM / len(groups) and spread > MIN_SPREAD * width:
-            delay[stretch[mine[0]]] = _solve(lower[mine], upper[mine], offset, weight, n)
-    return delay, len(clear), np.bincount(owner, pairs.counts)[clear].sum()
-
-
-def _aligned(dt: np.ndarray, counts: np.ndarray, first_pass: FirstPassCounts, geometry: Geometry) -> np.ndarray:
-    ticks = np.abs(dt) / (geometry.sample_ns or 1)
-    if first_pass.tick_ns(geometry.sample_ns):
-        ticks = np.rint(ticks) * (1 - 1e-9)
-    neighbours = np.bincount(np.searchsorted(FINE_EDGES, ticks), counts, len(FINE_EDGES))
-    return np.stack([first_pass.signed_far, neighbours.astype(np.int64)])
-
-
-def _beside_a_peak(pairs: _Pairs, reach_ns: float) -> np.ndarray:
-    """Accidental pairs are densest at zero, and as common with either sign of Δt. A far peak breaks one or both."""
-    _, owner = np.unique(pairs.stretch.astype(np.int64) << 32 | pairs.boundary, return_inverse=True)
-    far = np.flatnonzero((np.abs(pairs.dt) > reach_ns) & (np.bincount(owner, pairs.counts)[owner] >= MIN_PAIRS))
-    zero = owner * 4 * (SIGNED_CENTRES_NS[-1] + reach_ns)
-    order = np.argsort(zero + pairs.dt)
-    places, below = (zero + pairs.dt)[order], np.append(0, np.cumsum(pairs.counts[order]))
-
-    def around(dt: np.ndarray | float) -> np.ndarray:
-        low, high = (np.searchsorted(places, zero[far] + dt + side * reach_ns / 2) for side in (-1, 1))
-        return below[high] - below[low]
-
-    here, mirrored, found = around(pairs.dt[far]), around(-pairs.dt[far]), np.zeros(len(owner), dtype=bool)
-    found[far] = (here - mirrored > 5 * np.sqrt(here + mirrored)) | (here >= 2 * (mirrored + around(0)) + MIN_PAIRS - 1)
-    return found & (np.abs(pairs.dt) < SIGNED_CENTRES_NS[-1])
+    """The share of the selected pairs that lie on boundaries without a clear peak."""
 
 
 def find_delays(first_pass: FirstPassCounts, usable: np.ndarray, geometry: Geometry, reach_ns: float) -> Delays:
-    """``reach_ns`` is a |Δt| that holds the clipped pairs of most boundaries, as they are recorded."""
-    n, signed, live = geometry.n, first_pass.signed_dt, usable.reshape(-1, geometry.n)
-    # A year has millions of cells, hence the narrow type.
-    shape, counts = (len(signed.starts), len(live), n * n, N_SIGNED), signed.columns["pairs"].astype(float)
-    period, unit, boundary, step = (index.astype(np.int32) for index in np.unravel_index(signed.keys, shape))
-    pairs, (lower, upper) = _Pairs(period, unit, boundary, SIGNED_CENTRES_NS[step], counts), np.divmod(boundary, n)
-    is_near, channel = np.abs(pairs.dt) <= reach_ns, unit * n + lower
-    far = counts * ~is_near
-    # Only boundaries whose far pairs lean to one side are worth the search.
-    leaning = np.flatnonzero(
-        (np.bincount(channel, far * np.sign(pairs.dt)) ** 2 > 4 * np.bincount(channel, far))[channel]
-    )
-    is_near[leaning] |= _beside_a_peak(pairs.take(leaning), reach_ns)
-    good = np.flatnonzero(live[unit, lower] & live[unit, upper] & is_near)
-    stretch = _stretches(pairs.take(good), len(signed.starts), len(live))
-    pairs = pairs._replace(stretch=stretch[period, unit])
-    delay, boundaries, timed = _fit_stretches(pairs.take(good), int(stretch.max()) + 1, geometry)
-    shifted = np.abs(delay).max(axis=1)[stretch].max(axis=0) > 0
-    changing = shifted & (stretch[0] != stretch[-1])
-    rows = np.searchsorted(signed.starts, first_pass.channels.starts, side="right") - 1 if changing.any() else [0]
-    # The moment of a change is known only roughly, and the few pairs on its wrong side must not widen the cut.
-    margin = len(stretch) // 30
-    is_settled = (
-        stretch[np.maximum(period - margin, 0), unit] == stretch[np.minimum(period + margin, len(stretch) - 1), unit]
-    )
+    """Measure the delays of the channels that are ``usable``, which is by module and segment.
+
+    ``reach_ns`` is a |Δt| that holds the clipped pairs of most boundaries before any delay is taken out.
+    """
+    usable_by_subunit = usable.reshape(-1, geometry.n)
+    periods = len(first_pass.signed_dt.starts)
+    subunits = len(usable_by_subunit)
+    pairs = _neighbour_pairs(first_pass, subunits, geometry.n)
+    lower, upper = np.divmod(pairs.boundary, geometry.n)
+
+    is_usable = usable_by_subunit[pairs.subunit, lower] & usable_by_subunit[pairs.subunit, upper]
+    selected = pairs.take(np.flatnonzero(is_usable & _may_be_clipped(pairs, reach_ns, geometry.n)))
+    stretch = _number_stretches(selected, periods, subunits)
+    fit = fit_delays(selected, stretch, geometry)
+
+    has_delays = np.count_nonzero(fit.delay_ns, axis=1) > 0
+    is_shifted = has_delays[stretch].any(axis=0)
+    is_changing = is_shifted & (stretch[0] != stretch[-1])
+    if is_changing.any():
+        # The pairs may have been pooled into other periods than the channels' hits, which the result must follow.
+        following = np.searchsorted(first_pass.signed_dt.starts, first_pass.channels.starts, side="right")
+        stretch_by_period = stretch[np.maximum(following - 1, 0)]
+    else:
+        stretch_by_period = stretch[:1]
+
+    own_stretch = stretch[pairs.period, pairs.subunit]
+    aligned_ns = pairs.dt_ns - fit.delay_ns[own_stretch, upper] + fit.delay_ns[own_stretch, lower]
+    settled_counts = np.where(_is_settled(pairs, stretch), pairs.counts, 0)
     return Delays(
-        delay[stretch[np.maximum(rows, 0)]].reshape(-1, *usable.shape),
-        boundaries,
-        int(shifted.sum()),
-        int(changing.sum()),
-        _aligned(
-            pairs.dt - delay[pairs.stretch, upper] + delay[pairs.stretch, lower],
-            counts * is_settled,
-            first_pass,
-            geometry,
-        ),
-        float(1 - timed / max(counts[good].sum(), 1)),
+        delay_ns=fit.delay_ns[stretch_by_period].reshape(-1, *usable.shape),
+        boundaries_measured=fit.boundaries,
+        subunits_shifted=int(is_shifted.sum()),
+        subunits_changing=int(is_changing.sum()),
+        aligned_dt=_aligned_histograms(aligned_ns, settled_counts, first_pass, geometry),
+        untimed_share=float(1 - fit.pairs / max(selected.counts.sum(), 1)),
     )
 
 
-def _solve(lower: np.ndarray, upper: np.ndarray, offset: np.ndarray, weight: np.ndarray, n: int) -> np.ndarray:
-    """Least squares for delay[upper] − delay[lower] = offset. A faint pull to zero fixes each connected part."""
-    laplacian = 1e-6 * np.eye(n)
-    for row, column, sign in ((lower, lower, 1), (upper, upper, 1), (lower, upper, -1), (upper, lower, -1)):
-        np.add.at(laplacian, (row, column), sign * weight)
-    pull = np.bincount(upper, weight * offset, n) - np.bincount(lower, weight * offset, n)
-    return np.linalg.solve(laplacian, pull).round(3)
+def _neighbour_pairs(first_pass: FirstPassCounts, subunits: int, n: int) -> Pairs:
+    """Unpack the filled cells of `FirstPassCounts.signed_dt`. A year has millions, so the indices take 32 bits."""
+    signed_dt = first_pass.signed_dt
+    shape = (len(signed_dt.starts), subunits, n * n, N_SIGNED)
+    period, subunit, boundary, dt_bin = np.unravel_index(signed_dt.keys, shape)
+    return Pairs(
+        period=period.astype(np.int32),
+        subunit=subunit.astype(np.int32),
+        boundary=boundary.astype(np.int32),
+        dt_ns=SIGNED_CENTRES_NS[dt_bin],
+        counts=signed_dt.columns["pairs"].astype(float),
+    )
+
+
+def _may_be_clipped(pairs: Pairs, reach_ns: float, n: int) -> np.ndarray:
+    """Return which cells lie within ``reach_ns`` of zero, or in a peak further out, as a long cable makes."""
+    is_selected = np.abs(pairs.dt_ns) <= reach_ns
+    lower_channel = pairs.subunit * n + pairs.boundary // n
+    far_counts = np.where(is_selected, 0, pairs.counts)
+    # By chance, positive minus negative pairs has a variance equal to their number.
+    imbalance = np.bincount(lower_channel, far_counts * np.sign(pairs.dt_ns))
+    is_lopsided = imbalance**2 > LOPSIDED_SIGMA**2 * np.bincount(lower_channel, far_counts)
+    searched = np.flatnonzero(is_lopsided[lower_channel])
+    is_selected[searched] |= _is_in_far_peak(pairs.take(searched), reach_ns, n)
+    return is_selected
+
+
+def _is_in_far_peak(pairs: Pairs, reach_ns: float, n: int) -> np.ndarray:
+    """Return which cells beyond ``reach_ns`` lie in a peak of their boundary.
+
+    Accidental pairs are as common with either sign of Δt, and densest at zero. So the pairs in a window of the width
+    ``reach_ns`` around a cell are compared with those around −Δt, and around zero.
+    """
+    _, histogram = np.unique(pairs.subunit.astype(np.int64) * n * n + pairs.boundary, return_inverse=True)
+    has_enough = np.bincount(histogram, pairs.counts)[histogram] >= LEAST_PAIRS
+    tested = np.flatnonzero((np.abs(pairs.dt_ns) > reach_ns) & has_enough)
+
+    # The boundaries' histograms are laid far apart along one axis, so that one cumulative sum serves them all.
+    largest_ns = SIGNED_CENTRES_NS[-1]
+    origin = histogram * 4 * (largest_ns + reach_ns)
+    position = origin + pairs.dt_ns
+    order = np.argsort(position)
+    sorted_position = position[order]
+    pairs_below = np.append(0, np.cumsum(pairs.counts[order]))
+
+    def pairs_around(dt_ns: np.ndarray | float) -> np.ndarray:
+        centre = origin[tested] + dt_ns
+        start = np.searchsorted(sorted_position, centre - reach_ns / 2)
+        stop = np.searchsorted(sorted_position, centre + reach_ns / 2)
+        return pairs_below[stop] - pairs_below[start]
+
+    here = pairs_around(pairs.dt_ns[tested])
+    opposite = pairs_around(-pairs.dt_ns[tested])
+    is_significant = here - opposite > FAR_PEAK_SIGMA * np.sqrt(here + opposite)
+    stands_alone = here >= FAR_PEAK_FACTOR * (opposite + pairs_around(0)) + LEAST_PEAK_PAIRS
+    is_in_peak = np.zeros(len(histogram), dtype=bool)
+    is_in_peak[tested] = is_significant | stands_alone
+    return is_in_peak & (np.abs(pairs.dt_ns) < largest_ns)  # the outermost bins also hold all that lies beyond
+
+
+def _number_stretches(pairs: Pairs, periods: int, subunits: int) -> np.ndarray:
+    """Return the number of the stretch, by period and sub-unit. No two sub-units share a number."""
+    starts_stretch = np.zeros((subunits, periods), dtype=bool)
+    starts_stretch[:, 0] = True
+    if periods > 1:
+        order = np.argsort(pairs.subunit, kind="stable")
+        for cells in np.split(order, np.flatnonzero(np.diff(pairs.subunit[order])) + 1):
+            own = pairs.take(cells)
+            if own.counts.sum() >= PAIRS_TO_FIND_A_CHANGE:
+                starts_stretch[own.subunit[0], _changes_of_subunit(own, periods, FALSE_ALARM / subunits)] = True
+    return (np.cumsum(starts_stretch) - 1).reshape(subunits, periods).T
+
+
+def _changes_of_subunit(pairs: Pairs, periods: int, alarm: float) -> list[int]:
+    """Return the periods in which one sub-unit's delays are new, with the chance ``alarm`` of a false one."""
+    boundaries, boundary = np.unique(pairs.boundary, return_inverse=True)
+    cell = pairs.period * len(boundaries) + boundary
+    cells = periods * len(boundaries)
+    counts = np.bincount(cell, pairs.counts, cells).reshape(periods, -1)
+    sums_ns = np.bincount(cell, pairs.counts * pairs.dt_ns, cells).reshape(periods, -1)
+
+    mean_ns = sums_ns.sum(axis=0) / counts.sum(axis=0)
+    degrees_of_freedom = max(pairs.counts.sum() - len(boundaries), 1)
+    variance = pairs.counts @ (pairs.dt_ns - mean_ns[boundary]) ** 2 / degrees_of_freedom
+    return _change_points(counts, sums_ns, VARIANCE_MARGIN * max(variance, LEAST_VARIANCE_NS2), alarm)
+
+
+def _change_points(counts: np.ndarray, sums_ns: np.ndarray, variance: float, alarm: float) -> list[int]:
+    """Return the periods at which the mean Δt jumps, from the pairs and their summed Δt by period and boundary.
+
+    This is binary segmentation. For each way to split the periods in two, with n₁ and n₂ pairs on a boundary,
+
+        χ² = Σ (mean₁ − mean₂)² n₁n₂ / (n₁ + n₂) / variance,
+
+    summed over the boundaries. The best split is kept if it is significant for the number of splits that were tried.
+    Then both parts are searched in the same way.
+    """
+    before = np.cumsum(counts, axis=0)
+    sum_before = np.cumsum(sums_ns, axis=0)
+    total = before[-1]
+    after = total - before
+    sum_after = sum_before[-1] - sum_before
+    jump_ns = sum_before / np.maximum(before, 1) - sum_after / np.maximum(after, 1)
+
+    is_tested = np.minimum(before, after) >= PAIRS_ON_EACH_SIDE
+    terms = np.where(is_tested, jump_ns**2 * before * after / np.maximum(total, 1), 0)
+    chi2 = terms.sum(axis=1) / variance
+    degrees_of_freedom = is_tested.sum(axis=1)
+    best = int(np.argmax(chi2 - degrees_of_freedom))
+    if degrees_of_freedom[best] == 0:
+        return []
+    if scipy.special.chdtrc(degrees_of_freedom[best], chi2[best]) > alarm / len(counts):
+        return []
+
+    split = best + 1
+    earlier = _change_points(counts[:split], sums_ns[:split], variance, alarm)
+    later = _change_points(counts[split:], sums_ns[split:], variance, alarm)
+    return [*earlier, split] + [split + period for period in later]
+
+
+def _is_settled(pairs: Pairs, stretch: np.ndarray) -> np.ndarray:
+    """Return which cells lie well away in time from any change of their sub-unit's delays."""
+    periods = len(stretch)
+    margin = periods // UNSETTLED_PART
+    earlier = np.maximum(pairs.period - margin, 0)
+    later = np.minimum(pairs.period + margin, periods - 1)
+    return stretch[earlier, pairs.subunit] == stretch[later, pairs.subunit]
+
+
+def _aligned_histograms(
+    dt_ns: np.ndarray, counts: np.ndarray, first_pass: FirstPassCounts, geometry: Geometry
+) -> np.ndarray:
+    """Return `Delays.aligned_dt`. On a clock, each |Δt| is rounded to whole ticks, like those of the other pairs."""
+    distance = np.abs(dt_ns) / (geometry.sample_ns or 1)
+    if first_pass.tick_ns(geometry.sample_ns):
+        distance = np.rint(distance) * BELOW_EDGE
+    neighbours = np.bincount(np.searchsorted(FINE_EDGES, distance), counts, len(FINE_EDGES))
+    return np.stack([first_pass.signed_far, neighbours.astype(np.int64)])

@@ -1,172 +1,232 @@
-"""Each channel's efficiency relative to the best, from how the hits of a sub-unit are shared out.
+"""Each channel's efficiency relative to the best channels (docs/field.md, "Efficiencies").
 
-A single channel often has too few hits to judge. But the scatter of all channels together shows how many are dead
-or weak, and that serves as the prior for each (empirical Bayes). p_cc needs no more: it depends on the efficiencies
-linearly, so their posterior means correct it without bias, even where no channel can be named.
+A single channel often has too few hits to be judged. But the scatter of all channels together shows how many are dead
+or weak. So a prior is fitted to all of them (`efficiency_prior.py`), and each channel gets its posterior mean. This
+is the method of empirical Bayes. p_cc depends on the efficiencies linearly, so their posterior means correct it even
+where no single channel can be named.
 
-The prior has four kinds of channel. Ordinary ones lie evenly within ±δ of their mean, and the best of them count
-as fully efficient. Dead ones lie at zero, weak ones between, and bright ones, which noise makes, above.
+A channel's *level* is its rate over that of an ordinary channel. Arrays are by sub-unit and segment.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from cornerclip.analysis.channels.illumination import expected_hits
+from cornerclip.analysis.channels.efficiency_prior import (
+    ANY_WEAK,
+    DEAD,
+    LEVEL_WIDTHS,
+    LEVELS,
+    ORDINARY,
+    ORDINARY_STEP,
+    PENALTY,
+    SPREADS,
+    fit_prior,
+    spreads_around,
+)
+from cornerclip.analysis.channels.segment_arrays import LEAST_REFERENCE, TINY, expected_hits, subunit_sum
 
 TOLERANCE = 0.01
-"""Healthy channels differ by this much, through their width alone."""
-DETECTION_SIGMA = 3.5
-PENALTY = 5.0
-"""The gain in log likelihood that δ, or weak channels, must bring. Dead ones alone are the mildest explanation."""
+"""Healthy channels may differ by this share. A choice: their widths alone differ by about as much."""
+SCATTER_SIGMA = 3.5
+"""The significance at which the channels scatter more than healthy ones. A choice: chance gives it 2 times in 10⁴."""
+LOWEST_MARGIN = 12
+"""The lowest of N channels is significant at a pull of √(2 ln N + 12). The normal tail is below exp(−z²/2), so
+chance gives that in less than e⁻⁶ = 0.25 % of data sets."""
+MOST_UNSEEN = 0.1
+"""The limit on `Efficiencies.unseen`. A choice: with hardly any hits, the formula would allow all to be dead."""
 
-_LEVELS = np.concatenate([[0.003], np.arange(0.035, 0.5, 0.03), np.arange(50, 151) / 100, np.arange(1.6, 4, 0.2)])
-_WIDTHS = np.gradient(_LEVELS)
-_SPREADS = np.array([0, 3, 6, 10, 16, 24, 36]) / 100
-_ANY_WEAK = (0.01, 0.9)
-_HITS_FOR_A_SECOND_FIT = 30
-"""A channel's, on average."""
-_MOST_CHANNELS = 40_000
-"""That enter the fit of the prior."""
+REFINEMENTS = (None, None, 0.15, 0.06)
+"""The rounds of the fit. None tries all `SPREADS`, and a number tries relative steps of that size around the last
+result. A choice, from coarse to fine."""
+LEAST_CHANCE_ORDINARY = 1e-6
+LEAST_LOG_LIKELIHOOD = -200
+"""These floors keep every sum above zero, so that it can be divided by. They are far too small to matter otherwise."""
+
+WIDE_SPREAD = 0.1
+HITS_FOR_A_SECOND_FIT = 30
+"""A second fit is tried from this spread on, if a channel has this many hits on average. These are choices: with
+less, two groups of channels could not be told from one."""
+LEAST_LIVE_LEVEL = 0.1
+RANGE_QUANTILES = (0.05, 0.95)
+WEAK_HALF_WIDTH = 0.06
+HIGHEST_WEAK_CENTRE = 0.84
+"""For the second fit, the channels above that level are split in the middle of those quantiles. The lower group gives
+the centre of a narrow range of weak channels, which must end within `ANY_WEAK`. These are choices for a starting
+point, and the fit is kept only if it is more likely."""
 
 
 @dataclass(frozen=True)
 class Efficiencies:
-    """Arrays are by sub-unit and segment."""
+    """The posterior means for each channel."""
 
     value: np.ndarray
+    """The efficiency, relative to the best ordinary channels. It is at most one."""
     rate: np.ndarray
-    """Hits relative to an ordinary channel's; unlike ``value``, it may be above one."""
+    """The level. Unlike ``value``, it may be above one."""
     chance_dead: np.ndarray
+    """The chance that the channel is dead."""
     unseen: float
-    """How large a share of dead channels could hide in the scatter of the counts: about one standard deviation."""
+    """The share of dead channels that could hide in the scatter of the counts, at about one standard deviation."""
 
     @classmethod
     def healthy(cls, shape: tuple[int, ...], unseen: float = 0.0) -> "Efficiencies":
-        return cls(np.ones(shape), np.ones(shape), np.zeros(shape), unseen)
+        """Return the result for channels that are all fully efficient."""
+        return cls(value=np.ones(shape), rate=np.ones(shape), chance_dead=np.zeros(shape), unseen=unseen)
 
 
-class _Kinds(NamedTuple):
-    """A number, or an array, for each kind of channel."""
+@dataclass(frozen=True)
+class _Fit:
+    """One explanation of the counts."""
 
-    ordinary: np.ndarray
-    dead: np.ndarray
-    weak: np.ndarray
-    bright: np.ndarray
-
-
-def _densities(spread: float, weak: tuple[float, float]) -> np.ndarray:
-    """By level and kind."""
-    low, high = 1 - spread - 1e-6, 1 + spread + 1e-6
-    dead = np.arange(len(_LEVELS)) == 0
-    is_weak = (weak[0] < _LEVELS) & (weak[1] > _LEVELS)
-    kinds = _Kinds((low < _LEVELS) & (high > _LEVELS), dead, is_weak, high < _LEVELS)
-    weights = np.stack(kinds, axis=1) * _WIDTHS[:, None]
-    return weights / weights.sum(axis=0)
-
-
-def _best_shares(likelihood: np.ndarray) -> tuple[np.ndarray, float]:
-    """The shares of the kinds, in the columns, that maximise the likelihood; and its logarithm."""
-    kinds, best = likelihood.shape[1], -np.inf
-    shares = np.append(1 - 0.02 * (kinds - 1), np.full(kinds - 1, 0.02))
-    for _ in range(25):
-        # A step of expectation-maximisation always climbs, but crawls where kinds look alike; Newton's does not.
-        ratios = likelihood / (likelihood @ shares)[:, None]
-        trials = [shares * ratios.mean(axis=0)]
-        free = np.flatnonzero(shares[1:] * len(likelihood) > 0.1) + 1
-        step = np.zeros(kinds)
-        step[free] = np.linalg.lstsq(ratios[:, free] - ratios[:, :1], np.ones(len(ratios)))[0]
-        for reach in (1, 0.3):
-            others = np.maximum(shares + reach * step, shares / 5)[1:]
-            trials += [np.append(1 - others.sum(), others)] if others.sum() < 0.9 else []
-        values = [float(np.log(likelihood @ trial).sum()) for trial in trials]
-        gain, best, shares = max(values) - best, max(values), trials[int(np.argmax(values))]
-        if gain < 0.03:
-            break
-    return shares, best
-
-
-def _best_prior(likelihood: np.ndarray, spreads: np.ndarray, weak: tuple[float, float]) -> tuple[float, np.ndarray]:
-    """δ, and the prior by level and kind."""
-    likelihood, candidates = likelihood[:: -(-len(likelihood) // _MOST_CHANNELS)], []
-    for spread in spreads:
-        densities = _densities(spread, weak)
-        by_kind = likelihood @ densities
-        for kinds in (2, 4):
-            shares, value = _best_shares(by_kind[:, :kinds])
-            prior = densities * np.pad(shares, (0, 4 - kinds))
-            candidates.append((value - PENALTY * ((spread > 0) + (kinds > 2)), float(spread), prior))
-    return max(candidates, key=lambda candidate: candidate[0])[1:]
-
-
-def _likelihood(hits: np.ndarray, weight: np.ndarray, ordinary: np.ndarray, blur: float) -> np.ndarray:
-    """By channel and level: binomial, against the sub-unit's other ordinary channels, so that its rate drops out."""
-    others = (ordinary * hits).sum(axis=1, keepdims=True) - ordinary * hits
-    odds = weight / np.maximum(
-        (ordinary * weight).sum(axis=1, keepdims=True) - ordinary * weight, 1e-3 * weight + 1e-30
-    )
-    known = weight > 0
-    own, others, odds = hits[known][:, None], others[known][:, None], odds[known][:, None]
-    log = (own * np.log(_LEVELS) - (own + others) * np.log1p(odds * _LEVELS)) / (1 + others * odds * blur**2)
-    return np.exp(np.maximum(log - log.max(axis=1, keepdims=True), -200))
-
-
-def _scatter(hits: np.ndarray, weight: np.ndarray) -> tuple[float, float, float]:
-    """The relative variance of the channels beyond chance, its error, and the lowest channel's pull."""
-    expected = expected_hits(hits, weight)
-    share = expected / np.maximum(expected.sum(axis=1, keepdims=True), 1e-30)
-    variance = expected * (1 - share) + (TOLERANCE * expected) ** 2
-    trust = (1 + TOLERANCE**2 * expected) ** -2.0
-    scale = max((trust * expected**2).sum(), 1e-30)
-    excess = (trust * ((hits - expected) ** 2 - variance)).sum() / scale
-    deviance = 2 * (hits * np.log(np.maximum(hits, 1e-30) / np.maximum(expected, 1e-30)) - hits + expected)
-    lowest = np.sqrt(np.max(deviance * np.sqrt(trust), where=hits < expected, initial=0))
-    return float(excess), float(np.sqrt(2 * ((trust * variance) ** 2).sum()) / scale), float(lowest)
-
-
-def _explain(
-    hits: np.ndarray, weight: np.ndarray, ordinary: np.ndarray, weak: tuple[float, float], unseen: float
-) -> tuple[Efficiencies, float, float]:
-    """From a first guess of the ``ordinary`` channels: the efficiencies, the log density of the counts, and δ."""
-    known, spread = weight > 0, 0.0
-    for step in (None, None, 0.15, 0.06):
-        near = np.unique([0, *np.round(np.minimum(spread * (1 + (step or 0) * np.arange(-2, 3)), 0.45), 2)])
-        # The sub-unit's mean is itself uncertain by the spread of its channels.
-        likelihood = _likelihood(hits, weight, ordinary, np.hypot(TOLERANCE, spread / np.sqrt(3 * hits.shape[1])))
-        spread, prior = _best_prior(likelihood, near if step and spread else _SPREADS, weak)
-        by_kind = likelihood @ prior
-        evidence = by_kind.sum(axis=1)
-        chances = _Kinds(*by_kind.T / evidence)
-        ordinary[known] = np.maximum(chances.ordinary, 1e-6)
-    found, levels, prior = Efficiencies.healthy(hits.shape, unseen), np.append(0, _LEVELS[1:]), prior.sum(axis=1)
-    top = 1 + spread + 0.005 * (spread > 0)  # each level stands for half a step on either side
-    found.value[known] = likelihood @ (prior * np.minimum(levels / top, 1)) / evidence
-    found.rate[known], found.chance_dead[known] = likelihood @ (prior * levels) / evidence, chances.dead
-    return found, float(np.log(evidence / (likelihood @ _WIDTHS) * found.rate[known].mean()).sum()), spread
+    efficiencies: Efficiencies
+    spread: float
+    """The half-width δ of the levels of ordinary channels."""
+    score: float
+    """The log likelihood, in a form that can be compared between fits."""
 
 
 def find_efficiencies(hits: np.ndarray, weight: np.ndarray) -> Efficiencies:
-    """``weight`` is what a healthy channel expects, on any scale in each sub-unit; zero for one not to be judged."""
-    known = weight > 0
-    hits = hits * known
+    """Estimate the efficiencies. All are one unless the counts differ significantly from those of healthy channels.
+
+    ``weight`` is what a healthy channel expects, on any scale within a sub-unit. It is zero for one not to be judged.
+    """
+    is_judged = weight > 0
+    channels = is_judged.sum()
+    hits = np.where(is_judged, hits, 0)
     if not hits.any():
         return Efficiencies.healthy(hits.shape)
-    excess, error, lowest = _scatter(hits, weight)
-    # A sum of few squares has a longer tail than the normal curve.
-    sigma = DETECTION_SIGMA + DETECTION_SIGMA**2 / np.sqrt(4.5 * known.sum())
-    if excess < sigma * error and lowest < np.sqrt(2 * np.log(known.sum()) + 12):
-        return Efficiencies.healthy(hits.shape, min(float(np.hypot(max(excess, 0), error)), 0.1))
-    found, score, spread = _explain(hits, weight, known.astype(float), _ANY_WEAK, min(error, 0.1))
-    if spread >= 0.1 and hits.sum() > _HITS_FOR_A_SECOND_FIT * known.sum():
-        # Many weak channels drag the mean down, so that the healthy ones pass for the top of a wide range.
-        rates = np.ma.masked_array(hits / np.where(known, weight, 1), ~known)
-        rates /= np.ma.median(rates, axis=1)[:, None]
-        better, live = (rates >= 1).filled(False), rates.compressed()[rates.compressed() > 0.1]
-        middle = np.mean(np.quantile(live, [0.05, 0.95]))
-        level = min(live[live <= middle].mean() / live[live >= middle].mean(), 0.84)
-        for weak, penalty in (_ANY_WEAK, 0), ((level - 0.06, level + 0.06), PENALTY / 2):
-            other, other_score, other_spread = _explain(hits, weight, better.astype(float), weak, found.unseen)
-            if other_spread < spread / 2 and other_score - penalty > score:
-                found, score = other, other_score - penalty
-    return found
+
+    expected = expected_hits(hits, weight)
+    excess, error = _excess_variance(hits, expected)
+    # The second term allows for the skewness √(8/N) of a sum of N squares (the Cornish-Fisher expansion).
+    needed_sigma = SCATTER_SIGMA + SCATTER_SIGMA**2 * np.sqrt(8 / channels) / 6
+    all_scatter = excess >= needed_sigma * error
+    one_is_low = _lowest_pull(hits, expected) >= np.sqrt(2 * np.log(channels) + LOWEST_MARGIN)
+    # A share f of dead channels adds about f to the relative variance. So what is unknown of the one limits the other.
+    if not (all_scatter or one_is_low):
+        return Efficiencies.healthy(hits.shape, unseen=min(float(np.hypot(max(excess, 0), error)), MOST_UNSEEN))
+
+    fit = _fit(hits, weight, is_judged, ANY_WEAK, unseen=min(error, MOST_UNSEEN))
+    if fit.spread >= WIDE_SPREAD and hits.sum() > HITS_FOR_A_SECOND_FIT * channels:
+        return _try_two_groups(hits, weight, fit)
+    return fit.efficiencies
+
+
+def _excess_variance(hits: np.ndarray, expected: np.ndarray) -> tuple[float, float]:
+    """Return the relative variance of the channels beyond that of healthy ones, and its error.
+
+    A healthy channel that expects μ hits has the binomial variance, plus (`TOLERANCE` μ)². Call that V. Each channel
+    gives the estimate [(h − μ)² − V] / μ², with the variance 2V²/μ⁴. They are averaged with the inverse of that as the
+    weight, for which the binomial variance is taken as μ.
+    """
+    share = expected / np.maximum(subunit_sum(expected), TINY)
+    variance = expected * (1 - share) + (TOLERANCE * expected) ** 2
+    damping = (1 + TOLERANCE**2 * expected) ** -2.0
+    sum_of_weights = max((damping * expected**2).sum(), TINY)
+    excess = (damping * ((hits - expected) ** 2 - variance)).sum() / sum_of_weights
+    error = np.sqrt(2 * ((damping * variance) ** 2).sum()) / sum_of_weights
+    return float(excess), float(error)
+
+
+def _lowest_pull(hits: np.ndarray, expected: np.ndarray) -> float:
+    """Return by how many σ the lowest channel falls short, from the Poisson deviance 2 [h ln(h/μ) − h + μ]."""
+    deviance = 2 * (hits * np.log(np.maximum(hits, TINY) / np.maximum(expected, TINY)) - hits + expected)
+    squared_pull = deviance / (1 + TOLERANCE**2 * expected)
+    return float(np.sqrt(np.max(squared_pull, where=hits < expected, initial=0)))
+
+
+def _fit(
+    hits: np.ndarray, weight: np.ndarray, seems_ordinary: np.ndarray, weak_range: tuple[float, float], unseen: float
+) -> _Fit:
+    """Fit the prior, and give each channel its posterior means.
+
+    A level is relative to the ordinary channels of the sub-unit, and only the fit tells which those are. So it starts
+    from the guess ``seems_ordinary``, and is repeated with each channel's posterior chance of being ordinary.
+    """
+    is_judged = weight > 0
+    chance_ordinary = seems_ordinary.astype(float)
+    spread = 0.0
+    for step in REFINEMENTS:
+        # Levels that are uniform within ±δ have the variance δ²/3, so their mean over n segments has δ²/3n.
+        reference_error = np.hypot(TOLERANCE, spread / np.sqrt(3 * hits.shape[1]))
+        likelihood = _likelihood(hits, weight, chance_ordinary, reference_error)
+        spreads = SPREADS if step is None or spread == 0 else spreads_around(spread, step)
+        spread, prior = fit_prior(likelihood, spreads, weak_range)
+        by_kind = likelihood @ prior
+        evidence = by_kind.sum(axis=1)
+        chance_ordinary[is_judged] = np.maximum(by_kind[:, ORDINARY] / evidence, LEAST_CHANCE_ORDINARY)
+
+    # The top of the ordinary range counts as fully efficient. Its level stands for half a step on either side.
+    best_level = 1 + spread + ORDINARY_STEP / 2 if spread > 0 else 1
+    levels = np.append(0, LEVELS[1:])  # a dead channel counts as exactly zero
+    prior_of_level = prior.sum(axis=1)
+    found = Efficiencies.healthy(hits.shape, unseen)
+    found.value[is_judged] = likelihood @ (prior_of_level * np.minimum(levels / best_level, 1)) / evidence
+    found.rate[is_judged] = likelihood @ (prior_of_level * levels) / evidence
+    found.chance_dead[is_judged] = by_kind[:, DEAD] / evidence
+
+    # Fits differ in which level they call one. So the score takes the density of each level over the mean level.
+    density = evidence / (likelihood @ LEVEL_WIDTHS) * found.rate[is_judged].mean()
+    return _Fit(efficiencies=found, spread=spread, score=float(np.log(density).sum()))
+
+
+def _likelihood(
+    hits: np.ndarray, weight: np.ndarray, chance_ordinary: np.ndarray, reference_error: float
+) -> np.ndarray:
+    """Return the likelihood of each of the `LEVELS`, with a row for each judged channel and a maximum of one.
+
+    A channel's h hits are set against the H hits of the other ordinary channels of its sub-unit, so that the flux
+    drops out. With o = its weight over theirs, h is binomial with the odds o × level:
+
+        ln L = h ln(level) − (h + H) ln(1 + o × level).
+
+    The reference has a relative error σ of its own. That widens the variance of μ = oH by 1 + μσ², and ln L is
+    divided by the same factor.
+    """
+    ordinary_hits = chance_ordinary * hits
+    ordinary_weight = chance_ordinary * weight
+    other_hits = subunit_sum(ordinary_hits) - ordinary_hits
+    other_weight = subunit_sum(ordinary_weight) - ordinary_weight
+    all_odds = weight / np.maximum(other_weight, LEAST_REFERENCE * weight + TINY)
+
+    is_judged = weight > 0
+    own = hits[is_judged][:, None]
+    others = other_hits[is_judged][:, None]
+    odds = all_odds[is_judged][:, None]
+    # This table is the largest of the calibration, so it is changed in place.
+    table = np.log1p(odds * LEVELS)
+    table *= -(own + others)
+    table += own * np.log(LEVELS)
+    table /= 1 + others * odds * reference_error**2
+    table -= table.max(axis=1, keepdims=True)
+    np.maximum(table, LEAST_LOG_LIKELIHOOD, out=table)
+    return np.exp(table, out=table)
+
+
+def _try_two_groups(hits: np.ndarray, weight: np.ndarray, first: _Fit) -> Efficiencies:
+    """Test whether a wide spread is really a group of healthy channels and a group of weak ones.
+
+    Many weak channels drag the mean down, so that the healthy ones pass for the top of one wide range. So the fit is
+    started again with only the better half as ordinary. It must halve the spread and be more likely than the first.
+    """
+    is_judged = weight > 0
+    rates = np.ma.masked_array(hits / np.where(is_judged, weight, 1), ~is_judged)
+    rates /= np.ma.median(rates, axis=1)[:, None]
+    is_in_better_half = (rates >= 1).filled(False)
+
+    levels = rates.compressed()
+    levels = levels[levels > LEAST_LIVE_LEVEL]
+    middle = np.mean(np.quantile(levels, RANGE_QUANTILES))
+    weak_level = min(levels[levels <= middle].mean() / levels[levels >= middle].mean(), HIGHEST_WEAK_CENTRE)
+    narrow_range = (weak_level - WEAK_HALF_WIDTH, weak_level + WEAK_HALF_WIDTH)
+
+    best = first.efficiencies
+    best_score = first.score
+    # The narrow range was chosen from the data, so it pays a penalty.
+    for weak_range, penalty in [(ANY_WEAK, 0), (narrow_range, PENALTY / 2)]:
+        other = _fit(hits, weight, is_in_better_half, weak_range, first.efficiencies.unseen)
+        if other.spread < first.spread / 2 and other.score - penalty > best_score:
+            best = other.efficiencies
+            best_score = other.score - penalty
+    return best

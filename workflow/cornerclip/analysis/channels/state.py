@@ -1,4 +1,13 @@
-"""The state of each channel in each period: declared where the user gives it, and else found from the data."""
+"""The state of each channel in each period: as the user declares it, and otherwise as the data show it.
+
+All tests compare a channel's first hits with its *exposure*. That is the number of first hits that it would have
+had if it were healthy and its sub-unit evenly illuminated. `find_state` takes these steps (docs/field.md):
+
+1. Leave out masked channels, hot channels, and channels in the periods in which they had a burst.
+2. Sum over the periods, and subtract the noise.
+3. From those sums, find the dead channels, the illumination and the efficiencies.
+4. Given the rates of step 3, find the outages. Take them out of the exposure, and repeat from step 3.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,47 +16,63 @@ import numpy as np
 
 from cornerclip.analysis.channels.dead_and_hot import find_dead, find_hot
 from cornerclip.analysis.channels.efficiency import Efficiencies, find_efficiencies
-from cornerclip.analysis.channels.illumination import Illumination, expected_hits, filled, find_illumination
-from cornerclip.analysis.channels.outages import bursts, find_outages, has_moving_light, silent_subunits
-from cornerclip.analysis.counts import EXPOSURE_UNIT, FirstPassCounts
-from cornerclip.analysis.time_bins import FINE_EDGES
+from cornerclip.analysis.channels.hit_counts import HitCounts, collect_hit_counts, least_by_period, summed_exposure
+from cornerclip.analysis.channels.illumination import Illumination, find_illumination
+from cornerclip.analysis.channels.outages import find_outages, has_moving_illumination, silent_in_periods
+from cornerclip.analysis.channels.segment_arrays import TINY, fill_from_neighbours, subunit_sum
+from cornerclip.analysis.counts import FirstPassCounts
 from cornerclip.declared import DeclaredTable
 from cornerclip.geometry import Geometry
 
 SURE = 0.998
-"""A channel is named as dead, and left out, where its chance of that is above this."""
-_ROUNDS = 3
-_HITS_TO_SUBTRACT_EVEN_NOISE = 100
-"""A channel's, on average."""
+"""A chance of being dead, or live, above this counts as certain. It is about 3σ, by convention."""
+ROUNDS = 3
+"""How often steps 3 and 4 are repeated. A choice: each round only refines the last, and costs as much."""
+LEAST_EXPOSURE = 0.2
+"""A channel is not tested for being dead with less than this share of its sub-unit's largest exposure. A choice:
+the count that is tested would be mostly made up from its neighbours."""
+FULL_EXPOSURE = 0.8
+"""With more than this share, a channel's count is tested as it is. A choice: that is far above the quarter of its
+neighbours' hits at which a channel counts as dead."""
+MOSTLY_DECLARED = 0.9
+"""A declared efficiency replaces the measured one if it covers more than this share of the channel's live periods.
+A choice: one that is declared for a few days must not hide a loss in the rest of the year."""
+LEAST_EXPECTED_HITS = 1e-3
+"""Keeps the rate of a dead channel finite where it has next to no exposure."""
 
 
 @dataclass(frozen=True)
 class ChannelStates:
-    """Arrays are by module and segment. Those by period as well have one period if nothing changes."""
+    """What is known of each channel.
+
+    Arrays are by module and segment. Those marked "by period" have the periods as a first axis, whose length is one
+    if nothing changes.
+    """
 
     declared_table: DeclaredTable
     """What the channel map declares."""
     declared_by_period: np.ndarray
-    """By period: the declared efficiency, one if there is none, and zero unless it is live throughout."""
+    """By period: the least declared efficiency during it. It is 1 if none is declared, and 0 if masked at any time."""
     dead: np.ndarray
-    """At all times, like ``hot``."""
+    """Whether the channel is dead at all times."""
     hot: np.ndarray
+    """Whether the channel is hot, judging by the whole data set."""
     level: np.ndarray
-    """The efficiency while it is live, relative to the best channels; one where it is declared throughout."""
+    """The measured efficiency while it is live, relative to the best channels. It is 1 where one is declared."""
     live: np.ndarray
-    """By period: the chance that it was."""
+    """By period: the chance that the channel was not in an outage."""
     burst: np.ndarray
-    """By period: whether it was hot for a while."""
+    """By period: whether the channel was hot in that period."""
     illumination: np.ndarray
-    """The particles that fall on it, over its sub-unit's mean."""
+    """The particles that fall on the segment, divided by the mean of its sub-unit."""
     singles: np.ndarray
-    """The same for those that fire it alone."""
+    """The same for the particles that fire it and no neighbour. They are a larger share at an edge."""
     chance_dead: np.ndarray
-    """Where it cannot be named as dead."""
+    """The chance that the channel is dead, where that is not certain. It is 0 for those in ``dead``."""
     unseen: float
-    """The share of dead channels that could have escaped notice."""
+    """The share of dead channels that could have escaped notice. It enters the systematic error."""
     is_judged: np.ndarray
-    """By module and sub-unit: whether it is lit so plainly that its efficiencies were measured."""
+    """By module and sub-unit: whether the illumination was simple enough for efficiencies to be measured."""
 
     @cached_property
     def declared(self) -> np.ndarray:  # FORWARD: declared -> declared_table.efficiency
@@ -56,155 +81,161 @@ class ChannelStates:
 
     @property
     def masked(self) -> np.ndarray:
-        """At all times."""
+        """Whether the channel map masks the channel at all times."""
         return self.declared_table.always_masked()
 
     @property
     def usable(self) -> np.ndarray:
-        """At some time."""
+        """Whether the channel can be used at some time."""
         return ~(self.masked | self.dead | self.hot)
 
     @property
     def efficiency(self) -> np.ndarray:
-        """By period: all that was found. A declared efficiency multiplies it."""
-        return self.live * ~self.burst * (self.level * ~(self.dead | self.hot)).astype(np.float32)
+        """By period: the efficiency that the data show, 0 if dead or hot. A declared efficiency multiplies it."""
+        steady = np.where(self.dead | self.hot, 0, self.level).astype(np.float32)
+        return np.where(self.burst, 0, self.live) * steady
 
 
 @dataclass(frozen=True)
-class _Seen:
-    """Summed over the periods, by sub-unit and segment."""
-
-    hits: np.ndarray
-    with_noise: np.ndarray | None
-    """If noise was taken out of ``hits``. Beside a beam, it alone shows that a channel is live."""
-    is_declared: np.ndarray
-    is_still: np.ndarray
-    """Whether its sub-unit is lit alike at all times."""
-    shared: float
-
-
-@dataclass(frozen=True)
-class _Steady:
-    """What holds at all times, by sub-unit and segment."""
+class _SteadyState:
+    """What holds at all times, by sub-unit and segment. See `ChannelStates` for the fields that it shares."""
 
     dead: np.ndarray
-    light: Illumination
-    rate: np.ndarray
-    """Of hits while it is live, on a scale of the sub-unit's own."""
+    illumination: Illumination
     efficiencies: Efficiencies
+    rate: np.ndarray
+    """The hits for each unit of exposure while the channel is live, on any scale within a sub-unit."""
     is_judged: np.ndarray
-
-
-def _by_period(values: np.ndarray, declared: DeclaredTable, first_pass: FirstPassCounts) -> np.ndarray:
-    """The least value of the rows that each period touches."""
-    starts = first_pass.channels.starts if len(declared.edges) else first_pass.channels.starts[:1]
-    return np.stack([declared.least_during(values, start, start + 2.0**first_pass.channels.shift) for start in starts])
-
-
-def _shared_hits(first_pass: FirstPassCounts, geometry: Geometry, cut_ns: float) -> float:
-    """Roughly, the share of a segment's hits that a given neighbour has too."""
-    (far, near), chance = first_pass.first_hit_dt.sum(axis=1), geometry.p_2mu_expected
-    late_far, late_near = first_pass.first_hit_dt[:, FINE_EDGES * (geometry.sample_ns or 1) > 3 * cut_ns].sum(axis=1)
-    odds = max(chance / max(1 - chance, 1e-9), (late_near - 3 * np.sqrt(late_near)) / (late_far + 10))  # in a beam
-    hits = first_pass.channels.columns["hits"].sum() * geometry.degree.mean() / 2
-    return float(np.clip((near - far * odds) / max(hits, 1), 0, 1))
-
-
-def _without_noise(hits: np.ndarray, noise: np.ndarray, exposure: np.ndarray, window_ratio: float) -> np.ndarray:
-    """Noisy channels would pass for efficient ones. Even noise stays in low counts, which say more when whole."""
-    expected = expected_hits(noise, exposure)
-    excess = ((noise - expected) ** 2 - expected).sum()
-    is_even = excess < 5 * np.sqrt(2 * (expected**2).sum() + 1) or window_ratio**2 * excess < 0.03 * hits.sum()
-    if is_even and hits.sum() < _HITS_TO_SUBTRACT_EVEN_NOISE * np.count_nonzero(hits):
-        return hits
-    # Scaled to counts that scatter as much, in proportion, as the difference does.
-    net = np.maximum(hits - window_ratio * noise, 0)
-    return net * net.sum() / max(hits.sum() + window_ratio**2 * noise.sum(), 1)
-
-
-def _exposed(hits: np.ndarray, exposure: np.ndarray, live: np.ndarray | float, rate: np.ndarray | float) -> np.ndarray:
-    """Summed over periods. Exposures are counted in hits, so they must be raised where channels are missing."""
-    exposure = exposure * live
-    expected = np.einsum("pus,us->pu", exposure, np.broadcast_to(np.asarray(rate, np.float32), hits.shape[1:]))
-    return np.einsum("pus,pu->us", exposure, hits.sum(axis=2) / np.maximum(expected, 1e-9)).astype(float)
-
-
-def _steady(seen: _Seen, exposure: np.ndarray, geometry: Geometry) -> _Steady:
-    hits = seen.hits
-    share = exposure / np.maximum(exposure.max(axis=1, keepdims=True), 1e-30)
-    # A sub-unit with no hit has no exposure either, and may be dead as a whole.
-    usable = (share > 0.2) | ~exposure.any(axis=1, keepdims=True)
-    dead = np.ones(hits.shape, dtype=bool)
-    for counts in (hits,) if seen.with_noise is None else (hits, seen.with_noise):
-        # The flags compare plain counts, so the time that a channel was not live is filled at its surroundings' rate.
-        around = filled(counts / np.maximum(share, 0.2), usable & (share > 0.8), geometry)
-        dead &= find_dead(np.rint(counts + np.where(share < 0.8, 1 - share, 0) * around).astype(int), usable, geometry)
-    light = find_illumination(hits * ~dead, exposure * ~dead, seen.shared, geometry)
-    judged = exposure * light.hits * light.is_known[:, None] * seen.is_still * ~dead.all(axis=1, keepdims=True)
-    found = find_efficiencies(hits, judged)
-    ordinary = (hits * ~dead).sum(axis=1) / np.maximum((exposure * light.hits * ~dead).sum(axis=1), 1e-30)
-    own = hits / np.maximum(exposure * ordinary[:, None], 1e-3)
-    dead |= found.chance_dead > SURE
-    found.value[seen.is_declared] = 1
-    return _Steady(dead, light, np.where(dead, own, light.hits * found.rate), found, judged.any(axis=1))
 
 
 def find_state(
     first_pass: FirstPassCounts, geometry: Geometry, window_ratio: float, cut_ns: float, search: bool
 ) -> ChannelStates:
-    """Without ``search`` every channel is taken to be as declared, and only the illumination is measured."""
-    declared, shape = geometry.declared.table(first_pass.modules), first_pass.occupancy.shape
-    shared = _shared_hits(first_pass, geometry, cut_ns)
+    """Find the state of every channel. See `Calibration` for ``window_ratio``; ``cut_ns`` holds the clipped pairs.
 
-    def by_subunit(table: np.ndarray) -> np.ndarray:
-        return table.reshape(len(table), -1, geometry.n)
+    Without ``search``, every channel is taken to be as declared, and only the illumination is measured.
+    """
+    by_module = first_pass.occupancy.shape
+    occupancy = first_pass.occupancy.reshape(-1, geometry.n)
+    declared = geometry.declared.table(first_pass.modules)
+    declared_by_period = least_by_period(np.nan_to_num(declared.efficiency, nan=1), declared, first_pass)
 
-    hot = find_hot(first_pass.occupancy.reshape(-1, geometry.n), geometry) & search
-    declared_by_period = _by_period(np.nan_to_num(declared.efficiency, nan=1), declared, first_pass)
-    given = by_subunit(declared_by_period) * ~hot
-    hits, exposure = (by_subunit(first_pass.channels.dense(name)) for name in ("hits", "exposure"))
-    hits *= given > 0
-    exposure *= given / EXPOSURE_UNIT
-    live, burst = np.ones((1, *hot.shape), dtype=np.float32), np.zeros((1, *hot.shape), dtype=bool)
-    if search and len(hits) > 1 and (loud := bursts(hits, exposure, geometry)).any():
-        burst, hits, exposure = loud, hits * ~loud, exposure * ~loud
-    total = raw = hits.sum(axis=0, dtype=float)
-    exposed = _exposed(hits, exposure, 1, 1)
-    if "noise" in first_pass.channels.columns:
-        noise = (by_subunit(first_pass.channels.dense("noise")) * (exposure > 0)).sum(axis=0, dtype=float)
-        total = _without_noise(total, noise, exposed, window_ratio)
-
+    hot = find_hot(occupancy, geometry) if search else np.zeros(occupancy.shape, dtype=bool)
+    known_efficiency = np.where(hot, 0, declared_by_period.reshape(-1, *occupancy.shape))
+    counts = collect_hit_counts(first_pass, geometry, known_efficiency, window_ratio, cut_ns, search)
     if search:
-        in_periods = by_subunit(_by_period(np.isfinite(declared.efficiency), declared, first_pass))
-        is_declared = (in_periods * (given > 0)).sum(axis=0) > 0.9 * (given > 0).sum(axis=0)
-        is_still = ~has_moving_light(hits, exposure, geometry)[:, None]
-        seen = _Seen(total, None if np.array_equal(total, raw) else raw, is_declared, is_still, shared)
-        steady, chance = _steady(seen, exposed, geometry), None
-        for _ in range(_ROUNDS):
-            if (better := find_outages(hits, exposure * (steady.rate * is_still).astype(np.float32), chance)) is None:
-                break
-            better[:, ~is_still[:, 0]] = 1
-            chance, exposed = better, _exposed(hits, exposure, better, steady.rate)
-            steady = _steady(seen, exposed, geometry)
-        if chance is not None:
-            live = np.where(chance < 1 - SURE, np.float32(0), np.where(chance > SURE, np.float32(1), chance))
-        if (silent := silent_subunits(hits, geometry)).any():
-            live = live * ~silent[..., None]
+        is_declared = _is_mostly_declared(declared, first_pass, known_efficiency > 0)
+        steady, live = _search(counts, is_declared, geometry)
     else:
-        light = find_illumination(total, exposed, shared, geometry)
-        steady = _Steady(hot, light, light.hits, Efficiencies.healthy(hot.shape), np.zeros(len(hot), dtype=bool))
-    masked, found = declared.always_masked().reshape(hot.shape), steady.efficiencies
+        steady = _as_declared(counts, geometry)
+        live = np.ones((1, *occupancy.shape), dtype=np.float32)
+
+    is_masked = declared.always_masked().reshape(occupancy.shape)
+    particles = steady.illumination.particles
     return ChannelStates(
-        declared,
-        declared_by_period,
-        (steady.dead & ~masked & ~hot).reshape(shape),
-        hot.reshape(shape),
-        found.value.reshape(shape),
-        live.reshape(-1, *shape),
-        burst.reshape(-1, *shape),
-        steady.light.particles.reshape(shape),
-        (steady.light.particles * steady.light.edge_singles).reshape(shape),
-        (found.chance_dead * ~steady.dead).reshape(shape),
-        found.unseen,
-        steady.is_judged.reshape(shape[0], -1),
+        declared_table=declared,
+        declared_by_period=declared_by_period,
+        dead=(steady.dead & ~is_masked & ~hot).reshape(by_module),
+        hot=hot.reshape(by_module),
+        level=steady.efficiencies.value.reshape(by_module),
+        live=live.reshape(-1, *by_module),
+        burst=counts.burst.reshape(-1, *by_module),
+        illumination=particles.reshape(by_module),
+        singles=(particles * steady.illumination.edge_singles).reshape(by_module),
+        chance_dead=np.where(steady.dead, 0, steady.efficiencies.chance_dead).reshape(by_module),
+        unseen=steady.efficiencies.unseen,
+        is_judged=steady.is_judged.reshape(len(first_pass.modules), -1),
     )
+
+
+def _is_mostly_declared(declared: DeclaredTable, first_pass: FirstPassCounts, is_used: np.ndarray) -> np.ndarray:
+    """Whether a channel has a declared efficiency in nearly all the periods in which it ``is_used``."""
+    has_value = least_by_period(np.isfinite(declared.efficiency), declared, first_pass).reshape(is_used.shape)
+    return (has_value & is_used).sum(axis=0) > MOSTLY_DECLARED * is_used.sum(axis=0)
+
+
+def _as_declared(counts: HitCounts, geometry: Geometry) -> _SteadyState:
+    """Measure the illumination, and take all channels as healthy."""
+    shape = counts.total_hits.shape
+    illumination = find_illumination(counts.total_hits, counts.total_exposure, counts.shared, geometry)
+    return _SteadyState(
+        dead=np.zeros(shape, dtype=bool),
+        illumination=illumination,
+        efficiencies=Efficiencies.healthy(shape),
+        rate=illumination.hits,
+        is_judged=np.zeros(shape[0], dtype=bool),
+    )
+
+
+def _search(counts: HitCounts, is_declared: np.ndarray, geometry: Geometry) -> tuple[_SteadyState, np.ndarray]:
+    """Take steps 3 and 4 in turn. Return the steady state, and each channel's chance of being live in each period.
+
+    Each needs the other: a channel with an outage looks weak in the sums, and a weak one looks dead in a short period.
+    """
+    is_moving = has_moving_illumination(counts.hits, counts.exposure, geometry)
+    steady = _steady_state(counts, counts.total_exposure, is_declared, is_moving, geometry)
+    chance_live = None
+    for _ in range(ROUNDS):
+        rate = np.where(is_moving[:, None], 0, steady.rate).astype(np.float32)
+        improved = find_outages(counts.hits, counts.exposure * rate, chance_live)
+        if improved is None:
+            break
+        chance_live = improved
+        chance_live[:, is_moving] = 1
+        live_exposure = summed_exposure(counts.hits, counts.exposure * chance_live, steady.rate)
+        steady = _steady_state(counts, live_exposure, is_declared, is_moving, geometry)
+
+    if chance_live is None:
+        chance_live = np.ones((1, *steady.dead.shape), dtype=np.float32)
+    chance_live[chance_live < 1 - SURE] = 0
+    chance_live[chance_live > SURE] = 1
+    is_silent = silent_in_periods(counts.hits, geometry)
+    if is_silent.any():
+        chance_live = np.where(is_silent[..., None], 0, chance_live)
+    return steady, chance_live
+
+
+def _steady_state(
+    counts: HitCounts, exposure: np.ndarray, is_declared: np.ndarray, is_moving: np.ndarray, geometry: Geometry
+) -> _SteadyState:
+    """Take step 3. ``exposure`` is summed over the periods in which each channel was live."""
+    hits = counts.total_hits
+    dead = _plainly_dead(hits, exposure, geometry)
+    if counts.total_with_noise is not None:
+        # Beside a beam, only the noise shows that a channel is live.
+        dead &= _plainly_dead(counts.total_with_noise, exposure, geometry)
+
+    live_hits = np.where(dead, 0, hits)
+    live_exposure = np.where(dead, 0, exposure)
+    illumination = find_illumination(live_hits, live_exposure, counts.shared, geometry)
+
+    can_judge = illumination.is_known & ~is_moving & ~dead.all(axis=1)
+    weight = np.where(can_judge[:, None], exposure * illumination.hits, 0)
+    efficiencies = find_efficiencies(hits, weight)
+    efficiencies.value[is_declared] = 1  # the declared value is exact, and is applied apart
+
+    # A dead channel keeps the rate that it shows, because it may have been live for a short while.
+    ordinary_rate = subunit_sum(live_hits) / np.maximum(subunit_sum(live_exposure * illumination.hits), TINY)
+    observed_rate = hits / np.maximum(exposure * ordinary_rate, LEAST_EXPECTED_HITS)
+    dead |= efficiencies.chance_dead > SURE
+    return _SteadyState(
+        dead=dead,
+        illumination=illumination,
+        efficiencies=efficiencies,
+        rate=np.where(dead, observed_rate, illumination.hits * efficiencies.rate),
+        is_judged=np.count_nonzero(weight, axis=1) > 0,
+    )
+
+
+def _plainly_dead(hits: np.ndarray, exposure: np.ndarray, geometry: Geometry) -> np.ndarray:
+    """Apply `find_dead`, which compares plain counts, to channels whose exposures differ.
+
+    A channel is first credited, for the exposure that it lacks, with the hits of its fully exposed surroundings.
+    """
+    share = exposure / np.maximum(exposure.max(axis=1, keepdims=True), TINY)
+    # A sub-unit without hits has no exposure either, and may be dead as a whole.
+    usable = (share > LEAST_EXPOSURE) | ~exposure.any(axis=1, keepdims=True)
+    hits_if_full = hits / np.maximum(share, LEAST_EXPOSURE)
+    surroundings = fill_from_neighbours(hits_if_full, share > FULL_EXPOSURE, geometry)
+    lacking = np.where(share < FULL_EXPOSURE, 1 - share, 0)
+    return find_dead(np.rint(hits + lacking * surroundings).astype(int), usable, geometry)

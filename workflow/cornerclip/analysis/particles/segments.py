@@ -1,90 +1,195 @@
-"""The live and the fired segments of each module in each event."""
+"""The live and the fired segments of each hit list, under the state that its channels had at the time.
+
+A segment's *weight* is its illumination times its efficiency, so it is proportional to the hits that it expects.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cornerclip.analysis.first_hits import Channels, Lists, Windows
-from cornerclip.system.compiled import inlined, kernel
+from cornerclip.analysis.first_hits import Windows
+from cornerclip.hits import HitLists, Masks
+from cornerclip.system.compiled import kernel, read_only
+
+
+class ChannelTables(NamedTuple):
+    """The state of the channels, in the types that the compiled loops take.
+
+    The tables "by period" are by period, module and segment. One with a single period holds at all times.
+    """
+
+    declared: np.ndarray
+    """By row of the `DeclaredTable` and segment: the declared efficiency, 1 if there is none, and 0 if masked."""
+    efficiency: np.ndarray
+    """By period: the efficiency that the data show. A channel that is only probably dead keeps a small one."""
+    probably_live: np.ndarray
+    """By period, with the shape of ``efficiency``: whether the channel is more likely live than dead."""
+    delay_ns: np.ndarray
+    """By period: what to subtract from a hit's time."""
+    illumination: np.ndarray
+    """By module and segment."""
+
+
+class TableRows(NamedTuple):
+    """For each hit list, the indices at which `ChannelTables` holds its state."""
+
+    module: np.ndarray
+    period: np.ndarray
+    declared_row: np.ndarray
 
 
 class Segments(NamedTuple):
-    """By hit list. A segment's weight is its illumination times its efficiency."""
+    """Sums over the segments of each hit list."""
 
     k: np.ndarray
-    """Live segments with a hit inside the signal window."""
+    """The number of live segments with a hit inside the signal window."""
     n_live: np.ndarray
+    """The number of live segments."""
     fired_weight: np.ndarray
+    """The summed weight of the k fired segments."""
     weight: np.ndarray
-    live_light: np.ndarray
+    """The summed weight of all segments that are not masked."""
+    live_illumination: np.ndarray
+    """The summed illumination of the live segments."""
     has_noise: np.ndarray
-    """Whether a live segment has a hit outside the signal window. Only where ``k`` is zero is that certain."""
+    """Whether a live segment has a hit outside the signal window. This is complete only where ``k`` is zero."""
 
 
-class _Sums(NamedTuple):
-    n_live: int
-    weight: float
-    live_light: float
-
-
-@inlined
-def _weight(channels: Channels, period: int, declared_range: int, m: int, s: int) -> float:
-    declared = channels.declared[declared_range, m, s]
-    return (1.0 if np.isnan(declared) else declared) * channels.efficiency[period, m, s] * channels.light[m, s]
-
-
-@inlined
-def _sums(channels: Channels, is_live: np.ndarray, period: int, declared_range: int, m: int) -> _Sums:
-    n_live, total, light = 0, 0.0, 0.0
-    for s in range(channels.light.shape[1]):
-        weight = _weight(channels, period, declared_range, m, s)
-        total += weight
-        if weight > 0 and is_live[period, m, s]:
-            n_live, light = n_live + 1, light + channels.light[m, s]
-    return _Sums(n_live, total, light)
+def sum_segments(hits: HitLists, rows: TableRows, tables: ChannelTables, windows: Windows) -> Segments:
+    """Count the live and the fired segments of each hit list, and sum their weights."""
+    lists = len(hits.n_hits)
+    sums = Segments(
+        k=np.zeros(lists, dtype=np.int32),
+        n_live=np.zeros(lists, dtype=np.int32),
+        fired_weight=np.zeros(lists),
+        weight=np.zeros(lists),
+        live_illumination=np.zeros(lists),
+        has_noise=np.zeros(lists, dtype=bool),
+    )
+    latest_list = np.full(len(tables.illumination), -1, dtype=np.int64)
+    _sum_live(rows, tables, latest_list, sums)
+    if hits.masks:
+        n_masked, masked_segment = read_only(hits.masks.n_masked, hits.masks.segment)
+        _subtract_masked(n_masked, masked_segment, rows, tables, sums)
+    n_hits, segment, time_ns = read_only(hits.n_hits, hits.segment, hits.time_ns)
+    _sum_fired(n_hits, segment, time_ns, rows, tables, windows, sums)
+    return sums
 
 
 @kernel
-def _count(lists: Lists, channels: Channels, is_live: np.ndarray, windows: Windows, out: Segments) -> None:
-    # A module's sums hold until its period or its declared state changes.
-    known, summed_for = [_Sums(0, 0.0, 0.0)] * len(channels.light), np.full(len(channels.light), -1)
-    stop = masks_stop = 0
-    for row in range(len(lists.n_hits)):
-        m, declared_range = lists.module[row], lists.declared_range[row]
-        period = min(lists.period[row], len(channels.efficiency) - 1)
-        key = period * len(channels.declared) + declared_range
-        if summed_for[m] != key:
-            known[m], summed_for[m] = _sums(channels, is_live, period, declared_range, m), key
-        n_live, total, light = known[m]
+def _sum_live(rows: TableRows, tables: ChannelTables, latest_list: np.ndarray, sums: Segments) -> None:
+    """Sum over the live segments of each list's module.
 
-        for h in range(masks_stop, masks_stop + (lists.n_masked[row] if len(lists.n_masked) else 0)):
-            s, masks_stop = lists.masked_segment[h], h + 1
-            weight = _weight(channels, period, declared_range, m, s)
-            total -= weight
-            if weight > 0 and is_live[period, m, s]:
-                n_live, light = n_live - 1, light - channels.light[m, s]
+    A module's sums hold until its state changes, so they are copied from its latest list where possible.
+    ``latest_list`` keeps the number of that list for each module, and starts at −1.
+    """
+    last_period = len(tables.efficiency) - 1
+    for i in range(len(rows.module)):
+        module = rows.module[i]
+        period = min(rows.period[i], last_period)
+        declared_row = rows.declared_row[i]
+        latest = latest_list[module]
+        latest_list[module] = i
+        if (
+            latest >= 0
+            and min(rows.period[latest], last_period) == period
+            and rows.declared_row[latest] == declared_row
+        ):
+            sums.n_live[i] = sums.n_live[latest]
+            sums.weight[i] = sums.weight[latest]
+            sums.live_illumination[i] = sums.live_illumination[latest]
+            continue
+        for s in range(tables.illumination.shape[1]):
+            illumination = tables.illumination[module, s]
+            weight = tables.declared[declared_row, s] * tables.efficiency[period, module, s] * illumination
+            sums.weight[i] += weight
+            if weight > 0 and tables.probably_live[period, module, s]:
+                sums.n_live[i] += 1
+                sums.live_illumination[i] += illumination
 
-        k, fired, last, has_noise = 0, 0.0, -1, False
-        for h in range(stop, stop + lists.n_hits[row]):
-            s = lists.segment[h]
-            weight = _weight(channels, period, declared_range, m, s)
-            if s == last or weight == 0:
+
+@kernel
+def _subtract_masked(
+    n_masked: np.ndarray, masked_segment: np.ndarray, rows: TableRows, tables: ChannelTables, sums: Segments
+) -> None:
+    """Take the segments that are masked in single events out of the sums of `_sum_live`."""
+    start = 0
+    for i in range(len(n_masked)):
+        module = rows.module[i]
+        period = min(rows.period[i], len(tables.efficiency) - 1)
+        for position in range(start, start + n_masked[i]):
+            s = masked_segment[position]
+            illumination = tables.illumination[module, s]
+            weight = tables.declared[rows.declared_row[i], s] * tables.efficiency[period, module, s] * illumination
+            sums.weight[i] -= weight
+            if weight > 0 and tables.probably_live[period, module, s]:
+                sums.n_live[i] -= 1
+                sums.live_illumination[i] -= illumination
+        start += n_masked[i]
+
+
+@kernel
+def _sum_fired(
+    n_hits: np.ndarray,
+    segment: np.ndarray,
+    time_ns: np.ndarray,
+    rows: TableRows,
+    tables: ChannelTables,
+    windows: Windows,
+    sums: Segments,
+) -> None:
+    """Sum over the segments that have a hit inside the signal window. A list's hits are sorted by segment."""
+    start = 0
+    for i in range(len(n_hits)):
+        module = rows.module[i]
+        period = min(rows.period[i], len(tables.efficiency) - 1)
+        delay_period = min(rows.period[i], len(tables.delay_ns) - 1)
+        last_fired = -1
+        for hit in range(start, start + n_hits[i]):
+            s = segment[hit]
+            illumination = tables.illumination[module, s]
+            weight = tables.declared[rows.declared_row[i], s] * tables.efficiency[period, module, s] * illumination
+            if s == last_fired or weight == 0:
                 continue
-            when = lists.time_ns[h] - channels.delay_ns[min(lists.period[row], len(channels.delay_ns) - 1), m, s]
-            if windows.signal_start <= when <= windows.signal_stop:
-                k, fired, last = k + 1, fired + weight, s
-                if not is_live[period, m, s]:  # it was only likely to be dead
-                    n_live, light = n_live + 1, light + channels.light[m, s]
-            else:
-                has_noise |= windows.readout_start <= when <= windows.readout_stop
-        stop += lists.n_hits[row]
-        out.k[row], out.n_live[row], out.has_noise[row] = k, n_live, has_noise
-        out.fired_weight[row], out.weight[row], out.live_light[row] = fired, total, light
+            time = time_ns[hit] - tables.delay_ns[delay_period, module, s]
+            if windows.signal_start <= time <= windows.signal_stop:
+                last_fired = s
+                sums.k[i] += 1
+                sums.fired_weight[i] += weight
+                if not tables.probably_live[period, module, s]:  # the hit shows that it was live after all
+                    sums.n_live[i] += 1
+                    sums.live_illumination[i] += illumination
+            elif windows.readout_start <= time <= windows.readout_stop:
+                sums.has_noise[i] = True
+        start += n_hits[i]
 
 
-def count_segments(lists: Lists, channels: Channels, is_live: np.ndarray, windows: Windows) -> Segments:
-    """``is_live`` has the shape of the efficiencies. A channel that is probably dead keeps its small weight."""
-    rows = len(lists.n_hits)
-    out = Segments._make([*np.empty((2, rows), np.int32), *np.empty((3, rows)), np.empty(rows, bool)])
-    _count(lists, channels, is_live, windows, out)
-    return out
+def compile_kernels() -> None:
+    """Run the loops on no hit lists, so that they are compiled and cached."""
+    none = np.empty(0, dtype=np.int32)
+    hits = HitLists(
+        module_names=(),
+        file=none,
+        event=none,
+        module=none,
+        block=none,
+        n_hits=none,
+        zenith_deg=np.empty(0),
+        dphi_deg=np.empty(0),
+        segment=np.empty(0, dtype=np.int16),
+        time_ns=np.empty(0),
+        masks=Masks(n_masked=none, segment=np.empty(0, dtype=np.int16)),
+    )
+    tables = ChannelTables(
+        declared=np.ones((1, 1)),
+        efficiency=np.ones((1, 1, 1), dtype=np.float32),
+        probably_live=np.ones((1, 1, 1), dtype=bool),
+        delay_ns=np.zeros((1, 1, 1), dtype=np.float32),
+        illumination=np.ones((1, 1), dtype=np.float32),
+    )
+    sum_segments(hits, TableRows(module=none, period=none, declared_row=none), tables, Windows.of(None, None))
+
+
+def count_segments(*_: object) -> None:  # FORWARD: count_segments(…) in the warm-up -> compile_kernels()
+    """Compile the loops."""
+    compile_kernels()
