@@ -1,5 +1,7 @@
 """Efficiencies and outages, from counts with a known truth."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -7,6 +9,7 @@ from pytest import approx
 from cornerclip.analysis.channels.efficiency import find_efficiencies
 from cornerclip.analysis.channels.illumination import find_illumination
 from cornerclip.analysis.channels.outages import find_bursts, find_outages, has_moving_illumination, silent_in_periods
+from cornerclip.declared import Declared, LiveSpan
 from cornerclip.geometry import Geometry, pad_grid, strips
 
 HALVES = Geometry(strips(32), 2)
@@ -21,14 +24,14 @@ EFFICIENCIES = {
 
 @pytest.mark.parametrize(
     ("kind", "hits"),
-    [*((kind, hits) for kind in EFFICIENCIES for hits in (100, 5000)), ("healthy", 2), ("some dead", 2)],
+    [*product(EFFICIENCIES, (100, 5000)), ("healthy", 2), ("some dead", 2)],
 )
 def test_the_mean_efficiency_is_recovered_even_where_no_channel_can_be_named(kind, hits):
-    rng, shape = np.random.default_rng(1), (1000 if hits < 10 else 100, 32)
+    rng = np.random.default_rng(1)
+    shape = (1000 if hits < 10 else 100, 32)
     true = EFFICIENCIES[kind](rng, shape)
-    found = find_efficiencies(
-        rng.poisson(hits * true * rng.uniform(0.5, 1.5, (len(true), 1))).astype(float), np.ones(shape)
-    )
+    flux = rng.uniform(0.5, 1.5, (len(true), 1))
+    found = find_efficiencies(rng.poisson(hits * true * flux).astype(float), np.ones(shape))
     assert found.value.mean() == approx(true.mean(), abs=0 if kind == "healthy" else 0.012)
     if hits == 5000:
         assert np.abs(found.value - true).max() < 0.08
@@ -36,10 +39,11 @@ def test_the_mean_efficiency_is_recovered_even_where_no_channel_can_be_named(kin
 
 @pytest.mark.parametrize("hits", [2, 100, 10_000])
 @pytest.mark.parametrize("sigma", [2, 6, 25])
-def test_a_shape_of_the_light_does_not_pass_for_poor_channels(sigma, hits):
+def test_a_shape_of_the_illumination_does_not_pass_for_poor_channels(sigma, hits):
     rng = np.random.default_rng(2)
-    light = np.exp(-0.5 * ((np.arange(32) - rng.uniform(8, 24, (200, 1))) / sigma) ** 2)
-    counts, even = rng.poisson(hits * light / light.mean()).astype(float), np.ones((200, 32))
+    beam = np.exp(-0.5 * ((np.arange(32) - rng.uniform(8, 24, (200, 1))) / sigma) ** 2)
+    counts = rng.poisson(hits * beam / beam.mean()).astype(float)
+    even = np.ones((200, 32))
     found = find_illumination(counts, even, 0.0, HALVES)
     assert find_efficiencies(counts, found.hits * found.is_known[:, None]).value.mean() > 0.997
 
@@ -60,7 +64,8 @@ def test_a_connector_that_dies_is_no_moving_beam():
 
 
 def test_outages_are_placed_in_time():
-    rng, live = np.random.default_rng(3), np.ones((100, 4, 32))
+    rng = np.random.default_rng(3)
+    live = np.ones((100, 4, 32))
     live[30:, 0, 5] = live[10:40, 2, 31] = 0
     weight = np.ones(live.shape, dtype=np.float32)
     found = find_outages(rng.poisson(3 * live).astype(np.float32), weight, None)
@@ -71,7 +76,9 @@ def test_outages_are_placed_in_time():
 def test_outages_too_short_to_name_still_give_the_dead_time():
     rng = np.random.default_rng(4)
     live = np.repeat(rng.random((12, 300, 32)) > 0.05, 4, axis=0)
-    hits, weight, found = rng.poisson(0.7 * live).astype(np.float32), np.ones(live.shape, dtype=np.float32), None
+    hits = rng.poisson(0.7 * live).astype(np.float32)
+    weight = np.ones(live.shape, dtype=np.float32)
+    found = None
     for _ in range(3):
         found = find_outages(hits, weight, found)
     assert found.mean() == approx(live.mean(), abs=0.012)
@@ -79,7 +86,26 @@ def test_outages_too_short_to_name_still_give_the_dead_time():
 
 def test_a_burst_and_a_silent_half_are_found_in_their_periods():
     hits = np.random.default_rng(5).poisson(10, (6, 2, 32)).astype(np.float32)
-    hits[2, 0, 7], hits[4, 1] = 300, 0
+    hits[2, 0, 7] = 300
+    hits[4, 1] = 0
     hits[3, 0, 10:20] *= 30  # a beam, for a while
     assert np.argwhere(find_bursts(hits, np.ones_like(hits), HALVES)).tolist() == [[2, 0, 7]]
     assert np.argwhere(silent_in_periods(hits, HALVES)).tolist() == [[4, 1]]
+
+
+def test_the_declared_table_grows_with_the_map_and_not_as_its_square():
+    """Module m has its segment 0 masked from epoch 2m to 2m + 1, and its segment 1 half efficient."""
+    modules = np.arange(2000)
+    live = {None: []}
+    for m in modules:
+        before = LiveSpan(segment=0, epoch_from=-np.inf, epoch_to=2 * m, efficiency=np.nan)
+        after = LiveSpan(segment=0, epoch_from=2 * m + 1, epoch_to=np.inf, efficiency=np.nan)
+        live[str(m)] = [before, after, LiveSpan(segment=1, epoch_from=-np.inf, epoch_to=np.inf, efficiency=0.5)]
+    table = Declared(3, np.arange(4000.0), live).table(tuple(str(m) for m in modules))
+    assert table.efficiency.shape == (3 * 2000, 3)
+    for offset, first_segment in [(-1, np.nan), (0, 0), (1, np.nan)]:
+        found = table.efficiency[table.rows(modules, 2 * modules + offset)]
+        np.testing.assert_equal(found, np.tile([first_segment, 0.5, 0], (2000, 1)))
+    assert table.always_masked().sum(axis=0).tolist() == [0, 0, 2000]
+    is_live_throughout = table.least_during(table.efficiency != 0, 10, 14)
+    assert np.flatnonzero(~is_live_throughout[:, 0]).tolist() == [5, 6]

@@ -1,3 +1,5 @@
+"""The formulas of `count_particles`, by hand and against generated hits."""
+
 import math
 
 import numpy as np
@@ -30,10 +32,12 @@ def test_the_interval_allows_for_pairs():
 
 @pytest.mark.parametrize(("mean", "p"), [(10, 0.05), (20, 0.25), (35, 0.25)])
 def test_counts_are_unbiased_and_intervals_cover(mean, p):
-    rng, trials = np.random.default_rng(1), 20_000
+    rng = np.random.default_rng(1)
+    trials = 20_000
     means = mean * rng.uniform(0.8, 1.2, trials)
     trial = np.repeat(np.arange(trials), rng.poisson(means))
-    strip, hit = rng.integers(64, size=len(trial)), np.zeros((trials, 64), dtype=bool)
+    strip = rng.integers(64, size=len(trial))
+    hit = np.zeros((trials, 64), dtype=bool)
     hit[trial, strip] = hit[trial, (strip + (rng.random(len(trial)) < p)) % 64] = True
     counts = count_particles(hit.sum(axis=1), 64, p)
     assert counts.value.sum() == approx(len(trial), rel=0.012)
@@ -65,10 +69,12 @@ def test_without_clusters_a_correction_gives_the_harmonic_sum():
     ],
 )
 def test_clusters_of_any_width_are_counted_and_covered(sizes, n, mean):
-    rng, trials = np.random.default_rng(1), 40_000
+    rng = np.random.default_rng(1)
+    trials = 40_000
     means = mean * rng.uniform(0.5, 1.5, trials)
     trial = np.repeat(np.arange(trials), rng.poisson(means))
-    first, size = rng.integers(n, size=len(trial)), 1 + rng.choice(len(sizes), len(trial), p=sizes)
+    first = rng.integers(n, size=len(trial))
+    size = 1 + rng.choice(len(sizes), len(trial), p=sizes)
     hit = np.zeros((trials, n), dtype=bool)
     for step in range(len(sizes)):
         hit[trial[size > step], (first[size > step] + step) % n] = True

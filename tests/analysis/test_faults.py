@@ -7,21 +7,27 @@ from pytest import approx
 from cornerclip import measure
 from harness import codes
 
-EVENTS, DAYS, CLIP = 120_000, 6, 0.1
+EVENTS = 120_000
+DAYS = 6
+CLIP = 0.1
 WINDOWS = {"detector": {"readout_window_ns": [0, 4000]}, "signal_window_ns": [980, 1600]}
 
 
 def strips(n=32, beam=None, efficiency=lambda strip, day: 1, delay=lambda strip, day: 0, noise=0.0, particles=0.6):
-    """The hits, and the share of the particles that clipped."""
+    """Return the hits of one plane of strips, and the share of the particles that clipped."""
     rng = np.random.default_rng(1)
     event = np.repeat(np.arange(EVENTS), rng.poisson(particles, EVENTS))
     strip = np.rint(rng.normal(15, beam, len(event))).astype(int) if beam else rng.integers(n, size=len(event))
-    time, other = 1000 + rng.exponential(100, len(event)), strip + rng.choice([-1, 1], len(event))
+    time = 1000 + rng.exponential(100, len(event))
+    other = strip + rng.choice([-1, 1], len(event))
     clips = (rng.random(len(event)) < CLIP) & (other >= 0) & (other < n)
-    event, strip, time = np.append(event, event[clips]), np.append(strip, other[clips]), np.append(time, time[clips])
+    event = np.append(event, event[clips])
+    strip = np.append(strip, other[clips])
+    time = np.append(time, time[clips])
     day = event * DAYS // EVENTS
     seen = (rng.random(len(event)) < efficiency(strip, day)) & (strip >= 0) & (strip < n)
-    time, extra = rng.normal(time + delay(strip, day), 1.5), rng.poisson(noise * n * EVENTS)
+    time = rng.normal(time + delay(strip, day), 1.5)
+    extra = rng.poisson(noise * n * EVENTS)
     event = np.append(event[seen], rng.integers(EVENTS, size=extra))
     hits = {"event": event, "epoch": event * DAYS // EVENTS}
     hits["channel"] = np.append(strip[seen], rng.integers(n, size=extra))
@@ -73,13 +79,12 @@ def test_noise_hides_no_blind_channel_and_makes_none_beside_a_beam():
 @pytest.mark.parametrize(
     ("beam", "weak"), [(None, lambda strip: strip >= 16), (4, lambda strip: strip % 3 == 0)], ids=["board", "beam"]
 )
-def test_weak_channels_that_pass_for_the_light_are_named_until_they_are_declared(tmp_path, beam, weak):
+def test_weak_channels_that_pass_for_the_illumination_are_named_until_they_are_declared(tmp_path, beam, weak):
     level = np.where(weak(np.arange(32)), 0.6, 1)
     hits, true = strips(beam=beam, efficiency=lambda strip, day: level[strip % 32])
     assert codes(run(hits)) == {"uneven_boundaries"}
-    (path := tmp_path / "map.csv").write_text(
-        "channel,segment,efficiency\n" + "".join(f"{s},{s},{value}\n" for s, value in enumerate(level))
-    )
+    path = tmp_path / "map.csv"
+    path.write_text("channel,segment,efficiency\n" + "".join(f"{s},{s},{value}\n" for s, value in enumerate(level)))
     summary = run(hits, {"channel_map": str(path)})
     assert codes(summary) == set()
     assert_right(summary, true)
@@ -87,8 +92,10 @@ def test_weak_channels_that_pass_for_the_light_are_named_until_they_are_declared
 
 def test_an_efficiency_declared_for_one_day_is_still_found_on_the_others(tmp_path):
     hits, true = strips(efficiency=lambda strip, day: np.where(strip % 3, 1, 0.6))
-    rows = [f"{s},{s},,,\n" + f"{s},{s},0.6,0,1\n" * (s % 3 == 0) for s in range(32)]
-    (path := tmp_path / "map.csv").write_text("channel,segment,efficiency,epoch_from,epoch_to\n" + "".join(rows))
+    rows = [f"{s},{s},,,\n" for s in range(32)]
+    rows += [f"{s},{s},0.6,0,1\n" for s in range(0, 32, 3)]
+    path = tmp_path / "map.csv"
+    path.write_text("channel,segment,efficiency,epoch_from,epoch_to\n" + "".join(rows))
     assert_right(run(hits, {"channel_map": str(path)}), true)
 
 
@@ -96,9 +103,11 @@ def test_an_efficiency_declared_for_one_day_is_still_found_on_the_others(tmp_pat
 def test_a_trigger_may_count_the_whole_readout_or_only_the_window(gate):
     hits, true = strips(noise=0.02, particles=1.5)
     inside = (hits["time_ns"] > gate[0]) & (hits["time_ns"] < gate[1])
-    fired = np.bincount(np.unique((hits["event"] * 32 + hits["channel"])[inside]) // 32, minlength=EVENTS)
+    event_and_strip = np.unique((hits["event"] * 32 + hits["channel"])[inside])
+    fired = np.bincount(event_and_strip // 32, minlength=EVENTS)
     kept = {name: values[fired[hits["event"]] >= 2] for name, values in hits.items()}
-    assert_right(run(kept, **WINDOWS | {"detector": WINDOWS["detector"] | {"trigger": {"min_segments": 2}}}), true)
+    detector = WINDOWS["detector"] | {"trigger": {"min_segments": 2}}
+    assert_right(run(kept, detector, signal_window_ns=WINDOWS["signal_window_ns"]), true)
 
 
 def test_three_strips_are_too_few_for_a_control():

@@ -73,12 +73,15 @@ def test_clusters_too_wide_for_a_p_cc_are_counted(here):
 
 def noisy_file(modules, mean, events=60_000):
     """Modules of 32 strips, with 0.3 noise hits in 6400 ns. Only hits are listed."""
-    rng, cells = np.random.default_rng(1), events * modules
+    rng = np.random.default_rng(1)
+    cells = events * modules
     means = mean * rng.uniform(0.5, 1.5, cells)
-    signal, noise = np.repeat(np.arange(cells), rng.poisson(means)), rng.integers(cells, size=int(0.3 * cells))
+    signal = np.repeat(np.arange(cells), rng.poisson(means))
+    noise = rng.integers(cells, size=int(0.3 * cells))
     cell = np.append(signal, noise)
     time = np.append(2000 + rng.exponential(50, len(signal)), rng.uniform(0, 6400, len(noise)))
-    order, channel = np.argsort(cell), rng.integers(32, size=len(cell))
+    order = np.argsort(cell)
+    channel = rng.integers(32, size=len(cell))
     file = parquet(event=cell[order] // modules, module=cell[order] % modules, channel=channel, time=time[order])
     config = config_for(file, FULL, {"readout_window_ns": [0, 6400]}, {"signal_window_ns": [1900, 2900]})
     return config, means, len(signal)
@@ -89,7 +92,8 @@ def noisy_file(modules, mean, events=60_000):
 def test_noise_is_subtracted_for_the_modules_without_a_row_too(here, modules, silent):
     config, means, incident = noisy_file(modules, 0.3, 120_000 // modules)
     table = counted(config | {"counting": {"silent_modules": silent}}, SINGLES)
-    particles, noise = table["particles"].to_numpy(), table["noise"].to_numpy()
+    particles = table["particles"].to_numpy()
+    noise = table["noise"].to_numpy()
     assert particles.sum() == approx(incident, rel=0.007)
     assert noise.sum() == approx(len(means) * 0.3 * 1000 / 6400, rel=0.03)
     assert noise[table["k"].to_numpy() > 0].mean() == approx(0.3 * 1000 / 6400, rel=0.04)

@@ -1,3 +1,5 @@
+"""The automatic cut, on pairs with a known distribution of Δt."""
+
 import numpy as np
 import pytest
 
@@ -9,7 +11,8 @@ def pairs(dt_clipped, dt_accidental, rng, singles=20_000):
     """Clipped pairs, accidental ones on any two strips, and singles."""
     a = np.append(rng.integers(31, size=len(dt_clipped)), rng.integers(32, size=len(dt_accidental)))
     b = (a + np.append(np.ones(len(dt_clipped), int), rng.integers(1, 32, len(dt_accidental)))) % 32
-    dt, n = np.append(dt_clipped, dt_accidental), len(a)
+    dt = np.append(dt_clipped, dt_accidental)
+    n = len(a)
     return {
         "event": np.concatenate([np.arange(n), np.arange(n + singles)]),
         "channel": np.concatenate([b, a, rng.integers(32, size=singles)]),
