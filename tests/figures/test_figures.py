@@ -9,7 +9,7 @@ import pytest
 from cornerclip import load_correction, measure
 from cornerclip.config.schema import Config
 from cornerclip.publishing.correction import correction_json
-from cornerclip.publishing.figures import exported, periods, stability
+from cornerclip.publishing.figures import by_group, channel_history, corrected_fit
 from cornerclip.publishing.figures.catalogue import figures_for, tables_for
 from cornerclip.publishing.figures.style import journal_style
 from cornerclip.publishing.report import render_report
@@ -65,7 +65,7 @@ def test_every_figure_and_the_report_are_drawn(case, tmp_path):
 def test_the_band_is_that_of_the_exported_correction(tmp_path):
     result = measure_rows(toy_rows(50_000))
     (tmp_path / "correction.json").write_text(correction_json(result.summary))
-    correction, top = load_correction(tmp_path / "correction.json"), exported.angular_dependence_corrected
+    correction, top = load_correction(tmp_path / "correction.json"), corrected_fit.angular_dependence_corrected
     across, edge = top(store(result, tmp_path)).axes[0].collections[-1].get_paths()[0].vertices.T
     expected = [float(correction.p_cc(56, 90, variation)) for variation in ("down", "up")]
     assert [edge[across == 1].min(), edge[across == 1].max()] == pytest.approx(expected, rel=1e-3)
@@ -74,7 +74,7 @@ def test_the_band_is_that_of_the_exported_correction(tmp_path):
 def test_periods_are_pooled_by_their_errors():
     values = {"": [0.1, 0.2, np.nan, 0.3, np.nan], "_error": [0.01, 0.02, np.nan, 0.1, 0], "_expected": [0.1] * 5}
     table = {name + key: np.array(column) for name in ("p_cc", "p_cc_corrected") for key, column in values.items()}
-    rows = stability.pooled(table | {"epoch_from": np.arange(5), "epoch_to": np.arange(1, 6)}, 2)
+    rows = by_group.pooled(table | {"epoch_from": np.arange(5), "epoch_to": np.arange(1, 6)}, 2)
     assert (rows["low"].tolist(), rows["high"].tolist()) == ([0, 2, 4], [2, 4, 5])
     np.testing.assert_allclose(rows["p_cc_corrected"], [0.12, 0.3, np.nan])
     np.testing.assert_allclose(rows["pull_corrected"], [np.sqrt(5), 2, np.nan])
@@ -84,7 +84,7 @@ def test_the_map_counts_the_channels_of_each_state(tmp_path):
     stored = store(measure(channel=[[1]] * 10, time_ns=[[1]] * 10, epoch=range(10)), tmp_path)
     stretches = {"module": ["0"] * 3, "segment": [4, 5, 4], "epoch_from": [0, 2, 8], "epoch_to": [3, 6, 10]}
     write_table(tmp_path / "tables" / "channel_periods.csv", stretches | {"status": ["dead"] * 3})
-    top, bottom = periods.channel_periods(stored).axes
+    top, bottom = channel_history.channel_periods(stored).axes
     counts, edges, _ = top.patches[0].get_data()
     assert (counts.tolist(), edges.tolist()) == ([1, 2, 1, 0, 1], [0, 2, 3, 6, 8, 10])
     assert [label.get_text() for label in bottom.get_yticklabels()] == ["0: 4", "0: 5"]

@@ -9,7 +9,7 @@ from pytest import approx
 from cornerclip import CornerclipError, load_correction, measure
 from cornerclip.publishing.correction import Correction, correction_json
 from cornerclip.publishing.latex import macros
-from cornerclip.publishing.numbers import rounded
+from cornerclip.publishing.rounding import rounded
 from cornerclip.storage.csv_tables import read_table, write_table
 from harness import correction_of, measure_rows, toy_rows
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cornerclip.publishing.numbers import plus_minus
+from cornerclip.publishing.rounding import plus_minus
 
 
 def fit_line(fit: dict[str, Any]) -> str:

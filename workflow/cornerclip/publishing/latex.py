@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cornerclip.publishing.numbers import plus_minus, systematic
+from cornerclip.publishing.rounding import plus_minus, systematic
 
 _UNDEFINED = r"\mbox{undefined}"
 

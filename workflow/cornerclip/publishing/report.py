@@ -12,7 +12,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from cornerclip.config.schema import Config
 from cornerclip.publishing.figures.catalogue import figures_for
-from cornerclip.publishing.numbers import plus_minus, systematic
+from cornerclip.publishing.rounding import plus_minus, systematic
 from cornerclip.storage.results import Stored
 
 _CUT_FLOW = {

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from cornerclip.analysis.fit import MIN_PARTICLES
 from cornerclip.analysis.models import p_cc_model
 from cornerclip.publishing.figures.style import BLUE, GREY, P_CC, RED, panels, say, series
-from cornerclip.publishing.numbers import plus_minus
+from cornerclip.publishing.rounding import plus_minus
 from cornerclip.storage.results import Stored
 
 Table = dict[str, np.ndarray]

@@ -38,7 +38,7 @@ FIGURES = {
         ("directions",),
     ),
     "angular_dependence_corrected": About(
-        "exported",
+        "corrected_fit",
         "Results",
         "Angular dependence, corrected",
         "The same for the corrected estimator. The lines are what correction.json holds, and the bands its "
@@ -46,7 +46,7 @@ FIGURES = {
         ("directions",),
     ),
     "p_cc_map": About(
-        "exported",
+        "corrected_fit",
         "Results",
         "Both fits over all directions",
         "The fits to the published and to the corrected estimator on one colour scale, and the statistical error of "
@@ -55,7 +55,7 @@ FIGURES = {
         wide=True,
     ),
     "dt_distributions": About(
-        "timing",
+        "time_differences",
         "Results",
         "Time differences",
         "|Δt| in sub-units with two segments hit. Only neighbours have a prompt peak. With Monte-Carlo truth, they "
@@ -63,14 +63,14 @@ FIGURES = {
         "cut is drawn after the last bin that it includes.",
     ),
     "neighbour_fraction": About(
-        "timing",
+        "time_differences",
         "Results",
         "Neighbour fraction",
         "The share of pairs that are neighbours. Beyond the cut it should level off at the chance that two "
         "independent particles fire neighbours.",
     ),
     "dt_estimates": About(
-        "timing",
+        "time_differences",
         "Results",
         "Clipped and accidental pairs",
         "Neighbouring pairs, separated by the estimator, with bootstrap errors; with Monte-Carlo truth, the true "
@@ -92,13 +92,13 @@ FIGURES = {
         ("directions", "strips"),
     ),
     "cluster_size": About(
-        "diagnostics",
+        "cross_checks",
         "Results",
         "Cluster size",
         "How many touching segments one particle fires, with all corrections. The mean, less one, is the overcount.",
     ),
     "lateral_distribution": About(
-        "lateral",
+        "muon_density",
         "Results",
         "Lateral distribution of the muons",
         "Their mean density in the shower plane, over all modules read out, hit or not. Hit segments are too few "
@@ -150,35 +150,35 @@ FIGURES = {
         "neighbours means a gap or a dead channel.",
     ),
     "hit_times": About(
-        "diagnostics", "Diagnostics", "Hit times", "Particles make a peak. A flat floor under it is noise."
+        "cross_checks", "Diagnostics", "Hit times", "Particles make a peak. A flat floor under it is noise."
     ),
     "plateau": About(
-        "diagnostics",
+        "cross_checks",
         "Diagnostics",
         "Flatness of the plateau",
         "The neighbour fraction beyond the cut, in groups of about equal size, against its mean.",
     ),
     "cut_scan": About(
-        "diagnostics",
+        "cross_checks",
         "Diagnostics",
         "Dependence on the cut",
         "Both estimates should level off before their cuts. Neighbouring points share most of their data.",
     ),
     "by_module_and_file": About(
-        "stability",
+        "by_group",
         "Stability",
         "By module and by file",
         "The corrected estimate minus what the common fit expects for each one's directions. Outliers are named.",
     ),
     "by_epoch": About(
-        "stability",
+        "by_group",
         "Stability",
         "By period",
         f"Through time, or through the files if the data have no epoch. {_AGAINST_THE_FIT} Neighbouring periods are "
         "pooled; the table has each one.",
     ),
     "channel_periods": About(
-        "periods",
+        "channel_history",
         "Stability",
         "Channels by period",
         "Above, how many channels were in each state. Below, a row for each channel that was ever anything but "
@@ -186,7 +186,7 @@ FIGURES = {
         wide=True,
     ),
     "module_orientation": About(
-        "stability",
+        "by_group",
         "Stability",
         "Orientation of the modules",
         "How far each module's azimuth, as its own clipping shows it, lies from the declared one. Those that are "
@@ -216,7 +216,7 @@ def figures_for(config: Config) -> dict[str, About]:
     }
     caption = f"In the bins of analysis.split_by. {_AGAINST_THE_FIT}"
     splits = {
-        name: About("stability", "Stability", f"By {column}", caption, column=column)
+        name: About("by_group", "Stability", f"By {column}", caption, column=column)
         for column, name in config.analysis.split_tables.items()
     }
     return {name: about for name, about in FIGURES.items() if all(available[need] for need in about.needs)} | splits

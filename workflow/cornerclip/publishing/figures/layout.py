@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from cornerclip.config.detector import Detector
-from cornerclip.publishing.figures.drawing import canvas
+from cornerclip.publishing.figures.projection import canvas
 from cornerclip.publishing.figures.style import BLUE
 from cornerclip.reading.detector_map import DetectorMap
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from cornerclip.publishing.figures.drawing import Scene, arrow, canvas
+from cornerclip.publishing.figures.projection import Scene, arrow, canvas
 from cornerclip.publishing.figures.style import BLUE, GREY, LIGHT, PURPLE, RED
 
 _FIRED: dict[str, Any] = {"facecolor": "#f6c9ad", "edgecolor": RED, "hatch": "/////", "zorder": 3}

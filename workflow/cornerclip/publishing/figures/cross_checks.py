@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cornerclip.publishing.figures.style import ABS_DT, BLUE, GREY, LIGHT, P_CC, RED, panels, say, series
-from cornerclip.publishing.figures.timing import control_groups
-from cornerclip.publishing.numbers import plus_minus
+from cornerclip.publishing.figures.time_differences import control_groups
+from cornerclip.publishing.rounding import plus_minus
 from cornerclip.storage.results import Stored
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from cornerclip.publishing.figures.style import ABS_DT, BLUE, GREEN, GREY, LIGHT, PURPLE, RED, panels, say
-from cornerclip.publishing.numbers import plus_minus
+from cornerclip.publishing.rounding import plus_minus
 from cornerclip.storage.results import Stored
 
 _LEAST = 0.5

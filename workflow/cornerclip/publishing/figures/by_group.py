@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cornerclip.config.schema import split_table
-from cornerclip.publishing.figures.periods import label_time
+from cornerclip.publishing.figures.channel_history import label_time
 from cornerclip.publishing.figures.style import GREY, LIGHT, P_CC, RED, panels, say, series, short
 from cornerclip.storage.results import Stored
 
