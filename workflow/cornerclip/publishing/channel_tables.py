@@ -1,4 +1,7 @@
-"""The state of the channels as tables: one row a channel, and one for each stretch in which it was not healthy."""
+"""The state of the channels as two tables: ``channels`` for the whole data set, and ``channel_periods`` through time.
+
+The thresholds here only choose the word that a table shows. No estimate depends on them.
+"""
 
 import numpy as np
 
@@ -6,53 +9,109 @@ from cornerclip.analysis.calibration import Calibration
 
 Table = dict[str, np.ndarray]
 
-_STATUS = np.array(["live", "masked", "hot", "dead", "weak", "delayed"])
-_WEAK = 0.9
+_DEAD_BELOW_CHANCE = 0.5
+"""A channel is listed as dead in a period if it was more likely dead than live."""
+_WEAK_BELOW_EFFICIENCY = 0.9
+"""A choice: a channel that loses less than a tenth of its hits is not listed, which keeps the table short."""
+_DELAYED_ABOVE_CUTS = 0.25
+"""A choice: a delay is listed if it exceeds a quarter of the cut, since a smaller one moves few pairs across it."""
+
+_EFFICIENCY_DECIMALS = 4
+_DELAY_DECIMALS = 3
+"""Both are stored in single precision. Rounding keeps its meaningless last digits out of the tables."""
+
+_STATUS_NAMES = np.array(["live", "masked", "hot", "dead", "weak", "delayed"])
+_LIVE, _MASKED, _HOT, _DEAD, _WEAK, _DELAYED = range(len(_STATUS_NAMES))
+
+
+def channels_table(calibration: Calibration) -> Table:
+    """Return a row for each channel. Its status holds at all times; its delay and efficiency are means over periods."""
+    state = calibration.state
+    hits = calibration.first_pass.occupancy  # by module and segment
+    module, segment = np.indices(hits.shape)
+    status = np.select([state.masked, state.hot, state.dead], ["masked", "hot", "dead"], default="live")
+    delay_ns = calibration.delays.delay_ns.mean(axis=0, dtype=float)
+    efficiency = (state.efficiency * state.declared_by_period).mean(axis=0, dtype=float)
+    return {
+        "module": np.array(calibration.first_pass.modules)[module.ravel()],
+        "segment": segment.ravel(),
+        "hits": hits.ravel(),
+        "status": status.ravel(),
+        "delay_ns": delay_ns.round(_DELAY_DECIMALS).ravel(),
+        "efficiency": efficiency.round(_EFFICIENCY_DECIMALS).ravel(),
+    }
+
+
+def channel_periods_table(calibration: Calibration) -> Table:
+    """Return a row for each stretch of periods in which a channel was not healthy.
+
+    A stretch lasts for as long as the channel's status, efficiency and delay all stay the same.
+    """
+    efficiency = calibration.state.level * calibration.state.declared_by_period
+    status = _status_by_period(calibration, efficiency)
+    efficiency = _by_channel_and_period(efficiency, status.shape)
+    delay_ns = _by_channel_and_period(calibration.delays.delay_ns, status.shape)
+    status = _by_channel_and_period(status, status.shape)
+
+    changes = status[:, 1:] != status[:, :-1]
+    changes |= efficiency[:, 1:] != efficiency[:, :-1]
+    changes |= delay_ns[:, 1:] != delay_ns[:, :-1]
+    is_first = np.ones(status.shape, dtype=bool)
+    is_first[:, 1:] = changes
+    is_last = np.ones(status.shape, dtype=bool)
+    is_last[:, :-1] = changes
+
+    # Each stretch has one first and one last period, so these two lists are in the same order.
+    is_listed = status != _LIVE
+    channel, first_period = np.nonzero(is_first & is_listed)
+    _, last_period = np.nonzero(is_last & is_listed)
+
+    starts, stops = period_edges(calibration)
+    if status.shape[1] == 1:  # nothing changes, so one column stands for all periods
+        last_period[:] = len(stops) - 1
+
+    module, segment = np.divmod(channel, calibration.geometry.segments)
+    stretch_status = status[channel, first_period]
+    stretch_efficiency = efficiency[channel, first_period].astype(float).round(_EFFICIENCY_DECIMALS)
+    is_in_use = np.isin(stretch_status, (_WEAK, _DELAYED))
+    return {
+        "module": np.array(calibration.first_pass.modules)[module],
+        "segment": segment,
+        "epoch_from": starts[first_period],
+        "epoch_to": stops[last_period],
+        "status": _STATUS_NAMES[stretch_status],
+        "efficiency": np.where(is_in_use, stretch_efficiency, 0),
+        "delay_ns": delay_ns[channel, first_period].astype(float).round(_DELAY_DECIMALS),
+    }
 
 
 def period_edges(calibration: Calibration) -> tuple[np.ndarray, np.ndarray]:
-    """From and to. Where the epochs are whole numbers, such as files or runs, a period is at least one wide."""
+    """Return the epochs at which the periods start, and those at which they stop.
+
+    Where the epochs are whole numbers, such as those of files or runs, a period is at least one wide.
+    """
     periods = calibration.first_pass.channels
     width = 2.0**periods.shift
-    return periods.starts, periods.starts + (max(width, 1) if np.all(periods.starts % 1 == 0) else width)
+    if np.all(periods.starts % 1 == 0):
+        width = max(width, 1)
+    return periods.starts, periods.starts + width
 
 
-def channels(calibration: Calibration) -> Table:
-    state, occupancy = calibration.state, calibration.first_pass.occupancy
-    module, segment = np.indices(occupancy.shape).reshape(2, -1)
-    return {
-        "module": np.array(calibration.first_pass.modules)[module],
-        "segment": segment,
-        "hits": occupancy.ravel(),
-        "status": np.select([state.masked, state.hot, state.dead], ["masked", "hot", "dead"], "live").ravel(),
-        "delay_ns": calibration.delays.delay_ns.mean(axis=0, dtype=float).round(3).ravel(),
-        "efficiency": (state.efficiency * state.declared_by_period).mean(axis=0, dtype=float).round(4).ravel(),
+def _status_by_period(calibration: Calibration, efficiency: np.ndarray) -> np.ndarray:
+    """Return each channel's status by period, module and segment. Where several apply, the first one here counts."""
+    state = calibration.state
+    applies = {
+        _MASKED: state.declared_by_period == 0,
+        _HOT: state.hot | state.burst,
+        _DEAD: state.dead | (state.live < _DEAD_BELOW_CHANCE),
+        _WEAK: efficiency < _WEAK_BELOW_EFFICIENCY,
+        _DELAYED: np.abs(calibration.delays.delay_ns) > _DELAYED_ABOVE_CUTS * calibration.corrected_cut_ns,
     }
+    codes = np.array(list(applies), dtype=np.int8)  # one byte each, since the array can be large
+    return np.select(list(applies.values()), list(codes), default=np.int8(_LIVE))
 
 
-def channel_periods(calibration: Calibration) -> Table:
-    state, (starts, stops) = calibration.state, period_edges(calibration)
-    declared = state.declared_by_period
-    level, delay = state.level * declared, calibration.delays.delay_ns
-    is_late = np.abs(delay) > calibration.corrected_cut_ns / 4
-    kinds = [declared == 0, state.hot | state.burst, state.dead | (state.live < 0.5), level < _WEAK, is_late]
-    status = np.select(kinds, np.arange(1, len(_STATUS), dtype=np.int8), np.int8(0))
-
-    # Runs of periods with one state, with the channels along the first axis.
-    status, level, delay = (table.reshape(len(table), -1).T for table in np.broadcast_arrays(status, level, delay))
-    is_new = np.ones(status.shape, dtype=bool)
-    is_new[:, 1:] = np.logical_or.reduce([table[:, 1:] != table[:, :-1] for table in (status, level, delay)])
-    channel, first = np.nonzero(is_new)
-    last = (np.append(first[1:], 0) - 1) % len(starts)
-    channel, first, last = (values[status[channel, first] > 0] for values in (channel, first, last))
-    module, segment = np.divmod(channel, calibration.geometry.segments)
-    names = _STATUS[status[channel, first]]
-    return {
-        "module": np.array(calibration.first_pass.modules)[module],
-        "segment": segment,
-        "epoch_from": starts[first],
-        "epoch_to": stops[last],
-        "status": names,
-        "efficiency": np.where(np.isin(names, ("weak", "delayed")), level[channel, first].astype(float).round(4), 0),
-        "delay_ns": delay[channel, first].astype(float).round(3),
-    }
+def _by_channel_and_period(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Rearrange an array by period, module and segment. If it has a single period, that is repeated to ``shape``."""
+    n_periods = shape[0]
+    return np.broadcast_to(values, shape).reshape(n_periods, -1).T

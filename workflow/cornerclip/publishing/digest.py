@@ -4,24 +4,31 @@ from typing import Any
 
 from cornerclip.publishing.rounding import plus_minus
 
-
-def fit_line(fit: dict[str, Any]) -> str:
-    parameters = ", ".join(f"{name} = {plus_minus(fit[name])}" for name in "ABC")
-    return f"{parameters}, χ²/ndf = {fit['chi2']:.1f}/{fit['ndf']}"
+_LABEL_WIDTH = 29
+"""The longest label and two spaces."""
 
 
 def digest(summary: dict[str, Any]) -> list[str]:
-    lines = [
-        f"p_cc            {plus_minus(summary['p_cc'])}  (cut {summary['dt_cut_ns']:g} ns)",
-        f"p_cc corrected  {plus_minus(summary['p_cc_corrected'])}",
-        f"overcount       {plus_minus(summary['overcount'])}",
-    ]
-    lines += [
-        f"{label:<16}{fit_line(summary[key])}"
-        for key, label in (("fit", "fit"), ("fit_corrected", "fit corrected"))
-        if summary[key]
-    ]
-    lines += [f"warning [{warning['code']}]: {warning['message']}" for warning in summary["warnings"]] or [
-        "no warnings"
-    ]
+    """Return the lines that give the estimates, their fits where there are any, and the warnings."""
+    lines = [_line("p_cc, the paper's estimator", f"{plus_minus(summary['p_cc'])}  (cut {summary['dt_cut_ns']:g} ns)")]
+    if summary["fit"]:
+        lines.append(_line("  its fit", _describe_fit(summary["fit"])))
+    lines.append(_line("p_cc corrected", plus_minus(summary["p_cc_corrected"])))
+    if summary["fit_corrected"]:
+        lines.append(_line("  its fit", _describe_fit(summary["fit_corrected"])))
+    lines.append(_line("overcount", plus_minus(summary["overcount"])))
+
+    for warning in summary["warnings"]:
+        lines.append(f"warning [{warning['code']}]: {warning['message']}")
+    if not summary["warnings"]:
+        lines.append("no warnings")
     return lines
+
+
+def _line(label: str, text: str) -> str:
+    return f"{label:<{_LABEL_WIDTH}}{text}"
+
+
+def _describe_fit(fit: dict[str, Any]) -> str:
+    parameters = ", ".join(f"{name} = {plus_minus(fit[name])}" for name in ("A", "B", "C"))
+    return f"{parameters}, χ²/ndf = {fit['chi2']:.1f}/{fit['ndf']}"

@@ -1,26 +1,28 @@
-"""LaTeX macros for the headline numbers. No text of the user's enters them."""
+"""``macros.tex``: a LaTeX macro for each headline number. No text of the user's enters the file."""
 
 from typing import Any
 
-from cornerclip.publishing.rounding import plus_minus, systematic
-
-_UNDEFINED = r"\mbox{undefined}"
+from cornerclip.publishing.rounding import plus_minus, rounded_systematic
 
 
-def _get(content: Any, path: str) -> Any:
-    for key in path.split("."):
-        content = content.get(key) if content else None
-    return content
+def _fit_macros(prefix: str, fit: str) -> dict[str, str]:
+    """Name the macros of one of the summary's three fits."""
+    return {
+        f"{prefix}A": f"{fit}.A",
+        f"{prefix}B": f"{fit}.B",
+        f"{prefix}C": f"{fit}.C",
+        f"{prefix}MinPath": f"{fit}.d_mm",
+        f"{prefix}Rho": f"{fit}.rho_AB",
+        f"{prefix}ChiSq": f"{fit}.chi2",
+        f"{prefix}Ndf": f"{fit}.ndf",
+        f"{prefix}NoAChiSq": f"{fit}.reduced.A=0.chi2",
+        f"{prefix}NoASigma": f"{fit}.reduced.A=0.significance",
+        f"{prefix}NoBChiSq": f"{fit}.reduced.B=0.chi2",
+        f"{prefix}NoBSigma": f"{fit}.reduced.B=0.significance",
+    }
 
 
-def _fit_entries(key: str, prefix: str) -> dict[str, str]:
-    own = {"A": "A", "B": "B", "C": "C", "MinPath": "d_mm", "Rho": "rho_AB", "ChiSq": "chi2", "Ndf": "ndf"}
-    for name in "AB":
-        own |= {f"No{name}ChiSq": f"reduced.{name}=0.chi2", f"No{name}Sigma": f"reduced.{name}=0.significance"}
-    return {prefix + name: f"{key}.{path}" for name, path in own.items()}
-
-
-_ENTRIES = {
+_MACROS = {
     "Pcc": "p_cc",
     "PccSyst": "p_cc.systematic.total",
     "PccCorrected": "p_cc_corrected",
@@ -36,35 +38,53 @@ _ENTRIES = {
     "Overcount": "overcount",
     "OvercountSyst": "overcount.systematic.total",
     "AzimuthOffset": "orientation.offset_deg",
-    **_fit_entries("fit", "Fit"),
-    **_fit_entries("fit_corrected", "CorrectedFit"),
-    **_fit_entries("fit_overcount", "OvercountFit"),
+    **_fit_macros("Fit", "fit"),
+    **_fit_macros("CorrectedFit", "fit_corrected"),
+    **_fit_macros("OvercountFit", "fit_overcount"),
     "PccTrue": "closure.p_cc_true",
     "ClosureSlope": "closure.slope",
     "ClosureIntercept": "closure.intercept",
     "ClosureChiSq": "closure.chi2",
     "ClosureNdf": "closure.ndf",
 }
+"""The name of each macro, which gets ``cc`` in front, and the path of keys to its number in the summary."""
+
 _FORMATS = {"chi2": ".1f", "significance": ".1f", "rho_AB": ".2f", "expected": ".4g", "dt_cut_ns": ".10g"}
+"""How a number without an error is written, by its last key. The others are whole numbers, and are written in full."""
 
-
-def _text(summary: dict[str, Any], path: str) -> str:
-    entry, last = _get(summary, path), path.rpartition(".")[2]
-    if entry is None or (isinstance(entry, dict) and entry["value"] is None):
-        return _UNDEFINED
-    if isinstance(entry, dict):
-        return plus_minus(entry, r" \pm ")
-    if last == "total":
-        return systematic(entry, _get(summary, path.partition(".")[0])["error"])
-    return format(entry, _FORMATS.get(last, ""))
+_UNDEFINED = r"\mbox{undefined}"
 
 
 def macros(summary: dict[str, Any]) -> str:
-    """Every macro is always defined, so that a document compiles for any data set."""
+    """Return the text of ``macros.tex``. Every macro is always defined, so a document compiles for any data set."""
     lines = ["% Results of cornerclip. Times are in ns, lengths in mm and angles in degrees; errors are statistical."]
-    lines += [f"% Warning: {warning['code']}" for warning in summary["warnings"]]
-    lines += [
-        rf"\newcommand{{\cc{name}}}{{\ensuremath{{{_text(summary, path)}}}}} % {path}"
-        for name, path in _ENTRIES.items()
-    ]
+    for warning in summary["warnings"]:
+        lines.append(f"% Warning: {warning['code']}")
+    for name, path in _MACROS.items():
+        number = _as_latex(summary, path)
+        lines.append(r"\newcommand{\cc" + name + r"}{\ensuremath{" + number + "}} % " + path)
     return "\n".join(lines) + "\n"
+
+
+def look_up(summary: dict[str, Any], path: str) -> Any:
+    """Follow a path of keys such as ``fit.A`` into the summary. Return None if a part of it is undefined."""
+    entry: Any = summary
+    for key in path.split("."):
+        if entry is None:
+            return None
+        entry = entry.get(key)
+    return entry
+
+
+def _as_latex(summary: dict[str, Any], path: str) -> str:
+    """Write the entry at ``path``, which is an estimate with its error, a systematic error, or a bare number."""
+    entry = look_up(summary, path)
+    if entry is None:
+        return _UNDEFINED
+    if isinstance(entry, dict):
+        return _UNDEFINED if entry["value"] is None else plus_minus(entry, sign=r" \pm ")
+    keys = path.split(".")
+    if path.endswith(".systematic.total"):
+        estimate = summary[keys[0]]
+        return rounded_systematic(entry, estimate["error"])
+    return format(entry, _FORMATS.get(keys[-1], ""))

@@ -1,4 +1,4 @@
-"""One self-contained HTML page of the results."""
+"""``report.html``: one self-contained page of the results. Its text and layout are in the template beside this file."""
 
 import base64
 import math
@@ -12,10 +12,10 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from cornerclip.config.schema import Config
 from cornerclip.publishing.figures.catalogue import figures_for
-from cornerclip.publishing.rounding import plus_minus, systematic
+from cornerclip.publishing.rounding import plus_minus, rounded_systematic
 from cornerclip.storage.results import Stored
 
-_CUT_FLOW = {
+_CUT_FLOW_LABELS = {
     "rows_read": "Rows read",
     "rows_failing_select": "− failing select",
     "rows_no_hit": "− marked as no hit",
@@ -34,42 +34,72 @@ _CUT_FLOW = {
     "n_neigh": "of which neighbours",
     "n_neigh_signal": "of which inside the cut",
 }
+"""The label of each of the summary's ``counts`` that the page shows, in the order in which it shows them."""
 
-
-def _defined(value: Any) -> Any:
-    return None if value is None or (isinstance(value, float) and not math.isfinite(value)) else value
-
-
-def _pair(value: float | None, error: float | None) -> str:
-    return "–" if _defined(value) is None else plus_minus({"value": value, "error": _defined(error)})
-
-
-def _number(value: float | None, form: str = ".4g") -> str:
-    return "–" if _defined(value) is None else format(value, form)
-
-
-def _rows(table: dict[str, np.ndarray]) -> list[dict[str, Any]]:
-    return [dict(zip(table, row, strict=True)) for row in zip(*(c.tolist() for c in table.values()), strict=True)]
+_UNDEFINED = "–"
 
 
 def render_report(stored: Stored, figures: Sequence[str], tables: Sequence[str]) -> str:
+    """Return the page, with these figures embedded and these tables shown. Both must be in the results' folder."""
+    # Autoescape keeps the user's names of files, modules and columns from being read as HTML.
     environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    environment.filters |= {"pm": plus_minus, "number": _number}
-    environment.globals |= {"pair": _pair, "systematic": systematic}
-    catalogue = figures_for(Config.model_validate(stored.summary["provenance"]["config"]))
-    pictures = [
-        {
-            "about": catalogue[name],
-            "png": base64.b64encode((stored.folder / "figures" / f"{name}.png").read_bytes()).decode(),
-        }
-        for name in figures
-    ]
+    environment.filters["plus_minus"] = plus_minus
+    environment.filters["number"] = _number
+    environment.globals["with_error"] = _with_error
+    environment.globals["rounded_systematic"] = rounded_systematic
+
+    config = stored.summary["provenance"]["config"]
+    catalogue = figures_for(Config.model_validate(config))
+    pictures = []
+    for name in figures:
+        png = (stored.folder / "figures" / f"{name}.png").read_bytes()
+        pictures.append({"about": catalogue[name], "png_base64": base64.b64encode(png).decode()})
+
     return environment.get_template("report.html.j2").render(
-        s=stored.summary,
+        summary=stored.summary,
         pictures=pictures,
-        tables={name: _rows(stored.table(name)) for name in tables},
-        cut_flow=_CUT_FLOW,
-        config=yaml.safe_dump(stored.summary["provenance"]["config"], sort_keys=False, allow_unicode=True),
+        tables={name: _as_rows(stored.table(name)) for name in tables},
+        cut_flow=_cut_flow(stored.summary["counts"]),
+        config_yaml=yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
     )
+
+
+def _cut_flow(counts: dict[str, int]) -> dict[str, int]:
+    """Return the counts by their labels. A step that removed or added nothing is left out; a total never is."""
+    shown = {}
+    for step, label in _CUT_FLOW_LABELS.items():
+        is_total = not label.startswith(("−", "+"))
+        if is_total or counts[step] != 0:
+            shown[label] = counts[step]
+    return shown
+
+
+def _as_rows(table: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+    first_column = next(iter(table.values()))
+    rows = []
+    for index in range(len(first_column)):
+        rows.append({name: column[index].item() for name, column in table.items()})
+    return rows
+
+
+def _number(value: float | None, format_spec: str = ".4g") -> str:
+    """Write a number that has no error."""
+    return format(value, format_spec) if _is_defined(value) else _UNDEFINED
+
+
+def _with_error(value: float | None, error: float | None) -> str:
+    """Write a value and its error from two cells of a table."""
+    if not _is_defined(value):
+        return _UNDEFINED
+    return plus_minus({"value": value, "error": error if _is_defined(error) else None})
+
+
+def _is_defined(value: float | None) -> bool:
+    """An undefined number is None in the summary, and NaN in a table."""
+    return value is not None and math.isfinite(value)

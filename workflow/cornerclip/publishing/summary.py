@@ -1,4 +1,8 @@
-"""The contents of ``summary.json``."""
+"""The contents of ``summary.json``: every headline number with its error.
+
+The keys are released, and docs/results.md explains each. The numbers are copied from the analysis. The few that are
+derived here have their formula in the function that derives them. Equation numbers are those of the paper.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict, is_dataclass
@@ -7,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cornerclip.analysis.bootstrap import Value, ratio, summarise
+from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.checks.diagnostics import Diagnostics
 from cornerclip.analysis.closure import binomial_error
 from cornerclip.analysis.fit import Fit
@@ -14,169 +19,45 @@ from cornerclip.analysis.measurement import Estimates, Measurement
 from cornerclip.analysis.orientation import Orientation
 from cornerclip.analysis.parameterisation import parameterise_overcount, parameterise_p_cc
 from cornerclip.analysis.results import Fits, Results
-from cornerclip.analysis.sums import map_fields
 from cornerclip.geometry import Geometry
 from cornerclip.reading.cut_flow import FLOW, FileRecord, total_flow
 
 FORMAT_VERSION = 1
+"""The version of the layout of ``summary.json``."""
+
+_ALWAYS_LISTED_CLUSTER_SIZES = 3
+"""A choice: sizes up to 3 are listed even if none was seen, so that a reader sees that wide clusters are absent."""
+
+_UNDEFINED = Value(value=np.nan, error=np.nan)
 
 Json = dict[str, Any]
 
 
-def strict(content: Any) -> Any:
-    """Plain JSON types, with None for NaN and infinity."""
-    if is_dataclass(content) and not isinstance(content, type):
-        content = asdict(content)
-    if isinstance(content, np.ndarray | np.generic):
-        content = content.tolist()
-    if isinstance(content, dict):
-        return {key: strict(value) for key, value in content.items()}
-    if isinstance(content, list | tuple):
-        return [strict(value) for value in content]
-    return None if isinstance(content, float) and not np.isfinite(content) else content
-
-
-def _parameters(fit: Fit) -> Json:
-    return {name: fit.parameter(i) for i, name in enumerate("ABC")} | {"chi2": fit.chi2, "ndf": fit.ndf}
-
-
-def _fit(fits: Fits | None, geometry: Geometry) -> Json | None:
-    if fits is None:
-        return None
-    fit = fits.full
-    a, b = fit.parameter(0), fit.parameter(1)
-    width, height = geometry.width_mm or np.nan, geometry.height_mm or np.nan
-    reduced = {}
-    for name, without in (("A=0", fits.without_a), ("B=0", fits.without_b)):
-        delta = max(without.chi2 - fit.chi2, 0)
-        reduced[name] = _parameters(without) | {"delta_chi2": delta, "significance": np.sqrt(delta)}
-    return _parameters(fit) | {
-        "d_mm": Value(-b.value * width / 2, b.error * width / 2),
-        "rho_AB": ratio(fit.covariance[0, 1], a.error * b.error),
-        "covariance": fit.covariance,
-        "h_over_w": {"value": height / width, "pull": ratio(a.value - height / width, a.error)},
-        "reduced": reduced,
-    }
-
-
-def _p_2mu(measurement: Measurement) -> Json:
-    p_2mu, expected = summarise(measurement.p_2mu), measurement.p_2mu_expected
-    error = p_2mu.error if measurement.p_2mu_observed else np.nan
-    pull = ratio(p_2mu.value - expected, error)
-    return {
-        "value": p_2mu.value,
-        "error": error,
-        "expected": expected,
-        "pull": pull,
-        "observed": measurement.p_2mu_observed,
-    }
-
-
-def _closure(results: Results) -> Json | None:
-    def binomial(truth: Estimates) -> Value:
-        return Value(truth.value[0, 0], binomial_error(truth)[0])
-
-    closure = results.closure
-    if closure is None:
-        return None
-    undefined = Value(np.nan, np.nan)
-    blank = dict.fromkeys(("chi2", "ndf", "paired_chi2", "paired_ndf", "max_abs_deviation"))
-    return {
-        "p_cc_true": binomial(closure.overall),
-        "p_cc_true_detected": binomial(closure.detected),
-        **(asdict(closure.line) if closure.line else {"slope": undefined, "intercept": undefined, **blank}),
-        "fit_true": _parameters(closure.fit) if closure.fit else None,
-    }
-
-
-def _counts(results: Results, files: Sequence[FileRecord]) -> Json:
-    flow, total = total_flow(files), map_fields(np.sum, results.sums.subunits)
-    return {
-        **{step: flow[step] for step in FLOW},
-        **results.calibration.first_pass.topology._asdict(),
-        "n_non_neigh": total.far_signal + total.far_control,
-        "n_2seg_signal": total.far_signal + total.neigh_signal,
-        "n_neigh_signal": total.neigh_signal,
-    }
-
-
-def _channels(results: Results) -> Json:
-    calibration = results.calibration
-    state, geometry, modules = calibration.state, calibration.geometry, calibration.first_pass.modules
-    live = state.usable.reshape(-1, geometry.n)
-    lower, upper = np.nonzero(np.triu(geometry.adjacent))
-    return {
-        **{
-            kind: [{"module": modules[module], "segment": segment} for module, segment in np.argwhere(flags)]
-            for kind, flags in (("dead", state.dead), ("hot", state.hot))
-        },
-        "masked": state.masked.sum(),
-        "segments": live.size,
-        "live_segments": live.sum(),
-        "boundaries": len(live) * len(lower),
-        "live_boundaries": (live[:, lower] & live[:, upper]).sum(),
-        "boundaries_timed": calibration.delays.boundaries_measured,
-        "subunits_with_delays": calibration.delays.subunits_shifted,
-        "periods": len(calibration.first_pass.channels.starts),
-        "mean_efficiency": np.average(state.efficiency.mean(axis=0), weights=state.usable + 1e-30),
-    }
-
-
-def _orientation(found: Orientation | None, modules: Sequence[str]) -> Json | None:
-    if found is None:
-        return None
-    common = found.common if np.isfinite(found.common.error) else Value(np.nan, np.nan)
-    wrong = [modules[i] for i in np.flatnonzero(found.wrong).tolist()]
-    return {"offset_deg": common, "wrong_modules": wrong, "wrong_convention": found.is_scrambled or found.is_turned}
-
-
-def _cluster_size(results: Results) -> Json:
-    shares, overcount = results.corrected.cluster_shares, results.corrected.overcount.single
-    sizes = range(1, max(np.flatnonzero(np.nan_to_num(shares[0])).max(initial=0) + 1, 3) + 1)
-    return {
-        "mean": Value(1 + overcount.value, overcount.error),
-        "probabilities": [{"size": k, **asdict(summarise(shares[:, k - 1]))} for k in sizes],
-    }
-
-
 def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[FileRecord], provenance: Json) -> Json:
-    calibration, published, corrected = results.calibration, results.published, results.corrected
-    signal = calibration.dt_edges_ns <= calibration.cut_ns
-    flat = diagnostics.flatness
-    inputs = [
-        {"path": f.path, "rows": f.flow["rows_read"], "hits": f.flow["hits"], "empty": f.empty}
-        for f in files
-        if not f.skipped
-    ]
-    skipped = [{"path": file.path, "cause": file.skipped} for file in files if file.skipped]
+    """Gather the results into a dictionary of plain JSON types, in which None stands for an undefined number."""
+    calibration = results.calibration
+    published = results.published
+    corrected = results.corrected
     summary = {
         "format_version": FORMAT_VERSION,
         "counts": _counts(results, files),
         "dt_cut_ns": calibration.cut_ns,
-        "plateau": {
-            "automatic": calibration.options.dt_cut_ns is None,
-            "automatic_cut_ns": calibration.plateau.cut_ns if calibration.plateau.has_peak else None,
-            "bin_ns": calibration.options.dt_bin_ns or calibration.plateau.bin_ns,
-            "on_clock": calibration.on_clock,
-            "chi2": flat.chi2,
-            "ndf": flat.ndf,
-            "p_value": flat.p_value,
-        },
+        "plateau": _plateau(calibration, diagnostics),
         "p_2mu": _p_2mu(published),
         "n_cc": published.n_cc,
-        "n_2mu": summarise((published.neigh_by_dt - published.n_cc_by_dt)[:, signal].sum(axis=1)),
-        "p_cc": asdict(published.p_cc) | {"systematic": published.systematic},
-        "p_cc_corrected": asdict(corrected.p_cc)
-        | {
+        "n_2mu": _n_2mu(results),
+        "p_cc": {**asdict(published.p_cc), "systematic": published.systematic},
+        "p_cc_corrected": {
+            **asdict(corrected.p_cc),
             "systematic": corrected.systematic,
             "corrections": corrected.corrections,
             "dt_cut_ns": corrected.cut_ns,
             "p_2mu": _p_2mu(corrected),
             "noise_share": corrected.noise_share,
         },
-        "overcount": asdict(corrected.overcount.single) | {"systematic": corrected.overcount_systematic},
+        "overcount": {**asdict(corrected.overcount.single), "systematic": corrected.overcount_systematic},
         "cluster_size": _cluster_size(results),
-        "channels": _channels(results),
+        "channels": _channels(calibration),
         "fit": _fit(results.fit, calibration.geometry),
         "fit_corrected": _fit(results.fit_corrected, calibration.geometry),
         "fit_overcount": _fit(results.fit_overcount, calibration.geometry),
@@ -186,6 +67,209 @@ def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[Fi
         "closure": _closure(results),
         "warnings": diagnostics.warnings,
         "notes": diagnostics.notes,
-        "provenance": provenance | {"inputs": inputs, "skipped": skipped},
+        "provenance": provenance | _input_files(files),
     }
-    return strict(summary)
+    return _as_plain_json(summary)
+
+
+def _counts(results: Results, files: Sequence[FileRecord]) -> Json:
+    """Return the cut flow from rows to hits, and then the counts of sub-units that the paper's estimator uses."""
+    cut_flow = total_flow(files)
+    subunits = results.sums.subunits
+    non_neighbours_in_signal = subunits.far_signal.sum()
+    neighbours_in_signal = subunits.neigh_signal.sum()
+    return {
+        **{step: cut_flow[step] for step in FLOW},
+        **results.calibration.first_pass.topology._asdict(),
+        "n_non_neigh": non_neighbours_in_signal + subunits.far_control.sum(),
+        "n_2seg_signal": non_neighbours_in_signal + neighbours_in_signal,
+        "n_neigh_signal": neighbours_in_signal,
+    }
+
+
+def _plateau(calibration: Calibration, diagnostics: Diagnostics) -> Json:
+    """Say how the cut was chosen, and how flat the neighbour fraction is beyond it."""
+    plateau = calibration.plateau
+    options = calibration.options
+    return {
+        "automatic": options.dt_cut_ns is None,
+        "automatic_cut_ns": plateau.cut_ns if plateau.has_peak else None,
+        "bin_ns": plateau.bin_ns if options.dt_bin_ns is None else options.dt_bin_ns,
+        "on_clock": calibration.on_clock,
+        "chi2": diagnostics.flatness.chi2,
+        "ndf": diagnostics.flatness.ndf,
+        "p_value": diagnostics.flatness.p_value,
+    }
+
+
+def _p_2mu(measurement: Measurement) -> Json:
+    """Compare the p_2μ in use (equation 5) with the expected one (equation 3): pull = (value − expected) / error.
+
+    With too few pairs beyond the cut, the expected value is the one in use. It then has no error and no pull.
+    """
+    p_2mu = summarise(measurement.p_2mu)
+    error = p_2mu.error if measurement.p_2mu_observed else np.nan
+    return {
+        "value": p_2mu.value,
+        "error": error,
+        "expected": measurement.p_2mu_expected,
+        "pull": ratio(p_2mu.value - measurement.p_2mu_expected, error),
+        "observed": measurement.p_2mu_observed,
+    }
+
+
+def _n_2mu(results: Results) -> Value:
+    """Return N_2μ = N_neigh − N_cc (equation 8), summed over the bins of |Δt| up to the cut."""
+    by_replica_and_bin = results.published.neigh_by_dt - results.published.n_cc_by_dt
+    in_signal = results.calibration.dt_edges_ns <= results.calibration.cut_ns
+    return summarise(by_replica_and_bin[:, in_signal].sum(axis=1))
+
+
+def _cluster_size(results: Results) -> Json:
+    """Return the mean cluster size, 1 + overcount, and the probability of each size up to the largest one seen."""
+    by_replica_and_size = results.corrected.cluster_shares
+    sizes_seen = 1 + np.flatnonzero(np.nan_to_num(by_replica_and_size[0]))
+    largest_size = sizes_seen.max(initial=_ALWAYS_LISTED_CLUSTER_SIZES)
+    probabilities = []
+    for size in range(1, largest_size + 1):
+        probability = summarise(by_replica_and_size[:, size - 1])
+        probabilities.append({"size": size, "value": probability.value, "error": probability.error})
+
+    overcount = results.corrected.overcount.single
+    return {"mean": Value(value=1 + overcount.value, error=overcount.error), "probabilities": probabilities}
+
+
+def _channels(calibration: Calibration) -> Json:
+    """Sum up the state of the channels. A boundary is live if the segments on both its sides are."""
+    state = calibration.state
+    modules = calibration.first_pass.modules
+    is_live = state.usable.reshape(-1, calibration.geometry.n)  # by sub-unit and segment
+    lower_segment, upper_segment = np.nonzero(np.triu(calibration.geometry.adjacent))
+    is_boundary_live = is_live[:, lower_segment] & is_live[:, upper_segment]
+
+    # The mean efficiency is that of the live channels, or that of all channels if none is live.
+    efficiency = state.efficiency.mean(axis=0)  # over the periods
+    weights = state.usable.astype(float) if state.usable.any() else np.ones(efficiency.shape)
+    return {
+        "dead": _list_channels(state.dead, modules),
+        "hot": _list_channels(state.hot, modules),
+        "masked": state.masked.sum(),
+        "segments": is_live.size,
+        "live_segments": is_live.sum(),
+        "boundaries": is_boundary_live.size,
+        "live_boundaries": is_boundary_live.sum(),
+        "boundaries_timed": calibration.delays.boundaries_measured,
+        "subunits_with_delays": calibration.delays.subunits_shifted,
+        "periods": len(calibration.first_pass.channels.starts),
+        "mean_efficiency": np.average(efficiency, weights=weights),
+    }
+
+
+def _list_channels(is_listed: np.ndarray, modules: Sequence[str]) -> list[Json]:
+    """Name the channels that are marked in an array by module and segment."""
+    return [{"module": modules[module], "segment": segment} for module, segment in np.argwhere(is_listed)]
+
+
+def _fit(fits: Fits | None, geometry: Geometry) -> Json | None:
+    """Describe a fit of (A tanθ + B sinθ) |sinΔφ| + C (equation 21), and what it says about the strips.
+
+    By equation 20, A = h/w and B = −2d/w for strips of height h and width w. So the shortest detected path is
+    d = −B w / 2, in mm, and A can be compared with h/w. Both are undefined unless the config gives the strips' size.
+    """
+    if fits is None:
+        return None
+    fit = fits.full
+    a = fit.parameter(0)
+    b = fit.parameter(1)
+    width_mm = np.nan if geometry.width_mm is None else geometry.width_mm
+    height_mm = np.nan if geometry.height_mm is None else geometry.height_mm
+    h_over_w = height_mm / width_mm
+    return {
+        **_fit_parameters(fit),
+        "d_mm": Value(value=-b.value * width_mm / 2, error=b.error * width_mm / 2),
+        "rho_AB": ratio(fit.covariance[0, 1], a.error * b.error),
+        "covariance": fit.covariance,
+        "h_over_w": {"value": h_over_w, "pull": ratio(a.value - h_over_w, a.error)},
+        "reduced": {"A=0": _reduced_fit(fits.without_a, fit), "B=0": _reduced_fit(fits.without_b, fit)},
+    }
+
+
+def _fit_parameters(fit: Fit) -> Json:
+    return {"A": fit.parameter(0), "B": fit.parameter(1), "C": fit.parameter(2), "chi2": fit.chi2, "ndf": fit.ndf}
+
+
+def _reduced_fit(reduced: Fit, full: Fit) -> Json:
+    """Describe a fit with one parameter held at zero, by the likelihood-ratio test of the paper's section 4.2.
+
+    The two fits differ by one degree of freedom, so the significance of that parameter is √Δχ² standard deviations.
+    """
+    delta_chi2 = max(reduced.chi2 - full.chi2, 0)
+    return {**_fit_parameters(reduced), "delta_chi2": delta_chi2, "significance": np.sqrt(delta_chi2)}
+
+
+def _orientation(orientation: Orientation | None, modules: Sequence[str]) -> Json | None:
+    """Say how far the modules are turned from their declared azimuths, and which ones differ from the rest."""
+    if orientation is None:
+        return None
+    return {
+        "offset_deg": orientation.common if np.isfinite(orientation.common.error) else _UNDEFINED,
+        "wrong_modules": [modules[index] for index in np.flatnonzero(orientation.wrong).tolist()],
+        "wrong_convention": orientation.is_scrambled or orientation.is_turned,
+    }
+
+
+def _closure(results: Results) -> Json | None:
+    """Compare the paper's estimator with the Monte-Carlo truth, if the data have one."""
+    closure = results.closure
+    if closure is None:
+        return None
+    if closure.line is not None:
+        line = asdict(closure.line)
+    else:
+        line = {
+            "slope": _UNDEFINED,
+            "intercept": _UNDEFINED,
+            "chi2": None,
+            "ndf": None,
+            "paired_chi2": None,
+            "paired_ndf": None,
+            "max_abs_deviation": None,
+        }
+    return {
+        "p_cc_true": _with_binomial_error(closure.overall),
+        "p_cc_true_detected": _with_binomial_error(closure.detected),
+        **line,
+        "fit_true": None if closure.fit is None else _fit_parameters(closure.fit),
+    }
+
+
+def _with_binomial_error(truth: Estimates) -> Value:
+    return Value(value=truth.single.value, error=binomial_error(truth)[0])
+
+
+def _input_files(files: Sequence[FileRecord]) -> Json:
+    """List the files that were read, and those that were skipped with the cause."""
+    inputs = []
+    skipped = []
+    for file in files:
+        if file.skipped:
+            skipped.append({"path": file.path, "cause": file.skipped})
+        else:
+            rows = file.flow["rows_read"]
+            inputs.append({"path": file.path, "rows": rows, "hits": file.flow["hits"], "empty": file.empty})
+    return {"inputs": inputs, "skipped": skipped}
+
+
+def _as_plain_json(content: Any) -> Any:
+    """Turn records and arrays into dictionaries and lists. JSON has no NaN or infinity, so those become None."""
+    if is_dataclass(content) and not isinstance(content, type):
+        content = asdict(content)
+    if isinstance(content, np.ndarray | np.generic):
+        content = content.tolist()
+    if isinstance(content, dict):
+        return {key: _as_plain_json(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [_as_plain_json(value) for value in content]
+    if isinstance(content, float) and not np.isfinite(content):
+        return None
+    return content

@@ -1,6 +1,9 @@
-"""The numbers behind each figure, as tables of named columns."""
+"""The numbers behind each figure, as tables of named columns.
 
-from collections.abc import Sequence
+The names of the tables and of their columns are released, and docs/results.md explains them. Equation numbers are
+those of the paper. In an array by replica, row 0 holds the data, and the other rows hold the bootstrap's replicas.
+"""
+
 from typing import Any
 
 import numpy as np
@@ -16,57 +19,187 @@ from cornerclip.analysis.results import Fits, Results
 from cornerclip.analysis.stability import Groups
 from cornerclip.analysis.sums import FIXED_POINT, map_fields
 from cornerclip.config.schema import split_table
-from cornerclip.publishing.channel_tables import channel_periods, channels, period_edges
+from cornerclip.publishing.channel_tables import channel_periods_table, channels_table, period_edges
 
 Table = dict[str, np.ndarray]
 
 
-def _dt(results: Results) -> Table:
-    edges = results.calibration.dt_edges_ns
-    far, neigh, clipped = (by_block.sum(axis=0) for by_block in results.sums.subunits_by_dt)
-    fraction = ratio(neigh, neigh + far)
-    smoothed = (neigh + 0.5) / (neigh + far + 1)  # keeps the error of an empty bin above zero
-    n_2mu = results.published.neigh_by_dt - results.published.n_cc_by_dt
+def build_tables(results: Results, diagnostics: Diagnostics, summary: dict[str, Any]) -> dict[str, Table]:
+    """Return every table by its name. ``tables_for`` in ``figures/catalogue.py`` must list the same names."""
+    calibration = results.calibration
+    tables = {
+        "cut_flow": _cut_flow(summary),
+        "dt": _time_differences(results),
+        "plateau": _plateau(diagnostics),
+        "cut_scan": _cut_scan(results),
+        "hit_times": _hit_times(diagnostics),
+        "channels": channels_table(calibration),
+        "channel_periods": channel_periods_table(calibration),
+        "pair_matrix": _pair_matrix(diagnostics),
+        "cluster_size": _cluster_size(summary),
+        "by_module": _by_module(calibration, diagnostics),
+        "by_file": _by_file(calibration, diagnostics),
+        "by_epoch": _by_epoch(calibration, diagnostics),
+    }
+    for column, edges in calibration.options.split_by.items():
+        bins = {"low": np.array(edges[:-1]), "high": np.array(edges[1:])}
+        tables[split_table(column)] = bins | _group_estimates(diagnostics.groups[column])
+    if calibration.grid is not None:
+        tables["grid"] = _angular_grid(results)
+    return tables
+
+
+def _cut_flow(summary: dict[str, Any]) -> Table:
+    counts = summary["counts"]
+    return {"step": np.array(list(counts.keys())), "count": np.array(list(counts.values()))}
+
+
+def _time_differences(results: Results) -> Table:
+    """Tabulate, by bin of |Δt|, the pairs, the neighbour fraction (equation 4), N_cc (7) and N_2μ (8)."""
+    upper_edges_ns = results.calibration.dt_edges_ns
+    by_block = results.sums.subunits_by_dt
+    n_non_neigh = by_block.far.sum(axis=0)
+    n_neigh = by_block.neigh.sum(axis=0)
+    n_2seg = n_neigh + n_non_neigh
+    n_cc = results.published.n_cc_by_dt  # by replica and bin
+    n_2mu = results.published.neigh_by_dt - n_cc
     table = {
-        "dt_above_ns": np.append(0, edges[:-1]),
-        "dt_up_to_ns": edges,
-        "n_non_neigh": far,
-        "n_neigh": neigh,
-        "neigh_fraction": fraction,
-        "neigh_fraction_error": np.sqrt(ratio(smoothed * (1 - smoothed), neigh + far)),
-        "n_cc": results.published.n_cc_by_dt[0],
-        "n_cc_error": spread(results.published.n_cc_by_dt),
+        "dt_above_ns": np.append(0, upper_edges_ns[:-1]),
+        "dt_up_to_ns": upper_edges_ns,
+        "n_non_neigh": n_non_neigh,
+        "n_neigh": n_neigh,
+        "neigh_fraction": ratio(n_neigh, n_2seg),
+        "neigh_fraction_error": _fraction_error(n_neigh, n_2seg),
+        "n_cc": n_cc[0],
+        "n_cc_error": spread(n_cc),
         "n_2mu": n_2mu[0],
         "n_2mu_error": spread(n_2mu),
     }
-    return table | ({"n_cc_true": clipped, "n_2mu_true": neigh - clipped} if results.closure else {})
+    if results.closure is not None:
+        n_cc_true = by_block.clipped.sum(axis=0)
+        table["n_cc_true"] = n_cc_true
+        table["n_2mu_true"] = n_neigh - n_cc_true
+    return table
 
 
-def _estimates(name: str, binned: Estimates, fits: Fits | None, design: np.ndarray) -> Table:
-    value = binned.value[0]
-    model, sigma = np.full(len(value), np.nan), np.full(len(value), np.nan)
-    if fits:
-        fit = fits.full
-        model[fit.used], sigma[fit.used] = design[fit.used] @ fit.parameters, fit.sigma
-    columns = {"": value, "_error": binned.error, "_fit": model, "_residual": value - model, "_fit_sigma": sigma}
-    return {name + suffix: values for suffix, values in columns.items()}
+def _fraction_error(selected: np.ndarray, total: np.ndarray) -> np.ndarray:
+    """Return the binomial error √(p (1 − p) / total) of the fraction selected / total.
+
+    Here p = (selected + ½) / (total + 1), the mean under Jeffreys' prior. With the plain fraction for p, a bin in
+    which none or all are selected would have an error of zero.
+    """
+    p = (selected + 0.5) / (total + 1)
+    return np.sqrt(ratio(p * (1 - p), total))
 
 
-def _grid(results: Results) -> Table:
+def _plateau(diagnostics: Diagnostics) -> Table:
+    """Tabulate the neighbour fraction beyond the cut, in the groups of bins in which its flatness was tested."""
+    flatness = diagnostics.flatness
+    return {
+        "dt_above_ns": flatness.low_ns,
+        "dt_up_to_ns": flatness.high_ns,
+        "neigh_fraction": flatness.fraction,
+        "neigh_fraction_error": flatness.error,
+    }
+
+
+def _cut_scan(results: Results) -> Table:
+    """Tabulate both estimates with the cut at each edge of the |Δt| bins, except the last, which is infinite."""
+    return {
+        "dt_cut_ns": results.calibration.dt_edges_ns[:-1],
+        "p_cc": results.published.scan[0],
+        "p_cc_error": spread(results.published.scan),
+        "p_cc_corrected": results.corrected.scan[0],
+        "p_cc_corrected_error": spread(results.corrected.scan),
+    }
+
+
+def _hit_times(diagnostics: Diagnostics) -> Table:
+    times = diagnostics.times
+    return {
+        "time_from_ns": times.edges_ns[:-1],
+        "time_to_ns": times.edges_ns[1:],
+        "hits": times.counts,
+        "floor_hits": np.full(len(times.counts), times.floor),
+    }
+
+
+def _pair_matrix(diagnostics: Diagnostics) -> Table:
+    matrix = diagnostics.matrix
+    return {
+        "lower_segment": matrix.lower,
+        "upper_segment": matrix.upper,
+        "prompt_pairs": matrix.counts,
+        "neighbours": matrix.neighbours,
+    }
+
+
+def _cluster_size(summary: dict[str, Any]) -> Table:
+    rows = summary["cluster_size"]["probabilities"]
+    return {
+        "size": np.array([row["size"] for row in rows]),
+        "probability": np.array([row["value"] for row in rows], dtype=float),  # None becomes NaN
+        "probability_error": np.array([row["error"] for row in rows], dtype=float),
+    }
+
+
+def _by_module(calibration: Calibration, diagnostics: Diagnostics) -> Table:
+    modules = np.array(calibration.first_pass.modules)
+    table = {"module": modules} | _group_estimates(diagnostics.groups[MODULE])
+    if diagnostics.orientation is None:
+        table["azimuth_offset_deg"] = np.full(len(modules), np.nan)
+        table["azimuth_offset_deg_error"] = np.full(len(modules), np.nan)
+    else:
+        table["azimuth_offset_deg"] = diagnostics.orientation.offset_deg
+        table["azimuth_offset_deg_error"] = diagnostics.orientation.error_deg
+    return table
+
+
+def _by_file(calibration: Calibration, diagnostics: Diagnostics) -> Table:
+    return {"file": np.array(calibration.files)} | _group_estimates(diagnostics.groups[FILE])
+
+
+def _by_epoch(calibration: Calibration, diagnostics: Diagnostics) -> Table:
+    starts, stops = period_edges(calibration)
+    return {"epoch_from": starts, "epoch_to": stops} | _group_estimates(diagnostics.groups[EPOCH])
+
+
+def _group_estimates(groups: Groups) -> Table:
+    """Return the columns that all ``by_…`` tables share: each estimate beside what its fit expects of the group."""
+    return {
+        "n_1seg": groups.n_1seg,
+        "p_cc": groups.published.p_cc,
+        "p_cc_error": groups.published.error,
+        "p_cc_expected": groups.published.expected,
+        "pull": groups.published.pull,
+        "outlier": outliers(groups.corrected),
+        "p_cc_corrected": groups.corrected.p_cc,
+        "p_cc_corrected_error": groups.corrected.error,
+        "p_cc_corrected_expected": groups.corrected.expected,
+        "pull_corrected": groups.corrected.pull,
+    }
+
+
+def _angular_grid(results: Results) -> Table:
+    """Tabulate each angular bin: its edges, its mean direction, its counts, and the three estimates with their fits."""
     grid = results.calibration.grid
-    assert grid
-    row, column = np.divmod(np.arange(grid.size), grid.dphi_bins)
-    counts = map_fields(lambda by_block: by_block[:, :-1].sum(axis=0), results.sums.subunits)
-    published, corrected = results.published, results.corrected
+    assert grid is not None
+    zenith_bin, dphi_bin = np.divmod(np.arange(grid.size), grid.dphi_bins)
+    published = results.published
+    corrected = results.corrected
 
-    def mean(sums: np.ndarray) -> np.ndarray:
-        return ratio(sums / FIXED_POINT, counts.weight)
+    # Add up the bootstrap's blocks. The last bin is left out, since it collects what lies outside the grid.
+    counts = map_fields(lambda by_block: by_block[:, :-1].sum(axis=0), results.sums.subunits)
+
+    def mean(fixed_point_sum: np.ndarray) -> np.ndarray:
+        """Average over the sub-units that look like one particle."""
+        return ratio(fixed_point_sum / FIXED_POINT, counts.weight)
 
     table = {
-        "zenith_low_deg": np.maximum(grid.zenith_low_deg[row], 0),
-        "zenith_high_deg": grid.zenith_high_deg[row],
-        "dphi_low_deg": column * 90 / grid.dphi_bins,
-        "dphi_high_deg": (column + 1) * 90 / grid.dphi_bins,
+        "zenith_low_deg": np.maximum(grid.zenith_low_deg[zenith_bin], 0),
+        "zenith_high_deg": grid.zenith_high_deg[zenith_bin],
+        "dphi_low_deg": dphi_bin * 90 / grid.dphi_bins,
+        "dphi_high_deg": (dphi_bin + 1) * 90 / grid.dphi_bins,
         "zenith_mean_deg": mean(counts.zenith),
         "dphi_mean_deg": mean(counts.dphi),
         "sin_dphi_mean": mean(counts.sin_dphi),
@@ -75,80 +208,34 @@ def _grid(results: Results) -> Table:
         "n_1seg": counts.singles,
         "n_2seg_signal": counts.neigh_signal + counts.far_signal,
         "n_neigh_signal": counts.neigh_signal,
-        **_estimates("p_cc", published.binned, results.fit, published.design),
-        **_estimates("p_cc_corrected", corrected.binned, results.fit_corrected, corrected.design),
-        **_estimates("overcount", corrected.overcount_binned, results.fit_overcount, corrected.design),
+        **_estimate_and_fit("p_cc", published.binned, results.fit, published.design),
+        **_estimate_and_fit("p_cc_corrected", corrected.binned, results.fit_corrected, corrected.design),
+        **_estimate_and_fit("overcount", corrected.overcount_binned, results.fit_overcount, corrected.design),
         "corrected_tan_zenith_sin_dphi_mean": corrected.design[:, 0],
         "corrected_sin_zenith_sin_dphi_mean": corrected.design[:, 1],
     }
-    if closure := results.closure:
-        table |= {"p_cc_true": closure.binned.value[0], "p_cc_true_error": binomial_error(closure.binned)}
+    if results.closure is not None:
+        table["p_cc_true"] = results.closure.binned.value[0]
+        table["p_cc_true_error"] = binomial_error(results.closure.binned)
     return table
 
 
-def _groups(groups: Groups, **labels: np.ndarray) -> Table:
-    table = {**labels, "n_1seg": groups.n_1seg}
-    for suffix, found in (("", groups.published), ("_corrected", groups.corrected)):
-        table |= {f"p_cc{suffix}": found.p_cc, f"p_cc{suffix}_error": found.error}
-        table |= {f"p_cc{suffix}_expected": found.expected, f"pull{suffix}": found.pull}
-        table.setdefault("outlier", outliers(groups.corrected))
-    return table
+def _estimate_and_fit(name: str, binned: Estimates, fits: Fits | None, design: np.ndarray) -> Table:
+    """Return the grid's five columns for one estimate. Those of the fit are NaN in bins that did not enter it.
 
-
-def _stability(calibration: Calibration, diagnostics: Diagnostics) -> dict[str, Table]:
-    groups, turned, (starts, stops) = diagnostics.groups, diagnostics.orientation, period_edges(calibration)
-    modules = np.array(calibration.first_pass.modules)
-    offset, error = (turned.offset_deg, turned.error_deg) if turned else np.full((2, len(modules)), np.nan)
-    tables = {
-        "by_module": _groups(groups[MODULE], module=modules)
-        | {"azimuth_offset_deg": offset, "azimuth_offset_deg_error": error},
-        "by_file": _groups(groups[FILE], file=np.array(calibration.files)),
-        "by_epoch": _groups(groups[EPOCH], epoch_from=starts, epoch_to=stops),
+    A row of ``design`` holds a bin's means of the three terms of equation 21, which A, B and C multiply.
+    """
+    value = binned.value[0]
+    fitted = np.full(len(value), np.nan)
+    fit_sigma = np.full(len(value), np.nan)
+    if fits is not None:
+        fit = fits.full
+        fitted[fit.used] = design[fit.used] @ fit.parameters
+        fit_sigma[fit.used] = fit.sigma
+    return {
+        name: value,
+        f"{name}_error": binned.error,
+        f"{name}_fit": fitted,
+        f"{name}_residual": value - fitted,
+        f"{name}_fit_sigma": fit_sigma,
     }
-    for name, edges in calibration.options.split_by.items():
-        tables[split_table(name)] = _groups(groups[name], low=np.array(edges[:-1]), high=np.array(edges[1:]))
-    return tables
-
-
-def _columns(records: Sequence[dict[str, Any]], **names: str) -> Table:
-    return {name: np.array([np.nan if r[key] is None else r[key] for r in records]) for name, key in names.items()}
-
-
-def build_tables(results: Results, diagnostics: Diagnostics, summary: dict[str, Any]) -> dict[str, Table]:
-    flat, times, matrix = diagnostics.flatness, diagnostics.times, diagnostics.matrix
-    tables = {
-        "cut_flow": {"step": np.array(list(summary["counts"])), "count": np.array(list(summary["counts"].values()))},
-        "dt": _dt(results),
-        "plateau": {
-            "dt_above_ns": flat.low_ns,
-            "dt_up_to_ns": flat.high_ns,
-            "neigh_fraction": flat.fraction,
-            "neigh_fraction_error": flat.error,
-        },
-        "cut_scan": {
-            "dt_cut_ns": results.calibration.dt_edges_ns[:-1],
-            "p_cc": results.published.scan[0],
-            "p_cc_error": spread(results.published.scan),
-            "p_cc_corrected": results.corrected.scan[0],
-            "p_cc_corrected_error": spread(results.corrected.scan),
-        },
-        "hit_times": {
-            "time_from_ns": times.edges_ns[:-1],
-            "time_to_ns": times.edges_ns[1:],
-            "hits": times.counts,
-            "floor_hits": np.full(len(times.counts), times.floor),
-        },
-        "channels": channels(results.calibration),
-        "channel_periods": channel_periods(results.calibration),
-        "pair_matrix": {
-            "lower_segment": matrix.lower,
-            "upper_segment": matrix.upper,
-            "prompt_pairs": matrix.counts,
-            "neighbours": matrix.neighbours,
-        },
-        "cluster_size": _columns(
-            summary["cluster_size"]["probabilities"], size="size", probability="value", probability_error="error"
-        ),
-        **_stability(results.calibration, diagnostics),
-    }
-    return tables | ({"grid": _grid(results)} if results.calibration.grid else {})
