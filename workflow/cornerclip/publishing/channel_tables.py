@@ -18,7 +18,7 @@ _DELAYED_ABOVE_CUTS = 0.25
 
 _EFFICIENCY_DECIMALS = 4
 _DELAY_DECIMALS = 3
-"""Both are stored in single precision. Rounding keeps its meaningless last digits out of the tables."""
+"""A choice: neither is measured this well, so further digits would only make the tables harder to read."""
 
 _STATUS_NAMES = np.array(["live", "masked", "hot", "dead", "weak", "delayed"])
 _LIVE, _MASKED, _HOT, _DEAD, _WEAK, _DELAYED = range(len(_STATUS_NAMES))

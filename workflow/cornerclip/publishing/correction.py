@@ -37,10 +37,15 @@ class _Directions(NamedTuple):
     """Directions in one-dimensional arrays, with the functions of them that the formulas share."""
 
     zenith_deg: np.ndarray
+    """θ, from 0° to 90°."""
     dphi_deg: np.ndarray
+    """|Δφ|, from 0° to 90°."""
     tan_zenith: np.ndarray
+    """tanθ"""
     cos_zenith: np.ndarray
+    """cosθ"""
     sin_dphi: np.ndarray
+    """|sinΔφ|"""
 
 
 class Correction:

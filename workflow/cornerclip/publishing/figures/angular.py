@@ -1,6 +1,7 @@
-"""The figures of the grid: its angular dependence, the residuals of the fit, and the closure test."""
+"""The paper's figures of the angular bins: the angular dependence, the residuals of the fit, and the closure test."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,121 +10,191 @@ from numpy.typing import ArrayLike
 
 from cornerclip.analysis.fit import MIN_PARTICLES
 from cornerclip.analysis.models import p_cc_model
-from cornerclip.publishing.figures.style import BLUE, GREY, P_CC, RED, panels, say, series
+from cornerclip.publishing.figures.style import (
+    BLUE,
+    GREY,
+    P_CC,
+    RED,
+    Table,
+    explain_empty,
+    label_step,
+    panels,
+    select_rows,
+    series,
+)
 from cornerclip.publishing.rounding import plus_minus
 from cornerclip.storage.results import Stored
 
-Table = dict[str, np.ndarray]
-Curve = Callable[[Axes, np.ndarray, ArrayLike, ArrayLike, str], None]
-"""Draws a fit: on these axes and over these abscissae, at this zenith angle and Δφ, in this colour."""
+DrawFit = Callable[[Axes, np.ndarray, ArrayLike, ArrayLike, str], None]
+"""A function that draws one curve of a fit. It gets the axes, the x values, θ and Δφ in degrees, and a colour."""
 
 _SIN_DPHI = r"$|\sin\Delta\phi|$"
-_MOST_LABELS = 12
+
+_MAX_LEGEND_ENTRIES = 12
+"""A choice: more would cover the points. With more bins than this, only some are labelled."""
+_SINGLE_ANGLE_WIDTH_DEG = 1.001
+"""A choice: a bin that is at most one degree wide is labelled by its mean. The last digit allows for rounding."""
+_MAX_CURVE_ZENITH_DEG = 89
+"""A fit's curve ends here at the latest, since tanθ diverges at 90°."""
 
 
-def _filled(stored: Stored, name: str = "p_cc") -> Table:
-    grid = stored.table("grid")
-    middle = {f"{a}_mean_deg": (grid[f"{a}_low_deg"] + grid[f"{a}_high_deg"]) / 2 for a in ("zenith", "dphi")}
-    middle["sin_dphi_mean"] = np.sin(np.radians(middle["dphi_mean_deg"]))
-    # The means are those of the sub-units with one particle, which a dense sample may lack.
-    grid |= {key: np.where(np.isnan(grid[key]), values, grid[key]) for key, values in middle.items()}
-    shown = np.isfinite(grid[name] + grid[f"{name}_error"])
-    shown &= (grid["n_1seg"] + grid["n_neigh_signal"] >= MIN_PARTICLES) | np.isfinite(grid[f"{name}_fit"])
-    return {key: column[shown] for key, column in grid.items()}
+class _Slice(NamedTuple):
+    """The angular bins that share one bin of θ, or one bin of Δφ. They are drawn as one set of points."""
 
-
-def _slices(grid: Table, angle: str) -> Iterator[tuple[Table, str]]:
-    """The rows of each bin of ``zenith`` or ``dphi``, and its label; of very many, only some are labelled."""
-    edges = np.unique(grid[f"{angle}_low_deg"])
-    for i, edge in enumerate(edges):
-        rows = {name: column[grid[f"{angle}_low_deg"] == edge] for name, column in grid.items()}
-        high, mean = rows[f"{angle}_high_deg"][0], rows[f"{angle}_mean_deg"].mean()
-        label = f"{round(mean, 1):g}°" if high - edge <= 1.001 else f"{edge:.3g}–{high:.3g}°"
-        yield rows, label if i % -(-len(edges) // _MOST_LABELS) == 0 else ""
-
-
-def _legend(axes: Axes, title: str, columns: int) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(title=title, ncols=columns, loc="upper left", alignment="left", title_fontsize=8)
-    else:
-        say(axes, "no angular bin has enough events")
-
-
-def against_both_angles(stored: Stored, name: str, curve: Curve | None) -> Figure:
-    """The grid's column ``name`` against |sinΔφ| and against θ."""
-    grid, (figure, (top, bottom)) = _filled(stored, name), panels(2, height_in=5.2, sharey=True)
-    for i, (rows, label) in enumerate(_slices(grid, "zenith")):
-        top.errorbar(rows["sin_dphi_mean"], rows[name], rows[f"{name}_error"], label=label, **series(i))
-        if curve:
-            across = np.linspace(0, 1, 50)
-            curve(top, across, rows["zenith_mean_deg"].mean(), np.degrees(np.arcsin(across)), series(i)["color"])
-    for i, (rows, label) in enumerate(_slices(grid, "dphi")):
-        bottom.errorbar(rows["zenith_mean_deg"], rows[name], rows[f"{name}_error"], label=label, **series(i))
-        if curve:
-            zenith = np.linspace(0, min(grid["zenith_mean_deg"].max() + 1.5, 89), 100)
-            dphi = np.degrees(np.arcsin(min(rows["sin_dphi_mean"].mean(), 1)))
-            curve(bottom, zenith, zenith, dphi, series(i)["color"])
-    ylabel = P_CC if name == "p_cc" else f"Corrected {P_CC}"
-    top.set(xlabel=_SIN_DPHI, ylabel=ylabel, xlim=(0, 1.03))
-    bottom.set(xlabel=r"$\theta$ (°)", ylabel=ylabel)
-    low, high = top.get_ylim()
-    top.set_ylim(min(low, 0), high + 0.15 * (high - low))
-    _legend(top, r"$\theta$", 2)
-    _legend(bottom, r"$\Delta\phi$", 2)
-    return figure
+    rows: Table
+    """Their rows of the table ``grid``."""
+    label: str
+    """Their entry in the legend, which is empty if they have none."""
 
 
 def angular_dependence(stored: Stored) -> Figure:
+    """Draw the paper's estimator against both angles, with its fit (the paper's figure 8)."""
     fit = stored.summary["fit"]
 
-    def draw(axes: Axes, x: np.ndarray, zenith_deg: ArrayLike, dphi_deg: ArrayLike, colour: str) -> None:
-        line = p_cc_model(zenith_deg, dphi_deg, *(fit[name]["value"] for name in "ABC"))
-        axes.plot(x, line, "--", color=colour, linewidth=0.8)
+    def draw_fit(axes: Axes, x: np.ndarray, zenith_deg: ArrayLike, dphi_deg: ArrayLike, colour: str) -> None:
+        p_cc = p_cc_model(zenith_deg, dphi_deg, fit["A"]["value"], fit["B"]["value"], fit["C"]["value"])
+        axes.plot(x, p_cc, linestyle="--", color=colour, linewidth=0.8)
 
-    return against_both_angles(stored, "p_cc", draw if fit else None)
+    return against_both_angles(stored, "p_cc", P_CC, draw_fit if fit else None)
 
 
 def residuals(stored: Stored) -> Figure:
-    grid, fit, (figure, axes) = _filled(stored), stored.summary["fit"], panels()
+    """Draw the paper's estimator minus its fit, for each angular bin (the paper's figure 9)."""
+    figure, axes = panels()
     axes.set(xlabel=_SIN_DPHI, ylabel=rf"{P_CC} $-$ fit", xlim=(0, 1.06))
+    fit = stored.summary["fit"]
     if not fit:
-        say(axes, "no fit: the directions cannot\nseparate its parameters")
+        explain_empty(axes, "no fit: the directions cannot\nseparate its parameters")
         return figure
-    slices = list(_slices(grid, "zenith"))
-    for i, (rows, label) in enumerate(slices):
-        shift = 0.055 * ((i + 0.5) / len(slices) - 0.5)
-        axes.errorbar(
-            rows["sin_dphi_mean"] + shift, rows["p_cc_residual"], rows["p_cc_fit_sigma"], label=label, **series(i)
-        )
+
+    slices = _slices(_bins_to_show(stored, "p_cc"), "zenith")
+    for index, (rows, label) in enumerate(slices):
+        sideways = 0.055 * ((index + 0.5) / len(slices) - 0.5)
+        x = rows["sin_dphi_mean"] + sideways
+        axes.errorbar(x, rows["p_cc_residual"], rows["p_cc_fit_sigma"], label=label, **series(index))
     axes.axhline(0, color=GREY, linestyle="--", linewidth=0.8)
-    reach = np.abs(axes.get_ylim()).max()
-    axes.set_ylim(-1.15 * reach, 1.75 * reach)
+
+    largest = np.abs(axes.get_ylim()).max()
+    axes.set_ylim(-1.15 * largest, 1.75 * largest)  # with room for the χ² below and the legend above
     axes.text(0.03, 0.04, rf"$\chi^2$/ndf = {fit['chi2']:.1f}/{fit['ndf']}", transform=axes.transAxes, fontsize=8)
-    _legend(axes, r"$\theta$", 4 if max(len(label) for _, label in slices) < 6 else 3)
+    has_ranges = any("–" in label for _, label in slices)
+    _legend(axes, r"$\theta$", columns=3 if has_ranges else 4)
     return figure
 
 
 def closure(stored: Stored) -> Figure:
-    grid, line, (figure, axes) = _filled(stored), stored.summary["closure"], panels(height_in=3.2)
+    """Draw the paper's estimator against the true probability, for each angular bin (the paper's figure 7)."""
+    grid = _bins_to_show(stored, "p_cc")
+    figure, axes = panels(height_inches=3.2)
     axes.set(xlabel=r"$p_\mathrm{cc}^\mathrm{true}$", ylabel=P_CC)
-    errors = {"yerr": grid["p_cc_error"], "xerr": grid["p_cc_true_error"]}
     axes.errorbar(
         grid["p_cc_true"],
         grid["p_cc"],
-        **errors,
+        xerr=grid["p_cc_true_error"],
+        yerr=grid["p_cc_error"],
         fmt="o",
         color=BLUE,
         markersize=3,
         elinewidth=0.6,
         label="angular bins",
     )
-    limits = np.array([min(*axes.get_xlim(), *axes.get_ylim(), 0), max(*axes.get_xlim(), *axes.get_ylim())])
-    axes.plot(limits, limits, "--", color="black", linewidth=0.8, label="identity")
+
+    # Both axes get the same range, which includes zero.
+    automatic_limits = [*axes.get_xlim(), *axes.get_ylim()]
+    limits = np.array([min(0, *automatic_limits), max(automatic_limits)])
+    axes.plot(limits, limits, linestyle="--", color="black", linewidth=0.8, label="identity")
     axes.set(xlim=limits, ylim=limits, aspect="equal")
+
+    line = stored.summary["closure"]
     if line["slope"]["value"] is not None:
         axes.plot(limits, line["intercept"]["value"] + line["slope"]["value"] * limits, color=RED, label="fitted line")
-        text = f"slope {plus_minus(line['slope'])}\nintercept {plus_minus(line['intercept'])}".replace("-", "−")
-        text += f"\n$\\chi^2$/ndf = {line['chi2']:.1f}/{line['ndf']}"
+        text_lines = [
+            f"slope {plus_minus(line['slope'])}",
+            f"intercept {plus_minus(line['intercept'])}",
+            rf"$\chi^2$/ndf = {line['chi2']:.1f}/{line['ndf']}",
+        ]
+        text = "\n".join(text_lines).replace("-", "−")
         axes.text(0.96, 0.05, text, transform=axes.transAxes, ha="right", fontsize=8)
     axes.legend(loc="upper left")
     return figure
+
+
+def against_both_angles(stored: Stored, column: str, ylabel: str, draw_fit: DrawFit | None) -> Figure:
+    """Draw a column of the table ``grid`` against |sinΔφ| in an upper panel, and against θ in a lower one."""
+    grid = _bins_to_show(stored, column)
+    figure, (upper, lower) = panels(rows=2, height_inches=5.2, sharey=True)
+
+    for index, (rows, label) in enumerate(_slices(grid, "zenith")):
+        style = series(index)
+        upper.errorbar(rows["sin_dphi_mean"], rows[column], rows[f"{column}_error"], label=label, **style)
+        if draw_fit is not None:
+            sin_dphi = np.linspace(0, 1, 50)
+            dphi_deg = np.degrees(np.arcsin(sin_dphi))
+            draw_fit(upper, sin_dphi, rows["zenith_mean_deg"].mean(), dphi_deg, style["color"])
+
+    for index, (rows, label) in enumerate(_slices(grid, "dphi")):
+        style = series(index)
+        lower.errorbar(rows["zenith_mean_deg"], rows[column], rows[f"{column}_error"], label=label, **style)
+        if draw_fit is not None:
+            last_zenith_deg = min(grid["zenith_mean_deg"].max() + 1.5, _MAX_CURVE_ZENITH_DEG)
+            zenith_deg = np.linspace(0, last_zenith_deg, 100)
+            # The model is linear in |sinΔφ|, so the curve is drawn for the mean of that, not for the mean of Δφ.
+            mean_sin_dphi = min(rows["sin_dphi_mean"].mean(), 1)
+            draw_fit(lower, zenith_deg, zenith_deg, np.degrees(np.arcsin(mean_sin_dphi)), style["color"])
+
+    upper.set(xlabel=_SIN_DPHI, ylabel=ylabel, xlim=(0, 1.03))
+    lower.set(xlabel=r"$\theta$ (°)", ylabel=ylabel)
+    low, high = upper.get_ylim()
+    upper.set_ylim(min(low, 0), high + 0.15 * (high - low))  # with room for the legend
+    _legend(upper, r"$\theta$", columns=2)
+    _legend(lower, r"$\Delta\phi$", columns=2)
+    return figure
+
+
+def _bins_to_show(stored: Stored, column: str) -> Table:
+    """Return the angular bins in which an estimate is defined, and which entered its fit or have enough particles."""
+    grid = stored.table("grid")
+
+    # A bin's mean direction is that of its sub-units with one particle. A dense sample may have none of those, and
+    # then the middle of the bin is used.
+    middle_zenith_deg = (grid["zenith_low_deg"] + grid["zenith_high_deg"]) / 2
+    middle_dphi_deg = (grid["dphi_low_deg"] + grid["dphi_high_deg"]) / 2
+    middles = {
+        "zenith_mean_deg": middle_zenith_deg,
+        "dphi_mean_deg": middle_dphi_deg,
+        "sin_dphi_mean": np.sin(np.radians(middle_dphi_deg)),
+    }
+    for name, middle in middles.items():
+        grid[name] = np.where(np.isnan(grid[name]), middle, grid[name])
+
+    is_defined = np.isfinite(grid[column]) & np.isfinite(grid[f"{column}_error"])
+    is_fitted = np.isfinite(grid[f"{column}_fit"])
+    has_enough = grid["n_1seg"] + grid["n_neigh_signal"] >= MIN_PARTICLES
+    return select_rows(grid, is_defined & (is_fitted | has_enough))
+
+
+def _slices(grid: Table, angle: str) -> list[_Slice]:
+    """Divide the rows by their bin of one angle, which is ``"zenith"`` or ``"dphi"``."""
+    lower_edges_deg = np.unique(grid[f"{angle}_low_deg"])
+    step = label_step(len(lower_edges_deg), _MAX_LEGEND_ENTRIES)
+    slices = []
+    for index, low_deg in enumerate(lower_edges_deg):
+        rows = select_rows(grid, grid[f"{angle}_low_deg"] == low_deg)
+        high_deg = rows[f"{angle}_high_deg"][0]
+        if index % step != 0:
+            label = ""
+        elif high_deg - low_deg <= _SINGLE_ANGLE_WIDTH_DEG:
+            mean_deg = rows[f"{angle}_mean_deg"].mean()
+            label = f"{round(mean_deg, 1):g}°"
+        else:
+            label = f"{low_deg:.3g}–{high_deg:.3g}°"
+        slices.append(_Slice(rows=rows, label=label))
+    return slices
+
+
+def _legend(axes: Axes, title: str, columns: int) -> None:
+    handles, _ = axes.get_legend_handles_labels()
+    if handles:
+        axes.legend(title=title, ncols=columns, loc="upper left", alignment="left", title_fontsize=8)
+    else:
+        explain_empty(axes, "no angular bin has enough events")

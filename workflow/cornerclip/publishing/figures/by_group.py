@@ -1,117 +1,221 @@
-"""Does p_cc stay what the fit expects: by module, by file, by period and by a carried column?"""
+"""The figures of stability: p_cc by module, file, period or carried column, against what the fit expects there."""
 
+import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cornerclip.config.schema import split_table
-from cornerclip.publishing.figures.channel_history import label_time
-from cornerclip.publishing.figures.style import GREY, LIGHT, P_CC, RED, panels, say, series, short
+from cornerclip.publishing.figures.channel_history import label_time_axis
+from cornerclip.publishing.figures.style import (
+    CORRECTED_POINTS,
+    GREY,
+    LIGHT_GREY,
+    P_CC,
+    PAPERS_ESTIMATOR,
+    RED,
+    UNCORRECTED_POINTS,
+    Table,
+    explain_empty,
+    label_step,
+    panels,
+    shorten,
+)
 from cornerclip.storage.results import Stored
 
-Table = dict[str, np.ndarray]
+_MAX_NAMES = 10
+"""A choice: as many names as fit along the axis, or beside the outliers."""
+_MAX_LARGE_MARKERS = 100
+"""A choice: more points than this are drawn small, so that they do not cover each other."""
 
-_MOST_NAMES, _MOST_PERIODS, _USEFUL_PRECISION = 10, 24, 0.1
+_WANTED_RELATIVE_ERROR = 0.1
+"""A choice: periods are pooled until each point has about this relative error, since noisier points show no drift."""
+_MIN_POINTS_IN_TIME = 4
+_MAX_POINTS_IN_TIME = 24
+"""A choice: whatever their errors, we aim for enough points to show a trend, and for few enough to tell apart."""
+
+_NOTABLE_PULL = 2
+"""A convention: about 95 % of the pulls of a steady detector lie within ±2."""
 
 
-def _by_name(axes: Axes, names: list[str], value: np.ndarray, error: np.ndarray, outlier: np.ndarray) -> None:
-    """A point for each name, about zero."""
-    place, many = np.arange(len(names)), len(names) > 100
-    style = series(0) | ({"markersize": 1.2, "elinewidth": 0.3, "ecolor": GREY} if many else {"markersize": 2.5})
-    axes.errorbar(place[~outlier], value[~outlier], error[~outlier], **style)
-    axes.errorbar(place[outlier], value[outlier], error[outlier], fmt="X", color=RED, markersize=3.5 if many else 6)
-    for i in place[outlier] if outlier.sum() <= _MOST_NAMES else ():
-        left = i > len(names) / 2
-        offset: dict[str, Any] = {"xytext": (-5 if left else 5, 0), "ha": "right" if left else "left"}
-        axes.annotate(
-            names[i], (i, value[i]), **offset, textcoords="offset points", fontsize=7, color=RED, parse_math=False
-        )
-    axes.axhline(0, color=GREY, linestyle="--", linewidth=0.8)
-    if (known := np.isfinite(value + error)).any():  # a few barely lit ones must not set the scale
-        telling = known & (outlier | (np.abs(value) > 2 * error))
-        reach = max(3.5 * np.quantile(error[known], 0.75), 1.1 * (np.abs(value) + error)[telling].max(initial=0))
-        axes.set_ylim(-(reach or 1), reach or 1)
+def by_module_and_file(stored: Stored) -> Figure:
+    """Draw the corrected estimate minus its expected value, for each module and for each file."""
+    figure, (upper, lower) = panels(rows=2, height_inches=4.4)
+    by_module = stored.table("by_module")
+    _draw_departures(upper, by_module, list(by_module["module"]), "Module")
+    by_file = stored.table("by_file")
+    _draw_departures(lower, by_file, [Path(path).stem for path in by_file["file"]], "File")
+    return figure
+
+
+def module_orientation(stored: Stored) -> Figure:
+    """Draw each module's measured azimuth minus its declared one."""
+    table = stored.table("by_module")
+    orientation = stored.summary["orientation"]
+    wrong_modules = orientation["wrong_modules"] if orientation else []
+    figure, axes = panels()
+    _draw_named_points(
+        axes,
+        names=list(table["module"]),
+        value=table["azimuth_offset_deg"],
+        error=table["azimuth_offset_deg_error"],
+        is_outlier=np.isin(table["module"], wrong_modules),
+    )
+    limits_deg = np.clip(axes.get_ylim(), -100, 100)  # an offset lies within ±90°
+    axes.set(xlabel="Module", ylabel="Azimuth offset (°)", ylim=limits_deg)
+    return figure
+
+
+def by_epoch(stored: Stored) -> Figure:
+    """Draw both estimates through time. Consecutive periods are pooled, so that each point has a useful error."""
+    table = stored.table("by_epoch")
+    overall = stored.summary["p_cc_corrected"]
+
+    # If the data are divided into n equal parts, each has √n times the error of the whole.
+    n_points = _MIN_POINTS_IN_TIME
+    if overall["error"]:
+        n_with_wanted_error = (_WANTED_RELATIVE_ERROR * overall["value"] / overall["error"]) ** 2
+        n_points = int(np.clip(n_with_wanted_error, _MIN_POINTS_IN_TIME, _MAX_POINTS_IN_TIME))
+    periods_per_point = math.ceil(len(table["epoch_from"]) / n_points)
+
+    figure, pull_axes = _estimates_and_pulls(pool_periods(table, periods_per_point))
+    label_time_axis(pull_axes, stored)
+    return figure
+
+
+def by_column(stored: Stored, column: str) -> Figure:
+    """Draw both estimates in the bins that ``analysis.split_by`` gives for a carried column."""
+    figure, pull_axes = _estimates_and_pulls(stored.table(split_table(column)))
+    pull_axes.set_xlabel(shorten(column, 40), parse_math=False)
+    return figure
+
+
+def pool_periods(table: Table, periods_per_point: int) -> Table:
+    """Join consecutive rows of the table ``by_epoch``, and return them with the columns of a ``by_NAME`` table.
+
+    The estimates and their expected values are averaged with the weights w = 1/error². The mean has the error 1/√Σw.
+    A period without an estimate gets no weight.
+    """
+    first_rows = np.arange(0, len(table["epoch_from"]), periods_per_point)
+    pooled = {"low": table["epoch_from"][first_rows], "high": np.maximum.reduceat(table["epoch_to"], first_rows)}
+    for estimate in ("p_cc", "p_cc_corrected"):
+        error = table[f"{estimate}_error"]
+        is_defined = np.isfinite(table[estimate]) & np.isfinite(error) & (error > 0)
+        weight = np.zeros(len(error))
+        weight[is_defined] = 1 / error[is_defined] ** 2
+        total_weight = np.add.reduceat(weight, first_rows)
+        total_weight[total_weight == 0] = np.nan
+        for column in (estimate, f"{estimate}_expected"):
+            weighted = weight * np.where(is_defined, table[column], 0)
+            pooled[column] = np.add.reduceat(weighted, first_rows) / total_weight
+        pooled[f"{estimate}_error"] = 1 / np.sqrt(total_weight)
+
+    departure = pooled["p_cc_corrected"] - pooled["p_cc_corrected_expected"]
+    pooled["pull_corrected"] = departure / pooled["p_cc_corrected_error"]
+    return pooled
+
+
+def _estimates_and_pulls(table: Table) -> tuple[Figure, Axes]:
+    """Draw bins that reach from ``low`` to ``high``. The lower panel is returned too, for the caller to label."""
+    figure, (upper, lower) = panels(rows=2, height_inches=3.6, sharex=True, height_ratios=[5, 2])
+    centre = (table["low"] + table["high"]) / 2
+    width = table["high"] - table["low"]
+
+    upper.hlines(table["p_cc_corrected_expected"], table["low"], table["high"], color=RED, label="expected")
+    left_of_centre = centre - 0.12 * width
+    upper.errorbar(
+        left_of_centre, table["p_cc"], table["p_cc_error"], label=PAPERS_ESTIMATOR, markersize=3, **UNCORRECTED_POINTS
+    )
+    upper.errorbar(
+        centre,
+        table["p_cc_corrected"],
+        table["p_cc_corrected_error"],
+        label="corrected",
+        markersize=3,
+        **CORRECTED_POINTS,
+    )
+    upper.set_ylabel(P_CC)
+    upper.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0.1, handlelength=1.0)
+    if not np.isfinite(table["p_cc"]).any() and not np.isfinite(table["p_cc_corrected"]).any():
+        explain_empty(upper, "too few data")
+
+    pull = table["pull_corrected"]
+    lower.axhspan(-_NOTABLE_PULL, _NOTABLE_PULL, color=LIGHT_GREY)
+    lower.axhline(0, color=GREY, linewidth=0.6)
+    lower.errorbar(centre, pull, xerr=width / 2, markersize=3, **CORRECTED_POINTS)
+    largest_pull = np.abs(pull[np.isfinite(pull)]).max(initial=0)
+    limit = max(2 * _NOTABLE_PULL, 1.2 * largest_pull)
+    lower.set(ylabel="Pull", ylim=(-limit, limit))
+    return figure, lower
+
+
+def _draw_departures(axes: Axes, table: Table, names: list[str], xlabel: str) -> None:
+    _draw_named_points(
+        axes,
+        names=names,
+        value=table["p_cc_corrected"] - table["p_cc_corrected_expected"],
+        error=table["p_cc_corrected_error"],
+        is_outlier=table["outlier"] > 0,
+    )
+    axes.set(xlabel=xlabel, ylabel=rf"Corrected {P_CC} $-$ expected")
+
+
+def _draw_named_points(
+    axes: Axes, names: list[str], value: np.ndarray, error: np.ndarray, is_outlier: np.ndarray
+) -> None:
+    """Draw a point for each name, for a quantity that should be zero. Outliers are red crosses."""
+    names = [shorten(name, 20) for name in names]
+    x = np.arange(len(names))
+    if len(names) > _MAX_LARGE_MARKERS:
+        style = CORRECTED_POINTS | {"markersize": 1.2, "elinewidth": 0.3, "ecolor": GREY}
+        outlier_size = 3.5
     else:
-        say(axes, "too few data\n\n")
-    step = -(-len(names) // _MOST_NAMES)
+        style = CORRECTED_POINTS | {"markersize": 2.5}
+        outlier_size = 6
+    axes.errorbar(x[~is_outlier], value[~is_outlier], error[~is_outlier], **style)
+    axes.errorbar(x[is_outlier], value[is_outlier], error[is_outlier], fmt="X", color=RED, markersize=outlier_size)
+    if is_outlier.sum() <= _MAX_NAMES:
+        for index in x[is_outlier]:
+            _name_point(axes, names[index], index, value[index], on_the_left=index > len(names) / 2)
+    axes.axhline(0, color=GREY, linestyle="--", linewidth=0.8)
+
+    is_defined = np.isfinite(value) & np.isfinite(error)
+    if is_defined.any():
+        limit = _vertical_limit(value[is_defined], error[is_defined], is_outlier[is_defined])
+        axes.set_ylim(-limit, limit)
+    else:
+        explain_empty(axes, "too few data\n\n")  # the empty lines lift the text above the line at zero
+
+    step = label_step(len(names), _MAX_NAMES)
     axes.set_xticks(
-        place[::step], names[::step], parse_math=False, fontsize=7, rotation=30, ha="right", rotation_mode="anchor"
+        x[::step], names[::step], parse_math=False, fontsize=7, rotation=30, ha="right", rotation_mode="anchor"
     )
     margin = 0.7 + 0.01 * len(names)
     axes.set_xlim(-margin, len(names) - 1 + margin)
 
 
-def by_module_and_file(stored: Stored) -> Figure:
-    figure, column = panels(2, height_in=4.4)
-    for axes, kind in zip(column, ("module", "file"), strict=True):
-        table = stored.table(f"by_{kind}")
-        names = [short(name if kind == "module" else Path(name).stem, 20) for name in table[kind]]
-        departure = table["p_cc_corrected"] - table["p_cc_corrected_expected"]
-        _by_name(axes, names, departure, table["p_cc_corrected_error"], table["outlier"] > 0)
-        axes.set(xlabel=kind.capitalize(), ylabel=rf"{P_CC} $-$ expected")
-    return figure
+def _name_point(axes: Axes, name: str, x: float, y: float, on_the_left: bool) -> None:
+    axes.annotate(
+        name,
+        (x, y),
+        xytext=(-5, 0) if on_the_left else (5, 0),
+        textcoords="offset points",
+        ha="right" if on_the_left else "left",
+        fontsize=7,
+        color=RED,
+        parse_math=False,
+    )
 
 
-def module_orientation(stored: Stored) -> Figure:
-    table, (figure, axes) = stored.table("by_module"), panels()
-    offset, error = table["azimuth_offset_deg"], table["azimuth_offset_deg_error"]
-    wrong = np.isin(table["module"], (stored.summary["orientation"] or {}).get("wrong_modules", []))
-    _by_name(axes, [short(name, 20) for name in table["module"]], offset, error, wrong)
-    axes.set(xlabel="Module", ylabel="Azimuth offset (°)", ylim=np.clip(axes.get_ylim(), -100, 100))
-    return figure
+def _vertical_limit(value: np.ndarray, error: np.ndarray, is_outlier: np.ndarray) -> float:
+    """Return a limit for the y axis that holds the typical point and every notable one.
 
-
-def pooled(table: Table, size: int) -> Table:
-    """Every ``size`` rows of ``by_epoch`` as one, weighted by their errors."""
-    starts = np.arange(0, len(table["epoch_from"]), size)
-    rows = {"low": table["epoch_from"][starts], "high": np.maximum.reduceat(table["epoch_to"], starts)}
-    for name in ("p_cc", "p_cc_corrected"):
-        error = table[f"{name}_error"]
-        known = np.isfinite(table[name] + error) & (error > 0)
-        weight = np.where(known, error, np.inf) ** -2
-        total = np.add.reduceat(weight, starts)
-        total[total == 0] = np.nan
-        for key in (name, f"{name}_expected"):
-            rows[key] = np.add.reduceat(np.where(known, table[key], 0) * weight, starts) / total
-        rows[f"{name}_error"] = total**-0.5
-    departure = rows["p_cc_corrected"] - rows["p_cc_corrected_expected"]
-    return rows | {"pull_corrected": departure / rows["p_cc_corrected_error"]}
-
-
-def _against_the_fit(table: Table) -> tuple[Figure, Axes]:
-    """Rows from ``low`` to ``high``. Returns the lower panel too, for the caller to label."""
-    figure, (top, bottom) = panels(2, height_in=3.6, sharex=True, height_ratios=[5, 2])
-    low, high, pull = table["low"], table["high"], table["pull_corrected"]
-    centre, width = (low + high) / 2, high - low
-    top.hlines(table["p_cc_corrected_expected"], low, high, color=RED, label="expected")
-    for name, label, style, shift in (("p_cc", "published", 1, -0.12), ("p_cc_corrected", "corrected", 0, 0)):
-        x = centre + shift * width
-        top.errorbar(x, table[name], table[f"{name}_error"], label=label, markersize=3, **series(style))
-    top.set_ylabel(P_CC)
-    top.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, borderaxespad=0.1)
-    if not np.isfinite(table["p_cc"]).any() and not np.isfinite(table["p_cc_corrected"]).any():
-        say(top, "too few data")
-    bottom.axhspan(-2, 2, color=LIGHT)
-    bottom.axhline(0, color=GREY, linewidth=0.6)
-    bottom.errorbar(centre, pull, xerr=width / 2, markersize=3, **series(0))
-    reach = max(4, 1.2 * np.abs(pull[np.isfinite(pull)]).max(initial=0))
-    bottom.set(ylabel="Pull", ylim=(-reach, reach))
-    return figure, bottom
-
-
-def by_epoch(stored: Stored) -> Figure:
-    table, overall = stored.table("by_epoch"), stored.summary["p_cc_corrected"]
-    n = len(table["epoch_from"])
-    useful = (_USEFUL_PRECISION * overall["value"] / overall["error"]) ** 2 if overall["error"] else 1
-    figure, bottom = _against_the_fit(pooled(table, -(-n // int(np.clip(useful, 4, _MOST_PERIODS)))))
-    label_time(bottom, stored)
-    return figure
-
-
-def by_column(stored: Stored, column: str) -> Figure:
-    figure, bottom = _against_the_fit(stored.table(split_table(column)))
-    bottom.set_xlabel(short(column, 40), parse_math=False)
-    return figure
+    A few points with hardly any data have huge errors. They must not set the scale, so they may be cut off.
+    """
+    typical_error = np.quantile(error, 0.75)
+    is_notable = is_outlier | (np.abs(value) > _NOTABLE_PULL * error)
+    farthest_notable = (np.abs(value) + error)[is_notable].max(initial=0)
+    limit = max(3.5 * typical_error, 1.1 * farthest_notable)
+    return limit if limit > 0 else 1

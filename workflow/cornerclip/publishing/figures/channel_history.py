@@ -1,4 +1,9 @@
-"""The state of the channels through time."""
+"""The figure of the channels' states through time.
+
+It is drawn from the table ``channel_periods``. A row there is a stretch of time in which one channel was not healthy.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,91 +11,150 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cornerclip.publishing.figures.style import GREY, ORANGE, RED, SKY, panels, say, short
+from cornerclip.publishing.figures.style import (
+    GREY,
+    ORANGE,
+    RED,
+    SKY_BLUE,
+    Table,
+    explain_empty,
+    label_step,
+    panels,
+    select_rows,
+    shorten,
+)
 from cornerclip.storage.results import Stored
 
-# Colour, line, and the share of its row that a stretch fills.
-_STATES = {
-    "weak": (SKY, "--", 1.0),
-    "masked": (GREY, ":", 1.0),
-    "dead": ("black", "-", 1.0),
-    "hot": (RED, "-.", 1.0),
-    "delayed": (ORANGE, (0, (5, 1, 1, 1, 1, 1)), 0.35),
+_MAX_ROW_LABELS = 24
+"""A choice: as many names as fit along the axis."""
+_MAX_CHANNEL_ROWS = 300
+"""A choice: with more rows than this, each would be only a pixel or two high. Modules are then drawn instead."""
+
+
+class _Look(NamedTuple):
+    """How one status is drawn."""
+
+    colour: str
+    """Its colour in both panels."""
+    linestyle: Any
+    """The style of its line in the upper panel."""
+    bar_height: float
+    """The height of its bars in the lower panel, where the rows are one apart."""
+
+
+_LOOKS = {
+    "weak": _Look(colour=SKY_BLUE, linestyle="--", bar_height=0.84),
+    "masked": _Look(colour=GREY, linestyle=":", bar_height=0.84),
+    "dead": _Look(colour="black", linestyle="-", bar_height=0.84),
+    "hot": _Look(colour=RED, linestyle="-.", bar_height=0.84),
+    "delayed": _Look(colour=ORANGE, linestyle=(0, (5, 1, 1, 1, 1, 1)), bar_height=0.294),
 }
-_MOST_NAMES, _MOST_ROWS = 24, 300
-
-Table = dict[str, np.ndarray]
 
 
-def label_time(axes: Axes, stored: Stored) -> None:
-    source = stored.summary["provenance"]["config"]["input"] or {}
-    if any(section["columns"]["epoch"] for section in (source, source.get("events")) if section):
+def channel_periods(stored: Stored) -> Figure:
+    """Draw how many channels were in each state at each time, and below that, which ones they were."""
+    stretches = stored.table("channel_periods")
+    periods = stored.table("by_epoch")
+    time_range = (periods["epoch_from"].min(), periods["epoch_to"].max())
+    if len(stretches["status"]) == 0:
+        figure, axes = panels(height_inches=1.2, wide=True)
+        axes.set(ylabel="Channels", xlim=time_range, yticks=[])
+        label_time_axis(axes, stored)
+        explain_empty(axes, "no channel was found or declared faulty")
+        return figure
+
+    figure, (upper, lower) = panels(rows=2, height_inches=4.6, wide=True, sharex=True, height_ratios=[1, 3])
+    edges = np.unique(np.concatenate([time_range, stretches["epoch_from"], stretches["epoch_to"]]))
+    _draw_counts(upper, stretches, edges)
+    upper.set_xlim(time_range)
+
+    modules = stored.table("by_module")["module"]
+    index_of_module = {name: index for index, name in enumerate(modules)}
+    module = np.array([index_of_module[name] for name in stretches["module"]])
+    channel = module * (stretches["segment"].max() + 1) + stretches["segment"]
+    if len(np.unique(channel)) <= _MAX_CHANNEL_ROWS or len(modules) == 1:
+        _draw_channel_rows(lower, stretches, channel)
+    else:
+        counts = _count_stretches(stretches, edges, group=module, n_groups=len(modules))
+        _draw_module_rows(figure, lower, counts, edges, modules)
+    label_time_axis(lower, stored)
+    return figure
+
+
+def label_time_axis(axes: Axes, stored: Stored) -> None:
+    """Label the x axis. It shows the epoch if the input has one, and otherwise the number of the file."""
+    if _has_epoch(stored.summary["provenance"]["config"]["input"]):
         axes.set_xlabel("Epoch")
     else:
         axes.set_xlabel("File number")
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
 
 
-def _name_rows(axes: Axes, names: list[str], label: str) -> None:
-    step = -(-len(names) // _MOST_NAMES)
-    axes.set_yticks(range(0, len(names), step), names[::step], parse_math=False, fontsize=7)
-    axes.set(ylabel=label, ylim=(len(names) - 0.5, -0.5))
+def _has_epoch(input_section: dict[str, Any] | None) -> bool:
+    """Whether the config names an epoch column, in the table of hits or in that of events."""
+    if not input_section:
+        return False
+    if input_section["columns"]["epoch"]:
+        return True
+    events = input_section.get("events")
+    return events is not None and bool(events["columns"]["epoch"])
 
 
-def _running(table: Table, edges: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
-    """How many stretches of each group lie between each pair of edges."""
-    changes = np.zeros((groups, len(edges)))
-    for end, change in (("epoch_from", 1), ("epoch_to", -1)):
-        np.add.at(changes, (group, np.searchsorted(edges, table[end])), change)
+def _draw_counts(axes: Axes, stretches: Table, edges: np.ndarray) -> None:
+    """Draw a line for each status that occurs, with the number of channels that had it."""
+    statuses, status_index = np.unique(stretches["status"], return_inverse=True)
+    counts = _count_stretches(stretches, edges, group=status_index, n_groups=len(statuses))
+    for status, channels in zip(statuses, counts, strict=True):
+        look = _LOOKS[status]
+        axes.stairs(
+            channels, edges, baseline=None, color=look.colour, linestyle=look.linestyle, linewidth=1.3, label=status
+        )
+    axes.set(ylabel="Channels", ylim=(0, 1.15 * counts.max()))
+    axes.yaxis.set_major_locator(MaxNLocator(nbins=4, integer=True))
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(_LOOKS), borderaxespad=0.1, handlelength=3)
+
+
+def _count_stretches(stretches: Table, edges: np.ndarray, group: np.ndarray, n_groups: int) -> np.ndarray:
+    """Count, for each group, the stretches that cover each interval between two edges.
+
+    ``group`` gives the group of each stretch. The count rises by one where a stretch starts, and falls where it ends.
+    """
+    changes = np.zeros((n_groups, len(edges)))
+    np.add.at(changes, (group, np.searchsorted(edges, stretches["epoch_from"])), 1)
+    np.add.at(changes, (group, np.searchsorted(edges, stretches["epoch_to"])), -1)
     return changes.cumsum(axis=1)[:, :-1]
 
 
-def _by_channel(axes: Axes, table: Table, row: np.ndarray, example: np.ndarray) -> None:
-    """``row`` is that of each stretch, and ``example`` a stretch of each row."""
-    for status, (colour, _, height) in _STATES.items():
-        chosen = table["status"] == status
-        start, stop = table["epoch_from"][chosen], table["epoch_to"][chosen]
-        y = row[chosen, None] + 0.42 * height * np.array([-1, -1, 1, 1])
-        corners = np.dstack([np.column_stack([start, stop, stop, start]), y])
-        axes.add_collection(PolyCollection(list(corners), facecolors=colour, linewidths=0, snap=False), autolim=False)
-    names = [f"{short(str(table['module'][i]), 16)}: {table['segment'][i]:.0f}" for i in example]
-    _name_rows(axes, names, "Module: segment")
+def _draw_channel_rows(axes: Axes, stretches: Table, channel: np.ndarray) -> None:
+    """Draw a row for each channel, with a bar for each of its stretches. ``channel`` has a number for each stretch."""
+    _, first_stretch_of_row, row = np.unique(channel, return_index=True, return_inverse=True)
+    for status, look in _LOOKS.items():
+        bars = select_rows(stretches | {"row": row}, stretches["status"] == status)
+        rectangles = []
+        for start, stop, y in zip(bars["epoch_from"], bars["epoch_to"], bars["row"], strict=True):
+            low = y - look.bar_height / 2
+            high = y + look.bar_height / 2
+            rectangles.append([(start, low), (stop, low), (stop, high), (start, high)])
+        collection = PolyCollection(rectangles, facecolors=look.colour, linewidths=0, snap=False)
+        axes.add_collection(collection, autolim=False)
+
+    names = []
+    for stretch in first_stretch_of_row:
+        module = shorten(str(stretches["module"][stretch]), 16)
+        names.append(f"{module}: {stretches['segment'][stretch]:.0f}")
+    _label_rows(axes, names, "Module: segment")
 
 
-def _by_module(figure: Figure, axes: Axes, counts: np.ndarray, edges: np.ndarray, modules: np.ndarray) -> None:
-    mesh = axes.pcolormesh(edges, np.arange(len(modules) + 1) - 0.5, counts, cmap="Blues", vmin=0, rasterized=True)
+def _draw_module_rows(figure: Figure, axes: Axes, counts: np.ndarray, edges: np.ndarray, modules: np.ndarray) -> None:
+    """Draw a row for each module, shaded by the number of its channels that were not healthy."""
+    row_edges = np.arange(len(modules) + 1) - 0.5
+    mesh = axes.pcolormesh(edges, row_edges, counts, cmap="Blues", vmin=0, rasterized=True)
     figure.colorbar(mesh, ax=axes, label="Channels in any of these states", ticks=MaxNLocator(integer=True), pad=0.01)
-    _name_rows(axes, [short(name, 16) for name in modules], "Module")
+    _label_rows(axes, [shorten(name, 16) for name in modules], "Module")
 
 
-def channel_periods(stored: Stored) -> Figure:
-    table, periods = stored.table("channel_periods"), stored.table("by_epoch")
-    span = periods["epoch_from"].min(), periods["epoch_to"].max()
-    if not len(table["status"]):
-        figure, axes = panels(height_in=1.2, wide=True)
-        axes.set(ylabel="Channels", xlim=span, yticks=[])
-        label_time(axes, stored)
-        say(axes, "no channel was found or declared faulty")
-        return figure
-
-    figure, (top, bottom) = panels(2, height_in=4.6, wide=True, sharex=True, height_ratios=[1, 3])
-    edges = np.unique([*span, *table["epoch_from"], *table["epoch_to"]])
-    states, state = np.unique(table["status"], return_inverse=True)
-    for status, counts in zip(states, _running(table, edges, state, len(states)), strict=True):
-        colour, line, _ = _STATES[status]
-        top.stairs(counts, edges, baseline=None, color=colour, linestyle=line, linewidth=1.3, label=status)
-    top.set(ylabel="Channels", xlim=span, ylim=(0, 1.15 * top.dataLim.ymax))
-    top.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    top.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(_STATES), borderaxespad=0.1, handlelength=3)
-
-    modules = stored.table("by_module")["module"]
-    place = {name: i for i, name in enumerate(modules)}
-    module = np.array([place[name] for name in table["module"]])
-    channel = module * (table["segment"].max() + 1) + table["segment"]
-    _, example, row = np.unique(channel, return_index=True, return_inverse=True)
-    if len(example) <= _MOST_ROWS or len(modules) == 1:
-        _by_channel(bottom, table, row, example)
-    else:
-        _by_module(figure, bottom, _running(table, edges, module, len(modules)), edges, modules)
-    label_time(bottom, stored)
-    return figure
+def _label_rows(axes: Axes, names: list[str], ylabel: str) -> None:
+    """Name the rows, with the first one at the top."""
+    step = label_step(len(names), _MAX_ROW_LABELS)
+    axes.set_yticks(range(0, len(names), step), names[::step], parse_math=False, fontsize=7)
+    axes.set(ylabel=ylabel, ylim=(len(names) - 0.5, -0.5))

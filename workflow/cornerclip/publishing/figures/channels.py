@@ -1,4 +1,7 @@
-"""Diagnostics by channel: occupancy, and the matrix of prompt pairs."""
+"""The figures by channel: how many hits each one has, and which ones fire together."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,69 +9,122 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cornerclip.publishing.figures.style import BLUE, GREY, RED, panels, say, short
+from cornerclip.publishing.figures.style import BLUE, GREY, RED, explain_empty, label_step, panels, shorten
 from cornerclip.storage.results import Stored
 
-_FLAGS = {"dead": ("x", RED), "hot": ("^", RED), "masked": ("s", GREY)}
-_MOST_NAMES = 12
-_MOST_CELLS = 512
+_MAX_MODULE_LABELS = 12
+"""A choice: as many names as fit along the axis."""
+_MAX_MATRIX_CELLS = 512
+"""A choice: about the width of the matrix in pixels. With more segments than this, several share a cell."""
 
 
-def _by_module(figure: Figure, axes: Axes, hits: np.ndarray, names: np.ndarray) -> None:
-    relative = hits / np.maximum(hits.mean(axis=1, keepdims=True), 1e-9)
-    image = axes.imshow(
-        relative, cmap="cividis", vmin=0, vmax=2, aspect="auto", origin="lower", interpolation="nearest"
-    )
-    figure.colorbar(image, ax=axes, label="Hits / module's mean", extend="max", pad=0.02)
-    rows = np.arange(0, len(names), -(-len(names) // _MOST_NAMES))
-    axes.set_yticks(rows, [short(name, 12) for name in names[rows]], parse_math=False, fontsize=7)
-    axes.set_ylabel("Module")
+class _Mark(NamedTuple):
+    """How the channels of one status are marked."""
+
+    marker: str
+    """Matplotlib's code for the symbol."""
+    colour: str
+    """Its colour on the white background of the histogram."""
+    colour_on_map: str
+    """Its colour on the map, which is dark where a channel has no hits."""
+
+
+_MARKS = {
+    "dead": _Mark(marker="x", colour=RED, colour_on_map="white"),
+    "hot": _Mark(marker="^", colour=RED, colour_on_map=RED),
+    "masked": _Mark(marker="s", colour=GREY, colour_on_map=GREY),
+}
 
 
 def occupancy(stored: Stored) -> Figure:
+    """Draw the hits of each segment, summed over the modules. Several modules also get a map with a row for each."""
     table = stored.table("channels")
-    n = int(table["segment"].max()) + 1
-    hits, status, names = table["hits"].reshape(-1, n), table["status"].reshape(-1, n), table["module"][::n]
-    several = len(names) > 1
-    figure, column = panels(1 + several, height_in=4.2 if several else 2.7, sharex=True, squeeze=False)
-    top, bottom = column[0, 0], column[-1, 0]
-    total = hits.sum(axis=0)
-    top.stairs(total, np.arange(n + 1) - 0.5, color=BLUE)
-    top.set(ylabel="Hits", ylim=(0, 1.3 * max(total.max(), 1)), xlim=(-0.5, n - 0.5))
-    if several:
-        _by_module(figure, bottom, hits, names)
-    for name, (marker, colour) in _FLAGS.items():
-        module, segment = np.nonzero(status == name)
-        if len(module):
-            top.plot(segment, total[segment], marker, color=colour, mfc="white", label=name, clip_on=False)
-            if several:
-                bottom.plot(
-                    segment, module, marker, color="white" if name == "dead" else colour, mfc="none", markersize=3
-                )
-    if (status != "live").any():
-        top.legend(loc="upper left", ncols=3)
-    bottom.set_xlabel("Segment")
-    bottom.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 4, 5, 8, 10], nbins=8))
+    n_segments = int(table["segment"].max()) + 1
+    hits = table["hits"].reshape(-1, n_segments)  # by module and segment
+    status = table["status"].reshape(-1, n_segments)
+    modules = table["module"][::n_segments]
+
+    if len(modules) == 1:
+        figure, lowest = panels()
+        _draw_summed_hits(lowest, hits, status)
+    else:
+        figure, (upper, lowest) = panels(rows=2, height_inches=4.2, sharex=True)
+        _draw_summed_hits(upper, hits, status)
+        _draw_hit_map(figure, lowest, hits, status, modules)
+    lowest.set_xlabel("Segment")
+    lowest.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 4, 5, 8, 10], nbins=8))
     return figure
 
 
 def pair_matrix(stored: Stored) -> Figure:
-    table, detector = stored.table("pair_matrix"), stored.summary["provenance"]["config"]["detector"]
-    n = detector["segments_per_subunit"] * detector["subunits_per_module"]
-    step = -(-n // _MOST_CELLS)
-    matrix = np.zeros((-(-n // step),) * 2)
-    lower, upper = (table[name].astype(int) // step for name in ("lower_segment", "upper_segment"))
-    np.maximum.at(matrix, (lower, upper), table["prompt_pairs"])
-    figure, axes = panels(height_in=2.9)
+    """Draw the number of pairs inside the cut for each two segments. A cell shared by several shows the largest."""
+    table = stored.table("pair_matrix")
+    detector = stored.summary["provenance"]["config"]["detector"]
+    n_segments = detector["segments_per_subunit"] * detector["subunits_per_module"]
+    segments_per_cell = math.ceil(n_segments / _MAX_MATRIX_CELLS)
+    n_cells = math.ceil(n_segments / segments_per_cell)
+
+    row = table["lower_segment"].astype(int) // segments_per_cell
+    column = table["upper_segment"].astype(int) // segments_per_cell
+    pairs = np.zeros((n_cells, n_cells))
+    np.maximum.at(pairs, (row, column), table["prompt_pairs"])
+    pairs = np.maximum(pairs, pairs.T)  # the table has each pair of segments once
+
+    figure, axes = panels(height_inches=2.9)
     axes.set(xlabel="Segment", ylabel="Segment")
-    if not matrix.any():
-        say(axes, "no prompt pairs")
+    if not pairs.any():
+        explain_empty(axes, "no prompt pairs")
         return figure
-    shown = np.ma.masked_equal(np.maximum(matrix, matrix.T), 0)
-    extent = (-0.5, len(matrix) * step - 0.5) * 2
-    norm = LogNorm(0.5, max(matrix.max(), 10))
-    image = axes.imshow(shown, cmap="Blues", norm=norm, origin="lower", extent=extent, interpolation="nearest")
+
+    end = n_cells * segments_per_cell - 0.5
+    image = axes.imshow(
+        np.ma.masked_equal(pairs, 0),
+        cmap="Blues",
+        norm=LogNorm(vmin=0.5, vmax=max(pairs.max(), 10)),
+        origin="lower",
+        extent=(-0.5, end, -0.5, end),
+        interpolation="nearest",
+    )
     figure.colorbar(image, ax=axes, label="Pairs inside the cut", pad=0.02, shrink=0.9)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, nbins=7))
     return figure
+
+
+def _draw_summed_hits(axes: Axes, hits: np.ndarray, status: np.ndarray) -> None:
+    """Draw the histogram of hits by segment. A segment is marked if it is not live in some module."""
+    total = hits.sum(axis=0)
+    edges = np.arange(len(total) + 1) - 0.5
+    axes.stairs(total, edges, color=BLUE)
+    axes.set(ylabel="Hits", ylim=(0, 1.3 * max(total.max(), 1)), xlim=(edges[0], edges[-1]))
+    for name, mark in _MARKS.items():
+        _, segment = np.nonzero(status == name)
+        if len(segment) > 0:
+            axes.plot(
+                segment,
+                total[segment],
+                mark.marker,
+                color=mark.colour,
+                markerfacecolor="white",
+                label=name,
+                clip_on=False,
+            )
+    if (status != "live").any():
+        axes.legend(loc="upper left", ncols=3)
+
+
+def _draw_hit_map(figure: Figure, axes: Axes, hits: np.ndarray, status: np.ndarray, modules: np.ndarray) -> None:
+    """Draw each channel's hits over the mean of its module, and mark the channels that are not live."""
+    module_mean = hits.mean(axis=1, keepdims=True)
+    relative = np.divide(hits, module_mean, out=np.zeros(hits.shape), where=module_mean > 0)
+    image = axes.imshow(
+        relative, cmap="cividis", vmin=0, vmax=2, aspect="auto", origin="lower", interpolation="nearest"
+    )
+    figure.colorbar(image, ax=axes, label="Hits / module's mean", extend="max", pad=0.02)
+
+    labelled = np.arange(0, len(modules), label_step(len(modules), _MAX_MODULE_LABELS))
+    axes.set_yticks(labelled, [shorten(name, 12) for name in modules[labelled]], parse_math=False, fontsize=7)
+    axes.set_ylabel("Module")
+    for name, mark in _MARKS.items():
+        module, segment = np.nonzero(status == name)
+        axes.plot(segment, module, mark.marker, color=mark.colour_on_map, markerfacecolor="none", markersize=3)

@@ -1,71 +1,107 @@
-"""The figures of what ``correction.json`` holds: the corrected fit with its band, and its map over directions."""
+"""The figures of what ``correction.json`` holds: the corrected fit with its error, and its map over the directions."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.contour import QuadContourSet
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from cornerclip.analysis.models import p_cc_model
 from cornerclip.publishing.figures.angular import against_both_angles
-from cornerclip.publishing.figures.style import panels, say
+from cornerclip.publishing.figures.style import P_CC, explain_empty, panels
 from cornerclip.storage.results import Stored
 
+_MIN_COLOUR_RANGE = 1e-6
+"""A map that is zero everywhere still needs rising colour levels. Any small positive number would do."""
 
-def _exported(correction: dict[str, Any], zenith_deg: ArrayLike, dphi_deg: ArrayLike) -> list[np.ndarray]:
-    """The variations ``nominal``, ``down`` and ``up``."""
-    terms = np.stack([p_cc_model(zenith_deg, dphi_deg, *unit) for unit in np.eye(3)], axis=-1)
-    sigma = np.sqrt(np.maximum(np.sum(terms @ np.array(correction["covariance"]) * terms, axis=-1), 0))
-    return [np.clip(terms @ correction["parameters"] + sign * sigma, 0, 1) for sign in (0, -1, 1)]
+
+class _Band(NamedTuple):
+    """The exported p_cc at some directions. The fields are named like the variations in ``correction.json``."""
+
+    nominal: np.ndarray
+    """The fit, kept between 0 and 1."""
+    down: np.ndarray
+    """The fit minus its statistical error."""
+    up: np.ndarray
+    """The fit plus its statistical error."""
 
 
 def angular_dependence_corrected(stored: Stored) -> Figure:
+    """Draw the corrected estimator against both angles, with the exported correction and its statistical error."""
     correction = stored.summary["correction"]
 
-    def draw(axes: Axes, x: np.ndarray, zenith_deg: ArrayLike, dphi_deg: ArrayLike, colour: str) -> None:
-        nominal, down, up = _exported(correction, zenith_deg, dphi_deg)
-        if correction["form"] == "single_zenith":  # it holds at no other zenith angle
-            low, high = correction["zenith_range_deg"]
-            nominal, down, up = np.where(
-                (low <= np.asarray(zenith_deg)) & (zenith_deg <= high), [nominal, down, up], np.nan
-            )
-        axes.fill_between(x, down, up, color=colour, alpha=0.25, linewidth=0)
-        axes.plot(x, nominal, color=colour, linewidth=0.7)
+    def draw_fit(axes: Axes, x: np.ndarray, zenith_deg: ArrayLike, dphi_deg: ArrayLike, colour: str) -> None:
+        band = _exported_band(correction, zenith_deg, dphi_deg)
+        axes.fill_between(x, band.down, band.up, color=colour, alpha=0.25, linewidth=0)
+        axes.plot(x, band.nominal, color=colour, linewidth=0.7)
 
-    return against_both_angles(stored, "p_cc_corrected", draw if correction else None)
+    return against_both_angles(stored, "p_cc_corrected", f"Corrected {P_CC}", draw_fit if correction else None)
 
 
 def p_cc_map(stored: Stored) -> Figure:
-    correction, fit = stored.summary["correction"], stored.summary["fit"]
-    figure, row = panels(1, 3, 2.6, wide=True, sharex=True, sharey=True)
-    for axes, title in zip(row, ("Published fit", "Corrected fit, as exported", r"Its 1$\sigma$ error"), strict=True):
+    """Draw the fits to both estimators, and the error of the corrected one, as maps over θ and Δφ."""
+    figure, all_axes = panels(columns=3, height_inches=2.6, wide=True, sharex=True, sharey=True)
+    papers_axes, corrected_axes, error_axes = all_axes
+    titles = ("Fit to the paper's estimator", "Corrected fit, as exported", r"Its 1$\sigma$ error")
+    for axes, title in zip(all_axes, titles, strict=True):
         axes.set_title(title, fontsize=9.5)
-        axes.set(xlabel=r"$\Delta\phi$ (°)", xlim=(0, 90), xticks=range(0, 91, 30))
-    row[0].set_ylabel(r"$\theta$ (°)")
+        axes.set(xlabel=r"$\Delta\phi$ (°)", xlim=(0, 90), xticks=[0, 30, 60, 90])
+    papers_axes.set_ylabel(r"$\theta$ (°)")
+
+    correction = stored.summary["correction"]
     if not correction or correction["form"] != "model":
-        for axes in row:
-            say(axes, "no fit over both angles")
+        for axes in all_axes:
+            explain_empty(axes, "no fit over both angles")
         return figure
 
-    (left, right), (low, high) = correction["dphi_range_deg"], correction["zenith_range_deg"]
-    dphi, zenith = np.meshgrid(np.linspace(left, right, 91), np.linspace(low, high, 91))
-    nominal, down, up = _exported(correction, zenith, dphi)
-    published = p_cc_model(zenith, dphi, *(fit[name]["value"] for name in "ABC")) if fit else nominal
+    dphi_deg, zenith_deg = np.meshgrid(
+        np.linspace(*correction["dphi_range_deg"], num=91), np.linspace(*correction["zenith_range_deg"], num=91)
+    )
 
-    def paint(axes: Axes, values: np.ndarray, top: float, colours: str) -> Any:
-        levels = MaxNLocator(14, steps=[1, 2, 5, 10]).tick_values(0, max(top, 1e-6))
-        filled = axes.contourf(dphi, zenith, np.maximum(values, 0), levels, cmap=colours)
-        axes.contour(filled, colors="white", linewidths=0.4)
-        return filled
+    def draw_map(axes: Axes, values: np.ndarray, top_of_scale: float, colour_map: str) -> QuadContourSet:
+        locator = MaxNLocator(nbins=14, steps=[1, 2, 5, 10])
+        levels = locator.tick_values(0, max(top_of_scale, _MIN_COLOUR_RANGE))
+        contours = axes.contourf(dphi_deg, zenith_deg, np.maximum(values, 0), levels, cmap=colour_map)
+        axes.contour(contours, colors="white", linewidths=0.4)
+        return contours
 
-    top = max(nominal.max(), published.max())
+    band = _exported_band(correction, zenith_deg, dphi_deg)
+    largest_p_cc = band.nominal.max()
+    fit = stored.summary["fit"]
     if fit:
-        paint(row[0], published, top, "viridis")
+        papers_p_cc = p_cc_model(zenith_deg, dphi_deg, fit["A"]["value"], fit["B"]["value"], fit["C"]["value"])
+        largest_p_cc = max(largest_p_cc, papers_p_cc.max())
+        draw_map(papers_axes, papers_p_cc, largest_p_cc, "viridis")
     else:
-        say(row[0], "no fit")
-    figure.colorbar(paint(row[1], nominal, top, "viridis"), ax=row[1], label=r"$p_\mathrm{cc}$", pad=0.03)
-    error = np.maximum(up - nominal, nominal - down)
-    figure.colorbar(paint(row[2], error, error.max(), "cividis"), ax=row[2], label=r"$\sigma(p_\mathrm{cc})$", pad=0.03)
+        explain_empty(papers_axes, "no fit")
+
+    contours = draw_map(corrected_axes, band.nominal, largest_p_cc, "viridis")
+    figure.colorbar(contours, ax=corrected_axes, label=r"$p_\mathrm{cc}$", pad=0.03)
+
+    error = np.maximum(band.up - band.nominal, band.nominal - band.down)  # they differ where one is held at 0 or 1
+    contours = draw_map(error_axes, error, error.max(), "cividis")
+    figure.colorbar(contours, ax=error_axes, label=r"$\sigma(p_\mathrm{cc})$", pad=0.03)
     return figure
+
+
+def _exported_band(correction: dict[str, Any], zenith_deg: ArrayLike, dphi_deg: ArrayLike) -> _Band:
+    """Evaluate the summary's ``correction`` with the formulas of ``correction_export.py``.
+
+    With the terms x = (tanθ |sinΔφ|, sinθ |sinΔφ|, 1), the value is x · (A, B, C), and its variance is xᵀ V x for the
+    covariance V. A correction that was measured at a single zenith angle is NaN at all others.
+    """
+    tan_term = p_cc_model(zenith_deg, dphi_deg, 1, 0, 0)
+    sin_term = p_cc_model(zenith_deg, dphi_deg, 0, 1, 0)
+    terms = np.stack([tan_term, sin_term, np.ones_like(tan_term)], axis=-1)
+    value = terms @ np.array(correction["parameters"])
+    variance = np.sum((terms @ np.array(correction["covariance"])) * terms, axis=-1)
+    sigma = np.sqrt(np.maximum(variance, 0))
+
+    if correction["form"] == "single_zenith":
+        low_deg, high_deg = correction["zenith_range_deg"]
+        is_measured = np.greater_equal(zenith_deg, low_deg) & np.less_equal(zenith_deg, high_deg)
+        value = np.where(is_measured, value, np.nan)
+    return _Band(nominal=np.clip(value, 0, 1), down=np.clip(value - sigma, 0, 1), up=np.clip(value + sigma, 0, 1))

@@ -1,26 +1,45 @@
-"""One look for all figures: a journal's column, and series that differ in marker or line as well as colour."""
+"""What all figures share: the look of a journal's page, a few helpers, and saving.
 
+Sets of points differ in their marker or line as well as in colour, so that a figure can be printed in grey.
+"""
+
+import math
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from cornerclip.storage.atomic import staged
 
-COLUMN_IN = 3.4
-PAGE_IN = 7.0
+Table = dict[str, np.ndarray]
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-BLUE, RED, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
-GREY, LIGHT = "#666666", "#d9d9d9"
-_COLOURS = ("black", BLUE, GREEN, ORANGE, PURPLE, SKY, RED)
-_MARKERS = "os^vDP<>X*h"
+COLUMN_WIDTH_INCHES = 3.4
+PAGE_WIDTH_INCHES = 7.0
+"""The usual widths of one column and of both columns in a two-column journal."""
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE = "#0072B2"
+RED = "#D55E00"
+GREEN = "#009E73"
+PURPLE = "#CC79A7"
+ORANGE = "#E69F00"
+SKY_BLUE = "#56B4E9"
+
+GREY = "#666666"
+LIGHT_GREY = "#d9d9d9"
+
+_SERIES_COLOURS = ("black", BLUE, GREEN, ORANGE, PURPLE, SKY_BLUE, RED)
+_SERIES_MARKERS = ("o", "s", "^", "v", "D", "P", "<", ">", "X", "*", "h")
 
 P_CC = r"$\hat{p}_\mathrm{cc}$"
 ABS_DT = r"$|\Delta t|$ (ns)"
+PAPERS_ESTIMATOR = "the paper's estimator"
 
 _SETTINGS: Any = {
     "font.family": "STIXGeneral",
@@ -40,51 +59,83 @@ _SETTINGS: Any = {
     "ytick.direction": "in",
     "xtick.top": True,
     "ytick.right": True,
-    "pdf.fonttype": 42,
-    "savefig.dpi": 220,
+    "pdf.fonttype": 42,  # TrueType, since many journals refuse Matplotlib's default, Type 3
+    "figure.dpi": 220,
 }
 
 
 def journal_style() -> AbstractContextManager[None]:
-    """Starts from Matplotlib's defaults, so that a user's own matplotlibrc changes nothing."""
+    """Return the context in which figures are drawn and saved.
+
+    It starts from Matplotlib's defaults, so that a user's own matplotlibrc changes nothing.
+    """
     defaults = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
     return mpl.rc_context(defaults | _SETTINGS)
 
 
+def save(figure: Figure, pdf: str | Path, png: str | Path) -> None:
+    """Write a figure in both formats. The PDF has no date in it, so that the same figure gives the same file."""
+    # As long as a figure has a layout engine, Matplotlib draws it twice for each file. So we lay it out once and
+    # remove the engine. With a canvas of its own, the PNG also reuses the sizes of texts that the layout measured.
+    FigureCanvasAgg(figure)
+    layout_engine = figure.get_layout_engine()
+    if layout_engine is not None:
+        layout_engine.execute(figure)
+        figure.set_layout_engine(None)
+    with staged(png) as partial:
+        figure.savefig(partial, format="png")
+    with staged(pdf) as partial:
+        figure.savefig(partial, format="pdf", metadata={"CreationDate": None})
+
+
 def panels(
-    rows: int = 1, columns: int = 1, height_in: float = 2.7, wide: bool = False, **options: Any
+    rows: int = 1, columns: int = 1, *, height_inches: float = 2.7, wide: bool = False, **options: Any
 ) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(PAGE_IN if wide else COLUMN_IN, height_in), layout="constrained")
+    """Make a figure as wide as a column or a page, and its axes. ``options`` go to ``Figure.subplots``."""
+    width_inches = PAGE_WIDTH_INCHES if wide else COLUMN_WIDTH_INCHES
+    figure = Figure(figsize=(width_inches, height_inches), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
 
 
 def series(index: int) -> dict[str, Any]:
-    """Arguments of ``errorbar`` for the ``index``-th set of points."""
-    colour = _COLOURS[index % len(_COLOURS)]
-    face = "white" if index % 2 else colour
+    """Return the arguments of ``errorbar`` for one of several sets of points. Every other set has open markers."""
+    colour = _SERIES_COLOURS[index % len(_SERIES_COLOURS)]
+    is_open = index % 2 == 1
     return {
         "color": colour,
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "mfc": face,
+        "marker": _SERIES_MARKERS[index % len(_SERIES_MARKERS)],
+        "markerfacecolor": "white" if is_open else colour,
         "linestyle": "none",
         "elinewidth": 0.7,
     }
 
 
-def say(axes: Axes, text: str) -> None:
-    """Explain an empty panel."""
-    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY)
+CORRECTED_POINTS = series(0)
+UNCORRECTED_POINTS = series(1)
+"""Where a figure shows both, corrected values are black dots, and those without the corrections are open squares."""
 
 
-def short(name: str, most: int = 24) -> str:
-    """The end of a user's name for something. Draw it with ``parse_math=False``."""
+def explain_empty(axes: Axes, reason: str) -> None:
+    """Write in the middle of a panel why it shows nothing."""
+    axes.text(0.5, 0.5, reason, transform=axes.transAxes, ha="center", va="center", color=GREY)
+
+
+def shorten(name: str, max_length: int) -> str:
+    """Keep the end of a user's name for something, which is where such names tend to differ.
+
+    Draw the result with ``parse_math=False``, or Matplotlib reads dollar signs in it as a formula.
+    """
     name = "".join(character if character.isprintable() else "?" for character in name)
-    return name if len(name) <= most else "…" + name[1 - most :]
+    if len(name) <= max_length:
+        return name
+    return "…" + name[-(max_length - 1) :]
 
 
-def save(figure: Figure, pdf: str | Path, png: str | Path) -> None:
-    with staged(png) as partial:
-        figure.savefig(partial, format="png")
-    figure.set_layout_engine("none")  # laid out once; a second pass would only cost time
-    with staged(pdf) as partial:
-        figure.savefig(partial, format="pdf", metadata={"CreationDate": None})
+def label_step(n_items: int, max_labels: int) -> int:
+    """Return the smallest n for which a label on every n-th item gives at most ``max_labels`` labels."""
+    return math.ceil(n_items / max_labels)
+
+
+def select_rows(table: Mapping[str, np.ndarray], is_selected: np.ndarray) -> Table:
+    """Return a table of the selected rows only."""
+    return {name: column[is_selected] for name, column in table.items()}
