@@ -8,10 +8,10 @@ import pytest
 
 from cornerclip import load_correction, measure
 from cornerclip.config.schema import Config
-from cornerclip.publishing.correction import correction_json
+from cornerclip.publishing.correction_export import correction_json
 from cornerclip.publishing.figures import by_group, channel_history, corrected_fit
 from cornerclip.publishing.figures.catalogue import figures_for, tables_for
-from cornerclip.publishing.figures.style import journal_style
+from cornerclip.publishing.figures.style import journal_style, panels, save
 from cornerclip.publishing.report import render_report
 from cornerclip.storage.csv_tables import write_table
 from cornerclip.storage.results import Stored
@@ -34,7 +34,8 @@ def store(result, folder):
 @pytest.mark.parametrize("case", CASES)
 def test_every_figure_and_the_report_are_drawn(case, tmp_path):
     channel, detector = CASES[case]
-    angles, column = [30] * len(channel), r"<b>$\oops$"
+    angles = [30] * len(channel)
+    column = r"<b>$\oops$"
     result = measure(
         channel=channel,
         time_ns=channel,
@@ -45,7 +46,8 @@ def test_every_figure_and_the_report_are_drawn(case, tmp_path):
         detector=detector,
         analysis={"split_by": {column: [0, 20, 40]}},
     )
-    stored, config = store(result, tmp_path), result.summary["provenance"]["config"]
+    stored = store(result, tmp_path)
+    config = result.summary["provenance"]["config"]
     assert sorted(tables_for(Config(**config))) == sorted(result.tables)
     for name, about in figures_for(Config(**config)).items():
         module = import_module(f"cornerclip.publishing.figures.{about.module}")
@@ -60,22 +62,29 @@ def test_every_figure_and_the_report_are_drawn(case, tmp_path):
     assert "few_events" in page
     assert "By &lt;b&gt;$" in page
     assert "nan" not in page.split()
+    assert "The paper's estimator" in page
 
 
 def test_the_band_is_that_of_the_exported_correction(tmp_path):
     result = measure_rows(toy_rows(50_000))
     (tmp_path / "correction.json").write_text(correction_json(result.summary))
-    correction, top = load_correction(tmp_path / "correction.json"), corrected_fit.angular_dependence_corrected
-    across, edge = top(store(result, tmp_path)).axes[0].collections[-1].get_paths()[0].vertices.T
+    correction = load_correction(tmp_path / "correction.json")
+    figure = corrected_fit.angular_dependence_corrected(store(result, tmp_path))
+    band_of_largest_zenith = figure.axes[0].collections[-1]
+    across, edge = band_of_largest_zenith.get_paths()[0].vertices.T
     expected = [float(correction.p_cc(56, 90, variation)) for variation in ("down", "up")]
     assert [edge[across == 1].min(), edge[across == 1].max()] == pytest.approx(expected, rel=1e-3)
 
 
 def test_periods_are_pooled_by_their_errors():
     values = {"": [0.1, 0.2, np.nan, 0.3, np.nan], "_error": [0.01, 0.02, np.nan, 0.1, 0], "_expected": [0.1] * 5}
-    table = {name + key: np.array(column) for name in ("p_cc", "p_cc_corrected") for key, column in values.items()}
-    rows = by_group.pooled(table | {"epoch_from": np.arange(5), "epoch_to": np.arange(1, 6)}, 2)
-    assert (rows["low"].tolist(), rows["high"].tolist()) == ([0, 2, 4], [2, 4, 5])
+    table = {"epoch_from": np.arange(5), "epoch_to": np.arange(1, 6)}
+    for suffix, column in values.items():
+        table[f"p_cc{suffix}"] = np.array(column)
+        table[f"p_cc_corrected{suffix}"] = np.array(column)
+    rows = by_group.pool_periods(table, 2)
+    assert rows["low"].tolist() == [0, 2, 4]
+    assert rows["high"].tolist() == [2, 4, 5]
     np.testing.assert_allclose(rows["p_cc_corrected"], [0.12, 0.3, np.nan])
     np.testing.assert_allclose(rows["pull_corrected"], [np.sqrt(5), 2, np.nan])
 
@@ -86,5 +95,15 @@ def test_the_map_counts_the_channels_of_each_state(tmp_path):
     write_table(tmp_path / "tables" / "channel_periods.csv", stretches | {"status": ["dead"] * 3})
     top, bottom = channel_history.channel_periods(stored).axes
     counts, edges, _ = top.patches[0].get_data()
-    assert (counts.tolist(), edges.tolist()) == ([1, 2, 1, 0, 1], [0, 2, 3, 6, 8, 10])
+    assert counts.tolist() == [1, 2, 1, 0, 1]
+    assert edges.tolist() == [0, 2, 3, 6, 8, 10]
     assert [label.get_text() for label in bottom.get_yticklabels()] == ["0: 4", "0: 5"]
+
+
+def test_a_figure_is_drawn_once_for_each_file(tmp_path):
+    draws = []
+    with journal_style():
+        figure, _ = panels()
+        figure.canvas.mpl_connect("draw_event", draws.append)
+        save(figure, tmp_path / "figure.pdf", tmp_path / "figure.png")
+    assert len(draws) == 2

@@ -7,7 +7,8 @@ import pytest
 from pytest import approx
 
 from cornerclip import CornerclipError, load_correction, measure
-from cornerclip.publishing.correction import Correction, correction_json
+from cornerclip.publishing.correction_export import correction_json
+from cornerclip.publishing.digest import digest
 from cornerclip.publishing.latex import macros
 from cornerclip.publishing.rounding import rounded
 from cornerclip.storage.csv_tables import read_table, write_table
@@ -16,9 +17,9 @@ from harness import correction_of, measure_rows, toy_rows
 
 @pytest.fixture(scope="module")
 def summary():
-    return measure_rows(
-        {role: column for role, column in toy_rows(30_000).items() if role not in ("zenith", "azimuth")}
-    ).summary
+    rows = toy_rows(30_000)
+    without_directions = {role: column for role, column in rows.items() if role not in ("zenith", "azimuth")}
+    return measure_rows(without_directions).summary
 
 
 @pytest.mark.parametrize(
@@ -37,27 +38,29 @@ def test_values_are_rounded_to_their_errors(value, error, text):
 
 def test_without_directions_the_correction_is_a_constant(summary):
     exported = correctionlib.CorrectionSet.from_string(correction_json(summary))["p_cc"]
-    value, error = (summary["p_cc_corrected"][key] for key in ("value", "error"))
-    assert [exported.evaluate(50.0, 80.0, name) for name in ("nominal", "up", "down")] == approx(
-        [value, value + error, value - error]
-    )
+    value = summary["p_cc_corrected"]["value"]
+    error = summary["p_cc_corrected"]["error"]
+    evaluated = [exported.evaluate(50.0, 80.0, variation) for variation in ("nominal", "up", "down")]
+    assert evaluated == approx([value, value + error, value - error])
 
 
 def test_systematic_variations_hold_the_total_error():
     text = correction_of([0.4, 0.1, 0, 0, 0.5], error=0.03, systematic=0.2)
-    exported, variations = correctionlib.CorrectionSet.from_string(text), ("nominal", "up", "syst_up", "syst_down")
+    exported = correctionlib.CorrectionSet.from_string(text)
+    variations = ("nominal", "up", "syst_up", "syst_down")
     assert [exported["p_cc"].evaluate(30.0, 30.0, name) for name in variations] == approx([0.2, 0.23, 0.25, 0.15])
     total = np.hypot(0.03, 0.42)
-    assert [exported["overcount"].evaluate(30.0, 30.0, name) for name in variations] == approx(
-        [2.1, 2.13, 2.1 + total, 2.1 - total]
-    )
+    overcounts = [exported["overcount"].evaluate(30.0, 30.0, name) for name in variations]
+    assert overcounts == approx([2.1, 2.13, 2.1 + total, 2.1 - total])
     assert [exported["cluster_size"].evaluate(size) for size in (2, 5, 99)] == [0.1, 0.5, 0]
 
 
 @pytest.mark.parametrize("edit", ["", "0.5*"])
-def test_the_table_applies_what_correctionlib_evaluates(edit):
+def test_the_table_applies_what_correctionlib_evaluates(edit, tmp_path):
     text = correction_of([0.9, 0.01, 0.09], ab=(0.25, -0.3)).replace('"expression": "', f'"expression": "{edit}')
-    correction, (zenith, dphi) = Correction(text, "test"), np.mgrid[0:91:5.0, -90:91:15.0].reshape(2, -1)
+    (tmp_path / "correction.json").write_text(text)
+    correction = load_correction(tmp_path / "correction.json")
+    zenith, dphi = np.mgrid[0:91:5.0, -90:91:15.0].reshape(2, -1)
     applied = correction.at(zenith, dphi)
     assert applied.p_cc == approx(correction.p_cc(zenith, dphi))
     assert applied.clusters.overcount == approx(correction.overcount(zenith, dphi))
@@ -78,6 +81,12 @@ def test_macros_are_all_defined(summary):
     assert len(defined) == macros(summary).count("newcommand")
     assert defined["ccPcc"] == r" \pm ".join(rounded(summary["p_cc"]["value"], summary["p_cc"]["error"]))
     assert defined["ccFitA"] == r"\mbox{undefined}"
+
+
+def test_the_terminal_names_both_estimators(summary):
+    lines = digest(summary)
+    assert lines[0].startswith("p_cc, the paper's estimator  0.")
+    assert lines[1].startswith("p_cc corrected ")
 
 
 def test_an_undefined_result_is_null_and_explained():
