@@ -13,8 +13,7 @@ from cornerclip.publishing.figures import by_group, channel_history, corrected_f
 from cornerclip.publishing.figures.catalogue import figures_for, tables_for
 from cornerclip.publishing.figures.style import journal_style, panels, save
 from cornerclip.publishing.report import render_report
-from cornerclip.storage.csv_tables import write_table
-from cornerclip.storage.results import Stored
+from cornerclip.storage.result_files import StoredResults, write_table
 from harness import measure_rows, toy_rows
 
 CASES = {
@@ -28,7 +27,7 @@ def store(result, folder):
     (folder / "summary.json").write_text(json.dumps(result.summary))
     for name, table in result.tables.items():
         write_table(folder / "tables" / f"{name}.csv", table)
-    return Stored(folder)
+    return StoredResults(folder)
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -11,7 +11,7 @@ from cornerclip.publishing.correction_export import correction_json
 from cornerclip.publishing.digest import digest
 from cornerclip.publishing.latex import macros
 from cornerclip.publishing.rounding import rounded
-from cornerclip.storage.csv_tables import read_table, write_table
+from cornerclip.storage.result_files import read_table, write_table
 from harness import correction_of, measure_rows, toy_rows
 
 

@@ -13,7 +13,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from cornerclip.config.schema import Config
 from cornerclip.publishing.figures.catalogue import figures_for
 from cornerclip.publishing.rounding import plus_minus, rounded_systematic
-from cornerclip.storage.results import Stored
+from cornerclip.storage.result_files import StoredResults
 
 _CUT_FLOW_LABELS = {
     "rows_read": "Rows read",
@@ -39,7 +39,7 @@ _CUT_FLOW_LABELS = {
 _UNDEFINED = "–"
 
 
-def render_report(stored: Stored, figures: Sequence[str], tables: Sequence[str]) -> str:
+def render_report(stored: StoredResults, figures: Sequence[str], tables: Sequence[str]) -> str:
     """Return the page, with these figures embedded and these tables shown. Both must be in the results' folder."""
     # Autoescape keeps the user's names of files, modules and columns from being read as HTML.
     environment = Environment(

@@ -12,7 +12,7 @@ import numpy as np
 
 from cornerclip.analysis.bootstrap import Value, ratio, summarise
 from cornerclip.analysis.calibration import Calibration
-from cornerclip.analysis.checks.diagnostics import Diagnostics
+from cornerclip.analysis.checks.diagnose import Diagnostics
 from cornerclip.analysis.closure import binomial_error
 from cornerclip.analysis.fit import Fit
 from cornerclip.analysis.measurement import Estimates, Measurement

@@ -10,8 +10,8 @@ import numpy as np
 
 from cornerclip.analysis.bootstrap import ratio, spread
 from cornerclip.analysis.calibration import Calibration
-from cornerclip.analysis.checks.diagnostics import Diagnostics
-from cornerclip.analysis.checks.stability import outliers
+from cornerclip.analysis.checks.diagnose import Diagnostics
+from cornerclip.analysis.checks.outliers import outliers
 from cornerclip.analysis.closure import binomial_error
 from cornerclip.analysis.groups import EPOCH, FILE, MODULE
 from cornerclip.analysis.measurement import Estimates

@@ -23,7 +23,7 @@ from cornerclip.publishing.figures.style import (
     series,
 )
 from cornerclip.publishing.rounding import plus_minus
-from cornerclip.storage.results import Stored
+from cornerclip.storage.result_files import StoredResults
 
 DrawFit = Callable[[Axes, np.ndarray, ArrayLike, ArrayLike, str], None]
 """A function that draws one curve of a fit. It gets the axes, the x values, θ and Δφ in degrees, and a colour."""
@@ -47,7 +47,7 @@ class _Slice(NamedTuple):
     """Their entry in the legend, which is empty if they have none."""
 
 
-def angular_dependence(stored: Stored) -> Figure:
+def angular_dependence(stored: StoredResults) -> Figure:
     """Draw the paper's estimator against both angles, with its fit (the paper's figure 8)."""
     fit = stored.summary["fit"]
 
@@ -58,7 +58,7 @@ def angular_dependence(stored: Stored) -> Figure:
     return against_both_angles(stored, "p_cc", P_CC, draw_fit if fit else None)
 
 
-def residuals(stored: Stored) -> Figure:
+def residuals(stored: StoredResults) -> Figure:
     """Draw the paper's estimator minus its fit, for each angular bin (the paper's figure 9)."""
     figure, axes = panels()
     axes.set(xlabel=_SIN_DPHI, ylabel=rf"{P_CC} $-$ fit", xlim=(0, 1.06))
@@ -82,7 +82,7 @@ def residuals(stored: Stored) -> Figure:
     return figure
 
 
-def closure(stored: Stored) -> Figure:
+def closure(stored: StoredResults) -> Figure:
     """Draw the paper's estimator against the true probability, for each angular bin (the paper's figure 7)."""
     grid = _bins_to_show(stored, "p_cc")
     figure, axes = panels(height_inches=3.2)
@@ -119,7 +119,7 @@ def closure(stored: Stored) -> Figure:
     return figure
 
 
-def against_both_angles(stored: Stored, column: str, ylabel: str, draw_fit: DrawFit | None) -> Figure:
+def against_both_angles(stored: StoredResults, column: str, ylabel: str, draw_fit: DrawFit | None) -> Figure:
     """Draw a column of the table ``grid`` against |sinΔφ| in an upper panel, and against θ in a lower one."""
     grid = _bins_to_show(stored, column)
     figure, (upper, lower) = panels(rows=2, height_inches=5.2, sharey=True)
@@ -151,7 +151,7 @@ def against_both_angles(stored: Stored, column: str, ylabel: str, draw_fit: Draw
     return figure
 
 
-def _bins_to_show(stored: Stored, column: str) -> Table:
+def _bins_to_show(stored: StoredResults, column: str) -> Table:
     """Return the angular bins in which an estimate is defined, and which entered its fit or have enough particles."""
     grid = stored.table("grid")
 

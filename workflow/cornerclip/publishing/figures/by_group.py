@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,7 +24,7 @@ from cornerclip.publishing.figures.style import (
     panels,
     shorten,
 )
-from cornerclip.storage.results import Stored
+from cornerclip.storage.result_files import StoredResults
 
 _MAX_NAMES = 10
 """A choice: as many names as fit along the axis, or beside the outliers."""
@@ -40,7 +41,7 @@ _NOTABLE_PULL = 2
 """A convention: about 95 % of the pulls of a steady detector lie within ±2."""
 
 
-def by_module_and_file(stored: Stored) -> Figure:
+def by_module_and_file(stored: StoredResults) -> Figure:
     """Draw the corrected estimate minus its expected value, for each module and for each file."""
     figure, (upper, lower) = panels(rows=2, height_inches=4.4)
     by_module = stored.table("by_module")
@@ -50,7 +51,7 @@ def by_module_and_file(stored: Stored) -> Figure:
     return figure
 
 
-def module_orientation(stored: Stored) -> Figure:
+def module_orientation(stored: StoredResults) -> Figure:
     """Draw each module's measured azimuth minus its declared one."""
     table = stored.table("by_module")
     orientation = stored.summary["orientation"]
@@ -68,7 +69,7 @@ def module_orientation(stored: Stored) -> Figure:
     return figure
 
 
-def by_epoch(stored: Stored) -> Figure:
+def by_epoch(stored: StoredResults) -> Figure:
     """Draw both estimates through time. Consecutive periods are pooled, so that each point has a useful error."""
     table = stored.table("by_epoch")
     overall = stored.summary["p_cc_corrected"]
@@ -85,7 +86,7 @@ def by_epoch(stored: Stored) -> Figure:
     return figure
 
 
-def by_column(stored: Stored, column: str) -> Figure:
+def by_column(stored: StoredResults, column: str) -> Figure:
     """Draw both estimates in the bins that ``analysis.split_by`` gives for a carried column."""
     figure, pull_axes = _estimates_and_pulls(stored.table(split_table(column)))
     pull_axes.set_xlabel(shorten(column, 40), parse_math=False)
@@ -168,6 +169,7 @@ def _draw_named_points(
     """Draw a point for each name, for a quantity that should be zero. Outliers are red crosses."""
     names = [shorten(name, 20) for name in names]
     x = np.arange(len(names))
+    style: dict[str, Any]
     if len(names) > _MAX_LARGE_MARKERS:
         style = CORRECTED_POINTS | {"markersize": 1.2, "elinewidth": 0.3, "ecolor": GREY}
         outlier_size = 3.5

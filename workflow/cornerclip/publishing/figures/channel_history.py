@@ -23,7 +23,7 @@ from cornerclip.publishing.figures.style import (
     select_rows,
     shorten,
 )
-from cornerclip.storage.results import Stored
+from cornerclip.storage.result_files import StoredResults
 
 _MAX_ROW_LABELS = 24
 """A choice: as many names as fit along the axis."""
@@ -51,7 +51,7 @@ _LOOKS = {
 }
 
 
-def channel_periods(stored: Stored) -> Figure:
+def channel_periods(stored: StoredResults) -> Figure:
     """Draw how many channels were in each state at each time, and below that, which ones they were."""
     stretches = stored.table("channel_periods")
     periods = stored.table("by_epoch")
@@ -81,7 +81,7 @@ def channel_periods(stored: Stored) -> Figure:
     return figure
 
 
-def label_time_axis(axes: Axes, stored: Stored) -> None:
+def label_time_axis(axes: Axes, stored: StoredResults) -> None:
     """Label the x axis. It shows the epoch if the input has one, and otherwise the number of the file."""
     if _has_epoch(stored.summary["provenance"]["config"]["input"]):
         axes.set_xlabel("Epoch")

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cornerclip.publishing.figures.style import BLUE, GREY, RED, explain_empty, label_step, panels, shorten
-from cornerclip.storage.results import Stored
+from cornerclip.storage.result_files import StoredResults
 
 _MAX_MODULE_LABELS = 12
 """A choice: as many names as fit along the axis."""
@@ -36,7 +36,7 @@ _MARKS = {
 }
 
 
-def occupancy(stored: Stored) -> Figure:
+def occupancy(stored: StoredResults) -> Figure:
     """Draw the hits of each segment, summed over the modules. Several modules also get a map with a row for each."""
     table = stored.table("channels")
     n_segments = int(table["segment"].max()) + 1
@@ -56,7 +56,7 @@ def occupancy(stored: Stored) -> Figure:
     return figure
 
 
-def pair_matrix(stored: Stored) -> Figure:
+def pair_matrix(stored: StoredResults) -> Figure:
     """Draw the number of pairs inside the cut for each two segments. A cell shared by several shows the largest."""
     table = stored.table("pair_matrix")
     detector = stored.summary["provenance"]["config"]["detector"]

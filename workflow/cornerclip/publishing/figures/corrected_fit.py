@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from cornerclip.analysis.models import p_cc_model
 from cornerclip.publishing.figures.angular import against_both_angles
 from cornerclip.publishing.figures.style import P_CC, explain_empty, panels
-from cornerclip.storage.results import Stored
+from cornerclip.storage.result_files import StoredResults
 
 _MIN_COLOUR_RANGE = 1e-6
 """A map that is zero everywhere still needs rising colour levels. Any small positive number would do."""
@@ -29,7 +29,7 @@ class _Band(NamedTuple):
     """The fit plus its statistical error."""
 
 
-def angular_dependence_corrected(stored: Stored) -> Figure:
+def angular_dependence_corrected(stored: StoredResults) -> Figure:
     """Draw the corrected estimator against both angles, with the exported correction and its statistical error."""
     correction = stored.summary["correction"]
 
@@ -41,7 +41,7 @@ def angular_dependence_corrected(stored: Stored) -> Figure:
     return against_both_angles(stored, "p_cc_corrected", f"Corrected {P_CC}", draw_fit if correction else None)
 
 
-def p_cc_map(stored: Stored) -> Figure:
+def p_cc_map(stored: StoredResults) -> Figure:
     """Draw the fits to both estimators, and the error of the corrected one, as maps over θ and Δφ."""
     figure, all_axes = panels(columns=3, height_inches=2.6, wide=True, sharex=True, sharey=True)
     papers_axes, corrected_axes, error_axes = all_axes
@@ -57,9 +57,11 @@ def p_cc_map(stored: Stored) -> Figure:
             explain_empty(axes, "no fit over both angles")
         return figure
 
-    dphi_deg, zenith_deg = np.meshgrid(
-        np.linspace(*correction["dphi_range_deg"], num=91), np.linspace(*correction["zenith_range_deg"], num=91)
-    )
+    dphi_low_deg, dphi_high_deg = correction["dphi_range_deg"]
+    zenith_low_deg, zenith_high_deg = correction["zenith_range_deg"]
+    dphi_steps_deg = np.linspace(dphi_low_deg, dphi_high_deg, 91)
+    zenith_steps_deg = np.linspace(zenith_low_deg, zenith_high_deg, 91)
+    dphi_deg, zenith_deg = np.meshgrid(dphi_steps_deg, zenith_steps_deg)
 
     def draw_map(axes: Axes, values: np.ndarray, top_of_scale: float, colour_map: str) -> QuadContourSet:
         locator = MaxNLocator(nbins=14, steps=[1, 2, 5, 10])

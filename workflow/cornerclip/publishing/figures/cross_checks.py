@@ -17,7 +17,7 @@ from cornerclip.publishing.figures.style import (
     select_rows,
 )
 from cornerclip.publishing.rounding import plus_minus
-from cornerclip.storage.results import Stored
+from cornerclip.storage.result_files import StoredResults
 
 _MIN_PROBABILITY = 1e-4
 """A choice: the axis of the cluster sizes' probabilities spans four decades, and rarer sizes are not drawn."""
@@ -26,7 +26,7 @@ _SCANNED_BINS = 20
 """The scan is drawn up to twice the larger cut, as far as the systematic error varies it, and over at least 20 bins."""
 
 
-def cluster_size(stored: Stored) -> Figure:
+def cluster_size(stored: StoredResults) -> Figure:
     """Draw the probability that one particle fires one, two or more touching segments."""
     table = stored.table("cluster_size")
     shown = select_rows(table, table["probability"] > _MIN_PROBABILITY)
@@ -51,7 +51,7 @@ def cluster_size(stored: Stored) -> Figure:
     return figure
 
 
-def hit_times(stored: Stored) -> Figure:
+def hit_times(stored: StoredResults) -> Figure:
     """Draw the times of the hits, with the signal window and the flat floor of noise if there are any."""
     table = stored.table("hit_times")
     edges_ns = np.append(table["time_from_ns"], table["time_to_ns"][-1])
@@ -74,7 +74,7 @@ def hit_times(stored: Stored) -> Figure:
     return figure
 
 
-def cut_scan(stored: Stored) -> Figure:
+def cut_scan(stored: StoredResults) -> Figure:
     """Draw both estimates against the cut on |Δt|, each with a marker at the cut that it uses."""
     summary = stored.summary
     papers_cut_ns = summary["dt_cut_ns"]

@@ -17,7 +17,7 @@ from cornerclip.publishing.figures.style import (
     select_rows,
     series,
 )
-from cornerclip.storage.results import Stored
+from cornerclip.storage.result_files import StoredResults
 
 _MIN_MUONS = 10
 """A choice: a bin of distance that expects fewer muons has an error of over 30 %, and is not drawn."""
@@ -29,7 +29,7 @@ _MAX_SATURATED_SHARE = 0.01
 _LOWER_LIMITS: dict[str, Any] = CORRECTED_POINTS | {"marker": r"$\uparrow$", "markersize": 6.5, "markeredgewidth": 0.3}
 
 
-def lateral_distribution(stored: Stored) -> Figure:
+def lateral_distribution(stored: StoredResults) -> Figure:
     """Draw the density of muons against the distance from the shower axis, in a column of panels for each energy."""
     table = stored.table("lateral_distribution")
     has_enough = _expected_muons(table) >= _MIN_MUONS

@@ -23,7 +23,7 @@ from cornerclip.publishing.figures.style import (
     series,
 )
 from cornerclip.publishing.rounding import plus_minus
-from cornerclip.storage.results import Stored
+from cornerclip.storage.result_files import StoredResults
 
 _MIN_COUNT = 0.5
 """The lower end of a logarithmic axis of counts. It lies below one, so that a single count can be seen."""
@@ -69,7 +69,7 @@ class _Bins:
         return self.table[column] * (self.narrowest_ns / widths_ns)
 
 
-def dt_distributions(stored: Stored) -> Figure:
+def dt_distributions(stored: StoredResults) -> Figure:
     """Draw the |Δt| distributions of neighbouring and non-neighbouring pairs (the paper's figure 4)."""
     bins = _read_bins(stored)
     figure, axes = panels()
@@ -82,7 +82,7 @@ def dt_distributions(stored: Stored) -> Figure:
     return figure
 
 
-def dt_estimates(stored: Stored) -> Figure:
+def dt_estimates(stored: StoredResults) -> Figure:
     """Draw the estimated numbers of clipped and of accidental pairs in each bin (the paper's figure 6)."""
     bins = _read_bins(stored)
     figure, axes = panels()
@@ -100,7 +100,7 @@ def dt_estimates(stored: Stored) -> Figure:
     return figure
 
 
-def neighbour_fraction(stored: Stored) -> Figure:
+def neighbour_fraction(stored: StoredResults) -> Figure:
     """Draw the share of pairs that are neighbours, with the observed and the expected p_2μ (the paper's figure 5)."""
     bins = _read_bins(stored)
     p_2mu = stored.summary["p_2mu"]
@@ -141,7 +141,7 @@ def neighbour_fraction(stored: Stored) -> Figure:
     return figure
 
 
-def plateau(stored: Stored) -> Figure:
+def plateau(stored: StoredResults) -> Figure:
     """Draw the neighbour fraction beyond the cut, in the groups of bins in which its flatness was tested."""
     p_2mu = stored.summary["p_2mu"]
     figure, axes = panels()
@@ -163,7 +163,7 @@ def plateau(stored: Stored) -> Figure:
     return figure
 
 
-def _read_bins(stored: Stored) -> _Bins:
+def _read_bins(stored: StoredResults) -> _Bins:
     table = {name: column[:-1] for name, column in stored.table("dt").items()}
     upper_edges_ns = table["dt_up_to_ns"]
     narrowest_ns = stored.summary["plateau"]["bin_ns"]
@@ -204,7 +204,7 @@ def _mark_cut(axes: Axes, bins: _Bins) -> None:
     axes.axvline(position_ns, ymax=0.72, color="black", linestyle=":", linewidth=0.9, label=f"cut, {bins.cut_ns:g} ns")
 
 
-def _draw_pooled_control_region(axes: Axes, stored: Stored, style: dict[str, Any]) -> None:
+def _draw_pooled_control_region(axes: Axes, stored: StoredResults, style: dict[str, Any]) -> None:
     """Draw the table ``plateau`` on a logarithmic |Δt| axis, with a horizontal bar over each group of bins."""
     table = stored.table("plateau")
 
