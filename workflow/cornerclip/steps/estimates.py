@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from cornerclip import __version__
-from cornerclip.analysis.checks.diagnostics import diagnose
+from cornerclip.analysis.checks.diagnose import diagnose
 from cornerclip.analysis.results import Results
 from cornerclip.publishing.summary import build_summary
 from cornerclip.publishing.tables import build_tables

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from cornerclip.config.detector import Detector
 from cornerclip.config.simulation import Simulation
-from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
+from cornerclip.simulation.simulate import simulate
 from cornerclip.storage.atomic import staged
 
 

@@ -22,7 +22,7 @@ from cornerclip.steps.census import take_census
 from cornerclip.steps.count_particles import ParticleCounting, particle_tables
 from cornerclip.steps.hit_lists import write_hit_lists
 from cornerclip.storage.hit_batches import stored_batch
-from cornerclip.validation.conditions import field
+from cornerclip.validation.conditions import field_toy
 from cornerclip.validation.description import Toy, Weakness
 from cornerclip.validation.toy import Generator
 
@@ -32,23 +32,23 @@ _DENSE = {"particles": 20, "log_sigma": 0.0}
 _NOISY = {"particles": 0.2, "noise": 0.05}
 
 COUNT_TOYS = {
-    "clean": field("a healthy year"),
-    "dense": field("20 particles a sub-unit", **_DENSE),
-    "noise": field("0.05 noise hits, 0.2 particles", **_NOISY),
+    "clean": field_toy("a healthy year"),
+    "dense": field_toy("20 particles a sub-unit", **_DENSE),
+    "noise": field_toy("0.05 noise hits, 0.2 particles", **_NOISY),
     "noise_one_module": Toy("the same noise, one sub-unit", particles=0.2, noise=0.05),
-    "noise_hot": field("noise and a hot channel", hot=(11,), **_NOISY),
-    "afterpulses": field("noise and 10 % afterpulses", afterpulses=0.1, **_NOISY),
-    "wide_1.5": field("1.5 % wide clusters", wide=0.015),
+    "noise_hot": field_toy("noise and a hot channel", hot=(11,), **_NOISY),
+    "afterpulses": field_toy("noise and 10 % afterpulses", afterpulses=0.1, **_NOISY),
+    "wide_1.5": field_toy("1.5 % wide clusters", wide=0.015),
     "wide_10": Toy("10 % wide clusters, one sub-unit", wide=0.1),
-    "wide_10_dense": field("10 % wide clusters, 20 particles", wide=0.1, **_DENSE),
-    "dead_70": field("3 of 32 dead for 70 % of the year", weaknesses=_DEAD_70),
-    "dead_70_files": field("dead for 70 %, by weekly files", weaknesses=_DEAD_70, clock="files"),
-    "monthly": field("5 % dead, others each month", weaknesses=(Weakness(0.05, draws=12),)),
-    "masked": field("3 % masked, event by event", masked=0.03),
-    "efficiency_70": field("efficiencies 70 to 100 %", weaknesses=_EFFICIENCY_70),
-    "efficiency_70_map": field("70 to 100 %, in the map", weaknesses=_EFFICIENCY_70, declares_channels=True),
+    "wide_10_dense": field_toy("10 % wide clusters, 20 particles", wide=0.1, **_DENSE),
+    "dead_70": field_toy("3 of 32 dead for 70 % of the year", weaknesses=_DEAD_70),
+    "dead_70_files": field_toy("dead for 70 %, by weekly files", weaknesses=_DEAD_70, clock="files"),
+    "monthly": field_toy("5 % dead, others each month", weaknesses=(Weakness(0.05, draws=12),)),
+    "masked": field_toy("3 % masked, event by event", masked=0.03),
+    "efficiency_70": field_toy("efficiencies 70 to 100 %", weaknesses=_EFFICIENCY_70),
+    "efficiency_70_map": field_toy("70 to 100 %, in the map", weaknesses=_EFFICIENCY_70, declares_channels=True),
     "beam": Toy("beam spot, 4 particles", particles=4, log_sigma=0, beam_sigma=4),
-    "all": field(
+    "all": field_toy(
         "noise, afterpulses, wide, dead, masks", afterpulses=0.1, wide=0.015, weaknesses=_DEAD_70, masked=0.01, **_NOISY
     ),
 }
