@@ -1,9 +1,13 @@
 """The job that reads the files also makes the first pass. Its counts are used only for the settings that they had."""
 
+import pytest
+
 from cornerclip.config.loading import check_config
 from cornerclip.running.plan import Plan
+from cornerclip.steps.early_counts import count_early, prepare_early_counts, take_early_counts
+from cornerclip.steps.hit_lists import write_hit_lists
 from cornerclip.storage import cache
-from harness import Project, config_for, toy_rows, write_tree
+from harness import COLUMNS, Project, config_for, toy_rows, write_tree
 
 
 def run_counts(project):
@@ -21,6 +25,20 @@ def test_counts_takes_them_only_for_its_own_settings(tmp_path):
     project.config["analysis"] = {"signal_window_ns": [0, 300]}
     assert "hit_lists" not in project.pending("summary")
     assert run_counts(project) == (False, True)
+
+
+@pytest.mark.parametrize(("modules", "is_counted"), [(10, True), (1000, False)])
+def test_a_large_array_is_left_to_a_job_of_its_own(tmp_path, modules, is_counted):
+    rows = toy_rows(5000)
+    rows["module"] = rows["event"] % modules
+    path = write_tree(tmp_path / "a.root", rows)
+    config = check_config(config_for(path, COLUMNS | {"module": "module"}))
+    settings = Plan(config).counts_settings
+    run_folder = tmp_path / "run"
+    prepare_early_counts(run_folder, settings)
+    write_hit_lists(tmp_path / "hits", [str(path)], config.source, config.detector)
+    count_early(tmp_path / "hits", run_folder, "batch", threads=1, progress=print)
+    assert take_early_counts(run_folder, "batch", settings, tmp_path / "counts.pickle") == is_counted
 
 
 def test_batches_share_the_cores_unless_on_a_cluster(here):

@@ -37,6 +37,12 @@ class HitBatch:
         """The paths of the input files."""
         return tuple(file.path for file in self.files)
 
+    def modules_in_first_part(self) -> int:
+        """Return the number of modules in the first part. It shows the size of the array without a whole pass."""
+        for load in self.loaders():
+            return len(load().module_names)
+        return 0
+
     def holds_any(self, paths: Collection[str]) -> bool:
         """Whether the batch has hit lists of any of these files. It has none of a copy that it found by itself."""
         return any(file.path in paths and not file.copy_of for file in self.files)

@@ -61,7 +61,8 @@ def event_columns(hits: HitLists) -> dict[str, Any]:
     columns = {"file": hits.file, "event": hits.event}
     if hits.event_label is not None:
         columns["event_label"] = pa.array(np.strings.decode(hits.event_label, "utf-8", "backslashreplace"))
-    columns["module"] = pa.DictionaryArray.from_arrays(hits.module, pa.array(hits.module_names, pa.string()))
+    module_names = pa.array(hits.module_names, pa.string())
+    columns["module"] = pa.DictionaryArray.from_arrays(hits.module, module_names, safe=False)  # no check of bounds
     if len(hits.zenith_deg) > 0:
         columns["zenith_deg"] = hits.zenith_deg
         columns["dphi_deg"] = hits.dphi_deg
@@ -149,21 +150,25 @@ def _as_one_array(column: pa.ChunkedArray) -> pa.Array:
 
 
 def _joined_and_narrowed(chunks: Sequence[pa.Array]) -> np.ndarray:
-    """Each chunk is narrowed first, so that fewer bytes are copied. NumPy joins them in the widest of their types."""
-    return np.concatenate([_narrowed(chunk.to_numpy()) for chunk in chunks])
+    """Join the chunks of a column, in the narrowest type that holds all values exactly."""
+    arrays = [chunk.to_numpy() for chunk in chunks]
+    is_float = arrays[0].dtype.kind == "f"
+    narrowest = _narrowest_float_type(arrays) if is_float else _narrowest_integer_type(arrays)
+    return np.concatenate(arrays, dtype=narrowest, casting="unsafe")
 
 
-def _narrowed(values: np.ndarray) -> np.ndarray:
-    """Return the same values in the narrowest type that holds them exactly."""
-    if values.dtype.kind == "f":
-        # Most input files have their times in single precision.
-        with np.errstate(over="ignore"):
-            single = values.astype(np.float32)
-        return single if np.array_equal(single, values) else values
-    lowest = values.min(initial=0)
-    highest = values.max(initial=0)
+def _narrowest_float_type(arrays: Sequence[np.ndarray]) -> type:
+    """Most input files have their times in single precision."""
+    with np.errstate(over="ignore"):
+        is_exact = all(np.array_equal(values.astype(np.float32), values) for values in arrays)
+    return np.float32 if is_exact else np.float64
+
+
+def _narrowest_integer_type(arrays: Sequence[np.ndarray]) -> type:
+    lowest = min(values.min(initial=0) for values in arrays)
+    highest = max(values.max(initial=0) for values in arrays)
     for integer_type in (np.int8, np.int16, np.int32):
         limits = np.iinfo(integer_type)
         if limits.min <= lowest and highest <= limits.max:
-            return values.astype(integer_type, copy=False)
-    return values
+            return integer_type
+    return np.int64
