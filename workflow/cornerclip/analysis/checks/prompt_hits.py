@@ -37,7 +37,7 @@ _MOST_DISTANCES_NAMED = 4
 _BOUNDARY_SHORTFALL = 2 * MATTERS
 """The mean shortfall of the boundaries that is worth a warning. A choice: it is only a rough estimate of the bias."""
 _WIDE_SHARE = 0.01
-"""The share of wide clusters that is worth a warning. Counts that are corrected by p_cc are then 2 % high or more."""
+"""The share of wide clusters that is worth a warning. A choice: counts corrected by p_cc are then about 2 % high."""
 _MOSTLY_WIDE_SHARE = 0.5
 """Where p_cc is undefined, wide clusters are named as the cause only if most clusters are wide."""
 
