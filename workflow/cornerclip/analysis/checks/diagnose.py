@@ -128,14 +128,14 @@ def _harmless_codes(results: Results) -> set[str]:
     # The first hits have a control region, even if the two-segment sub-units lack one.
     far_pairs = calibration.first_pass.first_hit_dt[0]
     edges_ns = FINE_EDGES * (calibration.geometry.sample_ns or 1)
-    late_pairs = far_pairs[edges_ns > calibration.unaligned_cut_ns].sum()
+    late_pairs = far_pairs[edges_ns > calibration.cuts.unaligned_ns].sum()
     if late_pairs >= max(_LEAST_LATE_PAIRS, _LEAST_LATE_SHARE * far_pairs.sum()):
         harmless.add("few_control_pairs")
         if calibration.first_hit_plateau.reached or not results.published.p_2mu_observed:
             harmless.add("no_plateau")
 
     # The corrected estimator has tested its own plateau, at the same cut.
-    if results.corrected.p_2mu_observed and calibration.corrected_cut_ns == calibration.cut_ns:
+    if results.corrected.p_2mu_observed and calibration.cuts.corrected_ns == calibration.cuts.paper_ns:
         harmless.update(ODD_PLATEAU)
     return harmless
 

@@ -124,7 +124,7 @@ def plateau_flatness(results: Results) -> Flatness:
     """Test with χ² whether the neighbour fraction of the two-segment sub-units is constant beyond the cut."""
     calibration = results.calibration
     by_block_and_dt = results.sums.subunits_by_dt
-    is_control = calibration.dt_edges_ns > calibration.cut_ns
+    is_control = calibration.dt_edges_ns > calibration.cuts.paper_ns
     far_by_dt = by_block_and_dt.far.sum(axis=0)[is_control]
     neigh_by_dt = by_block_and_dt.neigh.sum(axis=0)[is_control]
 
@@ -145,7 +145,7 @@ def plateau_flatness(results: Results) -> Flatness:
     # A true relative scatter s of the fractions adds about s² × (all neighbouring pairs) to χ².
     relative_spread = np.sqrt(max(chi2 - ndf, 0) / max(neighbours.sum(), 1))
     return Flatness(
-        low_ns=np.append(calibration.cut_ns, high_ns[:-1]),
+        low_ns=np.append(calibration.cuts.paper_ns, high_ns[:-1]),
         high_ns=high_ns,
         fraction=fraction,
         error=error,
