@@ -8,6 +8,7 @@ where no single channel can be named.
 A channel's *level* is its rate over that of an ordinary channel. Arrays are by sub-unit and segment.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,9 @@ MOST_UNSEEN = 0.1
 REFINEMENTS = (None, None, 0.15, 0.06)
 """The rounds of the fit. None tries all `SPREADS`, and a number tries relative steps of that size around the last
 result. A choice, from coarse to fine."""
+CHANNELS_AT_ONCE = 40_000
+"""The prior is fitted to an even sample of at most so many channels, and then applied to so many at a time. A choice
+that limits time and memory."""
 LEAST_CHANCE_ORDINARY = 1e-6
 LEAST_LOG_LIKELIHOOD = -200
 """These floors keep every sum above zero, so that it can be divided by. They are far too small to matter otherwise."""
@@ -73,6 +77,18 @@ class Efficiencies:
     def healthy(cls, shape: tuple[int, ...], unseen: float = 0.0) -> "Efficiencies":
         """Return the result for channels that are all fully efficient."""
         return cls(value=np.ones(shape), rate=np.ones(shape), chance_dead=np.zeros(shape), unseen=unseen)
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """Each judged channel, set against the other ordinary channels of its sub-unit. The arrays are flat."""
+
+    hits: np.ndarray
+    other_hits: np.ndarray
+    odds: np.ndarray
+    """The channel's weight over that of the others."""
+    reference_error: float
+    """The relative error of the others' mean level, apart from counting."""
 
 
 @dataclass(frozen=True)
@@ -150,58 +166,71 @@ def _fit(
     for step in REFINEMENTS:
         # Levels that are uniform within ±δ have the variance δ²/3, so their mean over n segments has δ²/3n.
         reference_error = np.hypot(TOLERANCE, spread / np.sqrt(3 * hits.shape[1]))
-        likelihood = _likelihood(hits, weight, chance_ordinary, reference_error)
+        comparison = _compare(hits, weight, chance_ordinary, reference_error)
+        sample = slice(None, None, math.ceil(len(comparison.hits) / CHANNELS_AT_ONCE))
         spreads = SPREADS if step is None or spread == 0 else spreads_around(spread, step)
-        spread, prior = fit_prior(likelihood, spreads, weak_range)
-        by_kind = likelihood @ prior
+        spread, prior = fit_prior(_likelihood(comparison, sample), spreads, weak_range)
+        by_kind = _sum_over_levels(comparison, prior)
         evidence = by_kind.sum(axis=1)
         chance_ordinary[is_judged] = np.maximum(by_kind[:, ORDINARY] / evidence, LEAST_CHANCE_ORDINARY)
 
     # The top of the ordinary range counts as fully efficient. Its level stands for half a step on either side.
     best_level = 1 + spread + ORDINARY_STEP / 2 if spread > 0 else 1
     levels = np.append(0, LEVELS[1:])  # a dead channel counts as exactly zero
+    efficiency_of_level = np.minimum(levels / best_level, 1)
     prior_of_level = prior.sum(axis=1)
+    terms = np.column_stack([prior_of_level * efficiency_of_level, prior_of_level * levels, LEVEL_WIDTHS])
+    efficiency_sum, level_sum, likelihood_area = _sum_over_levels(comparison, terms).T
     found = Efficiencies.healthy(hits.shape, unseen)
-    found.value[is_judged] = likelihood @ (prior_of_level * np.minimum(levels / best_level, 1)) / evidence
-    found.rate[is_judged] = likelihood @ (prior_of_level * levels) / evidence
+    found.value[is_judged] = efficiency_sum / evidence
+    found.rate[is_judged] = level_sum / evidence
     found.chance_dead[is_judged] = by_kind[:, DEAD] / evidence
 
     # Fits differ in which level they call one. So the score takes the density of each level over the mean level.
-    density = evidence / (likelihood @ LEVEL_WIDTHS) * found.rate[is_judged].mean()
+    density = evidence / likelihood_area * found.rate[is_judged].mean()
     return _Fit(efficiencies=found, spread=spread, score=float(np.log(density).sum()))
 
 
-def _likelihood(
-    hits: np.ndarray, weight: np.ndarray, chance_ordinary: np.ndarray, reference_error: float
-) -> np.ndarray:
-    """Return the likelihood of each of the `LEVELS`, with a row for each judged channel and a maximum of one.
-
-    A channel's h hits are set against the H hits of the other ordinary channels of its sub-unit, so that the flux
-    drops out. With o = its weight over theirs, h is binomial with the odds o × level:
-
-        ln L = h ln(level) − (h + H) ln(1 + o × level).
-
-    The reference has a relative error σ of its own. That widens the variance of μ = oH by 1 + μσ², and ln L is
-    divided by the same factor.
-    """
+def _compare(hits: np.ndarray, weight: np.ndarray, chance_ordinary: np.ndarray, reference_error: float) -> _Comparison:
+    """Set each judged channel against the others of its sub-unit, which count by their chance of being ordinary."""
     ordinary_hits = chance_ordinary * hits
     ordinary_weight = chance_ordinary * weight
     other_hits = subunit_sum(ordinary_hits) - ordinary_hits
     other_weight = subunit_sum(ordinary_weight) - ordinary_weight
-    all_odds = weight / np.maximum(other_weight, LEAST_REFERENCE * weight + TINY)
-
+    odds = weight / np.maximum(other_weight, LEAST_REFERENCE * weight + TINY)
     is_judged = weight > 0
-    own = hits[is_judged][:, None]
-    others = other_hits[is_judged][:, None]
-    odds = all_odds[is_judged][:, None]
-    # This table is the largest of the calibration, so it is changed in place.
-    table = np.log1p(odds * LEVELS)
-    table *= -(own + others)
-    table += own * np.log(LEVELS)
-    table /= 1 + others * odds * reference_error**2
-    table -= table.max(axis=1, keepdims=True)
-    np.maximum(table, LEAST_LOG_LIKELIHOOD, out=table)
-    return np.exp(table, out=table)
+    return _Comparison(
+        hits=hits[is_judged], other_hits=other_hits[is_judged], odds=odds[is_judged], reference_error=reference_error
+    )
+
+
+def _likelihood(comparison: _Comparison, channels: slice) -> np.ndarray:
+    """Return the likelihood of each of the `LEVELS`, with a row for each of these channels and a maximum of one.
+
+    Given their sum with the others' H hits, a channel's h hits are binomial with the odds o × level. So the flux of
+    particles drops out:
+
+        ln L = h ln(level) − (h + H) ln(1 + o × level).
+
+    The others' mean level has a relative error σ of its own. That widens the variance of μ = oH by 1 + μσ², and ln L
+    is divided by the same factor.
+    """
+    own = comparison.hits[channels, None]
+    others = comparison.other_hits[channels, None]
+    odds = comparison.odds[channels, None]
+    log_likelihood = own * np.log(LEVELS) - (own + others) * np.log1p(odds * LEVELS)
+    log_likelihood /= 1 + others * odds * comparison.reference_error**2
+    log_likelihood -= log_likelihood.max(axis=1, keepdims=True)
+    return np.exp(np.maximum(log_likelihood, LEAST_LOG_LIKELIHOOD))
+
+
+def _sum_over_levels(comparison: _Comparison, terms: np.ndarray) -> np.ndarray:
+    """Return Σ L(level) × term(level), with a row for each channel, and a column for each column of ``terms``."""
+    sums = np.empty((len(comparison.hits), terms.shape[1]))
+    for start in range(0, len(sums), CHANNELS_AT_ONCE):
+        channels = slice(start, start + CHANNELS_AT_ONCE)
+        sums[channels] = _likelihood(comparison, channels) @ terms
+    return sums
 
 
 def _try_two_groups(hits: np.ndarray, weight: np.ndarray, first: _Fit) -> Efficiencies:

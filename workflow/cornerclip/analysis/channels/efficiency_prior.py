@@ -10,8 +10,6 @@ A level is a channel's rate over that of an ordinary channel. The distribution i
 The fit finds δ and the share of each kind by maximum likelihood, and prefers the simpler description.
 """
 
-import math
-
 import numpy as np
 
 ORDINARY, DEAD, WEAK, BRIGHT = range(4)
@@ -31,8 +29,6 @@ ANY_WEAK = (0.01, 0.9)
 PENALTY = 5.0
 """The gain in log likelihood that any other description must bring over the simplest, which has only dead channels
 and equal ordinary ones. A choice, of about 3σ."""
-MOST_CHANNELS = 40_000
-"""The prior is fitted to an even sample of at most so many channels. A choice that limits the time."""
 ROUNDING = 1e-6
 """Keeps a level that lies exactly at 1 ± δ inside the ordinary range."""
 
@@ -57,12 +53,11 @@ def fit_prior(likelihood: np.ndarray, spreads: np.ndarray, weak_range: tuple[flo
     ``likelihood`` is by channel and level. Each spread is tried with ordinary and dead channels only, and with all
     four kinds.
     """
-    sample = likelihood[:: math.ceil(len(likelihood) / MOST_CHANNELS)]
     scores = []
     candidates = []
     for spread in spreads:
         distributions = _distributions(spread, weak_range)
-        by_kind = sample @ distributions
+        by_kind = likelihood @ distributions
         for kinds in ([ORDINARY, DEAD], [ORDINARY, DEAD, WEAK, BRIGHT]):
             is_simplest = spread == 0 and WEAK not in kinds
             shares = np.zeros(by_kind.shape[1])

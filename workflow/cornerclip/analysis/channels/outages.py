@@ -30,6 +30,8 @@ LEAST_GAIN = 9.0
 LARGEST_LOG_RATIO = 40
 PERIODS_PER_LOGARITHM = 8
 """Likelihood ratios are kept within exp(±40), so that one fits single precision, and a product of eight fits double."""
+CHANNELS_AT_ONCE = 50_000
+"""Limits the memory of the fit. It changes no result."""
 
 FIRST_DEAD_SHARES = (0.003, 0.01, 0.05)
 FIRST_REDRAWS = (1e-6, 1, 6, 36)
@@ -202,10 +204,18 @@ def _all_pairs(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.nd
 
 
 def _log_likelihood(ratios: np.ndarray, dead_share: np.ndarray, redraw: np.ndarray) -> np.ndarray:
-    """Return the log likelihood of each pair of parameters, relative to channels that are always live.
+    """Return the log likelihood of each pair of parameters, relative to channels that are always live."""
+    total = np.zeros(len(dead_share))
+    for start in range(0, ratios.shape[1], CHANNELS_AT_ONCE):
+        total += _forward(ratios[:, start : start + CHANNELS_AT_ONCE], dead_share, redraw)
+    return total
 
-    This is the forward algorithm. If a channel enters a period dead with the chance c, and the period's ratio is R,
-    the period has the likelihood L = 1 − c + cR. The channel enters the next one with the chance
+
+def _forward(ratios: np.ndarray, dead_share: np.ndarray, redraw: np.ndarray) -> np.ndarray:
+    """Return the log likelihood of some channels for each pair of parameters, by the forward algorithm.
+
+    If a channel enters a period dead with the chance c, and the period's ratio is R, the period has the likelihood
+    L = 1 − c + cR. The channel enters the next one with the chance
 
         c′ = (1 − redraw) cR / L + redraw × dead_share.
     """
@@ -228,7 +238,7 @@ def _chance_live(ratios: np.ndarray, dead_share: float, redraw: float) -> np.nda
     """Return, by period and channel, the chance of being live given the hits of all periods.
 
     This is the forward-backward algorithm. The chain looks the same in both directions of time, so the recursion of
-    `_log_likelihood` serves for both. The odds of being dead are
+    `_forward` serves for both. The odds of being dead are
 
         R × (odds from the earlier periods) × (odds from the later periods) / (prior odds).
     """
