@@ -10,7 +10,7 @@ from cornerclip.publishing.figures import validation as figures
 from cornerclip.publishing.figures.style import journal_style, save
 from cornerclip.running.job import Job, run_job
 from cornerclip.storage import cache
-from cornerclip.storage.csv_tables import write_table
+from cornerclip.storage.result_files import write_table
 from cornerclip.validation.bias import Row
 from cornerclip.validation.conditions import CONDITIONS
 from cornerclip.validation.count_bias import bias_rows

@@ -11,7 +11,7 @@ from pytest import approx
 from cornerclip import CornerclipError
 from cornerclip.config.loading import check_config
 from cornerclip.simulation.shards import Shard
-from cornerclip.simulation.simulate import simulate
+from cornerclip.simulation.simulated_file import simulate
 
 HALF_SIDE_M = 400
 RECORDS = 39 * 1000  # a block holds 39 particles

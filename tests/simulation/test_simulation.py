@@ -10,7 +10,7 @@ from cornerclip.config.loading import check_config, merged
 from cornerclip.simulation import electronics
 from cornerclip.simulation.shards import Shard
 from cornerclip.simulation.showers import muon_density_m2
-from cornerclip.simulation.simulate import simulate
+from cornerclip.simulation.simulated_file import simulate
 from cornerclip.simulation.strips import Box, cross_strips
 from harness import analyse, codes
 

@@ -5,7 +5,7 @@ No step draws from p_cc or from its model. Corner clipping follows from tracks, 
 The files, in the order in which a muon passes them:
 
 - ``shards``: how a library of showers is split into files;
-- ``simulate``: the entry point, which writes one such file;
+- ``simulated_file``: the entry point, which writes one such file;
 - ``showers`` or ``corsika``: the muons that reach the stations of the ``array``;
 - ``modules``: what the buried modules record. It uses ``strips`` for the energy deposits, and ``electronics`` for
   the binary traces.

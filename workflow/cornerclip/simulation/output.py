@@ -1,1 +1,2 @@
-from cornerclip.simulation.simulate import simulate  # noqa: F401  # FORWARD: simulation.output -> simulation.simulate
+# FORWARD: simulation.output -> simulation.simulated_file
+from cornerclip.simulation.simulated_file import simulate  # noqa: F401
