@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 from cornerclip.errors import UnreadableFile
-from cornerclip.system.xz import xz_pieces
+from cornerclip.system.compression import xz_pieces
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -14,8 +14,8 @@ from uproot.interpretation.identify import UnknownInterpretation
 from uproot.interpretation.objects import CannotBeAwkward
 
 from cornerclip.errors import CornerclipError, UnreadableFile, listing, suggest
-from cornerclip.reading.formats.root_checksums import check_page_lists, check_pages, columns_of
-from cornerclip.reading.formats.root_floats import read_packed
+from cornerclip.reading.formats.root_rntuple import check_page_lists, check_pages, columns_of
+from cornerclip.reading.formats.root_ttree import read_packed
 from cornerclip.reading.formats.table import Chunk, NoData, Request, Table, slices, step_into
 from cornerclip.system.parallel import ordered_map
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cornerclip.cli.listing import Leaf
+from cornerclip.cli.inspect.contents import Leaf
 
 # For each role, patterns for the end of a name, best first.
 _PATTERNS = {
