@@ -1,6 +1,7 @@
-"""What all sections of the config share."""
+"""What all sections of the config share: their base class, and the types of their values."""
 
 import re
+from itertools import pairwise
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -8,41 +9,19 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from cornerclip.errors import suggest
 
 PLACEHOLDER = re.compile(r"[{}]|<\w+>")
-"""What Snakemake would replace in a path."""
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _rising(values: Any) -> Any:
-    if any(values[i] >= values[i + 1] for i in range(len(values) - 1)):
-        raise ValueError("the numbers must rise from first to last")
-    return values
-
-
-def _plain_path(path: str) -> str:
-    if PLACEHOLDER.search(path):
-        raise ValueError("Snakemake reads {…} and <…> in this path as placeholders; choose a name without")
-    return path
-
-
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
-Fraction = Annotated[float, Field(ge=0, le=1)]
-Count = Annotated[int, Field(ge=1)]
-Name = Annotated[str, Field(min_length=1)]
-PlainPath = Annotated[Name, AfterValidator(_plain_path)]
-Names = Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)]
-Texts = Annotated[list[str], BeforeValidator(_as_list)]
-Window = Annotated[tuple[float, float], AfterValidator(_rising)]
-Edges = Annotated[list[float], Field(min_length=2, max_length=1001), AfterValidator(_rising)]
-Zeniths = Annotated[list[Annotated[float, Field(ge=0, le=90)]], Field(min_length=1), AfterValidator(_rising)]
+"""Matches what Snakemake would replace in a path: braces, and a name in angle brackets."""
+_MOST_BINS = 1000
+"""Of a list of edges. A choice, far beyond what a table or a figure can show."""
 
 
 class Section(BaseModel):
-    """A mapping of the config. Unknown keys are refused, and a key left empty takes its default."""
+    """A mapping of keys in the config. It cannot be changed once it has been checked.
 
+    An unknown key is refused, and a key that is left empty takes its default. A check raises ValueError with the
+    cause and the cure, and ``loading.py`` puts the key in front.
+    """
+
+    # ``defer_build`` builds a section's checks when they are first needed, which shortens the start of a job.
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True)
 
     @model_validator(mode="before")
@@ -53,6 +32,48 @@ class Section(BaseModel):
         for key, value in given.items():
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key {key!r}. {suggest(str(key), cls.model_fields)}")
+            # YAML reads yes, no, on and off as true and false, which would then pass for the numbers 1 and 0.
             if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
                 raise ValueError(f"{key} cannot be true or false; give it a value, in quotes if it is a name")
         return {key: value for key, value in given.items() if value is not None}
+
+
+def as_list(value: Any) -> Any:
+    """Let a single value stand for a list of one."""
+    if isinstance(value, list | tuple):
+        return value
+    return [value]
+
+
+def _require_rising(values: Any) -> Any:
+    if any(first >= second for first, second in pairwise(values)):
+        raise ValueError("the numbers must rise from first to last")
+    return values
+
+
+def _require_no_placeholder(path: str) -> str:
+    if PLACEHOLDER.search(path):
+        raise ValueError("Snakemake reads {…} and <…> in this path as placeholders; choose a name without")
+    return path
+
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Count = Annotated[int, Field(ge=1)]
+"""A whole number, from 1."""
+Name = Annotated[str, Field(min_length=1)]
+"""Any text but the empty one."""
+PlainPath = Annotated[Name, AfterValidator(_require_no_placeholder)]
+"""A path that Snakemake takes as it is."""
+Names = Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)]
+"""One name or a list of them. It always becomes a list."""
+Texts = Annotated[list[str], BeforeValidator(as_list)]
+"""The same, but the list may be empty."""
+Window = Annotated[tuple[float, float], AfterValidator(_require_rising)]
+"""A start and a stop."""
+Edges = Annotated[list[float], Field(min_length=2, max_length=_MOST_BINS + 1), AfterValidator(_require_rising)]
+"""The edges of bins."""
+Zenith = Annotated[float, Field(ge=0, le=90)]
+"""A zenith angle in degrees."""
+Zeniths = Annotated[list[Zenith], Field(min_length=1), AfterValidator(_require_rising)]

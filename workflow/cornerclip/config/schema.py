@@ -1,4 +1,4 @@
-"""The whole config, and the checks that span its sections."""
+"""The whole config, its smaller sections, and the checks that span several sections."""
 
 import re
 from typing import Annotated, Any, Literal, Self
@@ -10,11 +10,14 @@ from cornerclip.config.detector import Detector
 from cornerclip.config.simulation import Simulation
 from cornerclip.config.source import Columns, Input
 
+# These limits are choices. They lie far beyond any sensible value, and keep a mistyped one from filling the memory.
 MAX_REPLICAS = 20_000
 MAX_ANGULAR_BINS = 1000
 MAX_DT_NS = 1e6
 
-# How the analysis reads what the simulation writes: like any user's files.
+_OWN_SPLIT_TABLES = ("by_module", "by_file", "by_epoch", "by_module_and_file", "by_shower_type")
+"""The tables that a run writes by itself. A table of ``split_by`` must have another name."""
+
 _SIMULATED_INPUT = {
     "files": ["simulated"],
     "tree": "channels",
@@ -31,16 +34,33 @@ _SIMULATED_INPUT = {
     "trace_format": "ones",
     "carry": ["distance_m", "lg_energy_ev"],
 }
-_SIMULATED_DETECTOR = {"subunits_per_module": 2, "height_mm": 10, "width_mm": 41, "sample_ns": 3.125}
+"""The section ``input`` that reads the simulation's files. They are read like any user's."""
+
+_UMD_STRIPS_AND_CLOCK = {"height_mm": 10, "width_mm": 41, "sample_ns": 3.125}
+"""From the paper's description of the UMD. The simulation cannot do without these keys."""
+_UMD_SUBUNITS = 2
+"""A module of the UMD has two halves of 32 strips."""
 
 
 def split_table(column: str) -> str:
+    """Return the name of the table and the figure that show p_cc in bins of a carried column."""
     return "by_" + re.sub(r"[^A-Za-z0-9_]", "_", column)
 
 
 class ZenithBins(Section):
+    """Bins in the zenith angle, in degrees, given in one of two ways."""
+
     values: Zeniths | None = None
+    """A bin around each of a few fixed angles, as in a simulated library."""
     edges: Zeniths | None = None
+    """The edges of adjoining bins."""
+
+    @property
+    def number_of_bins(self) -> int:
+        """The number of bins, whichever way they are given."""
+        if self.edges is not None:
+            return len(self.edges) - 1
+        return len(self.values or [])
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -52,50 +72,76 @@ class ZenithBins(Section):
 
 
 class Analysis(Section):
+    """The section ``analysis``: how p_cc is measured."""
+
     dt_cut_ns: Annotated[NonNegative, Field(le=MAX_DT_NS)] | Literal["auto"] = "auto"
+    """The cut on |Δt| between the hits of one particle. With auto, it is found from the data."""
     dt_bin_ns: Annotated[Positive, Field(le=MAX_DT_NS)] | None = None
+    """The width of the Δt bins. Without it, it is the clock's period, or is found from the data."""
     signal_window_ns: Window | None = None
+    """The times between which particles arrive. The rest of the readout measures noise."""
     zenith_deg: ZenithBins | Literal["auto"] = "auto"
+    """The bins in the zenith angle."""
     dphi_bins: Annotated[int, Field(ge=1, le=90)] = 6
+    """The number of equal bins from 0 to 90° in Δφ, the azimuth relative to the strips."""
     bootstrap: Annotated[int, Field(ge=10, le=MAX_REPLICAS)] = 1000
+    """The number of replicas. N replicas give an error to a relative precision of 1/√(2N), so the default to 2 %."""
     find_channels: bool = True
+    """Whether to look for dead and hot channels."""
     find_delays: bool = True
+    """Whether to look for delays between channels."""
     split_by: dict[Name, Edges] = {}
+    """For some carried columns, the edges of bins in each of which p_cc is measured as a check."""
 
     @property
     def split_tables(self) -> dict[str, str]:
-        """The name of each split's table and figure, by carried column."""
-        return {name: split_table(name) for name in self.split_by}
+        """For each column of ``split_by``, the name of its table and figure."""
+        return {column: split_table(column) for column in self.split_by}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if isinstance(self.zenith_deg, ZenithBins):
-            rows = len(self.zenith_deg.values or []) or len(self.zenith_deg.edges or []) - 1
-            if rows * self.dphi_bins > MAX_ANGULAR_BINS:
-                raise ValueError(f"{rows * self.dphi_bins} angular bins are over the limit of {MAX_ANGULAR_BINS}")
-        taken = ["by_module", "by_file", "by_epoch", "by_module_and_file", "by_shower_type"]
+            angular_bins = self.zenith_deg.number_of_bins * self.dphi_bins
+            if angular_bins > MAX_ANGULAR_BINS:
+                raise ValueError(f"{angular_bins} angular bins are over the limit of {MAX_ANGULAR_BINS}")
+        # Names are compared in lower case, since some file systems do not tell the cases apart.
+        taken = set(_OWN_SPLIT_TABLES)
         for name, table in self.split_tables.items():
             if table.lower() in taken:
                 raise ValueError(f"split_by: the table {table} of {name!r} exists already; rename it with input.define")
-            taken.append(table.lower())
+            taken.add(table.lower())
         return self
 
 
 class Counting(Section):
+    """The section ``counting``: how the target ``particle_counts`` counts particles."""
+
     correction: PlainPath | None = None
+    """The correction.json to apply. Without it, this run's own is applied."""
     confidence: Annotated[float, Field(gt=0, lt=1)] = 0.6827
+    """The confidence level of the intervals. The default is that of ±1σ of a Gaussian."""
     silent_modules: bool = False
+    """Whether a module that was read out and not hit gets a row too."""
 
 
 class Validation(Section):
+    """The section ``validation``: the sizes of the samples in the target ``validation``."""
+
     events: Count = 50_000_000
+    """The events of the clean toy. The other conditions get as many particles."""
     experiments: Annotated[int, Field(ge=10)] = 1000
+    """The pseudo-experiments for each sample."""
     showers_per_bin: Count = 1200
+    """Of the simulated library on which the counts are checked."""
 
 
 class Config(Section):
+    """A whole config. It has exactly one of ``input`` and ``simulation``."""
+
     output: PlainPath = "results/default"
+    """The folder for all that this config makes."""
     seed: Annotated[int, Field(ge=0)] = 1
+    """For the simulation and the bootstrap."""
     detector: Detector = Detector()
     input: Input | None = None
     simulation: Simulation | None = None
@@ -105,29 +151,29 @@ class Config(Section):
 
     @property
     def source(self) -> Input:
-        """How to read the files, whether the user's or the simulation's."""
-        return self.input or Input.model_validate(_SIMULATED_INPUT)
+        """The section ``input`` if there is one, and otherwise the one that reads the simulation's files."""
+        if self.input:
+            return self.input
+        return Input.model_validate(_SIMULATED_INPUT)
 
     @property
     def columns(self) -> Columns:
+        """The branch for each role in the files that are read."""
         return self.source.columns
 
     @model_validator(mode="before")
     @classmethod
-    def _fill_simulated_detector(cls, given: Any) -> Any:
-        """A bare ``simulation:`` asks for all defaults, and the simulation needs sizes and a clock."""
-        if isinstance(given, dict) and "simulation" in given and given.get("input") is None:
-            detector = given.get("detector") or {}
-            if isinstance(detector, dict):
-                detector = {key: value for key, value in detector.items() if value is not None}
-                needed = {key: _SIMULATED_DETECTOR[key] for key in ("height_mm", "width_mm", "sample_ns")}
-                detector = needed | detector if detector else _SIMULATED_DETECTOR
-            return given | {"simulation": given["simulation"] or {}, "detector": detector}
-        return given
+    def _fill_in_for_simulation(cls, given: Any) -> Any:
+        """Let an empty ``simulation:`` stand for all its defaults, and give the detector what the simulation needs."""
+        if not isinstance(given, dict) or "simulation" not in given or given.get("input") is not None:
+            return given
+        simulation = given["simulation"] or {}
+        detector = _simulated_detector(given.get("detector") or {})
+        return given | {"simulation": simulation, "detector": detector}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        detector, signal = self.detector, self.analysis.signal_window_ns
+        detector = self.detector
         if (self.input is None) == (self.simulation is None):
             raise ValueError("give exactly one of 'input' (your files) and 'simulation'")
         if self.source.units.time == "sample" and detector.sample_ns is None:
@@ -141,9 +187,25 @@ class Config(Section):
                 raise ValueError(f"analysis.split_by: {name!r} is not a carried column; add it to input.carry")
         if detector.trigger and detector.trigger.min_segments > detector.segments_per_module:
             raise ValueError("detector.trigger.min_segments is more than a module has")
-        readout = detector.readout_window_ns
-        if signal and readout and (signal[0] < readout[0] or signal[1] > readout[1] or signal == readout):
-            raise ValueError(
-                "analysis.signal_window_ns must lie inside detector.readout_window_ns, with room left for noise"
-            )
+        _check_signal_window(self.analysis.signal_window_ns, detector.readout_window_ns)
         return self
+
+
+def _simulated_detector(given: Any) -> Any:
+    """Return the UMD's module if no key is given. Otherwise add only the keys that the simulation must have."""
+    if not isinstance(given, dict):
+        return given  # The check of the section will refuse it.
+    keys = {key: value for key, value in given.items() if value is not None}
+    if not keys:
+        return _UMD_STRIPS_AND_CLOCK | {"subunits_per_module": _UMD_SUBUNITS}
+    return _UMD_STRIPS_AND_CLOCK | keys
+
+
+def _check_signal_window(signal: tuple[float, float] | None, readout: tuple[float, float] | None) -> None:
+    if signal is None or readout is None:
+        return
+    lies_inside = readout[0] <= signal[0] and signal[1] <= readout[1]
+    if not lies_inside or signal == readout:
+        raise ValueError(
+            "analysis.signal_window_ns must lie inside detector.readout_window_ns, with room left for noise"
+        )

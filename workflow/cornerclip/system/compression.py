@@ -1,20 +1,72 @@
-"""Unpack xz files whole.
+"""Read a file that may be compressed with gzip, zstd, bzip2 or xz. Its first bytes say which, and not its name."""
 
-The format allows several streams in a file, with zero bytes between and after them. Python's ``LZMAFile`` takes
-whatever does not start a stream for the end of the file, so padding or one damaged byte would lose the rest in silence.
-"""
-
+import io
 import lzma
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from pathlib import Path
 from typing import BinaryIO
 
-_READ_BYTES = 2**16
+from cornerclip.errors import UnreadableFile
+
+COMPRESSED_SUFFIXES = (".gz", ".zst", ".bz2", ".xz")
+"""The usual endings of such files, by which they are picked from a folder."""
+
+_COMPRESSION_BY_FIRST_BYTES = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"BZh": "bz2", b"\xfd7zXZ\0": "xz"}
+_LONGEST_MARK = max(len(first_bytes) for first_bytes in _COMPRESSION_BY_FIRST_BYTES)
+_XZ_READ_BYTES = 2**16
+"""How much of an xz file is read at a time. A choice, on which no result depends."""
 
 
-def xz_pieces(file: BinaryIO, size: int) -> Iterator[bytes]:
-    """The content of all streams, in pieces of ``size`` bytes and a shorter last one."""
+def compression_of(head: bytes) -> str | None:
+    """Return the name of the compression that a file's first bytes show, or None."""
+    for first_bytes, name in _COMPRESSION_BY_FIRST_BYTES.items():
+        if head.startswith(first_bytes):
+            return name
+    return None
+
+
+def unpacked_pieces(path: Path, size: int) -> Generator[bytes, None, None]:
+    """Yield the file's unpacked content, ``size`` bytes at a time."""
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise UnreadableFile(f"{path}: {error.strerror}. Check the path; it starts at {Path.cwd()}.") from None
+    with file:
+        try:
+            yield from _pieces(file, size)
+        except (OSError, EOFError, lzma.LZMAError) as error:
+            raise UnreadableFile(f"{path}: is truncated or damaged ({error}). Copy it again.") from None
+
+
+def unpacked_head(path: Path, size: int) -> bytes:
+    """Return the first ``size`` bytes of the file's unpacked content."""
+    with closing(unpacked_pieces(path, size)) as pieces:
+        return next(pieces, b"")
+
+
+def _pieces(file: io.BufferedReader, size: int) -> Iterator[bytes]:
+    compression = compression_of(file.peek(_LONGEST_MARK))
+    if compression == "xz":
+        yield from _xz_pieces(file, size)
+        return
+    stream = file
+    if compression:
+        import pyarrow as pa  # slow to load, and a config is seldom compressed
+
+        stream = pa.CompressedInputStream(file, compression)
+    while piece := stream.read(size):
+        yield piece
+
+
+# An xz file may hold several streams, with zero bytes between and after them. Python's ``LZMAFile`` takes anything
+# that does not start a stream for the end of the file. So padding, or one damaged byte, would lose the rest in silence.
+
+
+def _xz_pieces(file: BinaryIO, size: int) -> Iterator[bytes]:
+    """Yield the content of all streams, in pieces of ``size`` bytes and a shorter last one."""
     waiting = bytearray()
-    for content in _contents(file, size):
+    for content in _xz_contents(file, most_bytes=size):
         waiting += content
         if len(waiting) >= size:
             yield bytes(waiting[:size])
@@ -23,23 +75,28 @@ def xz_pieces(file: BinaryIO, size: int) -> Iterator[bytes]:
         yield bytes(waiting)
 
 
-def _contents(file: BinaryIO, most_bytes: int) -> Iterator[bytes]:
-    """Raises ``LZMAError`` or ``EOFError`` unless the file is nothing but whole streams and padding."""
-    packed = b""
-    while packed := _after_padding(packed, file):
+def _xz_contents(file: BinaryIO, most_bytes: int) -> Iterator[bytes]:
+    """Yield the content as it comes. Raise ``LZMAError`` or ``EOFError`` for anything but whole streams and padding."""
+    packed = _after_padding(b"", file)
+    while packed:
         stream = lzma.LZMADecompressor(lzma.FORMAT_XZ)
         yield stream.decompress(packed, most_bytes)
         while not stream.eof:
-            packed = file.read(_READ_BYTES) if stream.needs_input else b""
-            if stream.needs_input and not packed:
-                raise EOFError("it ends inside an xz stream")
+            packed = b""
+            if stream.needs_input:
+                packed = file.read(_XZ_READ_BYTES)
+                if not packed:
+                    raise EOFError("it ends inside an xz stream")
             yield stream.decompress(packed, most_bytes)
-        packed = stream.unused_data
+        packed = _after_padding(stream.unused_data, file)
 
 
-def _after_padding(unused: bytes, file: BinaryIO) -> bytes:
-    """The first bytes of the next stream, or none at the end of the file."""
-    packed = unused.lstrip(b"\0")
-    while not packed and (more := file.read(_READ_BYTES)):
+def _after_padding(already_read: bytes, file: BinaryIO) -> bytes:
+    """Return the first bytes of the next stream, or none at the end of the file."""
+    packed = already_read.lstrip(b"\0")
+    while not packed:
+        more = file.read(_XZ_READ_BYTES)
+        if not more:
+            break
         packed = more.lstrip(b"\0")
     return packed

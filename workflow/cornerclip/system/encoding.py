@@ -1,24 +1,33 @@
-"""Open a text file, compressed or not, in whatever encoding an editor or spreadsheet saved it."""
+"""Read a text file as whole lines in UTF-8, in whatever encoding an editor or a spreadsheet saved it."""
 
 import codecs
 import io
-import lzma
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 from typing import TextIO
 
 from cornerclip.errors import UnreadableFile
-from cornerclip.system.compression import xz_pieces
+from cornerclip.system.compression import unpacked_pieces
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"BZh": "bz2", b"\xfd7zXZ\0": "xz"}
 MAX_LINE_BYTES = 2**20
+"""A longer line is refused. A choice: without a limit, a file that has no line ends would fill the memory."""
+
+_ENCODING_BY_MARK = {
+    codecs.BOM_UTF32_LE: "utf-32",  # This mark starts with that of UTF-16, so it must be tried first.
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_HEAD_BYTES = 4096
+"""The encoding is judged on this many bytes. A choice."""
+_ZERO_SHARE_OF_UTF16 = 0.25
+"""In UTF-16, half the bytes of Latin text are zero, and in UTF-8 none are. The limit lies midway."""
+_MOST_LINES_IN_A_QUOTE = 100
+"""How far back we look for a line end outside quotes. A choice: a quote that is open for longer is likely a fault."""
+_DOS_END_OF_FILE = b"\x1a"
+_WINDOWS_FALLBACK = "cornerclip_windows_1252"
+"""The name under which Python knows our handler for bytes that are no UTF-8."""
 
 
 class NotText(UnreadableFile):
@@ -28,111 +37,109 @@ class NotText(UnreadableFile):
         super().__init__(f"{path}: is not a text file. Save it again as plain text (CSV or YAML).")
 
 
-def compression_of(head: bytes) -> str | None:
-    return next((name for magic, name in _COMPRESSIONS.items() if head.startswith(magic)), None)
-
-
-def _pieces(stream: io.BufferedReader, size: int) -> Iterator[bytes]:
-    compression = compression_of(stream.peek(8))
-    if compression == "xz":
-        return xz_pieces(stream, size)
-    if compression:
-        import pyarrow as pa
-
-        stream = pa.CompressedInputStream(stream, compression)
-    return iter(lambda: stream.read(size), b"")
-
-
-def unpacked_pieces(path: Path, size: int) -> Iterator[bytes]:
-    """The file's content, ``size`` bytes at a time."""
-    try:
-        stream = path.open("rb")
-    except OSError as error:
-        raise UnreadableFile(f"{path}: {error.strerror}. Check the path; it starts at {Path.cwd()}.") from None
-    with stream:
-        try:
-            yield from _pieces(stream, size)
-        except (OSError, EOFError, lzma.LZMAError) as error:
-            raise UnreadableFile(f"{path}: is truncated or damaged ({error}). Copy it again.") from None
-
-
-def _narrow_pieces(path: Path, size: int) -> Iterator[bytes]:
-    """UTF-16 and UTF-32 become UTF-8, so that a line ends in the same byte in every encoding."""
-    pieces = unpacked_pieces(path, size)
-    first = next(pieces, b"")
-    head = first[:4096]
-    wide = next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
-    if not wide and head.count(0) > len(head) / 4:
-        wide = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if not wide:
-        yield from chain([first.removeprefix(codecs.BOM_UTF8)], pieces)
-        return
-    try:
-        yield from (text.encode() for text in codecs.iterdecode(chain([first], pieces), wide))
-    except UnicodeError:
-        raise NotText(path) from None
-
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    byte = error.object[error.start : error.start + 1]
-    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
-
-
-codecs.register_error("cornerclip_windows_1252", _as_windows_1252)
-
-
-def _as_utf8(lines: bytes) -> bytes:
-    """Byte by byte, what is no UTF-8 is taken for Windows-1252. So a name reads the same in any piece of a file."""
-    return lines if lines.isascii() else lines.decode("utf-8", "cornerclip_windows_1252").encode()
-
-
-def _check_line_lengths(text: bytes, path: Path) -> None:
-    start = 0
-    while len(text) - start > MAX_LINE_BYTES:
-        start = text.rfind(b"\n", start, start + MAX_LINE_BYTES + 1) + 1
-        if not start:
-            raise UnreadableFile(
-                f"{path}: has a line over the limit of {MAX_LINE_BYTES:,} bytes. Write a line for each row."
-            )
-
-
-def _last_line_end(text: bytes) -> int:
-    """Outside quotes, if one of the last lines ends there."""
-    end = last = text.rfind(b"\n") + 1
-    quotes = text.count(b'"', 0, end) if b'"' in text else 0
-    for _ in range(100):
-        if quotes % 2 == 0:
-            return end
-        start = text.rfind(b"\n", 0, end - 1) + 1
-        quotes, end = quotes - text.count(b'"', start, end), start
-    return last
+def open_text(path: Path) -> TextIO:
+    """Open a small file, such as a config. All of its text is held in memory."""
+    content = b"".join(whole_lines(path, MAX_LINE_BYTES))
+    return io.StringIO(content.decode())
 
 
 def whole_lines(path: Path, size: int) -> Iterator[bytes]:
-    """About ``size`` bytes of lines at a time, in UTF-8, each ending in a line feed."""
-    rest = b""
-    for piece in _narrow_pieces(path, size):
+    """Yield about ``size`` bytes of lines at a time, in UTF-8, with a line feed after each line."""
+    rest = b""  # the start of a line that the last piece did not finish
+    for piece in _without_wide_characters(path, size):
         if b"\0" in piece:
             raise NotText(path)
-        text = rest + piece.replace(b"\x1a", b"")
-        waiting = b"\r" if text.endswith(b"\r") else b""  # a line feed may follow
+        text = rest + piece.replace(_DOS_END_OF_FILE, b"")
+        # A carriage return at the very end must wait, since a line feed may follow it in the next piece.
+        waiting = b"\r" if text.endswith(b"\r") else b""
         if b"\r" in text:
             text = text.removesuffix(waiting).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        _check_line_lengths(text, path)
-        end = _last_line_end(text)
+        _refuse_long_lines(text, path)
+        end = _end_of_last_row(text)
         rest = text[end:] + waiting
-        if end:
+        if end > 0:
             yield _as_utf8(text[:end])
     if rest:
         yield _as_utf8(rest.rstrip(b"\r\n") + b"\n")
 
 
 def is_plain_utf8(path: Path) -> bool:
+    """Return whether a program that knows only UTF-8 can read the file."""
     content = path.read_bytes()
     return b"\0" not in content and _as_utf8(content) == content
 
 
-def open_text(path: Path) -> TextIO:
-    """For small files: it holds all of the text in memory."""
-    return io.StringIO(b"".join(whole_lines(path, MAX_LINE_BYTES)).decode())
+def _without_wide_characters(path: Path, size: int) -> Iterator[bytes]:
+    """Yield the content with UTF-16 and UTF-32 turned into UTF-8, so that lines end in the same byte in every file."""
+    pieces = unpacked_pieces(path, size)
+    first_piece = next(pieces, b"")
+    encoding = _wide_encoding(first_piece[:_HEAD_BYTES])
+    if encoding is None:
+        yield first_piece.removeprefix(codecs.BOM_UTF8)
+        yield from pieces
+        return
+    try:
+        for text in codecs.iterdecode(chain([first_piece], pieces), encoding):
+            yield text.encode()
+    except UnicodeError:
+        raise NotText(path) from None
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    """Return the encoding if it is UTF-16 or UTF-32. A byte-order mark tells, or else the places of the zero bytes."""
+    for mark, encoding in _ENCODING_BY_MARK.items():
+        if head.startswith(mark):
+            return encoding
+    if head.count(0) <= _ZERO_SHARE_OF_UTF16 * len(head):
+        return None
+    zeros_at_even_places = head[0::2].count(0)
+    zeros_at_odd_places = head[1::2].count(0)
+    return "utf-16-le" if zeros_at_odd_places > zeros_at_even_places else "utf-16-be"
+
+
+def _refuse_long_lines(text: bytes, path: Path) -> None:
+    start = 0
+    while len(text) - start > MAX_LINE_BYTES:
+        last_line_feed = text.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
+        if last_line_feed < 0:
+            raise UnreadableFile(
+                f"{path}: has a line over the limit of {MAX_LINE_BYTES:,} bytes. Write a line for each row."
+            )
+        start = last_line_feed + 1
+
+
+def _end_of_last_row(text: bytes) -> int:
+    """Return the place after the last line feed outside quotes, so that a cell that spans lines is not cut in two."""
+    end_of_last_line = text.rfind(b"\n") + 1
+    if b'"' not in text:
+        return end_of_last_line
+    end = end_of_last_line
+    quotes_before = text.count(b'"', 0, end)
+    for _ in range(_MOST_LINES_IN_A_QUOTE):
+        if quotes_before % 2 == 0:
+            return end
+        line_start = text.rfind(b"\n", 0, end - 1) + 1
+        quotes_before -= text.count(b'"', line_start, end)
+        end = line_start
+    return end_of_last_line
+
+
+def _as_utf8(lines: bytes) -> bytes:
+    """Take each byte that is no UTF-8 for Windows-1252.
+
+    This is decided byte by byte, and not for a whole piece, so that a name reads the same in any piece of a file.
+    """
+    if lines.isascii():
+        return lines
+    return lines.decode("utf-8", errors=_WINDOWS_FALLBACK).encode()
+
+
+def _decode_as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Return the character for the byte at fault, and the place at which decoding goes on."""
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    character = byte.decode("cp1252", errors="ignore") or byte.decode("latin-1")  # Windows-1252 leaves five undefined.
+    return character, error.start + 1
+
+
+codecs.register_error(_WINDOWS_FALLBACK, _decode_as_windows_1252)

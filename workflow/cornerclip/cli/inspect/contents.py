@@ -1,4 +1,4 @@
-"""``cornerclip inspect``, first part: what a file holds. It prints as YAML comments."""
+"""Describe the tables and columns of a file, from the first chunk of each column."""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -15,143 +15,231 @@ from cornerclip.reading.formats.table import LONG_DECIMAL, NoData, Request, Sour
 from cornerclip.reading.formats.text import TextFile
 
 _ROOT_BOOKKEEPING = ("fUniqueID", "fBits", ".TObject")
-_SAMPLE = 2000
+"""The endings of branches that ROOT adds to every object. They are not listed."""
+_SAMPLE_SIZE = 2000
+"""The values and list lengths that are kept of each column for the guesses. A choice."""
+# Lists are taken to have a fixed length if at least six agree, and hold at least three items. Both are choices: a few
+# short lists agree by chance.
+_LEAST_EQUAL_LISTS = 6
+_LEAST_FIXED_LENGTH = 3
+# The most characters that the listing gives to each of these, so that its lines stay readable.
+_NAME_WIDTH = 64
+_EXAMPLE_WIDTH = 30
+_TYPE_NOTE_WIDTH = 70
+_ERROR_WIDTH = 140
 
 
 @dataclass(frozen=True, eq=False)
-class Leaf:
+class ColumnSummary:
+    """What was seen of one column, or of one member of a column of objects."""
+
     name: str
     """As the config takes it."""
     dtype: str = ""
-    """Empty if it cannot be read."""
-    first_lengths: tuple[list[int], ...] = ()
-    """Of the first lists at each level within an entry."""
-    values: int = 0
+    """NumPy's name of the type, or "text", or "time" for dates and durations. It is empty if it cannot be read."""
+    list_lengths: tuple[list[int], ...] = ()
+    """For each level of lists within an entry, outermost first, the lengths of the first lists."""
+    count: int = 0
+    """The number of values that were seen, without missing ones."""
     low: Any = None
+    """The lowest number, or None if the column has no numbers."""
     high: Any = None
+    """The highest number."""
     note: str = ""
+    """A remark for the listing."""
     sample: np.ndarray = field(default_factory=lambda: np.empty(0))
     """The first finite numbers."""
 
     @property
     def depth(self) -> int:
-        return len(self.first_lengths)
+        """The number of levels of lists within an entry."""
+        return len(self.list_lengths)
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether ``low`` and ``high`` are known."""
+        return self.low is not None
 
     @property
     def is_whole(self) -> bool:
+        """Whether it has numbers, and all in the sample are whole. Their type may still be a float."""
         return len(self.sample) > 0 and bool(np.all(self.sample == np.rint(self.sample)))
 
     @property
-    def has_fixed_length(self) -> bool:
-        lengths = self.first_lengths[-1] if self.depth else []
-        return len(lengths) > 5 and min(lengths) == max(lengths) > 2
+    def fixed_length(self) -> int | None:
+        """The length of the innermost lists if they seem to have a fixed one, such as a place for each channel."""
+        if self.depth == 0:
+            return None
+        lengths = self.list_lengths[-1]
+        if len(lengths) >= _LEAST_EQUAL_LISTS and len(set(lengths)) == 1 and lengths[0] >= _LEAST_FIXED_LENGTH:
+            return lengths[0]
+        return None
+
+    @property
+    def value_range(self) -> str:
+        """Text such as "0 to 31". It is empty if the column has no numbers."""
+        if not self.has_numbers:
+            return ""
+        return f"{_number_as_text(self.low)} to {_number_as_text(self.high)}"
 
 
 @dataclass(frozen=True)
-class TreeListing:
+class TableSummary:
+    """What was seen of one tree or table."""
+
     name: str
+    """Empty if the file is a single table."""
     note: str
-    leaves: list[Leaf]
+    """The number of entries, or the reason why the table cannot be read."""
+    columns: list[ColumnSummary]
     has_header: bool = True
+    """False for a text table whose columns have no names."""
+
+
+def describe_file(path: Path, tree: str | None = None, reader: str | None = None) -> list[TableSummary]:
+    """Describe all tables of a file, or only the named ``tree``. ``reader`` is as ``input.reader``."""
+    try:
+        with closing(open_source(path, Hints(reader=reader))) as file:
+            return _describe_tables(file, path, tree)
+    except CornerclipError as error:
+        cause = str(error).removeprefix(str(path)).lstrip(":, ")  # Some messages name the file already.
+        raise CornerclipError(f"{path}: {cause}") from None
+
+
+def listing_lines(path: Path, tables: list[TableSummary]) -> Iterator[str]:
+    """Yield a line for each table and each column, as YAML comments."""
+    yield comment(f"{path}. Each [] is a level of lists within an entry.")
+    for table in tables:
+        title = f"tree {table.name}" if table.name else "table"
+        if table.note:
+            title += f": {table.note}"
+        yield "#"
+        yield comment(title)
+        longest_name = max((len(column.name) for column in table.columns), default=0)
+        width = min(longest_name, _NAME_WIDTH)
+        for column in table.columns:
+            type_text = column.dtype + "[]" * column.depth
+            details = f"{column.value_range} {column.note}".strip()
+            yield comment(f"  {column.name:<{width}}  {type_text:<12} {details}")
 
 
 def comment(text: str) -> str:
-    return "# " + "".join(character if character.isprintable() else "?" for character in text).rstrip()
+    """Return the text as a YAML comment. A character that could end it, such as a line break, becomes a ?."""
+    characters = [character if character.isprintable() else "?" for character in text]
+    return "# " + "".join(characters).rstrip()
 
 
-def _leaves(name: str, array: Any, note: str) -> Iterator[Leaf]:
-    if array.fields and array.layout.purelist_parameter("__record__") != LONG_DECIMAL:
-        for member in array.fields:
-            yield from _leaves(f"{name}/{member}", array[member], note)
-        return
-    try:
-        column = unnest(name, array)
-    except CornerclipError:
-        yield Leaf(name, note=f"not numbers or text: {array.type.content}"[:70])
-        return
-    values = column.values if column.missing is None else column.values[~column.missing]
-    kind = values.dtype.kind
-    if kind == "f" and not (finite := np.isfinite(values)).all():
-        values, note = values[finite], f"some NaN or infinite; {note}".rstrip("; ")
-    dtype = "text" if kind == "S" else "time" if column.tick_ns else values.dtype.name
-    leaf = Leaf(name, dtype, tuple(lengths[:_SAMPLE].tolist() for lengths in column.lengths), len(values))
-    if kind in "biuf" and len(values):
-        yield replace(leaf, low=values.min().item(), high=values.max().item(), note=note, sample=values[:_SAMPLE] * 1)
-    elif len(values) and kind == "S":
-        yield replace(leaf, note=f"such as {values[0].decode(errors='replace')[:30]!r}")
-    else:
-        yield replace(leaf, values=0, note="no values")
+def _describe_tables(file: Source, path: Path, tree: str | None) -> list[TableSummary]:
+    if isinstance(file, TextFile) and not file.layout.has_header:
+        with_numbered_columns = TextFile(path, header="none")
+        return [replace(_describe_table(with_numbered_columns, ""), has_header=False)]
+    names = file.table_names()
+    if tree:
+        listed_as = tree.strip("/") or "/"
+        if listed_as not in names:
+            raise CornerclipError(f"has no tree {tree!r}. {suggest(tree, names)}")
+        return [_describe_table(file, tree)]
+    if not names:
+        raise CornerclipError("holds no table: no records, no matrix and no group of data sets.")
+    return [_describe_table(file, name) for name in names]
 
 
-def _first_chunk(table: Table, name: str) -> tuple[Any, str]:
-    try:
-        chunks = table.chunks(Request([name]))
-        chunk = next(chunks, None)
-    except UnreadableFile:
-        raise
-    except CornerclipError:  # a text table's column of labels
-        chunks = table.chunks(Request([name], ids=[name]))
-        chunk = next(chunks, None)
-    if chunk is None:
-        raise NoData("no values")
-    is_whole = chunk.entries == table.entries if hasattr(table, "entries") else not next(chunks, None)
-    return chunk.arrays[name], "" if is_whole else f"in the first {chunk.entries} entries"
-
-
-def _describe_table(table: Table) -> Iterator[Leaf]:
-    for name in table.names():
-        if name.endswith(_ROOT_BOOKKEEPING):
-            continue
-        try:
-            yield from _leaves(name, *_first_chunk(table, name))
-        except NoData as reason:
-            yield Leaf(name, note=str(reason))
-        except CornerclipError as error:
-            if isinstance(table, TextFile) and isinstance(error, UnreadableFile):
-                raise  # a fault in the rows, which no column escapes
-            yield Leaf(
-                name, note="unreadable: " + str(error).partition(". ")[0].replace(f"the branch {name!r}", "it")[:140]
-            )
-
-
-def _describe_tree(file: Source, name: str) -> TreeListing:
+def _describe_table(file: Source, name: str) -> TableSummary:
     try:
         table = file.table(name)
     except (NoData, CornerclipError) as reason:
-        return TreeListing(name, str(reason), [])
-    size = f"{table.entries} entries" if hasattr(table, "entries") else ""
-    return TreeListing(name, size, list(_describe_table(table)))
+        return TableSummary(name=name, note=str(reason), columns=[])
+    columns = []
+    for column_name in table.names():
+        if not column_name.endswith(_ROOT_BOOKKEEPING):
+            columns += _describe_column(table, column_name)
+    size = "" if table.entries is None else f"{table.entries} entries"
+    return TableSummary(name=name, note=size, columns=columns)
 
 
-def describe_file(path: Path, only: str | None = None, reader: str | None = None) -> list[TreeListing]:
+def _describe_column(table: Table, name: str) -> list[ColumnSummary]:
+    """Return a summary of the column, or of each member if it holds objects. An unreadable one gets only a note."""
     try:
-        with closing(open_source(path, Hints(reader=reader))) as file:
-            if isinstance(file, TextFile) and not file.layout.has_header:
-                return [replace(_describe_tree(TextFile(path, header="none"), ""), has_header=False)]
-            names = file.table_names()
-            if only and (only.strip("/") or "/") not in names:
-                raise CornerclipError(f"has no tree {only!r}. {suggest(only, names)}")
-            if not names:
-                raise CornerclipError("holds no table: no records, no matrix and no group of data sets.")
-            return [_describe_tree(file, name) for name in ([only] if only else names)]
+        array, note = _first_chunk(table, name)
+        return list(_describe_array(name, array, note))
+    except NoData as reason:
+        return [ColumnSummary(name=name, note=str(reason))]
     except CornerclipError as error:
-        raise CornerclipError(f"{path}: {str(error).removeprefix(str(path)).lstrip(':, ')}") from None
+        if isinstance(table, TextFile) and isinstance(error, UnreadableFile):
+            raise  # The fault is in the rows, so no column can be read.
+        first_sentence = str(error).partition(". ")[0]
+        cause = first_sentence.replace(f"the branch {name!r}", "it")
+        return [ColumnSummary(name=name, note=f"unreadable: {cause[:_ERROR_WIDTH]}")]
 
 
-def value_range(leaf: Leaf) -> str:
-    if leaf.low is None:
-        return ""
-    return " to ".join(
-        f"{value:.6g}" if isinstance(value, float) else str(int(value)) for value in (leaf.low, leaf.high)
+def _first_chunk(table: Table, name: str) -> tuple[Any, str]:
+    """Return a column's first chunk, and a note if that is not all of it."""
+    try:
+        chunks = table.chunks(Request(names=[name]))
+        chunk = next(chunks, None)
+    except UnreadableFile:
+        raise
+    except CornerclipError:  # A column of a text table holds something other than numbers. Read it as labels.
+        chunks = table.chunks(Request(names=[name], ids=[name]))
+        chunk = next(chunks, None)
+    if chunk is None:
+        raise NoData("no values")
+    has_more = chunk.entries != table.entries
+    if table.entries is None:  # Only reading on can tell.
+        has_more = next(chunks, None) is not None
+    note = f"in the first {chunk.entries} entries" if has_more else ""
+    return chunk.arrays[name], note
+
+
+def _describe_array(name: str, array: Any, note: str) -> Iterator[ColumnSummary]:
+    is_long_decimal = array.layout.purelist_parameter("__record__") == LONG_DECIMAL
+    if array.fields and not is_long_decimal:
+        for member in array.fields:
+            yield from _describe_array(f"{name}/{member}", array[member], note)
+    else:
+        yield _describe_values(name, array, note)
+
+
+def _describe_values(name: str, array: Any, note: str) -> ColumnSummary:
+    try:
+        column = unnest(name, array)
+    except CornerclipError:
+        return ColumnSummary(name=name, note=f"not numbers or text: {array.type.content}"[:_TYPE_NOTE_WIDTH])
+    values = column.values
+    if column.missing is not None:
+        values = values[~column.missing]
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        values = values[np.isfinite(values)]
+        note = f"some NaN or infinite; {note}".rstrip("; ")
+
+    is_text = values.dtype.kind == "S"
+    is_numbers = values.dtype.kind in "biuf"
+    if is_text:
+        dtype = "text"
+    elif column.tick_ns:
+        dtype = "time"
+    else:
+        dtype = values.dtype.name
+    list_lengths = tuple(lengths[:_SAMPLE_SIZE].tolist() for lengths in column.lengths)
+    summary = ColumnSummary(name=name, dtype=dtype, list_lengths=list_lengths)
+
+    if len(values) == 0 or not (is_text or is_numbers):
+        return replace(summary, note="no values")
+    if is_text:
+        example = values[0].decode(errors="replace")[:_EXAMPLE_WIDTH]
+        return replace(summary, count=len(values), note=f"such as {example!r}")
+    sample_type = int if values.dtype == bool else values.dtype
+    return replace(
+        summary,
+        count=len(values),
+        low=values.min().item(),
+        high=values.max().item(),
+        note=note,
+        sample=values[:_SAMPLE_SIZE].astype(sample_type),  # a copy, so that the chunk can be freed
     )
 
 
-def listing_lines(path: Path, trees: list[TreeListing]) -> Iterator[str]:
-    yield comment(f"{path}. Each [] is a level of lists within an entry.")
-    for tree in trees:
-        yield "#"
-        yield comment((f"tree {tree.name}" if tree.name else "table") + (f": {tree.note}" if tree.note else ""))
-        width = min(max((len(leaf.name) for leaf in tree.leaves), default=0), 64)
-        for leaf in tree.leaves:
-            details = f"{value_range(leaf)} {leaf.note}".strip()
-            yield comment(f"  {leaf.name:<{width}}  {leaf.dtype + '[]' * leaf.depth:<12} {details}")
+def _number_as_text(value: float) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return str(int(value))

@@ -1,118 +1,183 @@
-"""``cornerclip inspect``, last part: a starter config. Units are left blank."""
+"""Write a config to start from. Each guess is marked, and units are left blank, since they are never guessed."""
 
 import json
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from cornerclip.cli.inspect.contents import Leaf, TreeListing, comment, value_range
+from cornerclip.cli.inspect.contents import ColumnSummary, TableSummary, comment
 from cornerclip.cli.inspect.roles import Guess, guess_roles
-from cornerclip.config.detector import MAX_SEGMENTS_PER_SUBUNIT
+from cornerclip.config.detector import MAX_SEGMENTS_PER_SUBUNIT, Detector
 
-Roles = Mapping[str, list[Leaf]]
+Roles = Mapping[str, list[ColumnSummary]]
 
-_OPTIONAL = {"amplitude": "needs input.threshold", "particle": "Monte-Carlo truth", "epoch": "must grow with time"}
-_DIRECTIONS = {"zenith", "azimuth", "axis"}
-_GUESS = "# guessed"
-
-
-def _text(name: object) -> str:
-    return json.dumps(str(name), ensure_ascii=not str(name).isprintable())
-
-
-def _columns(roles: Roles, indent: str) -> Iterator[str]:
-    for role, leaves in roles.items():
-        names = ", ".join(_text(leaf.name) for leaf in leaves)
-        if role in _OPTIONAL:
-            yield f"{indent}# {role}: {names}  {_GUESS}, optional; {_OPTIONAL[role]}"
-        else:
-            yield f"{indent}{role}: {f'[{names}]' if len(leaves) > 1 else names}  {_GUESS}"
+_OPTIONAL_ROLES = {
+    "amplitude": "needs input.threshold",
+    "particle": "Monte-Carlo truth",
+    "epoch": "must grow with time",
+}
+"""These are written as comments, each with what the user should know before using it."""
+_HIT_ROLES = ("trace", "time", "channel")
+_DIRECTION_ROLES = ("zenith", "azimuth", "axis")
+_LEAST_CHANNELS_TO_GUESS = 3
+"""A choice: one or two channels that were seen say nothing about the detector's size."""
+_GUESSED = "# guessed"
 
 
-def _places(guess: Guess) -> int:
-    """How many channels have a column, or a place in a list, of their own."""
-    times = guess.roles.get("time", [])
-    if "channel" in guess.roles or not times:
-        return 0
-    return len(times) if len(times) > 1 else times[0].first_lengths[-1][0] if times[0].has_fixed_length else 0
+def starter_config(path: Path, tables: list[TableSummary], reader: str | None = None) -> Iterator[str]:
+    """Yield the lines of a config that reads the table which looks most like one of hits."""
+    guesses = {table.name: guess_roles(table.columns) for table in tables}
+    table = max(tables, key=lambda table: _likeness_to_hits(guesses[table.name]))
+    guess = guesses[table.name]
+    output = "results/" + re.sub(r"[{}<>]", "", path.stem)
+
+    yield "# A starter config. Check each line marked guessed or CHECK, and complete those marked FILL IN."
+    yield f"output: {_quoted(output)}"
+    yield from _detector_lines(guess)
+    yield "input:"
+    yield f"  files: [{_quoted(str(path))}]  # paths, globs or folders"
+    if reader:
+        yield f"  reader: {_quoted(reader)}"
+    if table.name:
+        mark = f"  {_GUESSED}" if len(tables) > 1 else ""
+        yield f"  tree: {_quoted(table.name)}{mark}"
+    if not table.has_header:
+        yield "  header: none  # the columns are c0, c1, …; or give a list of names"
+    if guess.packed_words:
+        yield from _define_lines(guess.packed_words)
+    yield from _column_lines(guess)
+
+    event_roles = {}
+    events_table = _table_with_directions(guess, guesses)
+    if events_table is not None:
+        for role, columns in guesses[events_table].roles.items():
+            if role == "event" or role in _DIRECTION_ROLES:
+                event_roles[role] = columns
+        yield "  events:"
+        yield f"    tree: {_quoted(events_table)}  {_GUESSED}"
+        yield "    columns:"
+        yield from _role_lines(event_roles, indent="      ")
+    yield from _unit_lines(guess.roles | event_roles)
+    yield '  # select: ["BRANCH == 1"]'
 
 
-def _detector(guess: Guess) -> Iterator[str]:
+def _likeness_to_hits(guess: Guess) -> tuple[int, int]:
+    """Rank a table by the roles of a hit that it has, and then by all its roles."""
+    hit_roles = [role for role in _HIT_ROLES if role in guess.roles]
+    return len(hit_roles), len(guess.roles)
+
+
+def _table_with_directions(hits: Guess, guesses: Mapping[str, Guess]) -> str | None:
+    """If the hits have an event id but no direction, return the name of a table that has both."""
+    if "event" not in hits.roles or _has_directions(hits):
+        return None
+    for name, guess in guesses.items():
+        if "event" in guess.roles and _has_directions(guess):
+            return name
+    return None
+
+
+def _has_directions(guess: Guess) -> bool:
+    return any(role in guess.roles for role in _DIRECTION_ROLES)
+
+
+def _detector_lines(guess: Guess) -> Iterator[str]:
     yield "detector:"
-    channel = guess.roles["channel"][0] if "channel" in guess.roles else None
-    if channel and 2 <= channel.high - channel.low < MAX_SEGMENTS_PER_SUBUNIT:
-        yield f"  first_channel: {int(channel.low)}  {_GUESS} from the channels seen, {value_range(channel)}"
-        yield f"  segments_per_subunit: {int(channel.high - channel.low) + 1}  {_GUESS}: CHECK, segments that touch"
-    else:
-        yield f"  segments_per_subunit: {_places(guess) or 32}  # CHECK: segments that touch"
+    yield from _size_lines(guess)
     yield "  subunits_per_module: 1  # CHECK: more if a module has parts that share no boundary"
     yield "  # channel_map: map.csv  # columns channel, segment; needed unless channels run in the segments' order"
     yield "  # modules: modules.csv  # columns module, azimuth_deg; needed unless all strips lie along azimuth 0"
-    yield "  sample_ns:  # FILL IN the clock period" if "trace" in guess.roles else "  # dead_time_ns: 0"
+    if "trace" in guess.roles:
+        yield "  sample_ns:  # FILL IN the clock period"
+    else:
+        yield "  # dead_time_ns: 0"
 
 
-def _hit_columns(guess: Guess) -> Iterator[str]:
-    if words := guess.words:
-        yield f"  # define:  {comment(f'if {words.name} packs channel and time into one word; CHECK the bits')}"
-        for name, bits in (("strip", f"(`{words.name}` >> 24) & 0xff"), ("count", f"`{words.name}` & 0xffffff")):
-            yield f"  #   {name}: {_text(bits)}"
+def _size_lines(guess: Guess) -> Iterator[str]:
+    if "channel" in guess.roles:
+        channel = guess.roles["channel"][0]
+        channels = int(channel.high - channel.low) + 1
+        if _LEAST_CHANNELS_TO_GUESS <= channels <= MAX_SEGMENTS_PER_SUBUNIT:
+            yield f"  first_channel: {int(channel.low)}  {_GUESSED} from the channels seen, {channel.value_range}"
+            yield f"  segments_per_subunit: {channels}  {_GUESSED}: CHECK, segments that touch"
+            return
+    segments = _channels_by_position(guess) or Detector().segments_per_subunit
+    yield f"  segments_per_subunit: {segments}  # CHECK: segments that touch"
+
+
+def _channels_by_position(guess: Guess) -> int | None:
+    """Return the number of channels if each has a column, or a place in a list, of its own."""
+    if "channel" in guess.roles or "time" not in guess.roles:
+        return None
+    times = guess.roles["time"]
+    if len(times) > 1:
+        return len(times)
+    return times[0].fixed_length
+
+
+def _define_lines(words: ColumnSummary) -> Iterator[str]:
+    """Suggest, as comments, how to take packed words apart."""
+    remark = comment(f"if {words.name} packs channel and time into one word; CHECK the bits")
+    top_byte = f"(`{words.name}` >> 24) & 0xff"
+    lower_bytes = f"`{words.name}` & 0xffffff"
+    yield f"  # define:  {remark}"
+    yield f"  #   strip: {_quoted(top_byte)}"
+    yield f"  #   count: {_quoted(lower_bytes)}"
+
+
+def _column_lines(guess: Guess) -> Iterator[str]:
+    """Yield the key ``columns``, and the keys ``no_hit`` and ``event_gap_ns`` where the columns call for them."""
+    roles = guess.roles
+    signal = guess.signal
     yield "  columns:"
-    if _places(guess) and len(guess.roles["time"]) == 1:
-        yield f'    channel: "@index"  {_GUESS}: the place in the list'
-    elif "channel" not in guess.roles and not _places(guess):
+    if _channels_by_position(guess):
+        if len(roles["time"]) == 1:
+            yield f'    channel: "@index"  {_GUESSED}: the place in the list'
+    elif "channel" not in roles:
         yield "    channel:  # FILL IN the branch of channel numbers; leave it out if time lists a column for each"
-    if not guess.signal:
+    if signal is None:
         yield "    time:  # FILL IN the branch of hit times, or replace this key by trace"
-    if "event" not in guess.roles:
+    if "event" not in roles:
         yield "    # event:  # the event id; without it each entry is an event"
-    yield from _columns(guess.roles, "    ")
-    if missing := [role for role in ("module", "zenith", "azimuth", "epoch") if role not in guess.roles]:
+    yield from _role_lines(roles, indent="    ")
+    missing = [role for role in ("module", "zenith", "azimuth", "epoch") if role not in roles]
+    if missing:
         yield f"    # Not found here: {', '.join(missing)}. Add those that you have; a fit needs directions."
     if guess.no_hit:
-        yield f"  no_hit: {guess.no_hit}  {_GUESS}: times that mean that there was no hit"
-    if "event" not in guess.roles and "channel" in guess.roles and guess.signal and not guess.signal.depth:
+        yield f"  no_hit: {guess.no_hit}  {_GUESSED}: times that mean that there was no hit"
+    has_one_hit_per_entry = "channel" in roles and signal is not None and signal.depth == 0
+    if has_one_hit_per_entry and "event" not in roles:
         yield "  event_gap_ns:  # FILL IN the pause between time stamps that starts a new event, or name an event id"
 
 
-def _units(roles: Roles) -> Iterator[str]:
+def _role_lines(roles: Roles, indent: str) -> Iterator[str]:
+    for role, columns in roles.items():
+        names = ", ".join(_quoted(column.name) for column in columns)
+        if len(columns) > 1:
+            names = f"[{names}]"
+        if role in _OPTIONAL_ROLES:
+            yield f"{indent}# {role}: {names}  {_GUESSED}, optional; {_OPTIONAL_ROLES[role]}"
+        else:
+            yield f"{indent}{role}: {names}  {_GUESSED}"
+
+
+def _unit_lines(roles: Roles) -> Iterator[str]:
     yield "  units:"
+    fill_in_time = "    time:  # FILL IN ps, ns, us, ms, s or sample"
     if "trace" in roles:
         yield "    time: sample  # traces count in clock samples"
-    elif "time" in roles and roles["time"][0].dtype == "time":
+    elif "time" not in roles:
+        yield fill_in_time
+    elif roles["time"][0].dtype == "time":
         yield "    time: ns  # the file stores the unit, so this one is not used"
     else:
-        seen = f"; the values run from {value_range(roles['time'][0])}" if "time" in roles else ""
-        yield f"    time:  # FILL IN ps, ns, us, ms, s or sample{seen}"
-    for angle in roles.get("zenith") or roles.get("module_azimuth") or ():
-        yield f"    angle:  {comment(f'FILL IN deg or rad; {angle.name} runs from {value_range(angle)}')}"
+        yield f"{fill_in_time}; the values run from {roles['time'][0].value_range}"
+    angles = roles.get("zenith") or roles.get("module_azimuth")
+    if angles:
+        remark = comment(f"FILL IN deg or rad; {angles[0].name} runs from {angles[0].value_range}")
+        yield f"    angle:  {remark}"
 
 
-def starter_config(path: Path, trees: list[TreeListing], reader: str | None = None) -> Iterator[str]:
-    guesses = {tree.name: guess_roles(tree.leaves) for tree in trees}
-
-    def promise(tree: TreeListing) -> tuple[int, int]:
-        roles = guesses[tree.name].roles
-        return len({"trace", "time", "channel"} & roles.keys()), len(roles)
-
-    tree = max(trees, key=promise)
-    guess, events = guesses[tree.name], {}
-    others = [name for name, other in guesses.items() if "event" in other.roles and _DIRECTIONS & other.roles.keys()]
-
-    yield "# A starter config. Check each line marked guessed or CHECK, and complete those marked FILL IN."
-    yield f"output: {_text('results/' + re.sub(r'[{}<>]', '', path.stem))}"
-    yield from _detector(guess)
-    yield "input:"
-    yield f"  files: [{_text(path)}]  # paths, globs or folders"
-    if reader:
-        yield f"  reader: {_text(reader)}"
-    if tree.name:
-        yield f"  tree: {_text(tree.name)}" + (f"  {_GUESS}" if len(trees) > 1 else "")
-    if not tree.has_header:
-        yield "  header: none  # the columns are c0, c1, …; or give a list of names"
-    yield from _hit_columns(guess)
-    if "event" in guess.roles and others and not _DIRECTIONS & guess.roles.keys():
-        events = {role: own for role, own in guesses[others[0]].roles.items() if role in ("event", *_DIRECTIONS)}
-        yield from ("  events:", f"    tree: {_text(others[0])}  {_GUESS}", "    columns:")
-        yield from _columns(events, "      ")
-    yield from _units(guess.roles | events)
-    yield '  # select: ["BRANCH == 1"]'
+def _quoted(text: str) -> str:
+    """Quote any text for YAML, which takes JSON's strings. Letters such as é are escaped only if others must be."""
+    return json.dumps(text, ensure_ascii=not text.isprintable())

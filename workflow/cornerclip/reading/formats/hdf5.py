@@ -1,11 +1,13 @@
-"""HDF5 files. A table is a data set of records, a group of data sets of one length, or a matrix."""
+"""HDF5 files: choosing the table, and reading its columns in chunks.
 
-import pickletools
+``hdf5_layouts.py`` finds the tables and their columns, and ``hdf5_links.py`` checks the other files that they draw on.
+"""
+
+import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from functools import partial
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import h5py
 import hdf5plugin  # noqa: F401 (registers Blosc and the other filters)
@@ -13,42 +15,216 @@ import numpy as np
 
 from cornerclip.errors import CornerclipError, UnreadableFile, listing, suggest
 from cornerclip.reading.formats.arrays import from_numpy, in_lists
-from cornerclip.reading.formats.hdf5_links import Links
+from cornerclip.reading.formats.hdf5_layouts import StoredColumn, columns_of, readable_type, table_names_in
+from cornerclip.reading.formats.hdf5_links import LinkChecker
 from cornerclip.reading.formats.table import (
     Chunk,
     NoData,
     Request,
+    Source,
     Table,
     require_columns,
-    slices,
-    split_path,
-    step_into,
+    select_member,
+    split_chunk,
+    split_name,
 )
 
-_LIST_BYTES = 200
-"""What Python spends on each list of variable length while it is read."""
+_SAMPLE_ENTRIES = 100
+"""The size of an entry is estimated from this many. A choice: it only sets the size of chunks, so it may be rough."""
+_BYTES_PER_PYTHON_LIST = 200
+"""h5py makes a NumPy array of each list of variable length. This is a rough size for such an object."""
 
 
-class _Field(NamedTuple):
-    """Where a column's values stand."""
+class Hdf5File(Source):
+    """An open HDF5 file. If it has several tables, ``columns`` may tell which one is meant."""
 
-    data: Any
-    member: str | None = None
-    """Of a data set of records."""
-    position: int | None = None
-    """In each row of a matrix."""
-    ends: Any = None
-    """For lists that lie end to end in ``data``: the data set of their ends."""
-    stored_as: str = ""
-    """What pandas notes of the type."""
+    def __init__(self, path: Path, columns: Sequence[str], watch: Callable[[str], None]) -> None:
+        self._wanted_columns = columns
+        self._links = LinkChecker(watch)
+        with _explaining_errors("its directory"):
+            self._file = h5py.File(path, "r", locking=False)
 
-    @property
-    def entries(self) -> int:
-        return len(self.data if self.ends is None else self.ends)
+    def close(self) -> None:
+        """Release the file."""
+        self._file.close()
+
+    def table_names(self) -> list[str]:
+        """Return the paths of the data sets and groups that can be read as tables."""
+        with _explaining_errors("its directory"):
+            return list(table_names_in(self._file))
+
+    def table(self, name: str | None) -> Table:
+        """Return the named table, or the only one that has the wanted columns."""
+        try:
+            return self._table_with_entries(name or self._only_table())
+        except (NoData, UnreadableFile):
+            # A table whose linked files are missing looks empty or absent. They are then the cause to name.
+            with _explaining_errors("its links"):
+                self._links.check(self._file, name or "/")
+            raise
+
+    def _only_table(self) -> str:
+        names = self.table_names()
+        if not names:
+            raise NoData("the HDF5 file holds no data sets")
+        if len(names) == 1:
+            return names[0]
+        fitting = []
+        for name in names:
+            table = self._open(name)
+            if all(table.has(column) for column in self._wanted_columns):
+                fitting.append(name)
+        if len(fitting) != 1:
+            raise CornerclipError(f"holds several tables: {listing(fitting or names)}. Name one in input.tree.")
+        return fitting[0]
+
+    def _table_with_entries(self, name: str) -> Table:
+        table = self._open(name)
+        if not table.names():
+            raise UnreadableFile(f"{name!r} is no table. Set input.tree to one of {listing(self.table_names())}.")
+        if not table.entries:
+            raise NoData(f"the table {name!r} is empty (no entries)")
+        return table
+
+    def _open(self, name: str) -> Table:
+        with _explaining_errors(repr(name)):
+            if self._file.get(name) is None:
+                raise UnreadableFile(f"has no data set or group {name!r}. {suggest(name, self.table_names())}")
+            return Hdf5Table(self._file, name, self._links)
+
+
+class Hdf5Table(Table):
+    """The data set or group at ``path`` in an open file, as a table."""
+
+    def __init__(self, file: Any, path: str, links: LinkChecker) -> None:
+        self._file = file
+        self._path = path
+        self._links = links
+        self._columns = columns_of(file[path])
+        self.entries = max((column.entries for column in self._columns.values()), default=0)
+
+    def names(self) -> list[str]:
+        """Return the columns. Those in a subgroup have its name in front."""
+        return list(self._columns)
+
+    def has(self, name: str) -> bool:
+        """Return whether the name is a column, or starts with one, as ``hit/time`` does."""
+        return self._column_name(name) in self._columns
+
+    def chunks(self, request: Request) -> Iterator[Chunk]:
+        """Yield the requested columns, once it is certain that all files behind them are there."""
+        for name in request.names:
+            self._check_links(self._column_name(name))
+        require_columns(self, request.names)
+        columns = {name: self._columns[self._column_name(name)] for name in request.names}
+        _refuse_pandas_objects(columns)
+        length = _common_length(columns)
+        if length == 0:
+            return
+        step = self._entries_per_chunk(columns, length, request.chunk_bytes)
+        for start in range(0, length, step):
+            stop = min(start + step, length)
+            chunk = Chunk(first_entry=start, arrays=self._read(request.names, start, stop), progress=stop / length)
+            yield from split_chunk(chunk, request)
+
+    def _column_name(self, name: str) -> str:
+        column_name, _ = split_name(name, self.names())
+        return column_name
+
+    def _check_links(self, column_name: str) -> None:
+        """A group's column has links of its own. Records, a matrix and a pandas frame are checked as a whole."""
+        with _explaining_errors(f"the column {column_name!r}"):
+            node = self._file[self._path]
+            is_one_object = isinstance(node, h5py.Dataset) or "pandas_type" in node.attrs
+            self._links.check(self._file, self._path if is_one_object else f"{self._path}/{column_name}")
+
+    def _entries_per_chunk(self, columns: dict[str, StoredColumn], length: int, chunk_bytes: int) -> int:
+        """Choose a multiple of the rows that HDF5 compresses together, so that no row is unpacked twice."""
+        sample_entries = min(length, _SAMPLE_ENTRIES)
+        sample = self._read(list(columns), 0, sample_entries)
+        entry_bytes = sum(array.nbytes for array in sample.values()) / sample_entries
+        rows_stored_together = 1
+        for data_set in {column.data_set for column in columns.values()}:
+            # Whole rows are read first, with the members that nobody asked for.
+            row_type = readable_type(data_set)
+            entry_bytes += row_type.itemsize * math.prod(data_set.shape[1:])
+            if row_type.hasobject:
+                entry_bytes += _BYTES_PER_PYTHON_LIST
+            if data_set.chunks and len(data_set) == length:
+                rows_stored_together = max(rows_stored_together, data_set.chunks[0])
+        multiple = int(chunk_bytes / entry_bytes) // rows_stored_together
+        return max(multiple, 1) * rows_stored_together
+
+    def _read(self, names: Sequence[str], start: int, stop: int) -> dict[str, Any]:
+        # Columns that share a data set read it once. The key is not its name, which linked files often share.
+        rows_by_data_set = {}
+        arrays = {}
+        for name in names:
+            column_name, members = split_name(name, self.names())
+            column = self._columns[column_name]
+            with _explaining_errors(f"the column {name!r}"):
+                if column.list_ends is not None:
+                    arrays[name] = _read_lists(column, start, stop)
+                    continue
+                if column.data_set not in rows_by_data_set:
+                    rows_by_data_set[column.data_set] = _read_rows(column.data_set, start, stop)
+                values = _values_in(rows_by_data_set[column.data_set], column)
+                arrays[name] = select_member(from_numpy(values), members, column_name)
+        return arrays
+
+
+def _read_rows(data_set: Any, start: int, stop: int) -> np.ndarray:
+    try:
+        return data_set[start:stop]
+    except TypeError:  # Its records have a member for which NumPy has no type. Read the others.
+        rows = np.empty((stop - start, *data_set.shape[1:]), readable_type(data_set))
+        data_set.read_direct(rows, np.s_[start:stop])
+        return rows
+
+
+def _read_lists(column: StoredColumn, start: int, stop: int) -> Any:
+    """Read lists that lie end to end in one data set, with their ends in another."""
+    first_item = column.list_ends[start - 1] if start > 0 else 0
+    offsets = np.append(first_item, column.list_ends[start:stop]).astype(np.int64)
+    items = column.data_set[offsets[0] : offsets[-1]]
+    return in_lists(from_numpy(items), np.diff(offsets))
+
+
+def _values_in(rows: np.ndarray, column: StoredColumn) -> np.ndarray:
+    """Take a column's values from the rows of its data set."""
+    values = rows
+    if column.member:
+        values = values[column.member]
+    if column.position is not None:
+        values = values.reshape(len(values), -1)[:, column.position]
+    # pandas stores dates and durations as integers, and notes a type such as datetime64 or timedelta64[us].
+    if "time" in column.pandas_type and "64" in column.pandas_type:
+        has_unit = "[" in column.pandas_type
+        values = values.view(column.pandas_type if has_unit else f"{column.pandas_type}[ns]")
+    return values
+
+
+def _refuse_pandas_objects(columns: dict[str, StoredColumn]) -> None:
+    """Unpickling could run any code, and a category's values are only codes for labels that are stored elsewhere."""
+    for name, column in columns.items():
+        if column.pandas_encoding in ("pickle", "category"):
+            raise UnreadableFile(
+                f"pandas stored {name!r} as a {column.pandas_encoding}. Save it as plain numbers or text, "
+                "with format='table'."
+            )
+
+
+def _common_length(columns: dict[str, StoredColumn]) -> int:
+    lengths = {column.entries for column in columns.values()}
+    if len(lengths) > 1:
+        sizes = listing(f"{name} {column.entries}" for name, column in columns.items())
+        raise UnreadableFile(f"the data sets differ in length: {sizes}. Choose those that describe the same rows.")
+    return lengths.pop()
 
 
 @contextmanager
-def _reading(what: str) -> Iterator[None]:
+def _explaining_errors(what: str) -> Iterator[None]:
+    """Turn h5py's errors into messages with a cause and a cure."""
     try:
         yield
     except CornerclipError:
@@ -60,210 +236,3 @@ def _reading(what: str) -> Iterator[None]:
             f"cannot read {what} ({error}). The HDF5 file is truncated or damaged, is still being written, or needs "
             "a filter that hdf5plugin lacks. Copy it again, or repack it with h5repack."
         ) from None
-
-
-def _text(value: Any) -> str:
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-
-
-def _type(data: Any) -> np.dtype:
-    """Without the members of a record that NumPy has no type for, such as PyTables' times."""
-    stored, members = data.id.get_type(), []
-    with suppress(TypeError):
-        return data.dtype
-    for i in range(stored.get_nmembers()) if isinstance(stored, h5py.h5t.TypeCompoundID) else ():
-        with suppress(TypeError):
-            members.append((_text(stored.get_member_name(i)), stored.get_member_type(i).dtype))
-    return np.dtype(members)
-
-
-def _rows(data: Any, start: int, stop: int) -> np.ndarray:
-    with suppress(TypeError):
-        return data[start:stop]
-    rows = np.empty((stop - start, *data.shape[1:]), _type(data))
-    data.read_direct(rows, np.s_[start:stop])
-    return rows
-
-
-def _pandas_table(data: Any) -> dict[str, _Field]:
-    """pandas packs columns into blocks, and pickles their names. The pickle is only scanned, never run."""
-    fields = {}
-    for member in data.dtype.names:
-        kind = _text(data.attrs.get(f"{member}_meta", "")) + " " + _text(data.attrs.get(f"{member}_dtype", ""))
-        if not member.startswith("values_block_"):
-            fields[member] = _Field(data, member, stored_as=kind)
-            continue
-        codes = pickletools.genops(bytes(data.attrs[f"{member}_kind"]))
-        names = [value for code, value, _ in codes if isinstance(value, str) or "INT" in code.name]
-        fields |= {str(name): _Field(data, member, i, stored_as=kind) for i, name in enumerate(names)}
-    return fields
-
-
-def _pandas_frame(group: Any) -> dict[str, _Field]:
-    fields = {}
-    for block in range(group.attrs["nblocks"]):
-        data = group[f"block{block}_values"]
-        kind = "pickle" if data.dtype == object else _text(data.attrs.get("value_type", ""))
-        for i, name in enumerate(group[f"block{block}_items"][()]):
-            fields[_text(name)] = _Field(data, None, i, stored_as=kind)
-    return fields
-
-
-def _is_list(node: Any) -> bool:
-    """LEGEND's vector of vectors."""
-    names = ("flattened_data", "cumulative_length")
-    return isinstance(node, h5py.Group) and all(isinstance(node.get(name), h5py.Dataset) for name in names)
-
-
-def _fields(node: Any, depth: int = 0) -> dict[str, _Field]:
-    if isinstance(node, h5py.Dataset):
-        if _type(node).names and node.shape:
-            return {member: _Field(node, member) for member in _type(node).names or ()}
-        return {f"c{i}": _Field(node, None, i) for i in range(node.shape[1] if node.ndim == 2 else 0)}
-    pandas_type = _text(node.attrs.get("pandas_type", ""))
-    if pandas_type in ("frame", "frame_table"):
-        return _pandas_frame(node) if pandas_type == "frame" else _pandas_table(node["table"])
-    fields = {}
-    for name, child in node.items():
-        if _is_list(child):
-            fields[name] = _Field(child["flattened_data"], ends=child["cumulative_length"])
-        elif isinstance(child, h5py.Dataset) and child.shape:
-            fields[name] = _Field(child)
-        elif isinstance(child, h5py.Group) and depth:
-            fields |= {f"{name}/{inner}": field for inner, field in _fields(child, depth - 1).items()}
-    return fields
-
-
-def _table_names(group: Any, path: str = "", depth: int = 8) -> Iterator[str]:
-    if "pandas_type" in group.attrs:
-        yield path or "/"
-        return
-    children = {name: child for name, child in group.items() if child is not None and not name.startswith("_i_")}
-    records = [name for name, child in children.items() if isinstance(child, h5py.Dataset) and _type(child).names]
-    columns = [name for name in _fields(group) if name not in records]
-    is_matrix = len(columns) == 1 and getattr(children[columns[0]], "ndim", 0) == 2
-    yield from (f"{path}/{name}".lstrip("/") for name in records + (columns if is_matrix else []))
-    if columns and not is_matrix:
-        yield path or "/"
-    for name, child in children.items():
-        if isinstance(child, h5py.Group) and not _is_list(child) and depth:
-            yield from _table_names(child, f"{path}/{name}".lstrip("/"), depth - 1)
-
-
-class Hdf5File:
-    def __init__(self, path: Path, columns: Sequence[str], watch: Callable[[str], None]) -> None:
-        self._columns = columns
-        self._links = Links(watch)
-        with _reading("its directory"):
-            self._file = h5py.File(path, "r", locking=False)
-
-    def close(self) -> None:
-        self._file.close()
-
-    def table_names(self) -> list[str]:
-        with _reading("its directory"):
-            return list(_table_names(self._file))
-
-    def _open(self, name: str) -> "Hdf5Table":
-        with _reading(repr(name)):
-            if self._file.get(name) is None:
-                raise UnreadableFile(f"has no data set or group {name!r}. {suggest(name, self.table_names())}")
-            return Hdf5Table(_fields(self._file[name], depth=2), partial(self._check_links, name))
-
-    def _check_links(self, table: str, column: str) -> None:
-        """A group's column has links of its own. Records, a matrix and a pandas frame are checked as a whole."""
-        with _reading(f"the column {column!r}"):
-            node = self._file[table]
-            is_whole = isinstance(node, h5py.Dataset) or "pandas_type" in node.attrs
-            self._links.check(self._file, table if is_whole else f"{table}/{column}")
-
-    def _only_table(self) -> str:
-        names = self.table_names()
-        fitting = names if len(names) < 2 else [n for n in names if all(map(self._open(n).has, self._columns))]
-        if not names:
-            raise NoData("the HDF5 file holds no data sets")
-        if len(fitting) != 1:
-            raise CornerclipError(f"holds several tables: {listing(fitting or names)}. Name one in input.tree.")
-        return fitting[0]
-
-    def table(self, name: str | None) -> Table:
-        try:
-            return self._table(name)
-        except (NoData, UnreadableFile):
-            # A table whose files are missing looks empty or absent, and then they are the cause to name.
-            with _reading("its links"):
-                self._links.check(self._file, name or "/")
-            raise
-
-    def _table(self, name: str | None) -> Table:
-        name = name or self._only_table()
-        table = self._open(name)
-        if not table.names():
-            raise UnreadableFile(f"{name!r} is no table. Set input.tree to one of {listing(self.table_names())}.")
-        if not table.entries:
-            raise NoData(f"the table {name!r} is empty (no entries)")
-        return table
-
-
-class Hdf5Table:
-    def __init__(self, fields: dict[str, _Field], check_links: Callable[[str], None]) -> None:
-        self._check_links = check_links
-        self._fields, self.entries = fields, max((field.entries for field in fields.values()), default=0)
-
-    def names(self) -> list[str]:
-        return list(self._fields)
-
-    def has(self, name: str) -> bool:
-        return split_path(name, self.names())[0] in self._fields
-
-    def _read(self, names: Sequence[str], start: int, stop: int) -> dict[str, Any]:
-        rows, arrays = {}, {}
-        for name in names:
-            column, *members = split_path(name, self.names())
-            field = self._fields[column]
-            with _reading(f"the column {name!r}"):
-                if field.ends is not None:
-                    ends = np.append(field.ends[start - 1] if start else 0, field.ends[start:stop]).astype(np.int64)
-                    arrays[name] = in_lists(from_numpy(field.data[ends[0] : ends[-1]]), np.diff(ends))
-                    continue
-                if field.data not in rows:  # not by name: data sets in linked files often share one
-                    rows[field.data] = _rows(field.data, start, stop)
-                values = rows[field.data][field.member or ...]
-                if field.position is not None:
-                    values = values.reshape(len(values), -1)[:, field.position]
-                if "64" in (kind := field.stored_as.rpartition(" ")[2]) and "time" in kind:
-                    values = values.view(kind if "[" in kind else f"{kind}[ns]")
-                arrays[name] = step_into(from_numpy(values), members, column)
-        return arrays
-
-    def _length(self, names: Sequence[str]) -> int:
-        fields = {name: self._fields[split_path(name, self.names())[0]] for name in names}
-        for name, field in fields.items():
-            if field.stored_as.startswith(("pickle", "category")):
-                raise UnreadableFile(
-                    f"pandas stored {name!r} as a {field.stored_as.split()[0]}. Save it as plain numbers or text, "
-                    "with format='table'."
-                )
-        lengths = {name: field.entries for name, field in fields.items()}
-        if len(set(lengths.values())) > 1:
-            sizes = listing(f"{name} {length}" for name, length in lengths.items())
-            raise UnreadableFile(f"the data sets differ in length: {sizes}. Choose those that describe the same rows.")
-        return lengths[names[0]]
-
-    def chunks(self, request: Request) -> Iterator[Chunk]:
-        for name in request.names:
-            self._check_links(split_path(name, self.names())[0])
-        require_columns(self, request.names)
-        length = self._length(request.names)
-        if not length:
-            return
-        sample = min(length, 100)
-        entry_bytes = sum(array.nbytes for array in self._read(request.names, 0, sample).values()) / sample
-        used = {self._fields[split_path(name, self.names())[0]].data for name in request.names}
-        entry_bytes += sum(_LIST_BYTES * _type(d).hasobject + _type(d).itemsize * np.prod(d.shape[1:]) for d in used)
-        # Whole storage chunks, so that none is unpacked twice.
-        stored = max(data.chunks[0] if data.chunks and len(data) == length else 1 for data in used)
-        step = max(int(request.chunk_bytes / entry_bytes) // stored, 1) * stored
-        for start in range(0, length, step):
-            stop = min(start + step, length)
-            yield from slices(Chunk(start, self._read(request.names, start, stop), stop / length), request)

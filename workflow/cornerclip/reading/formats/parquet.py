@@ -1,4 +1,4 @@
-"""Parquet files."""
+"""Parquet files. This is the smallest of the formats."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,66 +10,85 @@ import pyarrow.parquet as pq
 
 from cornerclip.errors import UnreadableFile
 from cornerclip.reading.formats.arrays import from_arrow
-from cornerclip.reading.formats.table import (
-    Chunk,
-    NoData,
-    Request,
-    SingleTable,
-    Table,
-    require_columns,
-    split_path,
-    step_into,
-)
+from cornerclip.reading.formats.table import Chunk, Request, SingleTable, require_columns, select_member, split_name
+
+_BUFFER_BYTES = 2**20
+"""Arrow reads each column through a buffer of this size, and not a whole row group at once. A choice: about a page."""
+_BYTES_PER_VALUE = 4
+"""A rough size, to choose the number of rows in a chunk: most columns hold 32-bit numbers."""
+_LEAST_VALUES_PER_ROW = 6
+"""A choice: however few its columns, a row gains ids and a time of its own in the reader."""
+
+
+class ParquetFile(SingleTable):
+    """An open Parquet file. The checksums of its pages are verified, if it has any."""
+
+    def __init__(self, path: Path) -> None:
+        with _explaining_errors():
+            self._file = pq.ParquetFile(
+                path, pre_buffer=False, buffer_size=_BUFFER_BYTES, page_checksum_verification=True
+            )
+            self._names = list(self._file.schema_arrow.names)
+        self.entries: int = self._file.metadata.num_rows
+
+    def close(self) -> None:
+        """Release the file."""
+        self._file.close()
+
+    def names(self) -> list[str]:
+        """Return the columns at the top level."""
+        return self._names
+
+    def has(self, name: str) -> bool:
+        """Return whether the name is a column, or starts with one, as ``hit/time`` does."""
+        column, _ = split_name(name, self._names)
+        return column in self._names
+
+    def chunks(self, request: Request) -> Iterator[Chunk]:
+        """Yield the requested columns, a batch of Arrow's at a time."""
+        require_columns(self, request.names)
+        exact_above = self._columns_to_read(request)
+        rows = request.entries or self._rows_in(request.chunk_bytes)
+        first_entry = 0
+        with _explaining_errors():
+            for batch in self._file.iter_batches(rows, columns=list(exact_above), use_threads=False):
+                columns = {column: from_arrow(batch[column], limit) for column, limit in exact_above.items()}
+                arrays = {}
+                for name in request.names:
+                    column, members = split_name(name, self._names)
+                    arrays[name] = select_member(columns[column], members, column)
+                next_entry = first_entry + len(batch)
+                yield Chunk(first_entry=first_entry, arrays=arrays, progress=next_entry / self.entries)
+                first_entry = next_entry
+
+    def _columns_to_read(self, request: Request) -> dict[str, float]:
+        """Return each column that the request needs, with the size above which its decimals must stay exact."""
+        exact_above: dict[str, float] = {}
+        for name in request.names:
+            column, _ = split_name(name, self._names)
+            if self._names.count(column) > 1:
+                raise UnreadableFile(f"has two columns named {column!r}. Rename one.")
+            exact_above.setdefault(column, np.inf)
+            if name in request.exact_above:
+                exact_above[column] = request.exact_above[name]
+        return exact_above
+
+    def _rows_in(self, chunk_bytes: int) -> int:
+        """Estimate how many rows fill a chunk, from the first row group that has any."""
+        metadata = self._file.metadata
+        groups = (metadata.row_group(i) for i in range(metadata.num_row_groups))
+        group = next(group for group in groups if group.num_rows)
+        values = sum(group.column(i).num_values for i in range(group.num_columns))
+        values_per_row = max(values / group.num_rows, _LEAST_VALUES_PER_ROW)
+        return max(int(chunk_bytes / (_BYTES_PER_VALUE * values_per_row)), 1)
 
 
 @contextmanager
-def _reading() -> Iterator[None]:
+def _explaining_errors() -> Iterator[None]:
+    """Turn Arrow's errors into messages with a cause and a cure."""
     try:
         yield
     except pa.ArrowNotImplementedError as error:
         raise UnreadableFile(f"uses a part of Parquet that Arrow lacks ({error}). Write it in plain types.") from None
     except (pa.ArrowException, OSError) as error:
         raise UnreadableFile(f"is truncated or damaged ({error}). Copy it again.") from None
-
-
-class ParquetFile(SingleTable):
-    def __init__(self, path: Path) -> None:
-        with _reading():
-            self._file = pq.ParquetFile(path, pre_buffer=False, buffer_size=2**20, page_checksum_verification=True)
-            self._names = list(self._file.schema_arrow.names)
-        self.entries = self._file.metadata.num_rows
-
-    def close(self) -> None:
-        self._file.close()
-
-    def table(self, name: str | None) -> Table:
-        if not self.entries:
-            raise NoData("the table is empty (no rows)")
-        return self
-
-    def names(self) -> list[str]:
-        return self._names
-
-    def has(self, name: str) -> bool:
-        return split_path(name, self._names)[0] in self._names
-
-    def _values_per_row(self) -> float:
-        metadata = self._file.metadata
-        group = next(group for group in map(metadata.row_group, range(metadata.num_row_groups)) if group.num_rows)
-        return float(sum(group.column(i).num_values for i in range(group.num_columns)) / group.num_rows)
-
-    def chunks(self, request: Request) -> Iterator[Chunk]:
-        require_columns(self, request.names)
-        paths = {name: split_path(name, self._names) for name in request.names}
-        exact_above = dict.fromkeys((path[0] for path in paths.values()), np.inf)
-        exact_above |= {paths[name][0]: size for name, size in request.exact_above.items()}
-        if twice := [column for column in exact_above if self._names.count(column) > 1]:
-            raise UnreadableFile(f"has two columns named {twice[0]!r}. Rename one.")
-        row_bytes = 4 * max(self._values_per_row(), 6)  # however few its columns, a row grows on its way
-        size, done = request.entries or max(int(request.chunk_bytes / row_bytes), 1), 0
-        with _reading():
-            for batch in self._file.iter_batches(size, columns=list(exact_above), use_threads=False):
-                columns = {column: from_arrow(batch[column], size) for column, size in exact_above.items()}
-                arrays = {name: step_into(columns[path[0]], path[1:], path[0]) for name, path in paths.items()}
-                yield Chunk(done, arrays, (done + len(batch)) / self.entries)
-                done += len(batch)

@@ -1,7 +1,17 @@
-"""Text tables, as acquisition systems write them and as people type and export them."""
+"""Text tables, as acquisition systems write them and as people type and export them.
+
+A file passes through these steps:
+
+1. ``system/encoding.py`` gives whole lines in UTF-8, whatever the compression and the encoding.
+2. ``text_layout.py`` finds the separator and the header from the first lines.
+3. ``text_rows.py`` cuts the lines into cells.
+4. ``text_cells.py`` turns the cells into numbers or labels.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -10,53 +20,59 @@ import numpy as np
 
 from cornerclip.errors import CornerclipError, UnreadableFile, suggest
 from cornerclip.reading.formats.arrays import from_arrow, in_lists
-from cornerclip.reading.formats.table import Chunk, NoData, Request, SingleTable, Table, slices
-from cornerclip.reading.formats.text_cells import Block, decimal_mark
-from cornerclip.reading.formats.text_layout import find_layout, is_row, plain
-from cornerclip.reading.formats.text_rows import CarefulCutter, Lines, regular_block
+from cornerclip.reading.formats.table import Chunk, NoData, Request, SingleTable, Table, split_chunk
+from cornerclip.reading.formats.text_cells import Cells, check_decimal_mark
+from cornerclip.reading.formats.text_layout import find_layout, is_row, normalised
+from cornerclip.reading.formats.text_rows import Lines, RowCutter
 from cornerclip.system.encoding import whole_lines
 from cornerclip.system.parallel import ordered_map
 
+# The layout is found from the first 200 rows, which are looked for in the first 2 MiB. Both are choices: enough to
+# pass any title and to see each kind of row, and quick to search.
 _HEAD_ROWS = 200
-_HEAD_PIECES, _HEAD_BYTES = 32, 2**16
-
-
-def _head(path: Path) -> list[str]:
-    """The lines down to some hundred rows, which show the layout."""
-    lines, rows = [], 0
-    for piece in islice(whole_lines(path, _HEAD_BYTES), _HEAD_PIECES):
-        for line in piece.decode().split("\n")[:-1]:
-            lines.append(line)
-            rows += is_row(line)
-            if rows == _HEAD_ROWS:
-                return lines
-    return lines
+_HEAD_PIECES = 32
+_PIECE_BYTES = 2**16
 
 
 class TextFile(SingleTable):
-    """``columns`` help to find the header. ``header`` is auto, none, or a list of names."""
+    """An open text table.
+
+    ``columns`` are names to look for, which help to find the header. ``header`` and ``decimal`` are the config's keys.
+    """
 
     def __init__(
         self, path: Path, columns: Sequence[str] = (), header: str | Sequence[str] = "auto", decimal: str = "auto"
     ) -> None:
-        head = _head(path)
-        self._path, self._decimal, self._guessed = path, decimal, header == "auto"
-        self.is_empty = not any(map(is_row, head))
+        head = _first_lines(path)
         self.layout = find_layout(head, columns, header)
+        self.is_empty = not any(is_row(line) for line in head)
+        self._path = path
+        self._decimal_mark = decimal
+        # The names c0, c1, … count only if the user has asked for them, and not when a header was just not found.
+        self._lacks_header = header == "auto" and not self.layout.has_header
 
     def table(self, name: str | None) -> Table:
+        """Return the file itself, unless it has nothing but comments and empty lines."""
         if self.is_empty:
             raise NoData("the table is empty (no rows)")
         return self
 
     def names(self) -> list[str]:
+        """Return the names in the header."""
         return [name for name in self.layout.names if name]
 
+    def has(self, name: str) -> bool:
+        """Return whether the header has the name, in any letter case."""
+        return self.position(name) is not None
+
     def position(self, name: str) -> int | None:
-        if self._guessed and not self.layout.has_header:
+        """Return the number of a column, or None if there is none. An exact match goes before one in another case."""
+        if self._lacks_header:
             return None
-        matches = [i for i, cell in enumerate(self.layout.names) if cell == name]
-        matches = matches or [i for i, cell in enumerate(self.layout.names) if cell and plain(cell) == plain(name)]
+        header = self.layout.names
+        matches = [i for i, cell in enumerate(header) if cell == name]
+        if not matches:
+            matches = [i for i, cell in enumerate(header) if cell and normalised(cell) == normalised(name)]
         if len(matches) > 1:
             raise CornerclipError(
                 f"{self._path}: the column {name!r} stands twice in the header. Rename one, in the file or with "
@@ -64,68 +80,113 @@ class TextFile(SingleTable):
             )
         return matches[0] if matches else None
 
-    def has(self, name: str) -> bool:
-        return self.position(name) is not None
+    def chunks(self, request: Request) -> Iterator[Chunk]:
+        """Yield the requested columns, a piece of the file at a time."""
+        cutter = RowCutter(self._path, self.layout, self._positions(request.names))
+        parse = partial(self._parse, cutter=cutter, request=request)
+        # Text grows when it is cut into cells, and twice over if the cells hold lists. The factors are rough.
+        growth = 4 if self.layout.list_columns else 2
+        pieces = self._lines(request.chunk_bytes // growth)
+        # A value that is carried down may come from the piece before, so such pieces must be parsed in order.
+        threads = 1 if self.layout.carried_down else request.threads
+        # The first piece is parsed alone, since it settles the decimal mark.
+        first_chunk = (parse(lines) for lines in islice(pieces, 1))
+        first_entry = 0
+        for chunk in chain(first_chunk, ordered_map(parse, pieces, threads)):
+            if chunk.entries:
+                yield from split_chunk(replace(chunk, first_entry=first_entry), request)
+            first_entry += chunk.entries
+
+    def block(self, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Cells]:
+        """Return all cells of a small table, such as a channel map. A row may end before the ``optional`` columns."""
+        present = [name for name in optional if self.has(name)]
+        positions = self._positions([*required, *present])
+        pieces = list(self._lines(_PIECE_BYTES))
+        all_lines = Lines(
+            text=b"".join(lines.text for lines in pieces),
+            first_number=self.layout.lines_above + 1,
+            count=sum(lines.count for lines in pieces),
+        )
+        least_cells = max(positions[name] for name in required) + 1
+        columns, _ = RowCutter(self._path, self.layout, positions).cut_carefully(all_lines, least_cells)
+        return columns
 
     def _positions(self, names: Sequence[str]) -> dict[str, int]:
-        positions = {name: at for name in names if (at := self.position(name)) is not None}
-        for name in (name for name in names if name not in positions):
-            cure = suggest(name, self.names())
-            if self._guessed and not self.layout.has_header:
-                cure = "It has no header: add one, or for hit tables set input.header to none or to a list of names."
-            raise UnreadableFile(f"{self._path}: has no column {name!r}. {cure}")
+        positions = {}
+        for name in names:
+            position = self.position(name)
+            if position is None:
+                raise UnreadableFile(f"{self._path}: has no column {name!r}. {self._cure_for_missing(name)}")
+            positions[name] = position
         return positions
 
-    def _lines(self, size: int) -> Iterator[Lines]:
-        done = 0
-        for text in whole_lines(self._path, size):
-            total = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
-            if (above := max(self.layout.skipped - done, 0)) < total:
-                yield Lines(text.split(b"\n", above)[-1] if above else text, done + above + 1, total - above)
-            done += total
+    def _cure_for_missing(self, name: str) -> str:
+        if self._lacks_header:
+            return "It has no header: add one, or for hit tables set input.header to none or to a list of names."
+        return suggest(name, self.names())
 
-    def block(self, required: Sequence[str], optional: Sequence[str] = ()) -> Block:
-        """All of a small table. Its rows may end before the ``optional`` columns."""
-        positions = self._positions([*required, *filter(self.has, optional)])
-        pieces = list(self._lines(_HEAD_BYTES))
-        whole = Lines(b"".join(lines.text for lines in pieces), self.layout.skipped + 1, 0)
-        return CarefulCutter(self._path, self.layout, positions)(whole, max(map(positions.__getitem__, required)) + 1)[
-            0
-        ]
+    def _lines(self, piece_bytes: int) -> Iterator[Lines]:
+        """Yield the lines below the header, in pieces of about ``piece_bytes``."""
+        lines_before = 0
+        for text in whole_lines(self._path, piece_bytes):
+            count = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))  # quicker than bytes.count
+            to_skip = max(self.layout.lines_above - lines_before, 0)
+            if to_skip < count:
+                rest = text.split(b"\n", maxsplit=to_skip)[-1]
+                yield Lines(text=rest, first_number=lines_before + to_skip + 1, count=count - to_skip)
+            lines_before += count
 
-    def _arrays(self, block: Block, request: Request) -> dict[str, Any]:
-        layout, block, lengths = self.layout, dict(block), {}
-        for name, at in self._positions(request.names).items():
-            if at in layout.lists:
-                block[name], lengths[name] = block[name].unlisted(layout.list_separator)
-        numeric = [cells for name, cells in block.items() if name not in request.ids]
-        arrays = {cells.name: cells.numbers(request.exact_above.get(cells.name, np.inf)) for cells in numeric}
-        self._decimal = decimal_mark(numeric, layout.separator, self._decimal)
+    def _parse(self, lines: Lines, cutter: RowCutter, request: Request) -> Chunk:
+        """Turn lines into a chunk. Its ``first_entry`` is left at 0, since earlier pieces may not be done yet."""
+        columns = cutter.cut_quickly(lines)
+        if columns:
+            # A cell that is no number may be only a repeated header. If not, the careful way meets the error again.
+            with suppress(CornerclipError):
+                return Chunk(first_entry=0, arrays=self._arrays(columns, request))
+        columns, short_rows = cutter.cut_carefully(lines)
+        return Chunk(
+            first_entry=0,
+            arrays=self._arrays(columns, request),
+            sparse=bool(self.layout.carried_down),
+            short_rows=short_rows,
+        )
+
+    def _arrays(self, columns: dict[str, Cells], request: Request) -> dict[str, Any]:
+        """Turn each column's cells into numbers or ids, and into lists of those where the cells hold lists."""
+        items = dict(columns)
+        list_lengths = {}
+        for name, cells in columns.items():
+            if self.position(name) in self.layout.list_columns:
+                items[name], list_lengths[name] = cells.split_lists(self.layout.list_separator)
+
+        arrays = {}
+        numeric = [cells for name, cells in items.items() if name not in request.ids]
+        for cells in numeric:
+            arrays[cells.name] = cells.numbers(request.exact_above.get(cells.name, np.inf))
+        self._decimal_mark = check_decimal_mark(numeric, self.layout.separator, self._decimal_mark)
+
         for name in request.ids:
-            ids = block[name].ids(typed=not layout.carried_down)
+            # Janus uses a time stamp such as 213.936 as an id, and never writes a thousands separator.
+            ids = items[name].ids(may_have_thousands=not self.layout.carried_down)
             if ids.null_count and name in request.filled:
-                raise block[name].error(
-                    ids.to_pylist().index(None), "every row needs one. Fill it in, or remove the row"
-                )
+                row = ids.to_pylist().index(None)
+                raise items[name].error(row, "every row needs one. Fill it in, or remove the row")
             arrays[name] = from_arrow(ids)
-        return {name: in_lists(array, lengths[name]) if name in lengths else array for name, array in arrays.items()}
 
-    def chunks(self, request: Request) -> Iterator[Chunk]:
-        positions = self._positions(request.names)
-        careful = CarefulCutter(self._path, self.layout, positions)
+        for name, lengths in list_lengths.items():
+            arrays[name] = in_lists(arrays[name], lengths)
+        return arrays
 
-        def parse(lines: Lines) -> tuple[dict[str, Any], int]:
-            if block := regular_block(self._path, lines, self.layout, positions):
-                with suppress(CornerclipError):  # perhaps only a repeated header
-                    return self._arrays(block, request), 0
-            block, short_rows = careful(lines)
-            return self._arrays(block, request), short_rows
 
-        pieces, done = self._lines(request.chunk_bytes // (4 if self.layout.lists else 2)), 0
-        first = map(parse, islice(pieces, 1))  # alone, since it settles the decimal mark
-        threads = 1 if self.layout.carried_down else request.threads
-        for arrays, short_rows in chain(first, ordered_map(parse, pieces, threads)):
-            chunk = Chunk(done, arrays, sparse=bool(self.layout.carried_down), short_rows=short_rows)
-            if chunk.entries:
-                yield from slices(chunk, request)
-            done += chunk.entries
+def _first_lines(path: Path) -> list[str]:
+    """Return the lines from which the layout is found."""
+    lines = []
+    rows = 0
+    for piece in islice(whole_lines(path, _PIECE_BYTES), _HEAD_PIECES):
+        for line in piece.decode().removesuffix("\n").split("\n"):
+            lines.append(line)
+            if is_row(line):
+                rows += 1
+            if rows == _HEAD_ROWS:
+                return lines
+    return lines

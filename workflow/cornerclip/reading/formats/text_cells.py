@@ -1,7 +1,7 @@
-"""From the text in a column's cells to numbers or labels, as people and programs write them."""
+"""Turn the cells of a text table into numbers or labels. A cell that could mean two things is refused."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -13,24 +13,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cornerclip.errors import CornerclipError
-from cornerclip.reading.formats.arrays import decimal_numbers, from_arrow
+from cornerclip.reading.formats.arrays import as_numpy, decimal_numbers, from_arrow
 
 NUMBER = r"[-+]?(?:(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?|(?i:inf|infinity))"
+"""Matches a number with a decimal point or comma, such as 12, -0,5, .5e3 or inf."""
 MISSING = ("", "-", "nan", "-nan", "na", "n/a", "#n/a", "n.a.", "null", "none")
+"""The ways to write that there is no value, in lower case."""
 
 _MAYBE_THOUSANDS = r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}"
-_EXPONENT = re.compile(r"[-+]?[0-9](?:[.,]([0-9]+))?[eE]\+([0-9][0-9]?)")
-_WHOLE = re.compile(r"([-+]?[0-9]{1,40})([.,]0*)?")
+"""Matches 1,234 and 1.234, in which the mark may separate either decimals or thousands."""
+_WITH_EXPONENT = re.compile(r"[-+]?[0-9](?:[.,](?P<decimals>[0-9]+))?[eE]\+(?P<exponent>[0-9][0-9]?)")
+"""Matches 1.23E+11, as a spreadsheet writes a long number."""
+_WHOLE_NUMBER = re.compile(r"(?P<digits>[-+]?[0-9]{1,40})([.,]0*)?")
+"""Matches 7, 007 and 7.0."""
+_FITS_64_BITS = re.compile(r"-?[0-9]{1,18}")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
-
-def _cast(text: pa.Array, *kinds: pa.DataType) -> pa.Array | None:
-    """As the first type that fits. A few cells go first, since Arrow is slow to fail on many."""
-    for kind in kinds:
-        with suppress(pa.ArrowInvalid):
-            text[:64].cast(kind)
-            return text.cast(kind)
-    return None
+_CELLS_TO_TRY = 64
+"""Arrow is slow to fail on many cells, so a type is first tried on a few. The number is a choice."""
+_SHOWN_CHARACTERS = 60
+"""Of a cell in a message, so that the message stays readable."""
+_NS_PER_SECOND = 1e9
 
 
 @dataclass(frozen=True)
@@ -38,116 +41,203 @@ class Cells:
     """Some rows of one column, still as text."""
 
     path: Path
+    """Of the file, for messages."""
     name: str
+    """Of the column."""
     text: pa.Array
-    lines: np.ndarray
+    """The content of each cell, without the spaces around it."""
+    line_numbers: np.ndarray
+    """The line of the file in which each cell stands, counted from 1."""
 
-    def error(self, row: int, problem: str) -> CornerclipError:
-        cell = self.text[int(row)].as_py()[:60]
-        return CornerclipError(f"{self.path}, line {self.lines[row]}: {self.name} is {cell!r}; {problem}.")
+    def numbers(self, exact_above: float = np.inf) -> Any:
+        """Return the numbers as an Awkward array. Integers stay integers, since a float would round a time stamp."""
+        values, text = self._parse_numbers()
+        if pa.types.is_floating(values.type):
+            return decimal_numbers(text, values, exact_above)
+        return from_arrow(values)
 
-    def find(self, character: str) -> int | None:
-        """The first row that holds it."""
-        content = self.text.buffers()[2]
-        if content is None or not (np.frombuffer(content, np.uint8) == ord(character)).any():
+    def floats(self, separator: str) -> np.ndarray:
+        """Return the numbers as floats, with NaN where one is missing. A date counts in seconds since 1970."""
+        values, _ = self._parse_numbers()
+        check_decimal_mark([self], separator)
+        if pa.types.is_timestamp(values.type):
+            nanoseconds = values.cast(pa.int64()).cast(pa.float64(), safe=False)
+            return np.asarray(nanoseconds) / _NS_PER_SECOND
+        return np.array(values.cast(pa.float64(), safe=False))
+
+    def ids(self, may_have_thousands: bool = True) -> pa.Array:
+        """Return the cells as integers if all are, and otherwise as labels. An empty cell is null.
+
+        7, 007 and 7.0 are the same id. With ``may_have_thousands``, an id such as 1.234 is refused as ambiguous.
+        """
+        if not self._may_be_hexadecimal():
+            integers = _cast(self.text, [pa.int64()])
+            if integers is not None:
+                return integers
+        encoded = self.text.dictionary_encode()  # so that each distinct cell is looked at only once
+        labels = [self._label(cell, may_have_thousands) for cell in encoded.dictionary.to_pylist()]
+        if all(label is None or _FITS_64_BITS.fullmatch(label) for label in labels):
+            numbers = [None if label is None else int(label) for label in labels]
+            return pa.array(numbers, pa.int64()).take(encoded.indices)
+        return pa.array(labels, pa.string()).take(encoded.indices)
+
+    def split_lists(self, separator: str) -> tuple["Cells", np.ndarray]:
+        """Return the items of cells such as 1;2 or [1, 2], and the number of items in each cell."""
+        text = pc.utf8_trim(self.text, characters="[]{} " + separator)
+        has_brackets = self.contains("[") or self.contains("{")
+        if has_brackets:
+            at_commas_semicolons_or_spaces = r"\s*[,;]\s*|\s+"
+            lists = pc.split_pattern_regex(text, at_commas_semicolons_or_spaces)
+        else:
+            lists = pc.split_pattern(text, separator)
+        # Splitting an empty cell gives one empty item, where there should be none.
+        is_filled = pc.not_equal(text, "")
+        lengths = np.where(as_numpy(is_filled), pc.list_value_length(lists).to_numpy(), 0)
+        items = pc.utf8_trim_whitespace(lists.filter(is_filled).flatten())
+        return replace(self, text=items, line_numbers=np.repeat(self.line_numbers, lengths)), lengths
+
+    def contains(self, character: str) -> bool:
+        """Return whether any cell holds this ASCII character."""
+        return self.first_row_with(character) is not None
+
+    def first_row_with(self, character: str) -> int | None:
+        """Return the first row that holds this ASCII character, or None."""
+        # Arrow keeps the bytes of all cells end to end. One look at them rules most characters out quickly.
+        all_bytes = self.text.buffers()[2]
+        if all_bytes is None or not (np.frombuffer(all_bytes, np.uint8) == ord(character)).any():
             return None
         row = pc.index(pc.match_substring(self.text, character), True).as_py()
         return None if row < 0 else int(row)
 
-    def unlisted(self, separator: str) -> tuple["Cells", np.ndarray]:
-        """The items of cells such as 1;2 or [1, 2], and how many each cell has."""
-        text = pc.utf8_trim(self.text, f"[]{{}} {separator}")
-        if self.find("[") is None and self.find("{") is None:
-            lists = pc.split_pattern(text, separator)
-        else:
-            lists = pc.split_pattern_regex(text, r"\s*[,;]\s*|\s+")
-        filled = pc.not_equal(text, "")
-        lengths = pc.list_value_length(lists).to_numpy() * filled.to_numpy(zero_copy_only=False)
-        items = pc.utf8_trim_whitespace(lists.filter(filled).flatten())
-        return replace(self, text=items, lines=np.repeat(self.lines, lengths)), lengths
+    def error(self, row: int, problem: str) -> CornerclipError:
+        """Return an error that names the file, the line and the cell, and then the ``problem``."""
+        cell = self.text[int(row)].as_py()[:_SHOWN_CHARACTERS]
+        return CornerclipError(f"{self.path}, line {self.line_numbers[row]}: {self.name} is {cell!r}; {problem}.")
 
-    def _label(self, cell: str, typed: bool) -> str:
-        problem = None
-        if typed and re.fullmatch(_MAYBE_THOUSANDS, cell):
-            problem = "that may hold a thousands separator. Write ids without one"
-        elif (parts := _EXPONENT.fullmatch(cell)) and len(parts[1] or "") < int(parts[2]):
-            problem = "this id may have been rounded. Export it with all its digits"
-        if problem:
-            raise self.error(pc.index(self.text, cell).as_py(), problem)
-        # numpy.savetxt writes whole numbers with an exponent too.
-        written_out = f"{Decimal(cell.replace(',', '.')):f}" if _EXPONENT.fullmatch(cell) else cell
-        whole = _WHOLE.fullmatch(written_out)
-        return str(int(whole[1])) if whole else written_out
+    def _may_be_hexadecimal(self) -> bool:
+        return self.contains("x") or self.contains("X")
 
-    def ids(self, typed: bool = True) -> pa.Array:
-        """Integers if all are, else labels; null if empty. 7.0 and 007 are 7. People may have ``typed`` 1.234."""
-        if self.find("x") is None and self.find("X") is None and (whole := _cast(self.text, pa.int64())) is not None:
-            return whole
-        encoded = self.text.dictionary_encode()
-        labels = [self._label(cell, typed) or None for cell in encoded.dictionary.to_pylist()]
-        if all(label is None or re.fullmatch(r"-?[0-9]{1,18}", label) for label in labels):
-            return pa.array([label and int(label) for label in labels], pa.int64()).take(encoded.indices)
-        return pa.array(labels, pa.string()).take(encoded.indices)
+    def _label(self, cell: str, may_have_thousands: bool) -> str | None:
+        """Return the one spelling of an id that we use, or None for an empty cell."""
+        if not cell:
+            return None
+        if may_have_thousands and re.fullmatch(_MAYBE_THOUSANDS, cell):
+            raise self._error_in(cell, "that may hold a thousands separator. Write ids without one")
+        label = cell
+        with_exponent = _WITH_EXPONENT.fullmatch(cell)
+        if with_exponent:  # numpy.savetxt writes whole numbers like this too, but with all their digits.
+            decimals = with_exponent["decimals"] or ""
+            if len(decimals) < int(with_exponent["exponent"]):
+                raise self._error_in(cell, "this id may have been rounded. Export it with all its digits")
+            label = format(Decimal(cell.replace(",", ".")), "f")
+        whole_number = _WHOLE_NUMBER.fullmatch(label)
+        if whole_number:
+            return str(int(whole_number["digits"]))
+        return label
 
-    def _plain_text(self) -> pa.Array:
-        text = pc.utf8_ltrim(pc.ascii_lower(self.text), "+")
-        for written, meant in (("−", "-"), ("true", "1"), ("false", "0")):
-            text = pc.replace_substring(text, written, meant)
-        return pc.if_else(pc.is_in(text, pa.array(MISSING)), None, text)
+    def _error_in(self, cell: str, problem: str) -> CornerclipError:
+        return self.error(pc.index(self.text, cell).as_py(), problem)
 
-    def _parsed(self, text: pa.Array) -> pa.Array | None:
-        hexadecimal = self.find("x") is not None or self.find("X") is not None  # signed, its top bit would be a sign
-        return _cast(text, *([] if hexadecimal else [pa.int64()]), pa.uint64(), pa.float64())
+    def _parse_numbers(self) -> tuple[pa.Array, pa.Array]:
+        """Return the numbers or dates, and the tidied text from which they were read.
 
-    def _values(self) -> tuple[pa.Array, pa.Array]:
-        """The numbers, and the plain text that they were read from. A comma marks decimals."""
-        written = self if self.find(",") is None else replace(self, text=pc.replace_substring(self.text, ",", "."))
-        text = written.text
-        values = self._parsed(text)
-        if values is None or (pa.types.is_floating(values.type) and pc.any(pc.is_nan(values)).as_py()):
-            text = written._plain_text()
-            values = self._parsed(text)
+        A comma is taken for a decimal mark here. ``check_decimal_mark`` makes sure that it is one.
+        """
+        types = [pa.int64(), pa.uint64(), pa.float64()]
+        if self._may_be_hexadecimal():
+            types.remove(pa.int64())  # It would take the top bit for a sign.
+        text = self.text
+        if self.contains(","):
+            text = pc.replace_substring(text, ",", ".")
+        values = _cast(text, types)
+        if values is None or _has_nan(values):
+            text = _tidied(text)
+            values = _cast(text, types)
         if values is None and _DATE.match(text.drop_null()[0].as_py()):
-            values = _cast(pc.ascii_upper(text), pa.timestamp("ns"), pa.timestamp("ns", "UTC"))
+            values = _cast(pc.ascii_upper(text), [pa.timestamp("ns"), pa.timestamp("ns", "UTC")])
         if values is None:
-            row = max(pc.index(pc.match_substring_regex(text, f"^({NUMBER})$"), False).as_py(), 0)
+            is_number = pc.match_substring_regex(text, f"^({NUMBER})$")
+            row = max(pc.index(is_number, False).as_py(), 0)
             raise self.error(row, "write a plain number, with no unit or thousands separator")
         return values, text
 
-    def numbers(self, exact_above: float = np.inf) -> Any:
-        """Whole numbers stay whole, since a 64-bit time stamp does not fit a float."""
-        values, text = self._values()
-        return decimal_numbers(text, values, exact_above) if pa.types.is_floating(values.type) else from_arrow(values)
 
-    def floats(self, separator: str) -> np.ndarray:
-        """NaN where missing. A date counts in seconds since 1970."""
-        values = self._values()[0]
-        decimal_mark([self], separator)
-        ticks = 1e9 if pa.types.is_timestamp(values.type) else 1
-        values = values.cast(pa.int64()) if ticks > 1 else values
-        return np.asarray(values.cast(pa.float64(), safe=False)) / ticks
+def check_decimal_mark(columns: Sequence[Cells], separator: str, declared: str = "auto") -> str:
+    """Refuse columns of numbers unless one decimal mark serves them all.
 
-
-def decimal_mark(columns: Sequence[Cells], separator: str, declared: str = "auto") -> str:
-    """Check that one decimal mark serves all the columns, and return it if it is a comma; else ``declared``."""
-
-    def first_with(mark: str) -> tuple[Cells, int] | None:
-        return next(((cells, row) for cells in columns if (row := cells.find(mark)) is not None), None)
-
-    comma = first_with(",")
-    point = first_with(".") if comma or declared == "," else None
+    ``declared`` is "auto", "." or ",". Return what holds for later rows: a comma once one has been seen, and
+    ``declared`` otherwise.
+    """
+    comma = _first_cell_with(",", columns)
+    if comma is None and declared != ",":
+        return declared
+    point = _first_cell_with(".", columns)
     if comma and point:
-        cells, row = max(comma, point, key=lambda found: found[0].lines[found[1]])
-        raise cells.error(row, "the table mixes points and commas in numbers. Use one")
-    if wrong := {",": point, ".": comma}.get(declared):
-        raise wrong[0].error(wrong[1], f"the decimal mark is {declared!r} (input.decimal). Remove thousands separators")
-    if comma and declared == "auto" and separator != ";":
-        with_comma = (cells.text.filter(pc.match_substring(cells.text, ",")) for cells in columns)
-        if all(pc.all(pc.match_substring_regex(t, f"^{_MAYBE_THOUSANDS}$"), min_count=0).as_py() for t in with_comma):
-            cure = "Write decimal points, or for hit tables set input.decimal"
-            raise comma[0].error(comma[1], f"the comma may mark decimals or thousands. {cure}")
-    return "," if comma else declared
+        later = point if point.line_number > comma.line_number else comma
+        raise later.error("the table mixes points and commas in numbers. Use one")
+    against_the_config = f"the decimal mark is {declared!r} (input.decimal). Remove thousands separators"
+    if point:
+        raise point.error(against_the_config)
+    if comma and declared == ".":
+        raise comma.error(against_the_config)
+    # Semicolons between the cells are the sign of a language with decimal commas, so they leave no doubt.
+    is_in_doubt = declared == "auto" and separator != ";"
+    if comma and is_in_doubt and all(_commas_may_mark_thousands(cells) for cells in columns):
+        cure = "Write decimal points, or for hit tables set input.decimal"
+        raise comma.error(f"the comma may mark decimals or thousands. {cure}")
+    return ","
 
 
-Block = Mapping[str, Cells]
-"""Some rows of a table, by column."""
+@dataclass(frozen=True)
+class _Cell:
+    """One cell: its column, and its row there."""
+
+    column: Cells
+    row: int
+
+    @property
+    def line_number(self) -> int:
+        """The line of the file in which it stands."""
+        return int(self.column.line_numbers[self.row])
+
+    def error(self, problem: str) -> CornerclipError:
+        """Return an error that names this cell."""
+        return self.column.error(self.row, problem)
+
+
+def _first_cell_with(character: str, columns: Sequence[Cells]) -> _Cell | None:
+    for column in columns:
+        row = column.first_row_with(character)
+        if row is not None:
+            return _Cell(column=column, row=row)
+    return None
+
+
+def _commas_may_mark_thousands(cells: Cells) -> bool:
+    """Return whether every cell that has a comma looks like 1,234."""
+    with_comma = cells.text.filter(pc.match_substring(cells.text, ","))
+    is_ambiguous = pc.match_substring_regex(with_comma, f"^{_MAYBE_THOUSANDS}$")
+    return bool(pc.all(is_ambiguous, min_count=0).as_py())
+
+
+def _cast(text: pa.Array, types: Sequence[pa.DataType]) -> pa.Array | None:
+    """Return the cells in the first of the types that fits them all, or None."""
+    for candidate in types:
+        with suppress(pa.ArrowInvalid):
+            text[:_CELLS_TO_TRY].cast(candidate)
+            return text.cast(candidate)
+    return None
+
+
+def _has_nan(values: pa.Array) -> bool:
+    """A cell "nan" makes floats of a column that may otherwise hold integers."""
+    return pa.types.is_floating(values.type) and bool(pc.any(pc.is_nan(values)).as_py())
+
+
+def _tidied(text: pa.Array) -> pa.Array:
+    """Rewrite the spellings that Arrow does not take, and make missing values null."""
+    text = pc.utf8_ltrim(pc.ascii_lower(text), "+")
+    for written, meant in {"−": "-", "true": "1", "false": "0"}.items():
+        text = pc.replace_substring(text, written, meant)
+    is_missing = pc.is_in(text, pa.array(MISSING))
+    return pc.if_else(is_missing, None, text)

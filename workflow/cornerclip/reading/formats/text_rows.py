@@ -1,10 +1,13 @@
-"""Cut lines of text into cells: quickly where they are regular, and with care where they are not."""
+"""Cut the lines of a text table into cells.
+
+There are two ways. The quick one is Arrow's reader of CSV, which serves where every line is one full row. The careful
+one also deals with comments, empty lines, repeated headers, rows that end early, and cells that are carried down.
+"""
 
 import csv
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,175 +15,299 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from cornerclip.errors import UnreadableFile
-from cornerclip.reading.formats.text_cells import Block, Cells
+from cornerclip.reading.formats.arrays import as_numpy
+from cornerclip.reading.formats.text_cells import Cells
 from cornerclip.reading.formats.text_layout import COMMENT, SPREADSHEET_ERROR, WHITESPACE, Layout, split_quoted
 
+_NO_CELL = -1
+"""As a position in a row, it asks for an empty cell."""
 
-class Lines(NamedTuple):
+
+@dataclass(frozen=True)
+class Lines:
+    """Consecutive whole lines of a file."""
+
     text: bytes
-    first: int
-    """The number of the first line in its file."""
-    total: int
-
-
-def _flags(array: pa.Array) -> np.ndarray:
-    return array.to_numpy(zero_copy_only=False)
-
-
-def regular_block(path: Path, lines: Lines, layout: Layout, positions: Mapping[str, int]) -> Block | None:
-    """Arrow's reading, if each line is one full row and nothing else; None if not."""
-    text = lines.text
-    special = layout.separator == WHITESPACE or layout.carried_down or len(layout.names) != layout.width
-    if special or b"#" in text or (b"/" in text and b"//" in text) or (b'"' in text and b' "' in text):
-        return None
-    used = sorted({str(at) for at in positions.values()})
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.py_buffer(text),
-            pyarrow.csv.ReadOptions(
-                use_threads=False, block_size=len(text) + 1, column_names=list(map(str, range(layout.width)))
-            ),
-            pyarrow.csv.ParseOptions(delimiter=layout.separator),
-            pyarrow.csv.ConvertOptions(
-                check_utf8=False, column_types=dict.fromkeys(used, pa.string()), include_columns=used
-            ),
-        )
-    except pa.ArrowException:
-        return None
-    columns = {name: table[name].chunk(0) if table[name].num_chunks == 1 else None for name in used}
-    if len(table) != lines.total or None in columns.values():
-        return None
-    if b" " in text or b"\t" in text or not text.isascii():
-        columns = {name: pc.utf8_trim_whitespace(column) for name, column in columns.items()}
-    if not layout.geant4 and all(pc.index(column, "").as_py() >= 0 for column in columns.values()):
-        return None  # perhaps an empty row
-    numbers = np.arange(lines.first, lines.first + lines.total)
-    return {name: Cells(path, name, columns[str(at)], numbers) for name, at in positions.items()}
+    """In UTF-8, with a line feed after each line."""
+    first_number: int
+    """The number of the first line in its file, counted from 1."""
+    count: int
+    """The number of lines."""
 
 
 @dataclass(frozen=True)
 class _Rows:
-    """Rows of any length."""
+    """Rows of any length. All fields but ``cells`` have a number for each row."""
 
     cells: pa.Array
-    start: np.ndarray
-    count: np.ndarray
-    filled: np.ndarray
-    """The number of cells up to the last that is not empty."""
-    line: np.ndarray
+    """The cells of all rows, end to end."""
+    starts: np.ndarray
+    """The place of the row's first cell in ``cells``."""
+    lengths: np.ndarray
+    """The number of its cells."""
+    filled_lengths: np.ndarray
+    """The number of its cells up to the last that is not empty."""
+    line_numbers: np.ndarray
+    """The line of the file in which it starts."""
 
     def where(self, kept: np.ndarray) -> "_Rows":
-        return _Rows(self.cells, self.start[kept], self.count[kept], self.filled[kept], self.line[kept])
+        """Return the rows for which ``kept`` is true."""
+        return _Rows(
+            cells=self.cells,
+            starts=self.starts[kept],
+            lengths=self.lengths[kept],
+            filled_lengths=self.filled_lengths[kept],
+            line_numbers=self.line_numbers[kept],
+        )
 
-    def column(self, at: int | np.ndarray) -> pa.Array:
-        """Empty where a row has no such cell."""
-        return self.cells.take(pa.array(self.start + at, mask=(at < 0) | (at >= self.count))).fill_null("")
+    def column(self, position: int | np.ndarray) -> pa.Array:
+        """Return each row's cell at ``position``, which may differ by row. It is empty where the row has none."""
+        is_absent = (position == _NO_CELL) | (position >= self.lengths)
+        places = pa.array(self.starts + position, mask=is_absent)
+        return self.cells.take(places).fill_null("")
 
-    def repeats(self, cells: Sequence[str]) -> np.ndarray:
-        same = self.count == len(cells)
-        for at, cell in enumerate(cells):
-            if not same.any():
+    def equal(self, cells: Sequence[str]) -> np.ndarray:
+        """Return for each row whether it consists of just these cells."""
+        is_equal = self.lengths == len(cells)
+        for position, cell in enumerate(cells):
+            if not is_equal.any():
                 break
-            same &= _flags(pc.equal(self.column(at), cell))
-        return same
+            is_equal &= as_numpy(pc.equal(self.column(position), cell))
+        return is_equal
 
 
-def _quoted_rows(path: Path, lines: list[str], numbers: np.ndarray, separator: str) -> tuple[pa.Array, np.ndarray]:
-    """A quoted cell may span lines. One more line at the end shows whether a quote was left open."""
+class RowCutter:
+    """Cuts the pieces of one file, and returns the columns whose ``positions`` are given by name.
+
+    If the layout has columns that are carried down, the pieces must come in order.
+    """
+
+    def __init__(self, path: Path, layout: Layout, positions: Mapping[str, int]) -> None:
+        self._path = path
+        self._layout = layout
+        self._positions = positions
+        self._last_carried: dict[int, str] = {}  # by position: the cell that the next piece may have to carry on
+
+    def cut_quickly(self, lines: Lines) -> dict[str, Cells] | None:
+        """Return the columns if each line is one full row and nothing else. Return None if that is in doubt."""
+        if not _suits_arrow(lines.text, self._layout):
+            return None
+        columns = _read_with_arrow(lines, self._layout, set(self._positions.values()))
+        if columns is None:
+            return None
+        may_have_spaces = b" " in lines.text or b"\t" in lines.text or not lines.text.isascii()
+        if may_have_spaces:
+            columns = {position: pc.utf8_trim_whitespace(column) for position, column in columns.items()}
+        # If every column has an empty cell, there may be a row of nothing but separators, which must be left out.
+        if not self._layout.is_geant4 and all(_has_empty_cell(column) for column in columns.values()):
+            return None
+        line_numbers = np.arange(lines.first_number, lines.first_number + lines.count)
+        by_name = {name: columns[position] for name, position in self._positions.items()}
+        return self._as_cells(by_name, line_numbers)
+
+    def cut_carefully(self, lines: Lines, least_cells: int | None = None) -> tuple[dict[str, Cells], int]:
+        """Return the columns, and the number of rows that end early but could be read.
+
+        With ``least_cells``, any row that has so many cells counts as whole, and a shorter one is refused.
+        """
+        layout = self._layout
+        rows = _split_into_rows(self._path, lines, layout)
+        if not layout.is_open_ended:
+            cure = "Mend the line; decimal commas need semicolons or tabs between the fields"
+            self._refuse(rows, rows.filled_lengths > layout.width, cure)
+
+        short_rows = 0
+        if layout.carried_down:
+            rows, by_name = self._columns_with_carried_cells(rows)
+        else:
+            if least_cells is None:
+                is_first_piece = lines.first_number == layout.lines_above + 1
+                short_rows = self._count_short_rows(rows, is_first_piece)
+            else:
+                self._refuse(rows, rows.lengths < least_cells, "Mend the line")
+            by_name = {name: rows.column(position) for name, position in self._positions.items()}
+
+        columns = self._as_cells(by_name, rows.line_numbers)
+        if b'"' in lines.text:
+            self._refuse_line_breaks(columns)
+        return columns, short_rows
+
+    def _as_cells(self, by_name: Mapping[str, pa.Array], line_numbers: np.ndarray) -> dict[str, Cells]:
+        columns = {}
+        for name, text in by_name.items():
+            columns[name] = Cells(path=self._path, name=name, text=text, line_numbers=line_numbers)
+        return columns
+
+    def _count_short_rows(self, rows: _Rows, is_first_piece: bool) -> int:
+        """Count the rows that end early, and refuse those in which a wanted cell is missing or may have shifted.
+
+        With a separator such as a comma, an empty cell keeps its place, so a short row has only lost its end. With
+        whitespace, any cell may be the missing one. And if all rows are short, the header does not describe them.
+        """
+        layout = self._layout
+        data_columns = [position for position in range(layout.width) if position not in layout.free_text]
+        full_length = max(data_columns, default=-1) + 1
+        is_short = rows.lengths < full_length
+        cure = "Which column is which cannot be known. Mend the file, or give a name for each cell in input.header"
+        if layout.separator == WHITESPACE or (is_first_piece and is_short.all()):
+            self._refuse(rows, is_short, cure)
+        else:
+            self._refuse(rows, rows.lengths <= max(self._positions.values()), cure)
+        return int(np.count_nonzero(is_short))
+
+    def _columns_with_carried_cells(self, rows: _Rows) -> tuple[_Rows, dict[str, pa.Array]]:
+        """Return the rows that hold a hit and their columns, with the trigger's cells repeated in each row.
+
+        A row has either all cells, or only those of a hit, or only those of a trigger. Its length says which.
+        """
+        width = self._layout.width
+        trigger_columns = self._layout.carried_down
+        hit_columns = [position for position in range(width) if position not in trigger_columns]
+        is_short = rows.lengths < width
+        is_hit_only = is_short & (rows.lengths == len(hit_columns))
+        is_trigger_only = (rows.lengths == len(trigger_columns)) & ~is_hit_only
+        self._refuse(rows, is_short & ~is_hit_only & ~is_trigger_only, "Mend the line")
+
+        by_name = {}
+        for name, position in self._positions.items():
+            position_in_row = np.full(len(rows.lengths), position)
+            if position in hit_columns:
+                position_in_row[is_hit_only] = hit_columns.index(position)
+                column = rows.column(position_in_row)
+            else:
+                position_in_row[is_trigger_only] = trigger_columns.index(position)
+                position_in_row[is_hit_only] = _NO_CELL
+                column = self._carry_down(rows.column(position_in_row), position)
+            by_name[name] = column.filter(~is_trigger_only)
+        return rows.where(~is_trigger_only), by_name
+
+    def _carry_down(self, column: pa.Array, position: int) -> pa.Array:
+        """Fill each empty cell with the nearest filled one above it, which may lie in an earlier piece."""
+        from_earlier_piece = pa.array([self._last_carried.get(position, "")])
+        column = pa.concat_arrays([from_earlier_piece, column])
+        is_filled = as_numpy(pc.not_equal(column, ""))
+        last_filled_row = np.maximum.accumulate(np.where(is_filled, np.arange(len(column)), 0))
+        column = column.take(last_filled_row)
+        self._last_carried[position] = column[-1].as_py()
+        return column[1:]
+
+    def _refuse(self, rows: _Rows, has_wrong_length: np.ndarray, cure: str) -> None:
+        if not has_wrong_length.any():
+            return
+        row = np.argmax(has_wrong_length)
+        whose = "the header" if self._layout.has_header else "the table"
+        raise UnreadableFile(
+            f"{self._path}, line {rows.line_numbers[row]}: has {rows.lengths[row]} fields where {whose} has "
+            f"{self._layout.width}. {cure}."
+        )
+
+    def _refuse_line_breaks(self, columns: Mapping[str, Cells]) -> None:
+        """A remark may span lines. In a column that we use, a line break shows that stray quotes have joined rows."""
+        for cells in columns.values():
+            row = cells.first_row_with("\n")
+            if row is not None:
+                line_number = cells.line_numbers[row]
+                raise UnreadableFile(f"{self._path}, line {line_number}: a cell holds a line break. Check its quotes.")
+
+
+# The quick way
+
+
+def _suits_arrow(text: bytes, layout: Layout) -> bool:
+    """Return False if the layout or the text has anything that Arrow's reader would misread."""
+    has_unnamed_end = len(layout.names) != layout.width
+    if layout.separator == WHITESPACE or layout.carried_down or has_unnamed_end:
+        return False
+    # The search for one byte goes first, because it is much quicker than the search for two.
+    may_have_comments = b"#" in text or (b"/" in text and b"//" in text)
+    has_space_before_quote = b'"' in text and b' "' in text
+    return not may_have_comments and not has_space_before_quote
+
+
+def _read_with_arrow(lines: Lines, layout: Layout, positions: set[int]) -> dict[int, pa.Array] | None:
+    """Return the columns at ``positions`` as text, or None unless each line gave one row."""
+    all_names = [str(position) for position in range(layout.width)]
+    wanted_names = [str(position) for position in sorted(positions)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(lines.text),
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=len(lines.text) + 1, column_names=all_names),
+            pyarrow.csv.ParseOptions(delimiter=layout.separator),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False, column_types=dict.fromkeys(wanted_names, pa.string()), include_columns=wanted_names
+            ),
+        )
+    except pa.ArrowException:
+        return None
+    if len(table) != lines.count or any(column.num_chunks != 1 for column in table.columns):
+        return None
+    return {position: table[str(position)].chunk(0) for position in positions}
+
+
+def _has_empty_cell(column: pa.Array) -> bool:
+    return bool(pc.index(column, "").as_py() >= 0)
+
+
+# The careful way
+
+
+def _split_into_rows(path: Path, lines: Lines, layout: Layout) -> _Rows:
+    """Cut lines into rows of cells. Leave out comments, empty rows, and repeats of the header or the units."""
+    text, line_numbers = _without_comments(lines)
+    if b'"' in lines.text:
+        split, line_numbers = _split_quoted_lines(path, text.to_pylist(), line_numbers, layout.separator)
+    elif layout.separator == WHITESPACE:
+        split = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(text))
+    else:
+        split = pc.split_pattern(text, layout.separator)
+    cells = pc.utf8_trim_whitespace(split.flatten())
+    lengths = pc.list_value_length(split).to_numpy().astype(np.int64)
+    ends = np.cumsum(lengths)
+    starts = ends - lengths
+
+    # The last filled cell before a row's end lies in an earlier row if the row is empty, or at -1 if there is none.
+    filled_places = np.append(-1, np.flatnonzero(pc.binary_length(cells).to_numpy()))
+    last_filled = filled_places[np.searchsorted(filled_places, ends) - 1]
+    filled_lengths = np.maximum(last_filled + 1 - starts, 0)
+    rows = _Rows(cells=cells, starts=starts, lengths=lengths, filled_lengths=filled_lengths, line_numbers=line_numbers)
+
+    is_empty = filled_lengths == 0
+    if layout.is_geant4:
+        is_empty &= lengths != layout.width  # A full row of empty cells is an event without hits.
+    return rows.where(~(is_empty | rows.equal(layout.names) | rows.equal(layout.units)))
+
+
+def _without_comments(lines: Lines) -> tuple[pa.Array, np.ndarray]:
+    """Return the lines that are neither blank nor comments, and their numbers in the file."""
+    as_one_string = pa.array([lines.text]).view(pa.string())
+    text = pc.split_pattern(as_one_string, "\n").flatten()
+    is_kept = as_numpy(pc.not_equal(pc.ascii_trim_whitespace(text), ""))
+    if b"#" in lines.text or b"//" in lines.text:
+        starts_like_a_comment = as_numpy(pc.match_substring_regex(text, f"^{COMMENT}"))
+        is_spreadsheet_error = as_numpy(pc.match_substring_regex(text, f"^{SPREADSHEET_ERROR}"))
+        is_kept &= ~starts_like_a_comment | is_spreadsheet_error
+    return text.filter(is_kept), lines.first_number + np.flatnonzero(is_kept)
+
+
+def _split_quoted_lines(
+    path: Path, lines: list[str], line_numbers: np.ndarray, separator: str
+) -> tuple[pa.Array, np.ndarray]:
+    """Return the rows as lists of cells, and the line number at which each starts. A quoted cell may span lines.
+
+    One more line is added at the end. If a quote was left open, that line does not come back as a row of its own.
+    """
     reader = split_quoted((line + "\n" for line in [*lines, "end"]), separator)
-    rows, starts = [], [0]
+    rows = []
+    first_lines = []  # for each row, the place of its first line in ``lines``
+    lines_read = 0
     try:
         for row in reader:
             rows.append(row)
-            starts.append(reader.line_num)  # type: ignore[attr-defined]
-    except csv.Error:
-        starts.append(0)
-    if starts[-2:] != [len(lines), len(lines) + 1]:
-        raise UnreadableFile(f"{path}, line {numbers[starts[-2]]}: a cell runs on. Look for an unclosed quote.")
-    return pa.array(rows[:-1], pa.list_(pa.string())), numbers[starts[:-2]]
-
-
-def _split(path: Path, lines: Lines, layout: Layout) -> _Rows:
-    text = pc.split_pattern(pa.array([lines.text]).view(pa.string()), "\n").flatten()
-    kept = _flags(pc.not_equal(pc.ascii_trim_whitespace(text), ""))
-    if b"#" in lines.text or b"//" in lines.text:
-        comment, error = (_flags(pc.match_substring_regex(text, f"^{start}")) for start in (COMMENT, SPREADSHEET_ERROR))
-        kept &= ~comment | error
-    text, numbers = text.filter(kept), lines.first + np.flatnonzero(kept)
-    if b'"' in lines.text:
-        rows, numbers = _quoted_rows(path, text.to_pylist(), numbers, layout.separator)
-    elif layout.separator == WHITESPACE:
-        rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(text))
-    else:
-        rows = pc.split_pattern(text, layout.separator)
-    cells, count = pc.utf8_trim_whitespace(rows.flatten()), pc.list_value_length(rows).to_numpy().astype(np.int64)
-    start = np.cumsum(count) - count
-    used = np.append(-1, np.flatnonzero(pc.binary_length(cells).to_numpy()))
-    filled = np.maximum(used[np.searchsorted(used, start + count) - 1] + 1 - start, 0)
-    split = _Rows(cells, start, count, filled, numbers)
-    is_empty = (filled == 0) & ((count != layout.width) | (not layout.geant4))
-    return split.where(~(is_empty | split.repeats(layout.names) | split.repeats(layout.units)))
-
-
-class CarefulCutter:
-    """Cuts the pieces of one file. Where columns are carried down, they must come in order."""
-
-    def __init__(self, path: Path, layout: Layout, positions: Mapping[str, int]) -> None:
-        self._path, self._layout, self._positions = path, layout, positions
-        self._above: dict[int, str] = {}
-
-    def _refuse(self, rows: _Rows, wrong: np.ndarray, cure: str) -> None:
-        if wrong.any():
-            row, whose = np.argmax(wrong), "the header" if self._layout.has_header else "the table"
-            raise UnreadableFile(
-                f"{self._path}, line {rows.line[row]}: has {rows.count[row]} fields where {whose} has "
-                f"{self._layout.width}. {cure}."
-            )
-
-    def _short_rows(self, rows: _Rows, least: int, is_first: bool) -> int:
-        """Refuse those in which the cells may have shifted, and count those that only separators vouch for."""
-        layout = self._layout
-        needed = max((i + 1 for i in range(layout.width) if i not in layout.optional), default=0)
-        short = rows.count < needed
-        unknown = layout.separator == WHITESPACE or (is_first and short.all())
-        cure = "Which column is which cannot be known. Mend the file, or give a name for each cell in input.header"
-        self._refuse(rows, short if unknown else rows.count < least, cure)
-        return int(short.sum())
-
-    def _continued(self, rows: _Rows) -> tuple[_Rows, dict[str, pa.Array]]:
-        layout, down = self._layout, self._layout.carried_down
-        own = [at for at in range(layout.width) if at not in down]
-        follows = (rows.count == len(own)) & (rows.count < layout.width)
-        leads_only = (rows.count == len(down)) & ~follows
-        self._refuse(rows, ~follows & ~leads_only & (rows.count < layout.width), "Mend the line")
-        columns = {}
-        for name, at in self._positions.items():
-            if at in own:
-                columns[name] = rows.column(np.where(follows, own.index(at), at)).filter(~leads_only)
-                continue
-            given = rows.column(np.where(follows, -1, np.where(leads_only, down.index(at), at)))
-            column = pa.concat_arrays([pa.array([self._above.get(at, "")]), given])
-            column = column.take(np.maximum.accumulate(np.arange(len(column)) * _flags(pc.not_equal(column, ""))))
-            self._above[at], columns[name] = column[-1].as_py(), column[1:].filter(~leads_only)
-        return rows.where(~leads_only), columns
-
-    def __call__(self, lines: Lines, least: int | None = None) -> tuple[Block, int]:
-        """The cells, and the number of short rows. With ``least``, any row that has so many cells is whole."""
-        layout, rows, short = self._layout, _split(self._path, lines, self._layout), 0
-        if not layout.open_ended:
-            cure = "Mend the line; decimal commas need semicolons or tabs between the fields"
-            self._refuse(rows, rows.filled > layout.width, cure)
-        if layout.carried_down:
-            rows, columns = self._continued(rows)
-        else:
-            if least is None:
-                short = self._short_rows(rows, max(self._positions.values()) + 1, lines.first == layout.skipped + 1)
-            self._refuse(rows, rows.count < (least or 0), "Mend the line")
-            columns = {name: rows.column(at) for name, at in self._positions.items()}
-        block = {name: Cells(self._path, name, column, rows.line) for name, column in columns.items()}
-        for cells in block.values() if b'"' in lines.text else ():
-            if (row := cells.find("\n")) is not None:
-                raise UnreadableFile(
-                    f"{self._path}, line {rows.line[row]}: a cell holds a line break. Check its quotes."
-                )
-        return block, short
+            first_lines.append(lines_read)
+            lines_read = reader.line_num  # type: ignore[attr-defined]
+    except csv.Error:  # The row that starts here has a cell beyond Python's limit of size.
+        first_lines.append(lines_read)
+    last_start = first_lines[-1]
+    if last_start != len(lines):
+        raise UnreadableFile(f"{path}, line {line_numbers[last_start]}: a cell runs on. Look for an unclosed quote.")
+    return pa.array(rows[:-1], pa.list_(pa.string())), line_numbers[first_lines[:-1]]
