@@ -38,13 +38,13 @@ def test_acquisition_files(outside, name, expected):
 
 
 def test_time_stamps_without_a_gap(outside):
-    assert "one_row_events" in codes(
-        analyse(config_of(outside, "daq", "free_running"), input={"event_gap_ns": None}).summary
-    )
+    summary = analyse(config_of(outside, "daq", "free_running"), input={"event_gap_ns": None}).summary
+    assert "one_row_events" in codes(summary)
 
 
 def test_a_janus_list_has_four_triggers_and_no_times(outside):
-    path, detector = outside / "daq/janus_list.txt", {"segments_per_subunit": 64}
+    path = outside / "daq/janus_list.txt"
+    detector = {"segments_per_subunit": 64}
     lists, _ = stored_lists(config_for(path, {"event": "TrgID", "channel": "Ch", "time": "LG"}, detector))
     assert [(row["event"], row["segment"]) for row in lists] == [(event, list(range(64))) for event in range(4)]
     with pytest.raises(CornerclipError, match="holds no times"):
@@ -86,22 +86,18 @@ def test_the_rpc(outside):
 
 def test_random_triggers_and_a_scrambled_map_draw_warnings(outside, tmp_path):
     config = config_of(outside, "rpc")
-    assert "no_signal_peak" in codes(
-        analyse(config, input={"select": ["TriggerTag == 0", "TDC_TimeStamp > 100"]}).summary
-    )
+    random_triggers = analyse(config, input={"select": ["TriggerTag == 0", "TDC_TimeStamp > 100"]}).summary
+    assert "no_signal_peak" in codes(random_triggers)
     channels = np.loadtxt(config["detector"]["channel_map"], delimiter=",", skiprows=1, usecols=0, dtype=int)
     rows = zip(channels, np.random.default_rng(1).permutation(32), strict=True)
     (tmp_path / "map.csv").write_text("channel,segment\n" + "".join(f"{a},{b}\n" for a, b in rows))
-    assert "prompt_non_neighbours" in codes(
-        analyse(config, detector={"channel_map": str(tmp_path / "map.csv")}).summary
-    )
+    scrambled = analyse(config, detector={"channel_map": str(tmp_path / "map.csv")}).summary
+    assert "prompt_non_neighbours" in codes(scrambled)
 
 
 def test_the_laboratory_run_falls_back_on_2_over_n(outside):
-    columns, detector = (
-        {"channel": "TDC_channel", "time": "TDC_TimeStamp"},
-        {"first_channel": 3048, "segments_per_subunit": 8},
-    )
+    columns = {"channel": "TDC_channel", "time": "TDC_TimeStamp"}
+    detector = {"first_channel": 3048, "segments_per_subunit": 8}
     summary = analyse(config_for(outside / "rpc/lab_no_control_region.root", columns, detector, tree="RAWData")).summary
     assert summary["p_2mu"]["value"] == 2 / 8
     assert 0 < summary["p_cc"]["value"] < 1
@@ -140,7 +136,8 @@ def test_the_real_adst(outside, capsys):
     ],
 )
 def test_ordinary_layouts(outside, name, tree, channel, time, outcome):
-    path, detector = (outside / f"layouts/uproot-{name}.root", {"segments_per_subunit": 512, "subunits_per_module": 8})
+    path = outside / f"layouts/uproot-{name}.root"
+    detector = {"segments_per_subunit": 512, "subunits_per_module": 8}
     config = config_for(path, {"channel": channel, "time": time}, detector, tree=tree)
     if outcome:
         with pytest.raises(CornerclipError, match=outcome):

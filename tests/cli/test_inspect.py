@@ -80,9 +80,6 @@ def test_a_binary_file_needs_a_reader(here, capsys):
 
 def test_guesses_agree_with_the_values(here, capsys):
     decoys = {"fZenithError": 0.01, "fAzimuthError": 0.02, "Theta": 5000.0, "Phi": 1.0, "plane": 0.5, "strip": 0.25}
-    write_tree(
-        "a.root",
-        {name: value + np.arange(40) / 1e3 for name, value in decoys.items()}
-        | {"t": HITS["time"], "ch": HITS["channel"]},
-    )
+    branches = {name: value + np.arange(40) / 1e3 for name, value in decoys.items()}
+    write_tree("a.root", branches | {"t": HITS["time"], "ch": HITS["channel"]})
     assert starter(capsys, "a.root")["input"]["columns"] == {"time": "t", "channel": "ch"}

@@ -1,3 +1,5 @@
+"""A faulty config is refused with the key and the cure, and every key is in the manual."""
+
 import re
 from pathlib import Path
 
@@ -40,7 +42,10 @@ def test_configs_as_editors_save_them(tmp_path, encoding):
     text = "output: día\r\nseed: 010\r\nsimulation:\r\nanalysis: {bootstrap: 1e3, dt_cut_ns: 1.5e1}\r\n"
     (tmp_path / "a.yaml").write_bytes(text.encode(encoding))
     config = load_config([tmp_path / "a.yaml"])
-    assert (config.output, config.seed, config.analysis.bootstrap, config.analysis.dt_cut_ns) == ("día", 10, 1000, 15)
+    assert config.output == "día"
+    assert config.seed == 10
+    assert config.analysis.bootstrap == 1000
+    assert config.analysis.dt_cut_ns == 15
 
 
 def test_a_key_given_twice_is_refused(here):

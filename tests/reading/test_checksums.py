@@ -15,13 +15,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cornerclip import CornerclipError
-from cornerclip.system.encoding import unpacked_pieces
+from cornerclip.system.compression import unpacked_pieces
 from harness import config_for, stored_lists
 
 RNTUPLE = Path(__file__).with_name("checksums.root")
 """ROOT 6.40 wrote it, uncompressed, in two clusters. Entry i has the hits (i, 1.5 + i) and (i + 1, 2.5 + i) as a vector
 of pairs; ``time`` is a projection of their second members, and ``unused`` is 0x5a5a5a5a."""
-FIRST, SECOND = b"event,channel,time\n1,3,10\n1,4,11\n", b"2,5,20\n3,6,30\n"
+FIRST = b"event,channel,time\n1,3,10\n1,4,11\n"
+SECOND = b"2,5,20\n3,6,30\n"
 PACKERS = [gzip.compress, bz2.compress, lzma.compress, zstandard.ZstdCompressor(write_checksum=True).compress]
 
 
@@ -30,13 +31,17 @@ def flipped(content, place):
 
 
 def times(path, *columns):
-    return [row["time_ns"] for row in stored_lists(config_for(path, *columns))[0]]
+    lists, _ = stored_lists(config_for(path, *columns))
+    return [row["time_ns"] for row in lists]
 
 
 def pages(column):
     """The place of one byte in each page of a column."""
+    places = []
     with uproot.open(RNTUPLE) as file:
-        return [page.locator.offset for cluster in file["hits"].page_link_list for page in cluster[column].pages]
+        for cluster in file["hits"].page_link_list:
+            places += [page.locator.offset for page in cluster[column].pages]
+    return places
 
 
 @pytest.mark.parametrize(
@@ -46,7 +51,7 @@ def pages(column):
 )
 def test_each_page_of_an_rntuple_that_is_read(here, columns):
     columns = columns | {"event": "event"}
-    event, offsets, _, time, unused = map(pages, range(5))
+    event, offsets, _, time, unused = (pages(column) for column in range(5))
     assert len(time) == 2
     for place in event + offsets + time:
         Path("a.root").write_bytes(flipped(RNTUPLE.read_bytes(), place))
@@ -94,7 +99,8 @@ def test_xz_is_whole_in_pieces_of_any_size(tmp_path_factory, streams, size):
 
 @pytest.mark.parametrize("pack", PACKERS, ids=["gzip", "bzip2", "xz", "zstd"])
 def test_no_fault_in_a_later_stream_passes_for_the_end(here, pack):
-    first, second = pack(FIRST), pack(SECOND)
+    first = pack(FIRST)
+    second = pack(SECOND)
     Path("a.csv").write_bytes(first + second)
     assert times("a.csv") == [[10, 11], [20], [30]]
     for faulty in (flipped(second, 0), flipped(second, len(second) // 2), second[:3], second[:-5]):

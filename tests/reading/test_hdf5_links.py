@@ -117,7 +117,8 @@ def lists(**source):
 
 
 def watched(**source):
-    config, paths = check_config(config_for(MASTER, on_bad_file="skip", **source)), set()
+    config = check_config(config_for(MASTER, on_bad_file="skip", **source))
+    paths = set()
     shutil.rmtree("hits", ignore_errors=True)
     write_hit_lists("hits", [MASTER], config.source, config.detector, watch=paths.add)
     return paths

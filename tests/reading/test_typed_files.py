@@ -58,9 +58,8 @@ def test_module_tables(save):
 def test_hit_tables(save, tmp_path):
     text = "event,channel,time\n1,3,10.5\n1,4,11.25\né,3,1e2\n3,3,0\n3,9,70.5\n"
     (tmp_path / "clean.csv").write_text(text)
-    clean, typed = (
-        analyse(config_for(path, analysis={"dt_cut_ns": 0.8})).summary for path in (tmp_path / "clean.csv", save(text))
-    )
+    clean = analyse(config_for(tmp_path / "clean.csv", analysis={"dt_cut_ns": 0.8})).summary
+    typed = analyse(config_for(save(text), analysis={"dt_cut_ns": 0.8})).summary
     assert numbers(typed) == numbers(clean)
     assert typed["counts"]["n_neigh_signal"] == 1
 
@@ -122,8 +121,9 @@ def test_faulty_hit_tables_name_the_cause(here, text, cause):
 )
 def test_ragged_tables_that_can_mean_only_one_thing(here, text, short_rows):
     Path("a.csv").write_bytes(text.encode())
-    lists, flow = stored_lists(config_for("a.csv"))
-    assert ([(row["segment"], row["time_ns"]) for row in lists], flow["short_rows"]) == ([([2, 3], [3, 4])], short_rows)
+    lists, cut_flow = stored_lists(config_for("a.csv"))
+    assert [(row["segment"], row["time_ns"]) for row in lists] == [([2, 3], [3, 4])]
+    assert cut_flow["short_rows"] == short_rows
 
 
 @pytest.mark.parametrize("form", [*FORMS, "Janus"])
@@ -131,10 +131,11 @@ def test_lines_may_be_cut_into_pieces_anywhere(here, monkeypatch, form):
     rows = "".join(f"{i // 3},{i % 7},{i}.5\n" for i in range(40))
     Path("clean.csv").write_text("event,channel,time\n" + rows)
     expected = [row | {"file": "a.csv"} for row in stored_lists(config_for("clean.csv"))[0]]
-    continued = "".join(f"{'' if i % 3 else i // 3:>5} {i % 7} {i}.5\n" for i in range(40))
-    Path("a.csv").write_bytes(
-        FORMS.get(form, lambda _: f"event channel time\n{continued}".encode())("event,channel,time\n" + rows)
-    )
+    if form == "Janus":
+        continued = "".join(f"{'' if i % 3 else i // 3:>5} {i % 7} {i}.5\n" for i in range(40))
+        Path("a.csv").write_text("event channel time\n" + continued)
+    else:
+        Path("a.csv").write_bytes(FORMS[form]("event,channel,time\n" + rows))
     monkeypatch.setattr(Request, "chunk_bytes", 46)
     assert stored_lists(config_for("a.csv"), threads=2)[0] == expected
 
@@ -161,9 +162,11 @@ def test_any_text_gives_a_result_or_a_named_error(here):
         b"channel,segment,masked,efficiency,epoch_from\n1,0,0,0.5,\n2,1,1,,7\n",
     ]
     pieces = [*(bytes([byte]) for byte in b',;\t "#\n\r-.[]0x9e\0\xff'), b"9" * 30, b"\xff\xfe", b"1e999", b""]
-    rng, results = random.Random(1), 0
+    rng = random.Random(1)
+    results = 0
     for _ in range(700):
-        content = bytearray(seed := rng.choice(seeds))
+        seed = rng.choice(seeds)
+        content = bytearray(seed)
         for _ in range(rng.choice([1, 1, 2, 4, 30])):
             at = rng.randrange(len(content) + 1)
             content[at : at + rng.choice([0, 1, 1, 9])] = rng.choice(pieces)
