@@ -4,6 +4,7 @@ A tree is a TTree or an RNTuple, and "branch" also stands for an RNTuple's field
 ``root_ttree.py`` and ``root_rntuple.py``.
 """
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -140,7 +141,7 @@ class Tree(Table):
         paths = {location.path for location in locations}
         with _explaining_errors("the list of baskets"):
             entry_bytes = max(self._branches.uncompressed_bytes(paths) / self.entries, 1)
-            wanted_entries = request.entries or max(int(request.chunk_bytes / entry_bytes), 1)
+            wanted_entries = request.entries or math.ceil(request.chunk_bytes / entry_bytes)
             ranges = self._branches.entry_ranges(paths, wanted_entries)
         largest_bytes = entry_bytes * max(len(entries) for entries in ranges)
         threads = min(request.threads, len(ranges), int(_MOST_BYTES_AT_ONCE / largest_bytes))
