@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from cornerclip import CornerclipError
 from cornerclip.config.expressions import parse_expression
 from cornerclip.config.loading import check_config
-from cornerclip.reading.columns import unnest
-from cornerclip.reading.definitions import Definitions
+from cornerclip.reading.rows.columns import unnest
+from cornerclip.reading.rows.define import Definitions
 from harness import config_for
 
 

@@ -12,7 +12,7 @@ import pytest
 
 from cornerclip import CornerclipError, read_hit_lists
 from cornerclip.config.loading import check_config
-from cornerclip.reading import gaps
+from cornerclip.reading.events import gaps
 from cornerclip.reading.cut_flow import has_no_events, input_notices, total_flow
 from cornerclip.steps.hit_lists import write_hit_lists
 from cornerclip.storage.manifest import file_records

@@ -1,0 +1,191 @@
+"""One pass over an open file: its table of hits and its events tree, as chunks of rows."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from cornerclip.config.source import Input
+from cornerclip.errors import CornerclipError
+from cornerclip.hits import HitLists
+from cornerclip.reading.cut_flow import CutFlow, FileRecord
+from cornerclip.reading.detector.detector_map import DetectorMap
+from cornerclip.reading.events.fingerprint import FINGERPRINT_ROWS
+from cornerclip.reading.events.gaps import in_time_order, split_at_gaps, with_stamps
+from cornerclip.reading.events.identity import runs_were_merged
+from cornerclip.reading.events.sampling import ChunkSample, Sampler
+from cornerclip.reading.formats.opening import Hints
+from cornerclip.reading.formats.table import Chunk, NoData, Source, Table
+from cornerclip.reading.hit_lists.assembly import Assembler
+from cornerclip.reading.rows.define import Definitions
+from cornerclip.reading.rows.flattening import EventFlattener, HitFlattener
+from cornerclip.reading.rows.hit_rows import HitRows, Rows
+from cornerclip.reading.rows.roles import Roles
+from cornerclip.reading.rows.units import declared_unit_ns
+from cornerclip.system.parallel import ordered_map
+
+Form = TypeVar("Form", HitRows, Rows)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """How to read the files of a batch."""
+
+    source: Input
+    detector_map: DetectorMap
+    threads: int = 1
+    silent_modules: bool = False
+    """Whether to make the module listings from which silent modules are found."""
+    progress: Callable[[float | None], None] = lambda share: None
+    """Is called often, with the share of the current file that has been read, or with None if that is not known."""
+    look: Callable[[HitLists], None] | None = None
+    """Is called with each chunk of hit lists on the thread that made it, before the sink gets it."""
+    watch: Callable[[str], None] = lambda path: None
+    """Is called with each further file that an input draws on, such as the sources of a virtual HDF5 data set."""
+    module_labels: dict[int, str] = field(default_factory=dict)
+    """The names of the modules whose keys are hashes. The reader fills this in."""
+
+    def assembler(self, file: int = 0) -> Assembler:
+        """Return what makes the hit lists of the file with this number in the batch."""
+        return Assembler(
+            source=self.source, detector_map=self.detector_map, module_labels=self.module_labels, file=file
+        )
+
+    @property
+    def unit_ns(self) -> float:
+        """The length in ns of ``input.units.time``."""
+        return declared_unit_ns(self.source, self.detector_map.detector)
+
+    @property
+    def hints(self) -> Hints:
+        """What the config tells a format about the files. With an events tree, carried columns may lie there."""
+        source = self.source
+        roles = Roles.of(source.columns, source.conditions, carry=() if source.events else source.carry)
+        branches = Definitions(source.define, roles.names).branches
+        return Hints(columns=branches, header=source.header, decimal=source.decimal, reader=source.reader)
+
+
+class FileRows:
+    """The rows of one open file. The hits can be read once; ``cut_flow`` and the sample fill up meanwhile."""
+
+    def __init__(self, file: Source, setup: Setup, sample_rows: int = FINGERPRINT_ROWS) -> None:
+        self.cut_flow: CutFlow = Counter()
+        self._setup = setup
+        self._sampler = Sampler(sample_rows, setup.unit_ns)
+        self._hits_table = _hits_table(file, setup)
+        self._events_table = _events_table(file, setup.source)
+
+    def hits(self) -> Iterator[HitRows]:
+        """Yield the hits in the file's order. With ``input.event_gap_ns``, yield the events that gaps in time give."""
+        gap_ns = self._setup.source.event_gap_ns
+        if gap_ns:
+            return split_at_gaps(self.flat_hits(), gap_ns, self._setup.unit_ns)
+        return self._read_hits(lambda rows, cut_flow: rows)
+
+    def flat_hits(self) -> Iterator[Rows]:
+        """Yield the hits as flat tables, which can be sorted. With ``input.event_gap_ns``, they are sorted by time."""
+        if self._setup.source.event_gap_ns:
+            return in_time_order(self._read_hits(self._with_stamps))
+        return self._read_hits(lambda rows, cut_flow: rows.flat())
+
+    def events(self) -> Iterator[Rows]:
+        """Yield the rows of the events tree, if there is one."""
+        if self._events_table is None:
+            return
+        setup = self._setup
+        flattener = EventFlattener(self._roles(of_events_tree=True), setup.source, setup.detector_map.detector)
+        chunks = self._events_table.chunks(flattener.request(setup.threads))
+        yield from ordered_map(flattener.flatten, chunks, setup.threads)
+
+    def has_merged_runs(self) -> bool:
+        """Once the hits have been read: return whether rows with one id are separate events where they stand apart."""
+        sample, stretch = self._sampler.sample(self._segments)
+        return runs_were_merged(sample, stretch)
+
+    def record(self, path: str) -> FileRecord:
+        """Once the hits have been read: return the file's cut flow and fingerprint."""
+        return FileRecord(path=path, flow=self.cut_flow, sketch=self._sampler.fingerprint(self._segments))
+
+    def _read_hits(self, convert: Callable[[HitRows, CutFlow], Form]) -> Iterator[Form]:
+        """Flatten, sample and ``convert`` the chunks on several threads, and yield them in the file's order."""
+        if self._hits_table is None:
+            return
+        setup = self._setup
+        flattener = HitFlattener(
+            roles=self._roles(of_events_tree=False),
+            source=setup.source,
+            detector=setup.detector_map.detector,
+            module_labels=setup.module_labels,
+            silent_modules=setup.silent_modules,
+        )
+
+        def work(chunk: Chunk) -> tuple[Form, CutFlow, ChunkSample | None, float | None]:
+            rows, cut_flow = flattener.flatten(chunk)
+            sample = self._sampler.draw(rows)
+            return convert(rows, cut_flow), cut_flow, sample, chunk.progress
+
+        chunks = self._hits_table.chunks(flattener.request(setup.threads))
+        for rows, cut_flow, sample, share_read in ordered_map(work, chunks, setup.threads):
+            self.cut_flow.update(cut_flow)
+            self._sampler.add(sample)
+            setup.progress(share_read)
+            yield rows
+
+    def _with_stamps(self, rows: HitRows, cut_flow: CutFlow) -> Rows:
+        return with_stamps(rows, self._setup.unit_ns, self._delays_ns, cut_flow)
+
+    def _segments(self, rows: Rows) -> np.ndarray:
+        segment, _ = self._setup.assembler().look_up_unchecked(rows)
+        return segment
+
+    def _delays_ns(self, rows: Rows) -> np.ndarray | None:
+        _, delay_ns = self._setup.assembler().look_up_unchecked(rows)
+        return delay_ns
+
+    def _roles(self, of_events_tree: bool) -> Roles:
+        """Return the roles of one table, with the conditions and the carried columns that lie in it."""
+        source = self._setup.source
+        columns = source.events.columns if of_events_tree and source.events else source.columns
+        conditions = [each for each in source.conditions if self._is_in_events_tree(each.branch) == of_events_tree]
+        carry = [name for name in source.carry if self._is_in_events_tree(name) == of_events_tree]
+        return Roles.of(columns, conditions, carry)
+
+    def _is_in_events_tree(self, name: str) -> bool:
+        """A column is looked for among the hits first, and then in the events tree."""
+        source = self._setup.source
+        if not source.events:
+            return False
+        branches = Definitions(source.define, [name]).branches
+        if self._hits_table is not None and all(self._hits_table.has(branch) for branch in branches):
+            return False
+        if self._events_table is None:
+            return source.events_span_files  # The events tree may be in another board's file.
+        return all(self._events_table.has(branch) for branch in branches)
+
+
+def _hits_table(file: Source, setup: Setup) -> Table | None:
+    """Open the table of hits. Raise ``NoData`` if it is empty, unless the file's events tree is needed anyway."""
+    source = setup.source
+    try:
+        return file.table(source.tree)
+    except NoData:
+        if source.events and (setup.silent_modules or source.events_span_files):
+            return None
+        raise
+
+
+def _events_table(file: Source, source: Input) -> Table | None:
+    """Open the events tree. Return None if the config names none, or if it is empty."""
+    if not source.events:
+        return None
+    if file.table_names() == [""]:
+        raise CornerclipError("is a single table, so input.events cannot apply. Put the directions in its columns.")
+    name_without_cycle = source.events.tree.strip("/").partition(";")[0]
+    if source.events_span_files and name_without_cycle not in file.table_names():
+        return None  # One board's file may hold the events tree for all.
+    try:
+        return file.table(source.events.tree)
+    except NoData:
+        return None

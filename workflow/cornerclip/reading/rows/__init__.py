@@ -1,0 +1,14 @@
+"""The second stage of reading: a chunk of columns, in any layout, becomes rows.
+
+``flattening.py`` is the entry point, and ``hit_rows.py`` describes what it returns. On the way:
+
+- ``columns.py`` turns nested lists into flat values, with the help of ``offsets.py``;
+- ``define.py`` computes the columns of ``input.define``, with the exact integers of ``arithmetic.py``;
+- ``roles.py`` says which column is the time, which is the channel, and so on;
+- ``ids.py`` turns the ids of events and modules into 64-bit keys, with the hash of ``hashing.py``;
+- ``units.py`` converts times and angles;
+- ``traces.py`` finds the hits in binary traces.
+"""
+
+# FORWARD: reading.rows -> reading.rows.hit_rows
+from cornerclip.reading.rows.hit_rows import Rows, by_event, concatenate, size  # noqa: F401
