@@ -93,6 +93,7 @@ class DetectorMap:
         """Look up rows in the channel map. ``module`` holds positions in ``names``.
 
         Return each row's segment, or ``UNMAPPED`` or ``MASKED``. Return its delay in ns too, if the map has any delay.
+        Without ``epoch``, the map's earliest epochs apply.
         """
         return self._sorted_spans.look_up(channel, module, names, epoch)
 

@@ -6,7 +6,8 @@ pairs of hits on neighbouring segments between them than chance gives, because a
 neighbours. Parts that are separate events have neither property.
 
 All tests here work on samples (``fingerprint.py``). Their thresholds are choices and are not derived; the line under
-each says what it is for. In a doubtful case the ids are believed. docs/your-data.md, "What one event is", has the limits.
+each says what it is for. In a doubtful case the ids are believed. The limits of the tests are in docs/your-data.md,
+under "What one event is".
 """
 
 from dataclasses import dataclass

@@ -89,7 +89,7 @@ class Assembler:
 
         # From here on, ``lists`` is a table with the values of each list's event and module.
         if is_one_group_each:
-            lists = {role: np.require(values, requirements="CA") for role, values in rows.shared.items()}
+            lists = {role: _compact(values) for role, values in rows.shared.items()}
         else:
             lists = _values_of_lowest_segment(rows, list_offsets, order, cut_flow)
         event_offsets = offsets_of_equal_keys(lists["event"])
@@ -174,8 +174,8 @@ class Assembler:
             content=content,
             segment=rows.own["segment"],
             time_ns=time_ns,
-            amplitude=None if amplitude is None else np.require(amplitude, float, "CA"),
-            particle=None if particle is None else np.require(particle, np.int64, "CA"),
+            amplitude=None if amplitude is None else _compact(amplitude, float),
+            particle=None if particle is None else _compact(particle, np.int64),
         )
 
     def _threshold(self, rows: HitRows) -> float | None:
@@ -197,6 +197,11 @@ class Assembler:
         has_stored_angles = source.columns.zenith or (source.events and source.events.columns.zenith)
         declared_unit = source.units.angle if has_stored_angles else None
         return zenith_and_dphi_deg(lists["zenith"], lists["azimuth"], module_azimuth_deg, declared_unit, cut_flow)
+
+
+def _compact(values: np.ndarray, dtype: type | None = None) -> np.ndarray:
+    """Return an array as the compiled loops need it. A column that was cut from a file's records has gaps in memory."""
+    return np.require(values, dtype, ["C_CONTIGUOUS", "ALIGNED"])
 
 
 def _drop_rows(rows: HitRows, is_dropped: np.ndarray, step: str, cut_flow: CutFlow) -> HitRows:

@@ -208,8 +208,8 @@ def _sort_keys(
 ) -> np.ndarray:
     """Sort ``key`` in place, and return the position from which each row came.
 
-    Rows with equal keys are sorted by the other arrays, in the order of the arguments. The keys are out of order only within
-    stretches of at most ``longest`` rows. NumPy's sorts make no use of that, and are much slower here.
+    Rows with equal keys are sorted by the other arrays, in the order of the arguments. The keys are out of order
+    only within stretches of at most ``longest`` rows. NumPy's sorts make no use of that, and are much slower here.
     """
     n_rows = len(key)
     content, time_ns, amplitude, particle = read_only(

@@ -92,9 +92,8 @@ def _hash_labels(characters: np.ndarray, width: int, keys: np.ndarray) -> None:
                 has_only_digits = False
 
         is_integer = has_only_digits and 0 < n_digits <= _MAX_DIGITS and number < _LARGEST_INTEGER
-        if is_integer and characters[first_digit] == _ZERO:
-            is_integer = n_digits == 1 and not is_negative  # "007" and "-0" are labels of their own.
-        if not is_integer:
+        has_leading_zero = is_integer and characters[first_digit] == _ZERO and (n_digits > 1 or is_negative)
+        if not is_integer or has_leading_zero:  # "007" and "-0" are other ids than 7 and 0.
             keys[label] = np.int64(hashed)
         elif is_negative:
             keys[label] = -np.int64(number)
@@ -109,7 +108,7 @@ def distinct_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if int(keys.max()) - int(lowest) < _MAX_RANGE_TO_COUNT:
             above_lowest = keys - lowest
             occurs = np.bincount(above_lowest) > 0
-            position = np.cumsum(occurs, dtype=np.int32) - 1
-            return np.flatnonzero(occurs) + lowest, position.take(above_lowest)
+            rank = np.cumsum(occurs, dtype=np.int32) - 1
+            return np.flatnonzero(occurs) + lowest, rank.take(above_lowest)
     distinct, position = np.unique(keys, return_inverse=True)
     return distinct, position.astype(np.int32)
