@@ -23,10 +23,10 @@ from cornerclip.running.job import prepare_environment
 from cornerclip.running.locations import workflow_root
 from cornerclip.running.output_folder import OutputFolder
 from cornerclip.running.plan import Plan
-from cornerclip.running.recovery import leave_note, recover
+from cornerclip.running.locking import leave_note, recover
 from cornerclip.running.staleness import FOLLOWS, MISSING, Staleness, Step
 from cornerclip.running.terminal import say, shorten
-from cornerclip.running.tracking import repair_dates, step_name, steps_of, write_ticket
+from cornerclip.running.stamps import repair_dates, step_name, steps_of, write_ticket
 from cornerclip.steps.head_start import prepare_head_start
 from cornerclip.storage.lock import LEASE_S, Lock
 from cornerclip.storage.provenance import Provenance
