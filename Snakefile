@@ -7,11 +7,16 @@ from pathlib import Path
 
 CORNERCLIP_RELEASE = "1.1.0"
 CORNERCLIP_SNAKEFILE = workflow.snakefile
-CORNERCLIP_COMES_FIRST = workflow.default_target is None  # else a module would take over the user's default target
 
-# A checkout runs its own library, installed or not. A module given by URL brings only the rules.
-if (_library := Path(CORNERCLIP_SNAKEFILE).resolve().with_name("workflow")).joinpath("cornerclip").is_dir():
+# In a user's workflow, our rule `all` must not take the place of a default target that the user has already given.
+CORNERCLIP_COMES_FIRST = workflow.default_target is None
+
+# A checkout runs its own library, whether that is installed or not.
+_library = Path(CORNERCLIP_SNAKEFILE).resolve().with_name("workflow")
+if (_library / "cornerclip").is_dir():
     sys.path.insert(0, str(_library))
+
+# A module that is given by its URL brings only the rules, so the library must be installed.
 if not find_spec("cornerclip") or import_module("cornerclip").__version__ != CORNERCLIP_RELEASE:
     sys.exit(
         f"cornerclip error: these rules need the Python package cornerclip {CORNERCLIP_RELEASE}. "
@@ -38,11 +43,11 @@ rule all:
     input:
         rules.report.output,
         rules.export.output,
-        expand(rules.figure.output.pdf, figure=plan.figures),
+        plan.figure_files("pdf"),
 
 
 rule summary:
-    """summary.json and the tables; draws nothing."""
+    """summary.json and the tables, without any figure."""
     input:
         rules.estimates.output,
 

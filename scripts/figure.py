@@ -1,22 +1,19 @@
-"""Draw one figure, as PDF and PNG."""
+"""Draw some of the figures, each as PDF and PNG."""
 
-from functools import partial
-from importlib import import_module
 from pathlib import Path
 
-from cornerclip.publishing.figures.style import journal_style, save
 from cornerclip.running.job import Job, run_job
+from cornerclip.steps.figure import draw_figure
 from cornerclip.storage.results import Stored
 
 
 def main(job: Job) -> None:
-    path = Path(job.output.pdf)
-    module, column = import_module(job.params.module), job.params.column
-    draw = partial(module.by_column, column=column) if column else getattr(module, path.stem)
-    with journal_style():
-        # Schematics are drawn from the config alone, and all other figures from the results alone.
-        figure = draw(job.params.settings["detector"] if job.params.settings else Stored(path.parents[1]))
-        save(figure, job.output.pdf, job.output.png)
+    """Draw schematics from the config alone, and all other figures from the results alone."""
+    output_folder = Path(job.output.pdf[0]).parents[1]
+    source = job.params.settings.get("detector") or Stored(output_folder)
+    for pdf, module, column in zip(job.output.pdf, job.params.modules, job.params.columns, strict=True):
+        job.log(f"drawing {Path(pdf).stem}")
+        draw_figure(Path(pdf), module, column, source)
 
 
 run_job(main, globals())

@@ -32,7 +32,8 @@ class Schedd:
         done = subprocess.run([job["executable"], *job["arguments"].split()], capture_output=True, text=True)
         if done.returncode:
             print(job["arguments"], done.stderr)
-        number, ending = len(EVENTS) + 1, {"ReturnValue": done.returncode}
+        number = len(EVENTS) + 1
+        ending = {"ReturnValue": done.returncode}
         EVENTS.append(SimpleNamespace(type=JobEventType.JOB_TERMINATED, cluster=number, get=ending.get))
         return SimpleNamespace(cluster=lambda: number)
 
@@ -41,7 +42,8 @@ class JobEventLog:
         self.read = 0
 
     def events(self, stop_after):
-        new, self.read = EVENTS[self.read:], len(EVENTS)
+        new = EVENTS[self.read:]
+        self.read = len(EVENTS)
         return new
 """
 OVERRIDES = ["analysis={dt_cut_ns: 20, dphi_bins: 2}", "simulation={showers: {primaries: ['iron']}}"]

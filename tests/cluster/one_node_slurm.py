@@ -83,13 +83,16 @@ def serial_share(folder, config, options):
     command = [sys.executable, "-m", "snakemake", "summary", "--snakefile", ROOT / "Snakefile", *options]
     start = time.monotonic()
     subprocess.run([*command, "--configfile", config, "--max-threads", "1", "--jobs", "2"], cwd=folder, check=True)
-    whole, busy, work = time.monotonic() - start, set(), 0
+    whole = time.monotonic() - start
+    busy = set()
+    work = 0
     for line in subprocess.check_output(["squeue", "-h", "-t", "CD", "-o", "%S %e %k"], text=True).splitlines():
-        *times, name = line.split()
-        seconds = range(*(int(datetime.fromisoformat(text).timestamp()) for text in times))
+        began, ended, name = line.split()
+        seconds = range(int(datetime.fromisoformat(began).timestamp()), int(datetime.fromisoformat(ended).timestamp()))
         print(f"{name}: {len(seconds)} s")
         if name.startswith(("rule_hit_lists", "rule_counts", "rule_grid")):
-            busy, work = busy | set(seconds), work + len(seconds)
+            busy.update(seconds)
+            work += len(seconds)
     serial = whole - len(busy)
     print(f"{whole:.0f} s, of which {serial:.0f} s are serial; {work} core-seconds in batches.")
     print(f"The serial share is {serial / (serial + work):.0%}.")

@@ -31,8 +31,10 @@ def age(path):
 
 
 def test_runs_exclude_each_other(tmp_path):
-    first, second = Lock(tmp_path / "lock"), Lock(tmp_path / "lock")
-    assert (first.acquire(), second.acquire()) == (True, False)
+    first = Lock(tmp_path / "lock")
+    second = Lock(tmp_path / "lock")
+    assert first.acquire()
+    assert not second.acquire()
     first.release()
     assert second.acquire()
     second.release()
@@ -40,7 +42,8 @@ def test_runs_exclude_each_other(tmp_path):
 
 
 def test_a_dead_run_is_known_at_once_on_this_machine_and_by_its_lease_on_another(tmp_path):
-    mine, ended = Lock(tmp_path / "lock"), int(subprocess.check_output(["sh", "-c", "echo $$"]))
+    mine = Lock(tmp_path / "lock")
+    ended = int(subprocess.check_output(["sh", "-c", "echo $$"]))
     mine.owner_file.write_text(f"{socket.gethostname()} {ended}")
     assert mine.acquire()
     mine.release()

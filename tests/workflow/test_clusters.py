@@ -17,7 +17,8 @@ from harness import ROOT, Project
 
 
 def test_a_second_run_on_one_folder_is_refused(tmp_path):
-    project, lock = Project(tmp_path, {"simulation": {}}), Lock(tmp_path / "out" / "cache" / "lock")
+    project = Project(tmp_path, {"simulation": {}})
+    lock = Lock(tmp_path / "out" / "cache" / "lock")
     assert lock.acquire()
     terminal = project.run(succeeds=False)
     lock.release()

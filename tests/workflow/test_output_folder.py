@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 from cornerclip import CornerclipError
 from cornerclip.running.output_folder import OutputFolder
-from cornerclip.running.staleness import Recipe, Staleness, Step
+from cornerclip.running.staleness import PlannedJob, Recipe, Staleness
 from cornerclip.storage import signatures
 from cornerclip.storage.atomic import PROCESS_MARK, partial_path, remove
 from cornerclip.storage.provenance import Provenance
@@ -50,15 +50,19 @@ def contents():
 
 class World:
     def __init__(self):
-        self.batches, self.has_grid, self.users, self.count = {BATCHES[0]}, True, {}, 0
+        self.batches = {BATCHES[0]}
+        self.has_grid = True
+        self.users = {}
+        self.count = 0
 
     def steps(self):
         def step(name, outputs, inputs):
             recipe = Recipe({"grid": self.has_grid}, "", inputs)
-            return Step(name, name, [f"out/{path}" for path in outputs], lambda: recipe, [f"out/logs/{name}.log"])
+            paths = [f"out/{path}" for path in outputs]
+            return PlannedJob(name, name, paths, lambda: recipe, [f"out/logs/{name}.log"])
 
         reads = [step(batch, [f"hits/{batch}"], []) for batch in sorted(self.batches)]
-        tables = ["summary.json", *["tables/grid.csv"] * self.has_grid]
+        tables = ["summary.json", "tables/grid.csv"] if self.has_grid else ["summary.json"]
         result = step("result", tables, [read.outputs[0] for read in reads])
         return [*reads, result, step("figure", ["figures/closure.pdf"], result.outputs)]
 
@@ -77,10 +81,12 @@ class World:
             self.users[content] = name
 
     def configure(self, batches, has_grid):
-        self.batches, self.has_grid = batches, has_grid
+        self.batches = batches
+        self.has_grid = has_grid
 
     def link(self, name):
-        path, disk = Path("out", name), Path("disk", name)
+        path = Path("out", name)
+        disk = Path("disk", name)
         if not path.is_symlink() and not path.is_file():
             path.mkdir(parents=True, exist_ok=True)
             disk.parent.mkdir(exist_ok=True)
@@ -89,26 +95,29 @@ class World:
 
     def lose_records(self):
         """The folder is then as release 1.0 left it."""
-        for path, record in Provenance("out").recorded().items():
+        for path, record in Provenance("out").load_all().items():
             remove(partial_path(Path(path), record.process_mark))
             Provenance("out").record_path(path).unlink()
 
     def run(self, most_steps=4, how=""):
         """Returns the account of what it moved and deleted, or None if it was refused."""
-        steps, provenance, before = self.steps(), Provenance("out", renews_dates=how != "dry"), contents()
+        steps = self.steps()
+        provenance = Provenance("out", renews_dates=how != "dry")
+        before = contents()
         staleness = Staleness(provenance, steps)
         stale = [step for step in steps if staleness.reason(step)]
         folder = OutputFolder(provenance, steps, "out/cache/batches.json", [], dry_run=how == "dry")
         try:
             folder.clear_leftovers()
-            folder.write_note("out/cache/batches.json", json.dumps([[batch] for batch in sorted(self.batches)]))
+            folder.write_batch_file(json.dumps([[batch] for batch in sorted(self.batches)]))
             for step in steps[:most_steps]:
                 folder.make_room(step)
         except CornerclipError:
             return None
         jobs = [step for step in steps[:most_steps] if step in stale or how == "forced"]
-        for step in jobs * (how != "dry"):
-            self.job(step, how if step is jobs[-1] else "")
+        if how != "dry":
+            for step in jobs:
+                self.job(step, how if step is jobs[-1] else "")
         if how != "killed":
             left = [path for step in steps[most_steps:] if step in stale for path in step.outputs]
             folder.retire(filter(folder.is_recorded_result, left))
@@ -116,14 +125,16 @@ class World:
         return folder.full_account()
 
     def job(self, step, how):
-        records, recipe = Provenance("out"), step.recipe()
+        records = Provenance("out")
+        recipe = step.recipe()
         for path in map(Path, step.outputs + step.logs):
             remove(path)
             path.parent.mkdir(parents=True, exist_ok=True)
         for path in step.outputs:
             records.begin(path)
         Path(step.logs[0]).write_text("log".ljust(SIZE))
-        for path in map(Path, step.outputs * (how != "fails")):
+        written = [] if how == "fails" else step.outputs
+        for path in map(Path, written):
             place = partial_path(path, PROCESS_MARK) if how == "killed" else path
             if "hits" in path.parts:
                 place.mkdir()
@@ -173,7 +184,7 @@ def test_what_is_in_nobodys_way_stays_where_it_is(here):
     assert {Path("out", name).read_bytes(): name for name in names} == world.users
 
 
-def test_lapsed_hit_lists_are_deleted_and_no_result_is_overwritten_in_outdated(here):
+def test_obsolete_hit_lists_are_deleted_and_no_result_is_overwritten_in_outdated(here):
     world = World()
     for batch in (*BATCHES, *BATCHES):
         world.configure({batch}, has_grid=batch == BATCHES[0])
@@ -214,11 +225,12 @@ def test_an_input_among_the_outputs_is_refused_by_any_name(here, read):
         OutputFolder(Provenance("out"), world.steps(), "out/cache/batches.json", [read], dry_run=False)
 
 
-def test_a_lapsed_result_that_is_now_an_input_stays(here):
+def test_an_obsolete_result_that_is_now_an_input_stays(here):
     world = World()
     world.run()
     world.configure({BATCHES[0]}, has_grid=False)
-    steps, reads = world.steps(), ["out/tables/grid.csv"]
+    steps = world.steps()
+    reads = ["out/tables/grid.csv"]
     OutputFolder(Provenance("out"), steps, "out/cache/batches.json", reads, dry_run=False).clear_leftovers()
     assert Path("out/tables/grid.csv").exists()
 
@@ -231,5 +243,5 @@ def test_a_large_output_is_read_again_only_when_its_status_has_changed(here, mon
         os.utime("out/summary.json")
     with patch.object(signatures, "file_checksum", wraps=signatures.file_checksum) as reading:
         for _ in range(2):
-            assert Provenance("out", renews_dates=True).read("out/summary.json")
+            assert Provenance("out", renews_dates=True).verified("out/summary.json")
     assert reading.call_count == 1

@@ -11,7 +11,7 @@ from unittest.mock import patch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cornerclip.running.staleness import Recipe, Staleness, Step
+from cornerclip.running.staleness import PlannedJob, Recipe, Staleness
 from cornerclip.storage import provenance
 from cornerclip.storage.provenance import Provenance
 from cornerclip.storage.signatures import file_status
@@ -34,13 +34,16 @@ class Chain:
     """Each output spells out all that went into it, so a stale one differs from a clean run's."""
 
     def __init__(self):
-        self.output, self.settings, self.codes, self.files = "out", [0, 0, 0], [0, 0, 0], {0}
+        self.output = "out"
+        self.settings = [0, 0, 0]
+        self.codes = [0, 0, 0]
+        self.files = {0}
         replace_keeping_size_and_date("0.dat", "0")
 
     def steps(self):
         def step(stage, name, inputs):
             recipe = Recipe({"value": self.settings[stage]}, str(self.codes[stage]), inputs)
-            return Step(name, name, [f"{self.output}/{name}"], lambda: recipe)
+            return PlannedJob(name, name, [f"{self.output}/{name}"], lambda: recipe)
 
         reads = [step(0, f"read{n}", [f"{n}.dat"]) for n in sorted(self.files)]
         merge = step(1, "merge", [read.outputs[0] for read in reads])
@@ -48,10 +51,11 @@ class Chain:
 
     def run(self, most=99, killed_before_the_record=False):
         staleness = Staleness(Provenance(self.output), self.steps())
-        stale = [step for step in staleness.makers.values() if staleness.reason(step)][:most]
+        stale = [step for step in staleness.job_of.values() if staleness.reason(step)][:most]
         Path(self.output).mkdir(exist_ok=True)
         for step in stale:
-            recipe, records = step.recipe(), Provenance(self.output)
+            recipe = step.recipe()
+            records = Provenance(self.output)
             inputs = records.signatures(recipe.inputs)
             texts = [Path(path).read_text() for path in recipe.inputs]
             Path(step.outputs[0]).write_text(f"{recipe.settings['value']} {recipe.code} ({' '.join(texts)})")
@@ -63,16 +67,20 @@ class Chain:
         victim = Path(self.output, ["read0", "merge", "result"][which % 3])
         if kind == "run":
             self.run(which, value)
-        elif kind in ("set", "code"):
-            (self.settings if kind == "set" else self.codes)[which] = value
+        elif kind == "set":
+            self.settings[which] = value
+        elif kind == "code":
+            self.codes[which] = value
         elif kind == "replace":
             self.files.add(which)
-            replace_keeping_size_and_date(f"{which}.dat", str(value) * (1 + 9 * (which == 2)))
+            size = 10 if which == 2 else 1  # the third file counts as large
+            replace_keeping_size_and_date(f"{which}.dat", str(value) * size)
         elif kind == "drop":
             self.files = self.files - {which} or self.files
         elif kind in ("rename", "copy") and Path(self.output).exists():
             if not Path(f"out{which}").exists():
-                (shutil.move if kind == "rename" else shutil.copytree)(self.output, f"out{which}")
+                transfer = shutil.move if kind == "rename" else shutil.copytree
+                transfer(self.output, f"out{which}")
             self.output = f"out{which}"
         elif kind == "delete":
             victim.unlink(missing_ok=True)
@@ -107,5 +115,5 @@ def test_new_dates_redo_only_large_files_and_can_be_accepted(here, monkeypatch):
     os.utime("2.dat", (5, 5))
     chain.settings[2] = 1
     touch = Staleness(Provenance("out"), chain.steps(), accept_dates=True)
-    assert [touch.reason(step) for step in touch.makers.values()] == [None, None, None, "value changed"]
+    assert [touch.reason(step) for step in touch.job_of.values()] == [None, None, None, "value changed"]
     assert chain.run() == ["result"]

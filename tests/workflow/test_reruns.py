@@ -4,13 +4,11 @@ import shutil
 
 import pytest
 
-from cornerclip.config.loading import check_config, merged
-from cornerclip.running.batches import BATCH_FILES, assign
-from cornerclip.running.plan import Plan
+from cornerclip.config.loading import merged
 from harness import COLUMNS, ROOT, Project, config_for, toy_rows, write_tree
 
 pytestmark = pytest.mark.xdist_group("reruns")
-PUBLISHING = {"fits", "estimates", "figure", "export", "report"}
+PUBLISHING = {"fits", "estimates", "figure", "figure_2", "export", "report"}
 MARKUP = "<b>$x^$ & {a} `id`"
 
 
@@ -50,7 +48,10 @@ def test_users_names_stay_text(finished):
         ({"analysis": {"bootstrap": 30}}, PUBLISHING),
         ({"analysis": {"dt_cut_ns": 20}}, PUBLISHING | {"plateau", "grid"}),
         ({"analysis": {"dphi_bins": 3}}, PUBLISHING | {"plateau", "grid"}),
-        ({"detector": {"dead_time_ns": 5}}, PUBLISHING | {"plateau", "grid", "counts", "hit_lists"}),
+        (
+            {"detector": {"dead_time_ns": 5}},
+            PUBLISHING | {"plateau", "grid", "counts", "hit_lists", "figure_schematics"},
+        ),
     ],
 )
 def test_a_changed_setting(finished, change, rules):
@@ -59,7 +60,7 @@ def test_a_changed_setting(finished, change, rules):
 
 @pytest.mark.parametrize(
     ("module", "expected"),
-    [("publishing/figures/channels.py", {"figure": 2, "report": 1}), ("analysis/published.py", None)],
+    [("publishing/figures/channels.py", {"figure": 1, "figure_2": 1, "report": 1}), ("analysis/published.py", None)],
 )
 def test_an_edit_to_the_library(finished, module, expected, tmp_path):
     for name in ("workflow", "scripts", "envs"):
@@ -68,21 +69,14 @@ def test_an_edit_to_the_library(finished, module, expected, tmp_path):
     with (tmp_path / "workflow" / "cornerclip" / module).open("a") as source:
         source.write("EDITED = True\n")
     pending = Project(finished.folder, finished.config, tmp_path).pending()
-    assert pending == expected if expected else pending.keys() == PUBLISHING
+    if expected:
+        assert pending == expected
+    else:
+        assert pending.keys() == PUBLISHING
 
 
-def test_many_files_are_batched_and_stay_put():
-    files = [f"run{i:04}.root" for i in range(5000)]
-    batches = assign(files, [])
-    assert len(batches) == 5000 / BATCH_FILES
-    assert assign(["a.root", *files], batches)[:-1] == batches
-
-
-def test_files_that_share_events_are_one_batch(here):
-    for number in range(BATCH_FILES + 1):
-        (here / f"{number}.root").touch()
-    assert len(Plan(check_config(config_for("*.root"))).batches) == 2
-    assert len(Plan(check_config(config_for("*.root", events_span_files=True))).batches) == 1
+def test_forcing_the_rule_figure_redraws_all_figures(finished):
+    assert finished.pending("--forcerun", "figure").keys() == {"figure", "figure_2", "figure_schematics", "report"}
 
 
 def test_a_corsika_file_is_an_input_of_its_rule(tmp_path):

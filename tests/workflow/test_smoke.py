@@ -51,8 +51,10 @@ def test_one_core_gives_the_same_results(smoke, tmp_path):
 
 
 def test_correctionlib_evaluates_the_corrected_fit(smoke):
-    fit, rng = smoke.summary["fit_corrected"], np.random.default_rng(1)
-    zenith, dphi = rng.uniform(0, 85, 200), rng.uniform(0, 90, 200)
+    fit = smoke.summary["fit_corrected"]
+    rng = np.random.default_rng(1)
+    zenith = rng.uniform(0, 85, 200)
+    dphi = rng.uniform(0, 90, 200)
     terms = np.stack([cornerclip.p_cc_model(zenith, dphi, *unit) for unit in np.eye(3)], axis=1)
     model = terms @ [fit[name]["value"] for name in "ABC"]
     sigma = np.sqrt(np.einsum("ni,ij,nj->n", terms, fit["covariance"], terms))
@@ -63,10 +65,8 @@ def test_correctionlib_evaluates_the_corrected_fit(smoke):
 
 
 def test_particle_counts_follow_from_the_hit_lists(smoke):
-    counts, hits = (
-        pq.read_table(smoke.output / "particle_counts").to_pydict(),
-        cornerclip.read_hit_lists(smoke.output / "hits"),
-    )
+    counts = pq.read_table(smoke.output / "particle_counts").to_pydict()
+    hits = cornerclip.read_hit_lists(smoke.output / "hits")
     assert counts["k"] == [len(set(segments)) for segments in hits.segment.tolist()]
     correction = cornerclip.load_correction(smoke.output / "correction.json")
     expected = cornerclip.count_particles(counts["k"], 64, correction, hits.zenith_deg, hits.dphi_deg)

@@ -93,7 +93,8 @@ EDITS += [rename_output, forget, delete_a_part, date_outputs_ahead]
 def assert_clean(project):
     with chdir(project.folder):
         assert numbers(project.summary) == numbers(analyse(project.config).summary)
-    hits, counts = read_hit_lists(project.output / "hits"), pq.read_table(project.output / "particle_counts")
+    hits = read_hit_lists(project.output / "hits")
+    counts = pq.read_table(project.output / "particle_counts")
     assert sum(map(len, hits.segment.tolist())) == project.summary["counts"]["hits"]
     assert len(counts) == len(hits)
 

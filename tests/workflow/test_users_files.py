@@ -188,9 +188,10 @@ def test_a_folder_of_an_earlier_release_is_updated_and_loses_nothing(tmp_path, a
         files.extractall(tmp_path)
     project = Project(tmp_path, read_yaml(tmp_path / "config.yaml"))
     users = put(project.output, ASIDE[:3])
-    old, correction = project.summary, (project.output / "correction.json").read_text()
+    old = project.summary
+    correction = (project.output / "correction.json").read_text()
     before = {content for path, content in contents(project.output).items() if "provenance" not in path.parts}
-    (tmp_path / "a.csv").rename(tmp_path / "b.csv")  # so that its batch lapses
+    (tmp_path / "a.csv").rename(tmp_path / "b.csv")  # so that its batch becomes obsolete
     project.config["input"]["files"] = ["b.csv"]
     project.run("summary")
     assert project.summary["p_cc"]["value"] == old["p_cc"]["value"]
@@ -206,7 +207,9 @@ def test_a_folder_of_an_earlier_release_is_updated_and_loses_nothing(tmp_path, a
 @pytest.mark.parametrize("seed", range(int(os.environ.get("CORNERCLIP_TEST_SEQUENCES", "1"))))
 def test_a_random_sequence_with_snakemake(project, seed):
     """The user's files take the places of ours, or lie beside and inside them."""
-    rng, users, good = random.Random(seed), set(), project.config
+    rng = random.Random(seed)
+    users = set()
+    good = project.config
     for _ in range(4):
         ours = sorted(path for top in (project.output, project.folder / "disk") for path in top.rglob("*"))
         for path in rng.sample([path for path in ours if not path.name.startswith("lock")], 8):

@@ -1,30 +1,55 @@
-rule figure:
-    """One figure, as PDF and PNG. Schematics need only the config; the others only the summary and tables."""
-    input:
-        lambda wildcards, plan=plan, estimates=rules.estimates.output: (
-            plan.path("tables", f"{wildcards.figure}.csv")
-            if plan.figures[wildcards.figure].own_table
-            else plan.detector_files if plan.figures[wildcards.figure].is_schematic else estimates
-        ),
-        made_from=track("figure", figure=plan.figures),
-    output:
-        pdf=plan.path("figures", "{figure}.pdf"),
-        png=report(
-            plan.path("figures", "{figure}.png"),
-            caption="../report/figure.rst",
-            category=lambda wildcards: plan.figures[wildcards.figure].category,
-            labels=lambda wildcards: {"figure": plan.figures[wildcards.figure].title},
-        ),
-    log:
-        plan.path("logs", "figure", "{figure}.log"),
-    wildcard_constraints:
-        figure=r"\w+",
-    conda:
-        ENVIRONMENT
-    params:
-        settings=lambda wildcards: plan.settings("detector") if plan.figures[wildcards.figure].is_schematic else {},
-        module=lambda wildcards: f"cornerclip.publishing.figures.{plan.figures[wildcards.figure].module}",
-        column=lambda wildcards: plan.figures[wildcards.figure].column,
-        caption=lambda wildcards: plan.figures[wildcards.figure].caption,
-    script:
-        "../../scripts/figure.py"
+# The figures are drawn in a few jobs, which `plan.figure_jobs` lists. No wildcard in a figure's path could name its
+# job, so each job is a rule of its own: figure, figure_2, figure_schematics and figure_lateral_distribution.
+
+
+def figure_inputs(names):
+    """Return an input function with the files from which one job's figures are drawn."""
+    first = plan.figures[names[0]]
+    if first.is_schematic:
+        paths = plan.detector_files
+    elif first.own_table:
+        paths = [plan.path("tables", f"{names[0]}.csv")]
+    else:
+        paths = rules.estimates.output
+    return lambda _: paths
+
+
+def figure_params(names):
+    """Return what the script needs to know about one job's figures. Only schematics use the config."""
+    figures = [plan.figures[name] for name in names]
+    settings = plan.settings("detector") if figures[0].is_schematic else {}
+    modules = [f"cornerclip.publishing.figures.{figure.module}" for figure in figures]
+    columns = [figure.column for figure in figures]
+    return {"settings": lambda _: settings, "modules": lambda _: modules, "columns": lambda _: columns}
+
+
+def png_for_report(name):
+    """Return the path of a figure's PNG, marked for `snakemake --report`."""
+    figure = plan.figures[name]
+    # Snakemake looks for a caption beside the rules. If those come from a URL, it cannot open a file of ours.
+    rules_are_local = Path(CORNERCLIP_SNAKEFILE).is_file()
+    caption = session.caption_file(name) if rules_are_local else None
+    path = plan.path("figures", f"{name}.png")
+    return report(path, caption=caption, category=figure.category, labels={"figure": figure.title})
+
+
+for figure_rule, figure_names in plan.figure_jobs.items():
+
+    rule:
+        """Some of the figures, each as PDF and PNG."""
+        name:
+            figure_rule
+        input:
+            figure_inputs(figure_names),
+            made_from=track(figure_rule, script="figure"),
+        output:
+            pdf=[plan.path("figures", f"{name}.pdf") for name in figure_names],
+            png=[png_for_report(name) for name in figure_names],
+        log:
+            plan.path("logs", f"{figure_rule}.log"),
+        conda:
+            ENVIRONMENT
+        params:
+            **figure_params(figure_names),
+        script:
+            "../../scripts/figure.py"

@@ -46,7 +46,7 @@ rule report:
     """Gather the result, its warnings, the figures and the provenance into one self-contained page."""
     input:
         summary=rules.estimates.output.summary,
-        figures=expand(rules.figure.output.png, figure=plan.figures),
+        figures=plan.figure_files("png"),
         tables=REPORT_TABLES,
         made_from=track("report"),
     output:

@@ -1,4 +1,8 @@
-"""``cornerclip warm-up``: take a few hits through every compiled kernel, so that Numba caches them."""
+"""The command ``cornerclip warm-up``: do once what would otherwise slow the first run.
+
+Numba compiles a kernel when it is first called, and caches the result on disk. So a few hits are taken through every
+kernel here. Otherwise each of the jobs that start together would compile the same kernels.
+"""
 
 import compileall
 from concurrent.futures import ProcessPoolExecutor
@@ -18,11 +22,21 @@ from cornerclip.system.compiled import read_only
 from cornerclip.system.sources import PACKAGE
 
 
-def _simulation_and_traces() -> None:
+def warm_up() -> None:
+    """Compile the library to bytecode, and its kernels to machine code."""
+    compileall.compile_dir(PACKAGE, quiet=2)
+    with ProcessPoolExecutor(max_workers=2) as pool:
+        tasks = [pool.submit(_compile_simulation_and_reading), pool.submit(_compile_analysis)]
+        for task in tasks:
+            task.result()
+
+
+def _compile_simulation_and_reading() -> None:
     config = check_config({"simulation": {}})
     assert config.simulation
+    two_showers = Shard(name="few", primary="proton", lg_energy_ev=17.5, per_zenith=2)
     with TemporaryDirectory() as folder:
-        simulate(Path(folder, "few.root"), Shard("few", "proton", 17.5, 2), config.detector, config.simulation, 1)
+        simulate(Path(folder, "few.root"), two_showers, config.detector, config.simulation, 1)
     one = np.ones(1, dtype=np.int64)
     for trace in (one, one.astype(np.uint8)):
         find_patterns(one, trace, 0, 4, 12)
@@ -30,17 +44,10 @@ def _simulation_and_traces() -> None:
     owners(one)
 
 
-def _analysis() -> None:
+def _compile_analysis() -> None:
     angles = [10.0, 10.0]
     measure(event=["a", "a"], channel=[0, 1], time_ns=[0.0, 1.0], zenith_deg=angles, azimuth_deg=angles)
     none = np.empty(0, np.int32)
     lists = Lists(*read_only(none, none, none, none, none.astype(np.int16), none * 1.0, none, none.astype(np.int16)))
     ones = np.ones((1, 1, 2), dtype=np.float32)
     count_segments(lists, Channels(ones, ones, ones, ones[0]), ones > 0, Windows.of(None, None))
-
-
-def warm_up() -> None:
-    compileall.compile_dir(PACKAGE, quiet=2)
-    with ProcessPoolExecutor(2) as pool:
-        for done in [pool.submit(_simulation_and_traces), pool.submit(_analysis)]:
-            done.result()

@@ -1,8 +1,8 @@
-"""How a run leaves its output folder, and the lines with which it ends."""
+"""The end of a run: move aside the results that are still out of date, and print the last lines."""
 
 import gc
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from contextlib import chdir, suppress
 from pathlib import Path
 
@@ -10,42 +10,92 @@ from cornerclip.errors import ERROR_MARK, listing
 from cornerclip.publishing.digest import digest
 from cornerclip.running.output_folder import OutputFolder
 from cornerclip.running.plan import Plan
-from cornerclip.running.staleness import Staleness
+from cornerclip.running.staleness import PlannedJob, Staleness
 from cornerclip.running.terminal import say
 from cornerclip.storage.provenance import Provenance, ProvenanceAfterRepair
 from cornerclip.storage.signatures import file_status
 
-_PLACES = {"report": "report.html", "count_particles": "particle_counts", "validation": "validation"}
+_WHERE_TO_LOOK = {"report": "report.html", "count_particles": "particle_counts", "validation": "validation"}
+"""If the targets needed one of these rules, the last line points the user to its output."""
 
-
-def _dates(paths: Iterable[str]) -> dict[str, int]:
-    return {path: status["mtime_ns"] for path in paths if (status := file_status(path))}
+_MOST_CAUSES = 5
+"""So many different causes of failure are repeated. A choice: they should fit on the screen."""
 
 
 class Ending:
-    def __init__(self, plan: Plan, folder: OutputFolder, staleness: Staleness, needed: Collection[str]) -> None:
-        """Made before the first job. ``needed`` fills with the names of the steps that the targets need."""
+    """Notes the state of the output folder before the first job, in order to compare with it at the end."""
+
+    def __init__(self, plan: Plan, folder: OutputFolder, staleness: Staleness) -> None:
         self._plan = plan
         self._folder = folder
-        self._makers = staleness.makers
-        self._needed = needed
-        self._directory = Path.cwd()
-        stale = [path for path, step in self._makers.items() if staleness.reason(step)]
-        self._stale = _dates(filter(folder.is_recorded_result, stale))
-        self._earlier_logs = self._logs()
+        self._job_of = staleness.job_of
+        self._working_directory = Path.cwd()  # Snakemake may have left it by the time that Python ends
 
-    def _logs(self) -> dict[str, int]:
-        return _dates(log for step in self._makers.values() for log in step.logs)
+        stale = [path for path in self._job_of if staleness.is_stale(path) and folder.is_recorded_result(path)]
+        self._dates_of_stale_results = _dates(stale)
+        self._dates_of_old_logs = self._dates_of_logs()
 
-    def foresee(self) -> None:
-        """End a dry run with all that a real one would move or delete, beside what its jobs replace."""
-        with suppress(OSError), chdir(self._directory):
-            remade = {path for path, step in self._makers.items() if step.name in self._needed}
-            after = Staleness(ProvenanceAfterRepair(self._plan.output, remade), self._makers.values())
-            self._folder.retire(path for path in self._stale if path not in remade and after.reason(self._makers[path]))
-            say(*self._folder.full_account(), *self._passed_over())
+    def end_real_run(self, needed: Iterable[PlannedJob]) -> None:
+        """Move aside what is still out of date. Say what was moved, and give the result or the cause of a failure.
 
-    def _passed_over(self) -> list[str]:
+        ``needed`` are the jobs that the targets needed, whether or not they had to run.
+        """
+        with suppress(OSError), chdir(self._working_directory):
+            try:
+                self._folder.retire(self._still_stale())
+            except OSError as error:
+                say(f"cornerclip warning: results in {self._plan.output} are out of date, and stay there: {error}")
+            outcome = self._causes_of_failure() or self._result(list(needed))
+            say("", *self._folder.short_account(), *self._warning_of_unopened_inputs(), *outcome)
+        gc.freeze()  # this spares the garbage collector a last walk over all of Snakemake's objects
+
+    def end_dry_run(self, needed: Iterable[PlannedJob]) -> None:
+        """Say all that a real run would move or delete, apart from the outputs that its jobs would replace."""
+        with suppress(OSError), chdir(self._working_directory):
+            remade = set()
+            for job in needed:
+                remade.update(job.outputs)
+            afterwards = Staleness(ProvenanceAfterRepair(self._plan.output, remade), self._job_of.values())
+            left_over = [path for path in self._dates_of_stale_results if path not in remade]
+            self._folder.retire(path for path in left_over if afterwards.is_stale(path))
+            say(*self._folder.full_account(), *self._warning_of_unopened_inputs())
+
+    def _still_stale(self) -> list[str]:
+        """The stale results that this run did not remake, because it failed or had other targets."""
+        before = self._dates_of_stale_results
+        untouched = [path for path, date in _dates(before).items() if date == before[path]]
+        now = Staleness(Provenance(self._plan.output), self._job_of.values())
+        return [path for path in untouched if now.is_stale(path)]
+
+    def _causes_of_failure(self) -> list[str]:
+        """The last lines of the logs of failed jobs. By now these have scrolled away, or are on another machine."""
+        causes = []
+        for log, date in sorted(self._dates_of_logs().items()):
+            if date == self._dates_of_old_logs.get(log):
+                continue
+            lines = Path(log).read_text(encoding="utf-8", errors="replace").splitlines()
+            if lines and lines[-1].startswith(ERROR_MARK) and lines[-1] not in causes:
+                causes.append(lines[-1])
+        return causes[:_MOST_CAUSES]
+
+    def _result(self, needed: list[PlannedJob]) -> list[str]:
+        """The main numbers if the targets needed the summary, and then a line that says where to look."""
+        plan = self._plan
+        outputs = []
+        for job in needed:
+            outputs += job.outputs
+        if not all(Path(path).exists() for path in outputs):
+            return [f"the run did not finish; its logs are in {plan.path('logs')}"]
+
+        rules = {job.rule for job in needed}
+        places = [plan.path(place) for rule, place in _WHERE_TO_LOOK.items() if rule in rules]
+        summary = plan.path("summary.json")
+        if summary in outputs:
+            numbers = digest(json.loads(Path(summary).read_text(encoding="utf-8")))
+            return [*numbers, f"see {', '.join(places) or summary}"]
+        return [f"see {', '.join(places) or plan.output}"]
+
+    def _warning_of_unopened_inputs(self) -> list[str]:
         causes = dict.fromkeys(self._plan.passed_over)
         if not causes:
             return []
@@ -54,39 +104,18 @@ class Ending:
             "disk or mend the link or its permissions, and run again."
         ]
 
-    def finish(self) -> None:
-        """End a real run: set aside what is still out of date, and say what was moved and what came out."""
-        with suppress(OSError), chdir(self._directory):
-            try:
-                self._folder.retire(self._still_stale())
-            except OSError as error:
-                say(f"cornerclip warning: results in {self._plan.output} are out of date, and stay there: {error}")
-            say("", *self._folder.short_account(), *self._passed_over(), *(self._causes() or self._result()))
-        gc.freeze()  # spares the collector a last walk over all of Snakemake's objects
+    def _dates_of_logs(self) -> dict[str, int]:
+        logs = set()
+        for job in self._job_of.values():
+            logs.update(job.logs)
+        return _dates(logs)
 
-    def _still_stale(self) -> list[str]:
-        """Results that this run did not remake, because it failed or had other targets."""
-        now = Staleness(Provenance(self._plan.output), self._makers.values())
-        untouched = (path for path, date in _dates(self._stale).items() if date == self._stale[path])
-        return [path for path in untouched if now.reason(self._makers[path])]
 
-    def _causes(self) -> list[str]:
-        """Of this run's failures. By now they have scrolled away, or were printed on another machine."""
-        causes = []
-        for log, date in sorted(self._logs().items()):
-            if date != self._earlier_logs.get(log):
-                lines = Path(log).read_text(encoding="utf-8", errors="replace").splitlines()
-                causes += [line for line in lines[-1:] if line.startswith(ERROR_MARK)]
-        return list(dict.fromkeys(causes))[:5]
-
-    def _result(self) -> list[str]:
-        plan, lines = self._plan, []
-        rules = {path: step.rule for path, step in self._makers.items() if step.name in self._needed}
-        if not all(Path(path).exists() for path in rules):
-            return [f"the run did not finish; its logs are in {plan.path('logs')}"]
-        summary = Path(plan.path("summary.json"))
-        places = [plan.path(place) for rule, place in _PLACES.items() if rule in rules.values()]
-        if str(summary) in rules:
-            lines = digest(json.loads(summary.read_text(encoding="utf-8")))
-            places = places or [str(summary)]
-        return [*lines, f"see {', '.join(places or [plan.output])}"]
+def _dates(paths: Iterable[str]) -> dict[str, int]:
+    """When each of those files that exist was last modified, in ns."""
+    dates = {}
+    for path in paths:
+        status = file_status(path)
+        if status:
+            dates[path] = status["mtime_ns"]
+    return dates

@@ -1,4 +1,8 @@
-"""The frame around each rule's script: a log, progress, failures in a line, and the record of what it made."""
+"""The frame in which each rule's script runs.
+
+It keeps the job's log, shows progress, turns a failure into one line, and records what the outputs were made from.
+Every job imports this file. So it imports little, and an edit to it or to its imports reruns everything.
+"""
 
 import errno
 import gc
@@ -11,104 +15,182 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from cornerclip.errors import ERROR_MARK, CornerclipError, DamagedFile
-from cornerclip.running.locations import workflow_root
+from cornerclip.running.locations import is_checkout, workflow_root
 from cornerclip.running.staleness import Recipe
 from cornerclip.storage.provenance import Provenance
-from cornerclip.storage.signatures import Signature, distrust
+from cornerclip.storage.signatures import Signature, mark_for_checking
 from cornerclip.system.scratch import redirect_caches
 from cornerclip.system.sources import PACKAGE, source_digest
 
-TICKET = "made_from"
-"""The name of the input through which a stale job is rerun; see ``tracking``."""
+STAMP_INPUT = "made_from"
+"""The name of the input that is a job's stamp file. ``stamps.py`` explains these files."""
+
 LONG_AGO = (1, 1)
+"""Dates for ``os.utime`` that are older than any output: one second after the start of 1970."""
+
 _PROGRESS_EVERY_S = 5.0
+"""The least time between two messages of progress. A choice: short jobs then stay silent."""
 
 
-def prepare_environment() -> None:
-    """Called by the Snakefile, for the jobs to inherit."""
-    if workflow_root() != PACKAGE / "_workflow":  # a checkout, which need not be the installed one
-        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(PACKAGE.parent), os.environ.get("PYTHONPATH")]))
-    redirect_caches()
-    # Jobs free and allocate arrays of megabytes all the time; glibc should keep that memory, not remap it.
-    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
-    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**27))
+@dataclass(frozen=True)
+class Stamp:
+    """What a job is told in its stamp file."""
+
+    rule: str
+    """The name of its rule in our Snakefile."""
+    script: str
+    """The name of its script in ``scripts/``, without the suffix."""
+    output: str
+    """The output folder."""
+    reason: str | None
+    """Why the job must run, or None if its outputs are current."""
+    stale_inputs: dict[str, str]
+    """The inputs that other jobs must make anew first, each with the mark of the job that made the stale one."""
+    time: float
+    """When the file was written. Snakemake overlooks a newer input if it has seen the same content before."""
 
 
-def recipe_of(rule: str, params: Mapping[str, Any], inputs: Iterable[str]) -> Recipe:
-    """Two params have a meaning here: ``files`` are further inputs, and ``module`` is imported by its name."""
-    code = source_digest(workflow_root() / "scripts" / f"{rule}.py", params.get("module"))
-    files = dict.fromkeys(str(Path(path)) for path in [*inputs, *params.get("files", [])])
-    return Recipe(json.loads(json.dumps(dict(params))), code, list(files))
+def run_job(main: Callable[["Job"], None], namespace: dict[str, Any]) -> None:
+    """Run a script's ``main``. ``namespace`` is the script's ``globals()``, into which Snakemake has put the job."""
+    start = time.monotonic()
+    job = Job(namespace["snakemake"])
+    warnings.showwarning = lambda message, category, *_, **__: job.log(f"{category.__name__}: {message}")
+    gc.freeze()  # the imported libraries stay until the end, so the garbage collector need not look at them
+    try:
+        job.run_and_record(main)
+        job.log(f"done in {time.monotonic() - start:.2f} s, {_peak_memory_mb():.0f} MB")
+        job.record_log()
+    except Exception as error:
+        _report_failure(error, job)
+        sys.exit(1)
+    gc.freeze()  # nor need it look, as Python ends, at what the job has loaded since
 
 
 class Job:
+    """A running job, as its script sees it. Its input, output, params, wildcards and threads are Snakemake's."""
+
     def __init__(self, snakemake: Any) -> None:
-        self.input, self.output, self.params = snakemake.input, snakemake.output, snakemake.params
+        self.input = snakemake.input
+        self.output = snakemake.output
+        self.params = snakemake.params
         self.wildcards = snakemake.wildcards
         self.threads: int = snakemake.threads
-        self._name = " ".join([snakemake.rule, *snakemake.wildcards])
         self.log_path = Path(snakemake.log[0])
-        self._last_progress = time.monotonic()
-        self._ticket = Path(getattr(self.input, TICKET))
-        self.run_folder = self._ticket.parent
-        """For files that pass between the jobs of one run."""
-        ticket = json.loads(self._ticket.read_text())
-        self._rule: str = ticket["rule"]
-        self._provenance = Provenance(ticket["output"])
-        self._stale_inputs: dict[str, str] = ticket["stale_inputs"]
+
+        self._name = " ".join([snakemake.rule, *snakemake.wildcards])
+        self._stamp_path = Path(getattr(self.input, STAMP_INPUT))
+        self._stamp = Stamp(**json.loads(self._stamp_path.read_text()))
+        self._provenance = Provenance(self._stamp.output)
         self._linked: dict[str, Signature] = {}
+        self._last_progress = time.monotonic()
+
+        self.run_folder = self._stamp_path.parent
+        """A folder for files that pass between the jobs of one run."""
+
+    def log(self, message: str) -> None:
+        """Add a line to the job's log."""
+        with self.log_path.open("a", encoding="utf-8", errors="backslashreplace") as stream:
+            print(message, file=stream)
+
+    def warn(self, message: str) -> None:
+        """Show a warning on the terminal, and add it to the log."""
+        print(f"{self._name}: warning: {message}", file=sys.stderr, flush=True)
+        self.log(f"warning: {message}")
+
+    def progress(self, message: str) -> None:
+        """Show and log a message of progress, unless the job began or showed another moments ago."""
+        if time.monotonic() - self._last_progress >= _PROGRESS_EVERY_S:
+            self._last_progress = time.monotonic()
+            print(f"{self._name}: {message}", file=sys.stderr, flush=True)
+            self.log(message)
 
     def watch(self, path: str) -> None:
-        """Have the job run again when this file changes, appears or goes. For files that only an input can name."""
+        """Have the job run again when this file changes, appears or goes. It is for files that an input file names."""
         if path not in self._linked:
             self._linked[path] = self._provenance.linked_signature(path)
 
     def run_and_record(self, main: Callable[["Job"], None]) -> None:
-        """The outputs' records prove nothing while ``main`` runs, so a kill cannot leave one that seems current."""
-        os.utime(self._ticket, LONG_AGO)  # Snakemake refuses an output that is older than an input
+        """Run ``main``, and then record its outputs.
+
+        The old records are cancelled first, so that a kill cannot leave an output that seems current.
+        """
+        os.utime(self._stamp_path, LONG_AGO)  # Snakemake refuses an output that is older than an input
         for path in self.output:
             self._provenance.begin(path)
-        inputs = [path for path in self.input if Path(path) != self._ticket]
-        recipe = recipe_of(self._rule, dict(self.params.items()), inputs)
-        # First, so that a file that changes meanwhile is read again.
+
+        inputs = [path for path in self.input if Path(path) != self._stamp_path]
+        recipe = recipe_of(self._stamp.script, dict(self.params.items()), inputs)
+        # The signatures are taken before the files are read, so that one that changes meanwhile is read again.
         signatures = self._provenance.signatures(recipe.inputs)
         self.log_path.write_text("")
         self._check_inputs_were_remade()
+
         main(self)
-        self._provenance.record(self.output, self._rule, recipe.settings, recipe.code, signatures, self._linked)
+        self._provenance.record(
+            self.output,
+            rule=self._stamp.rule,
+            settings=recipe.settings,
+            code=recipe.code,
+            inputs=signatures,
+            linked=self._linked,
+        )
+
+    def record_log(self) -> None:
+        """Record the finished log, so that the next run can tell it from a user's file."""
+        # A host workflow may have put the log outside the output folder.
+        if self.log_path.is_relative_to(self._provenance.folder):
+            self._provenance.record([str(self.log_path)], self._stamp.rule)
 
     def _check_inputs_were_remade(self) -> None:
-        """Snakemake takes an old file as it is if it cannot run the rule for it, as under ``--allowed-rules``."""
-        for path, stale_maker in self._stale_inputs.items():
-            if self._provenance.maker(path) == stale_maker:
+        """Snakemake takes an old file as it is if it may not run the rule for it, as under ``--allowed-rules``."""
+        for path, stale_mark in self._stamp.stale_inputs.items():
+            if self._provenance.made_by(path) == stale_mark:
                 raise CornerclipError(
                     f"{path}: is out of date, and this run did not make it again. Allow all rules to run, and "
                     "check that their input files are there."
                 )
 
-    def record_log(self) -> None:
-        """Or the next run could not tell it from a user's file. A user's own rule may have put the log elsewhere."""
-        if self.log_path.is_relative_to(self._provenance.folder):
-            self._provenance.record([str(self.log_path)], self._rule)
 
-    def log(self, message: str) -> None:
-        with self.log_path.open("a", encoding="utf-8", errors="backslashreplace") as stream:
-            print(message, file=stream)
+def recipe_of(script: str, params: Mapping[str, Any], inputs: Iterable[str]) -> Recipe:
+    """Return all on which a job's outputs depend. The plan and the job both call this, so they cannot disagree.
 
-    def warn(self, message: str) -> None:
-        print(f"{self._name}: warning: {message}", file=sys.stderr, flush=True)
-        self.log(f"warning: {message}")
+    Two params have a meaning here. ``files`` lists further input files, and ``modules`` lists the modules that the
+    script imports by name.
+    """
+    settings = json.loads(json.dumps(dict(params)))  # as they will come back from a record, with lists for tuples
+    code = source_digest(workflow_root() / "scripts" / f"{script}.py", *params.get("modules", []))
+    paths = [str(Path(path)) for path in [*inputs, *params.get("files", [])]]
+    return Recipe(settings=settings, code=code, inputs=list(dict.fromkeys(paths)))
 
-    def progress(self, message: str) -> None:
-        """Show the message unless another was shown moments ago; short jobs stay silent."""
-        if time.monotonic() - self._last_progress >= _PROGRESS_EVERY_S:
-            self._last_progress = time.monotonic()
-            print(f"{self._name}: {message}", file=sys.stderr, flush=True)
-            self.log(message)
+
+def prepare_environment() -> None:
+    """Set the environment variables that the jobs inherit from Snakemake's process."""
+    if is_checkout():  # the jobs must use this checkout's library, even if another one is installed
+        search_path = [str(PACKAGE.parent)]
+        if os.environ.get("PYTHONPATH"):
+            search_path.append(os.environ["PYTHONPATH"])
+        os.environ["PYTHONPATH"] = os.pathsep.join(search_path)
+    redirect_caches()
+    # Jobs free and allocate arrays of some megabytes all the time. With these limits, in bytes, the C library keeps
+    # that memory for the next array, and does not hand it back to the system.
+    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**27))
+
+
+def _report_failure(error: Exception, job: Job) -> None:
+    """The terminal gets one line. The log gets the traceback and then that line, which ``ending.py`` repeats."""
+    if isinstance(error, DamagedFile):
+        mark_for_checking(error.path)
+    line = ERROR_MARK + " ".join(_cause(error, job).splitlines())
+    print(line, file=sys.stderr, flush=True)
+    with suppress(OSError):
+        job.log(f"{traceback.format_exc()}\n{line}")
+        job.record_log()
 
 
 def _cause(error: Exception, job: Job) -> str:
@@ -123,29 +205,12 @@ def _cause(error: Exception, job: Job) -> str:
     return f"unexpected {type(error).__name__}: {error}. The traceback is in {job.log_path}; please report it."
 
 
-def run_job(main: Callable[[Job], None], namespace: dict[str, Any]) -> None:
-    """Run a script's ``main``. ``namespace`` is its ``globals()``, into which Snakemake has put the job."""
-    job, start = Job(namespace["snakemake"]), time.monotonic()
-    warnings.showwarning = lambda message, category, *_, **__: job.log(f"{category.__name__}: {message}")
-    gc.freeze()  # the imported libraries are here to stay, so the collector need not walk them
-    try:
-        job.run_and_record(main)
-        job.log(f"done in {time.monotonic() - start:.2f} s, {_peak_memory_mb():.0f} MB")
-        job.record_log()
-    except Exception as error:
-        if isinstance(error, DamagedFile):
-            distrust(error.path)
-        line = ERROR_MARK + " ".join(_cause(error, job).splitlines())
-        print(line, file=sys.stderr, flush=True)
-        with suppress(OSError):
-            job.log(f"{traceback.format_exc()}\n{line}")
-            job.record_log()
-        sys.exit(1)
-    gc.freeze()  # nor need it walk, as Python ends, what the job has loaded since
-
-
 def _peak_memory_mb() -> float:
-    """Linux carries ru_maxrss over from the parent process, so its own record is the better one."""
-    with suppress(OSError):
-        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    """On Linux, ``ru_maxrss`` includes the peak of the parent process, so the figure in ``/proc`` is used there."""
+    try:
+        status = Path("/proc/self/status").read_text()
+    except OSError:
+        peak_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # macOS gives it in bytes
+        return peak_bytes / 2**20
+    peak_kb = int(status.partition("VmHWM:")[2].split()[0])
+    return peak_kb / 1024

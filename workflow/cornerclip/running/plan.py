@@ -1,8 +1,9 @@
-"""The plan of a run: what the config implies for the DAG. Making it opens no hit file."""
+"""The plan of a run: the files, batches, tables and figures that the config implies. Making it opens no file of hits.
+
+The rules in ``workflow/rules`` take their paths and their settings from the plan.
+"""
 
 import glob
-import json
-import math
 import os
 from collections.abc import Sequence
 from functools import cached_property
@@ -12,152 +13,245 @@ from typing import Any
 from cornerclip.config.schema import Config
 from cornerclip.errors import CornerclipError
 from cornerclip.publishing.figures.catalogue import figures_for, tables_for
-from cornerclip.running.batches import Batch, assign, saved_batches
+from cornerclip.running.batches import Batch, assign_files, saved_batches, share_cores
 from cornerclip.simulation.shards import Shard, shards
 from cornerclip.system.discovery import HIT_SUFFIXES, find_files
 
-_SHARDS_PER_BATCH = 12
+_SIMULATED_FILES_PER_BATCH = 12
+"""The sizes of simulated files are not known when a run is planned, so they are batched by number. It is a choice."""
+
+_FEW_SEGMENTS = 4
+"""Among so few segments, as in a grid of 2 × 2, each may touch all others. The method cannot work then, so we check."""
 
 
 class Plan:
+    """What a run will read and make."""
+
     def __init__(self, config: Config, inside_job: bool = False, files_may_come: bool = False) -> None:
-        """With ``files_may_come``, a file that is named but missing is left for a user's own rule to make."""
+        """Find the input files, batch them, and check the small ones.
+
+        ``inside_job`` is set where a job on a cluster reads the Snakefile again.
+        With ``files_may_come``, a file that is named but missing is left for a user's own rule to make.
+        """
         self._files_may_come = files_may_come
-        self.config, self.output = config, str(Path(config.output).expanduser())
-        detector, source = config.detector, config.source
-        self.detector_files = [path for path in (detector.channel_map, detector.modules, detector.neighbours) if path]
-        self.reader_files = [source.reader] if source.reader else []
-        self.shards: dict[str, Shard] = (
-            {shard.name: shard for shard in shards(config.simulation)} if config.simulation else {}
-        )
+        self._threads_by_cores: dict[int, dict[str, int]] = {}
+        detector = config.detector
+
+        self.config = config
+        self.output = str(Path(config.output).expanduser())
+        """The output folder."""
         self.batch_file = self.path("cache", "batches.json")
+        """The file that keeps the batches for the next run, and for the jobs on a cluster."""
+        self.detector_files = [path for path in (detector.channel_map, detector.modules, detector.neighbours) if path]
+        """The user's tables that describe the detector."""
+        self.reader_files = [config.source.reader] if config.source.reader else []
+        """The user's own reader, if there is one."""
         self.passed_over: list[str] = []
-        """What may be a folder of input files, with the reason why it cannot be opened."""
+        """A message for each link or folder that may hold input files, and that cannot be opened."""
+        self.is_paper_library = config.simulation is not None and not config.simulation.corsika
+        """Whether the run simulates showers as the paper does, and not from CORSIKA files."""
+        self.shards: dict[str, Shard] = {}
+        """What to simulate for each simulated file, by the file's name."""
         if config.simulation:
-            files = [self.path("simulated", f"{name}.root") for name in self.shards]
-            batches = [
-                Batch(tuple(files[i : i + _SHARDS_PER_BATCH]), True) for i in range(0, len(files), _SHARDS_PER_BATCH)
-            ]
-        else:
-            earlier = saved_batches(Path(self.batch_file))
-            # A job that reads the Snakefile again keeps the batches as submitted, whatever files have come since.
-            batches = earlier if inside_job and earlier else self._batches_of(self._input_files(), earlier)
-        if not batches:
+            self.shards = {shard.name: shard for shard in shards(config.simulation)}
+
+        self.batches = {batch.name: batch for batch in self._make_batches(inside_job)}
+        """The batches of input files, by name."""
+        if not self.batches:
             raise CornerclipError("the config's files list holds no data file. Add the files to analyse.")
-        self.batches = {batch.name: batch for batch in batches}
+
         self.tables = tables_for(config)
-        self.is_paper_library = bool(config.simulation and not config.simulation.corsika)
+        """The names of the tables that the rule ``estimates`` writes."""
         self.figures = figures_for(config)
+        """The catalogue's entry for each figure to draw, by the figure's name."""
         if not inside_job:
             self._check_small_inputs()
 
-    def _is_to_come(self, path: str) -> bool:
-        return self._files_may_come and not glob.has_magic(path) and not os.path.lexists(Path(path).expanduser())
-
-    def _input_files(self) -> list[str]:
-        patterns = self.config.source.files
-        to_come = {str(Path(name).expanduser()) for name in patterns if self._is_to_come(name)}
-        present = [name for name in patterns if not self._is_to_come(name)]
-        suffixes = None if self.reader_files else HIT_SUFFIXES
-        no_hit_files = [*self.detector_files, *self.reader_files]
-        found = find_files(present, "input.files", suffixes, no_hit_files, self.output, self.passed_over.append)
-        return sorted([*to_come, *found])
-
-    def _batches_of(self, files: list[str], earlier: list[Batch]) -> list[Batch]:
-        if files and self.config.source.events_span_files:
-            return [Batch(tuple(files))]  # one job must see all parts of an event
-        return assign(files, earlier)
-
-    @property
-    def batches_as_text(self) -> str:
-        """What ``batch_file`` must hold for the next run, and for jobs on a cluster."""
-        return json.dumps([batch.files for batch in self.batches.values()])
-
-    @property
-    def hdf5_search_paths(self) -> dict[str, str]:
-        """The environment variables that decide which files an HDF5 file's links lead to."""
-        names = ("HDF5_EXT_PREFIX", "HDF5_VDS_PREFIX", "HDF5_EXTFILE_PREFIX")
-        return {name: os.environ[name] for name in names if os.environ.get(name)}
-
-    @property
-    def counts_settings(self) -> dict[str, Any]:
-        settings = self.settings("detector", without=["height_mm", "width_mm", "trigger"])
-        return settings | {"signal_window_ns": self.config.analysis.signal_window_ns}
-
-    @cached_property
-    def _shares(self) -> dict[str, float]:
-        """Each batch's share of the bytes: of those still to be read if it is one of them, else of all."""
-        sizes = {name: batch.bytes for name, batch in self.batches.items()}
-        unread = {name: size for name, size in sizes.items() if not Path(self.path("hits", name)).exists()}
-        totals = sum(sizes.values()), sum(unread.values())
-        return {name: (size + 1) / (totals[name in unread] + 1) for name, size in sizes.items()}
-
-    def threads(self, batch: str, shared_cores: int | None) -> int:
-        """Jobs side by side use cores better than threads do. So batches share them out, unless on a cluster."""
-        most = self.batches[batch].threads
-        return min(most, max(math.ceil(shared_cores * self._shares[batch] - 0.1), 1)) if shared_cores else most
-
-    @property
-    def users_files(self) -> list[str]:
-        """All that the run reads and does not make."""
-        data = [path for batch in self.batches.values() if not batch.generated for path in batch.files]
-        others = [self.config.counting.correction, *(shard.corsika_file for shard in self.shards.values())]
-        return [*data, *self.detector_files, *self.reader_files, *filter(None, others)]
-
-    def _check_small_inputs(self) -> None:
-        config = self.config
-        if any(
-            map(
-                self._is_to_come,
-                [*self.detector_files, *self.reader_files, *filter(None, [config.counting.correction])],
-            )
-        ):
-            return  # the jobs that read them will check them
-        if (reader := config.source.reader) and not Path(reader).is_file():
-            raise CornerclipError(f"input.reader: there is no file {reader!r}. Paths start at {Path.cwd()}.")
-        for key in ("channel_map", "modules", "neighbours"):
-            if (path := getattr(config.detector, key)) and not Path(path).is_file():
-                raise CornerclipError(f"detector.{key}: there is no file {path!r}. Paths start at {Path.cwd()}.")
-        if self.detector_files or config.detector.segments_per_subunit <= 4:
-            from cornerclip.reading.detector_map import DetectorMap
-
-            detector_map = DetectorMap(config.detector)
-            detector_map.geometry()
-            detector_map.check_epochs(config.source)
-        if config.counting.correction:
-            from cornerclip.publishing.correction import load_correction
-
-            if load_correction(config.counting.correction).needs_directions and not config.source.has_directions:
-                raise CornerclipError(
-                    f"counting.correction: {config.counting.correction} depends on the direction, and input.columns "
-                    "gives none. Add zenith and azimuth, or axis."
-                )
+    # Paths
 
     def path(self, *parts: str) -> str:
+        """Return a path in the output folder."""
         return str(Path(self.output, *parts))
 
     def per_batch(self, *parts: str) -> list[str]:
-        return [self.path(*(part.format(batch=name) for part in parts)) for name in self.batches]
+        """Return a path in the output folder for each batch. ``{batch}`` in a part stands for the batch's name."""
+        pattern = str(Path(*parts))
+        return [self.path(pattern.format(batch=name)) for name in self.batches]
+
+    def figure_files(self, suffix: str) -> list[str]:
+        """Return the paths of all figures in one format, ``pdf`` or ``png``."""
+        return [self.path("figures", f"{name}.{suffix}") for name in self.figures]
+
+    @property
+    def users_files(self) -> list[str]:
+        """All files that the run reads and does not make."""
+        files: list[str] = []
+        for batch in self.batches.values():
+            if not batch.simulated:
+                files += batch.files
+        files += self._small_inputs()
+        files += [shard.corsika_file for shard in self.shards.values() if shard.corsika_file]
+        return files
+
+    # Settings
 
     def settings(self, *keys: str, without: Sequence[str] = ()) -> dict[str, Any]:
-        """Only these keys of the config, so that a rule reruns for no others. ``source`` is how to read."""
-        content = {key: getattr(self.config, key) for key in keys}
-        return {
-            key: value.model_dump(mode="json", exclude=set(without)) if hasattr(value, "model_dump") else value
-            for key, value in content.items()
-        }
+        """Return some top-level keys of the config, for a rule's ``params``. A change to any other key reruns nothing.
+
+        ``without`` names keys to leave out of the sections. The key ``source`` is the section ``input``, or, for a
+        simulation, the section that describes the simulated files.
+        """
+        settings = {}
+        for key in keys:
+            value = getattr(self.config, key)
+            if hasattr(value, "model_dump"):
+                value = value.model_dump(mode="json", exclude=set(without))
+            settings[key] = value
+        return settings
+
+    @property
+    def counts_settings(self) -> dict[str, Any]:
+        """The settings on which the first pass over the hits depends."""
+        settings = self.settings("detector", without=["height_mm", "width_mm", "trigger"])
+        return settings | {"signal_window_ns": self.config.analysis.signal_window_ns}
+
+    @property
+    def hdf5_search_paths(self) -> dict[str, str]:
+        """The environment variables that decide to which files the links in an HDF5 file lead."""
+        names = ("HDF5_EXT_PREFIX", "HDF5_VDS_PREFIX", "HDF5_EXTFILE_PREFIX")
+        return {name: os.environ[name] for name in names if os.environ.get(name)}
+
+    # Jobs
+
+    def threads(self, batch: str, shared_cores: int | None) -> int:
+        """Return the threads for a job on a batch.
+
+        On one machine the batches share ``shared_cores``. On a cluster that is None, since each job gets cores of its
+        own, and the job asks for as many as it can use.
+        """
+        if not shared_cores:
+            return self.batches[batch].threads
+        if shared_cores not in self._threads_by_cores:
+            # New batches are read while the old ones have nothing to do, so each kind shares all the cores.
+            old = [batch for name, batch in self.batches.items() if Path(self.path("hits", name)).exists()]
+            old_threads = share_cores(old, shared_cores)
+            new = [batch for name, batch in self.batches.items() if name not in old_threads]
+            self._threads_by_cores[shared_cores] = old_threads | share_cores(new, shared_cores)
+        return self._threads_by_cores[shared_cores][batch]
+
+    @cached_property
+    def figure_jobs(self) -> dict[str, list[str]]:
+        """The figures that each job draws, by the name of the job's rule.
+
+        Starting Python and Matplotlib takes longer than drawing a figure, so there are few jobs. The figures of the
+        results are dealt out to two in turn. The schematics need no data, and so have a job of their own. So does a
+        figure with its own table, for which the others should not wait.
+        """
+        schematics = []
+        of_results = []
+        jobs = {}
+        for name, figure in self.figures.items():
+            if figure.is_schematic:
+                schematics.append(name)
+            elif figure.own_table:
+                jobs[f"figure_{name}"] = [name]
+            else:
+                of_results.append(name)
+        return {"figure": of_results[0::2], "figure_2": of_results[1::2], "figure_schematics": schematics} | jobs
 
     @cached_property
     def validation_shards(self) -> dict[str, Shard]:
-        """The larger library on which the particle counts are checked."""
-        if not (self.config.simulation and self.is_paper_library):
+        """The files of the larger library on which the particle counts are checked, by name."""
+        if self.config.simulation is None or not self.is_paper_library:
             return {}
-        return {shard.name: shard for shard in shards(self.config.simulation, self.config.validation.showers_per_bin)}
+        library = shards(self.config.simulation, self.config.validation.showers_per_bin)
+        return {shard.name: shard for shard in library}
 
     def shower_groups(self) -> dict[str, list[str]]:
-        """The simulated files, by primary and by energy."""
-        groups: dict[str, list[str]] = {}
-        for label in ("{0.primary}", "lg(E/eV) = {0.lg_energy_ev:g}"):
-            for name, shard in self.shards.items():
-                groups.setdefault(label.format(shard), []).append(self.path("simulated", f"{name}.root"))
-        return groups
+        """Return the simulated files of each primary, and then those of each energy, by a label for the group."""
+        by_primary: dict[str, list[str]] = {}
+        by_energy: dict[str, list[str]] = {}
+        for name, shard in self.shards.items():
+            path = self._simulated_file(name)
+            by_primary.setdefault(shard.primary, []).append(path)
+            by_energy.setdefault(f"lg(E/eV) = {shard.lg_energy_ev:g}", []).append(path)
+        return by_primary | by_energy
+
+    # Finding and checking the inputs
+
+    def _make_batches(self, inside_job: bool) -> list[Batch]:
+        if self.config.simulation:
+            files = [self._simulated_file(name) for name in self.shards]
+            size = _SIMULATED_FILES_PER_BATCH
+            return [Batch(tuple(files[start : start + size]), simulated=True) for start in range(0, len(files), size)]
+
+        earlier = saved_batches(Path(self.batch_file))
+        if inside_job and earlier:
+            return earlier  # a job keeps the batches as they were submitted, whatever files have come since
+        files = self._input_files()
+        if files and self.config.source.events_span_files:
+            return [Batch(tuple(files))]  # one job must see all parts of an event
+        return assign_files(files, earlier)
+
+    def _simulated_file(self, name: str) -> str:
+        return self.path("simulated", f"{name}.root")
+
+    def _input_files(self) -> list[str]:
+        entries = self.config.source.files
+        to_come = {str(Path(entry).expanduser()) for entry in entries if self._is_to_come(entry)}
+        present = [entry for entry in entries if not self._is_to_come(entry)]
+        suffixes = None if self.reader_files else HIT_SUFFIXES  # a user's reader may take any kind of file
+        not_hit_files = [*self.detector_files, *self.reader_files]
+        found = find_files(present, "input.files", suffixes, not_hit_files, self.output, self.passed_over.append)
+        return sorted([*to_come, *found])
+
+    def _is_to_come(self, path: str) -> bool:
+        """Whether this names one file that is missing, and that a user's own rule may make."""
+        return self._files_may_come and not glob.has_magic(path) and not os.path.lexists(Path(path).expanduser())
+
+    def _small_inputs(self) -> list[str]:
+        files = [*self.detector_files, *self.reader_files]
+        if self.config.counting.correction:
+            files.append(self.config.counting.correction)
+        return files
+
+    def _check_small_inputs(self) -> None:
+        """A fault in one of these should stop the run now, and not after the hits have been read."""
+        if any(self._is_to_come(path) for path in self._small_inputs()):
+            return  # the jobs that read them will check them
+
+        config = self.config
+        named_files = {
+            "input.reader": config.source.reader,
+            "detector.channel_map": config.detector.channel_map,
+            "detector.modules": config.detector.modules,
+            "detector.neighbours": config.detector.neighbours,
+        }
+        for key, path in named_files.items():
+            if path and not Path(path).is_file():
+                raise CornerclipError(f"{key}: there is no file {path!r}. Paths start at {Path.cwd()}.")
+
+        if self.detector_files or config.detector.segments_per_subunit <= _FEW_SEGMENTS:
+            _check_detector(config)
+        if config.counting.correction:
+            _check_correction(config.counting.correction, config)
+
+
+def _check_detector(config: Config) -> None:
+    # This is imported only here, because most plans can do without NumPy.
+    from cornerclip.reading.detector_map import DetectorMap
+
+    detector_map = DetectorMap(config.detector)
+    detector_map.geometry()
+    detector_map.check_epochs(config.source)
+
+
+def _check_correction(path: str, config: Config) -> None:
+    # This is imported only here, because most plans can do without correctionlib.
+    from cornerclip.publishing.correction import load_correction
+
+    if load_correction(path).needs_directions and not config.source.has_directions:
+        raise CornerclipError(
+            f"counting.correction: {path} depends on the direction, and input.columns "
+            "gives none. Add zenith and azimuth, or axis."
+        )

@@ -1,7 +1,16 @@
-"""One instance of the workflow in Snakemake's process: from its config to the last line on the terminal.
+"""One instance of the workflow in Snakemake's process, from its config to the last line on the terminal.
 
-Snakemake drops ``onstart`` and its like in a module, and lets a user's own replace them. So a run begins here when
-Snakemake first asks for a job's ticket, and ends when Python does.
+The order of events is this:
+
+1. The Snakefile calls ``open_session``, which checks the config and makes the plan.
+2. Each rule calls ``Session.track``, and gets a function that names a job's stamp file (see ``stamps.py``).
+3. Snakemake calls that function for each job that the targets need. The first call begins the run: it locks the
+   output folder, judges all jobs, and clears what is obsolete. Each call makes room for its job and dates its stamp.
+4. Snakemake runs the stale jobs.
+5. When Python ends, ``ending.py`` tidies up and prints the result.
+
+Snakemake's ``onstart`` and ``onsuccess`` would be simpler. But it drops them in a module, and lets a user's own
+replace them.
 """
 
 import atexit
@@ -12,215 +21,295 @@ import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
 
+from cornerclip.config.schema import Config
 from cornerclip.errors import ERROR_MARK, CornerclipError
 from cornerclip.running import configuration
+from cornerclip.running.batches import batches_as_text
 from cornerclip.running.ending import Ending
 from cornerclip.running.job import prepare_environment
 from cornerclip.running.locations import workflow_root
+from cornerclip.running.locking import hold_lock, keep_note_while_running, recover_from_kill
 from cornerclip.running.output_folder import OutputFolder
 from cornerclip.running.plan import Plan
-from cornerclip.running.locking import leave_note, recover
-from cornerclip.running.staleness import FOLLOWS, MISSING, Staleness, Step
-from cornerclip.running.terminal import say, shorten
-from cornerclip.running.stamps import repair_dates, step_name, steps_of, write_ticket
+from cornerclip.running.staleness import EARLIER_JOB_IS_STALE, OUTPUT_IS_MISSING, PlannedJob, Staleness
+from cornerclip.running.stamps import TrackedRule, repair_dates, write_stamp
+from cornerclip.running.terminal import say, shorten_messages
 from cornerclip.steps.head_start import prepare_head_start
-from cornerclip.storage.lock import LEASE_S, Lock
+from cornerclip.storage.atomic import write_text
 from cornerclip.storage.provenance import Provenance
 
 _SESSIONS: dict[tuple[int, Path], "Session"] = {}
+"""The sessions by workflow and output folder. Snakemake reads a module's Snakefile again for each ``use rule``."""
 
 
-@cache
-def _hold(path: Path) -> None:
-    """Take the lock until the process ends."""
-    lock = Lock(path)
-    if not lock.acquire():
-        raise CornerclipError(
-            f"another run is writing to {path.parents[1]}. Wait, or choose another output. If it was killed on "
-            f"another machine, its lock ends within {LEASE_S} s, or when you move {lock.owner_file} away."
-        )
-    atexit.register(lock.release)
-
-
-class Session:
-    def __init__(self, plan: Plan, workflow: Any, rules: Any, logger: logging.Logger) -> None:
-        self.plan, self._workflow, self._rules, self._logger = plan, workflow, rules, logger
-        self._state = configuration.STATE / hashlib.sha256(plan.output.encode(errors="replace")).hexdigest()[:8]
-        self._note = self._state / "running.json"
-        self._lock = Path(plan.path("cache", "lock"))
-        self._tracked: dict[str, dict[str, Iterable[Any]]] = {}
-        self._steps: dict[str, Step] = {}
-        self._explained: set[str] = set()
-        self._needed: set[str] = set()
-        self._has_begun = False
-        self._is_refused = False
-        if workflow.is_main_process:
-            recover(self._note, Lock(self._lock))
-            atexit.register(self._ask_for_a_target)
-            if not (workflow.output_settings.dryrun or workflow.output_settings.verbose):
-                shorten(logger).folders.append(plan.output)
-
-    def track(self, rule: str, **values: Iterable[Any]) -> Callable[[Any], str]:
-        """The input ``made_from`` of a rule. ``values`` lists all that each of the rule's wildcards can be."""
-        self._tracked[rule] = values
-
-        def ticket(wildcards: Any) -> str:
-            name = step_name(rule, {key: getattr(wildcards, key) for key in values})
-            if self._workflow.is_main_process:
-                with self._refusing():
-                    self._prepare_step(name)
-            return str(self._state / name)
-
-        return ticket
-
-    def threads(self, wildcards: Any) -> int:
-        """For a job on a batch."""
-        workflow = self._workflow
-        is_local = workflow.is_main_process and workflow.local_exec
-        return self.plan.threads(wildcards.batch, workflow.resource_settings.cores if is_local else None)
-
-    def _ask_for_a_target(self) -> None:
-        """Snakemake takes no default target from an included file, and would only say that all is done."""
-        if self._workflow.default_target is None and self._workflow.executor_plugin and not self._has_begun:
-            say("Your Snakefile has no rule of its own, and so no default target. Name one, as in `snakemake all`.")
-
-    @contextmanager
-    def _refusing(self) -> Iterator[None]:
-        """Exit on an error. Snakemake would pass over an exception, and take the step's old outputs for current."""
-        try:
-            yield
-        except (CornerclipError, OSError) as error:
-            self._is_refused = True
-            cause = str(error)
-            if isinstance(error, OSError):
-                place = error.filename or self.plan.output
-                cause = f"{place}: {error.strerror or error}. Free some space, or choose another output."
-            sys.exit(ERROR_MARK + cause)
-
-    @property
-    def _runs_jobs(self) -> bool:
-        """Or would, but for ``--dry-run``. Reports, graphs and listings have no executor."""
-        return self._workflow.executor_plugin is not None and not self._workflow.touch
-
-    @property
-    def _writes(self) -> bool:
-        return self._workflow.executor_plugin is not None and not self._workflow.dryrun
-
-    def _begin(self) -> None:
-        """Once, when Snakemake first needs a step: lock the folder, judge every step, and clear what has lapsed."""
-        plan = self.plan
-        workflow = self._workflow
-        steps = [step for rule, values in self._tracked.items() for step in steps_of(self._rules, rule, values)]
-        if not all(Path(path).is_relative_to(plan.output) for step in steps for path in step.outputs):
-            raise CornerclipError("a module's prefix would move its input files too. Remove it, and set output.")
-        self._steps = {step.name: step for step in steps}
-        provenance = Provenance(plan.output, renews_dates=self._writes)
-        reads = [*plan.users_files, *map(str, workflow.configfiles)]
-        self._folder = OutputFolder(provenance, steps, plan.batch_file, reads, dry_run=not self._writes)
-        if self._writes:
-            self._folder.check_folder(self._lock.parent)
-            _hold(self._lock.absolute())
-        self._staleness = Staleness(provenance, steps, accept_dates=self._writes and workflow.touch)
-        self._state.mkdir(parents=True, exist_ok=True)
-        for step in steps:
-            self._staleness.reason(step)  # now, before anything is moved
-            (self._state / step.name).open("a").close()  # Snakemake lists the tickets once, and misses later ones
-        if self._runs_jobs:
-            atexit.register(self._end, Ending(plan, self._folder, self._staleness, self._needed))
-            self._folder.clear_leftovers()
-            self._folder.write_note(plan.batch_file, plan.batches_as_text)
-        if self._runs_jobs and self._writes:
-            self._prepare_jobs()
-
-    def _end(self, ending: Ending) -> None:
-        workflow = self._workflow
-        if workflow.dag_settings.until or workflow.dag_settings.omit_from:  # these drop jobs that had their tickets
-            kept = {str(path) for job in workflow.dag.jobs for path in job.output}
-            self._needed &= {name for name, step in self._steps.items() if step.outputs[0] in kept}
-        if self._is_refused:
-            say(*(self._folder.short_account() if self._writes else []))
-        elif self._writes:
-            ending.finish()
-        else:
-            ending.foresee()
-
-    def _prepare_jobs(self) -> None:
-        workflow = self._workflow
-        if not workflow.local_exec:
-            _check_cluster(workflow, self.plan)
-            configuration.pass_overrides_in_a_file(workflow.config_settings)
-        if workflow.execution_settings.lock:
-            leave_note(self._note, self._staleness.makers)
-            atexit.register(self._note.absolute().unlink, missing_ok=True)
-        prepare_head_start(self._state, self.plan.counts_settings)
-
-    def _prepare_step(self, name: str) -> None:
-        """For each step that the targets need. Snakemake deletes a job's outputs and log unseen before it starts it.
-
-        It may do so for a step that is current, as with ``--forceall``, so room is made for all.
-        """
-        if not self._has_begun:
-            self._has_begun = True
-            self._begin()
-        if name in self._needed or name not in self._steps:
-            return
-        self._needed.add(name)
-        step = self._steps[name]
-        if self._runs_jobs:
-            self._folder.make_room(step)
-        elif _is_deleting_all_output():
-            self._folder.check_all_is_ours(step)
-        if self._writes:
-            repair_dates(step)
-            if self._folder.has_moved_any:
-                self._workflow.iocache.deactivate()  # it lists folders ahead, and would still see the moved files
-        reason = self._staleness.reason(step)
-        stale_inputs = self._staleness.stale_inputs(step) if reason else {}
-        write_ticket(self._state / name, step, self.plan.output, None if self._workflow.touch else reason, stale_inputs)
-        if reason not in (None, MISSING, FOLLOWS) and step.rule not in self._explained:
-            self._explained.add(step.rule)
-            self._logger.info(f"{step.rule} is out of date: {reason}.")
-
-
-def _is_deleting_all_output() -> bool:
-    """The flag may come from a profile, and no setting holds it. So we look for the call in Snakemake's API."""
-    frames = (frame for frame, _ in traceback.walk_stack(None))
-    return any(frame.f_code.co_name == "delete_output" and not frame.f_locals.get("only_temp") for frame in frames)
-
-
-def _check_cluster(workflow: Any, plan: Plan) -> None:
-    if "htcondor" in workflow.executor_plugin.executor.__module__:
-        paths = [str(Path.cwd()), plan.output, *plan.users_files, *map(str, workflow.config_settings.configfiles)]
-        if torn := [path for path in paths if re.search(r"""[\s'"]""", path)]:
-            raise CornerclipError(
-                f"{torn[0]}: the HTCondor plugin cannot pass on a path with spaces or quotes. Rename it, or link to it."
-            )
-
-
-def open_session(names: dict[str, Any], snakefile: str) -> Session:
-    """Check the config and plan the run. ``names`` is the ``globals()`` of the workflow's ``snakefile``."""
-    workflow, given = names["workflow"], names["config"]
+def open_session(names: dict[str, Any], snakefile: str) -> "Session":
+    """Check the config and plan the run. ``names`` is the ``globals()`` of our Snakefile, which is ``snakefile``."""
+    workflow = names["workflow"]
     try:
-        if workflow.storage_settings.default_storage_provider:
-            raise CornerclipError(
-                "--default-storage-provider cannot be used: input files are found by listing folders, and reruns "
-                "are decided from records in the output folder. Put both on a mounted file system, and drop the flag."
-            )
-        hosted = "DEFAULT_CONFIG" not in names and configuration.is_hosted(workflow, given, snakefile)
-        default = names.get("DEFAULT_CONFIG", workflow_root() / "config" / "config.yaml")
-        config = configuration.hosted_config(workflow, given) if hosted else configuration.own_config(workflow, default)
+        _check_storage(workflow)
+        config, has_host = _choose_config(names, snakefile)
         prepare_environment()
-        # Snakemake reads a module again for each `use rule`.
-        key = id(workflow), Path(config.output).expanduser().resolve()
+        key = (id(workflow), Path(config.output).expanduser().resolve())
         if key not in _SESSIONS:
-            plan = Plan(config, inside_job=not workflow.is_main_process, files_may_come=hosted)
+            plan = Plan(config, inside_job=not workflow.is_main_process, files_may_come=has_host)
             _SESSIONS[key] = Session(plan, workflow, names["rules"], names["logger"])
         elif _SESSIONS[key].plan.config != config:
             raise CornerclipError(f"two instances of the workflow write to {config.output}. Give each its own output.")
     except CornerclipError as error:
         sys.exit(f"{ERROR_MARK}{error}")
     return _SESSIONS[key]
+
+
+class Session:
+    """Stands between the rules and Snakemake. ``workflow``, ``rules`` and ``logger`` are Snakemake's own objects."""
+
+    def __init__(self, plan: Plan, workflow: Any, rules: Any, logger: logging.Logger) -> None:
+        self.plan = plan
+        self._workflow = workflow
+        self._rules = rules
+        self._logger = logger
+
+        digest_of_output = hashlib.sha256(plan.output.encode(errors="replace")).hexdigest()[:8]
+        self._run_folder = configuration.STATE_FOLDER / digest_of_output  # it holds the stamp files
+        self._note = self._run_folder / "running.json"
+        self._lock = Path(plan.path("cache", "lock"))
+
+        self._tracked: dict[str, TrackedRule] = {}
+        self._jobs: dict[str, PlannedJob] = {}  # all that the config implies, by name
+        self._needed: dict[str, PlannedJob] = {}  # those that the targets need
+        self._explained_rules: set[str] = set()
+        self._has_begun = False
+        self._is_refused = False
+
+        if workflow.is_main_process:
+            recover_from_kill(self._note, self._lock)
+            atexit.register(self._ask_for_a_target)
+            if not workflow.output_settings.dryrun and not workflow.output_settings.verbose:
+                shorten_messages(logger, plan.output)
+
+    # What the rules call
+
+    def track(self, rule: str, *, script: str | None = None, **wildcards: Iterable[Any]) -> Callable[[Any], str]:
+        """Return the input ``made_from`` of a rule, with which it reruns when its params, inputs or code change.
+
+        ``wildcards`` lists all values that each of the rule's wildcards can have. ``script`` is the name of the rule's
+        script, if that is not the name of the rule.
+        """
+        tracked = TrackedRule(name=rule, script=script or rule, wildcards=wildcards)
+        self._tracked[rule] = tracked
+
+        def stamp_file(job_wildcards: Any) -> str:
+            name = tracked.job_name(job_wildcards)
+            if self._workflow.is_main_process:
+                with self._exit_on_error():
+                    self._prepare_job(name)
+            return str(self._run_folder / name)
+
+        return stamp_file
+
+    def threads(self, wildcards: Any) -> int:
+        """Return the threads for a job on the batch ``wildcards.batch``."""
+        workflow = self._workflow
+        is_local = workflow.is_main_process and workflow.local_exec
+        shared_cores = workflow.resource_settings.cores if is_local else None
+        return self.plan.threads(wildcards.batch, shared_cores)
+
+    def caption_file(self, figure: str) -> str:
+        """Return the path of a file with a figure's caption, which is how ``snakemake --report`` takes captions."""
+        path = self._run_folder.absolute() / "captions" / f"{figure}.rst"
+        if self._workflow.is_main_process:
+            text = self.plan.figures[figure].caption.replace("|", r"\|")  # a bar has a meaning in reStructuredText
+            with self._exit_on_error():
+                write_text(path, f"{text}\n")
+        return str(path)
+
+    # What kind of run this is. Snakemake knows that only after it has read the Snakefile.
+
+    @property
+    def _runs_jobs(self) -> bool:
+        """True also for a dry run. False for ``--touch``, and for reports, graphs and listings."""
+        return self._workflow.executor_plugin is not None and not self._workflow.touch
+
+    @property
+    def _writes(self) -> bool:
+        """True also for ``--touch``. False for a dry run, and for reports, graphs and listings."""
+        return self._workflow.executor_plugin is not None and not self._workflow.dryrun
+
+    # The beginning
+
+    def _begin(self) -> None:
+        """Lock the output folder, judge every job, and clear what is obsolete."""
+        plan = self.plan
+        workflow = self._workflow
+        jobs = self._list_jobs()
+        self._jobs = {job.name: job for job in jobs}
+
+        provenance = Provenance(plan.output, renews_dates=self._writes)
+        reads = plan.users_files + [str(path) for path in workflow.configfiles]
+        self._folder = OutputFolder(provenance, jobs, plan.batch_file, reads, dry_run=not self._writes)
+        if self._writes:
+            self._folder.check_folder(self._lock.parent)
+            hold_lock(self._lock.absolute())
+
+        self._staleness = Staleness(provenance, jobs, accept_dates=self._writes and workflow.touch)
+        self._run_folder.mkdir(parents=True, exist_ok=True)
+        for job in jobs:
+            # Every job is judged now, before any file is moved.
+            self._staleness.reason(job)
+            # Every stamp file must exist now. Snakemake lists their folder once, and would miss a later one.
+            (self._run_folder / job.name).open("a").close()
+
+        if self._runs_jobs:
+            atexit.register(self._end, Ending(plan, self._folder, self._staleness))
+            self._folder.clear_leftovers()
+            self._folder.write_batch_file(batches_as_text(list(plan.batches.values())))
+        if self._runs_jobs and self._writes:
+            self._prepare_real_run()
+
+    def _list_jobs(self) -> list[PlannedJob]:
+        jobs = []
+        for rule in self._tracked.values():
+            jobs += rule.jobs(self._rules)
+        for job in jobs:
+            if not all(Path(path).is_relative_to(self.plan.output) for path in job.outputs):
+                raise CornerclipError("a module's prefix would move its input files too. Remove it, and set output.")
+        return jobs
+
+    def _prepare_real_run(self) -> None:
+        workflow = self._workflow
+        if not workflow.local_exec:
+            _check_cluster(workflow, self.plan)
+            configuration.pass_overrides_in_a_file(workflow.config_settings)
+        if workflow.execution_settings.lock:
+            keep_note_while_running(self._note, self._staleness.job_of)
+        prepare_head_start(self._run_folder, self.plan.counts_settings)
+
+    # Each job that the targets need
+
+    def _prepare_job(self, name: str) -> None:
+        if not self._has_begun:
+            self._has_begun = True
+            self._begin()
+        if name in self._needed or name not in self._jobs:
+            return
+        job = self._jobs[name]
+        self._needed[name] = job
+        self._protect_users_files(job)
+        self._write_stamp(job)
+
+    def _protect_users_files(self, job: PlannedJob) -> None:
+        """Snakemake deletes a job's outputs and log, without looking at them, before it starts the job.
+
+        It may also start a job that is current, as under ``--forceall``. So room is made for every job that is needed.
+        """
+        if self._runs_jobs:
+            self._folder.make_room(job)
+        elif _is_deleting_all_output():
+            self._folder.check_all_is_ours(job)
+        if self._writes:
+            repair_dates(job)
+        if self._writes and self._folder.has_moved_any:
+            # Snakemake lists folders ahead, and would still see the moved files. Clearing its cache is not enough: it
+            # would then take every file in a folder that it has listed for missing.
+            self._workflow.iocache.deactivate()
+
+    def _write_stamp(self, job: PlannedJob) -> None:
+        reason = self._staleness.reason(job)
+        stale_inputs = self._staleness.stale_inputs(job) if reason else {}
+        if reason not in (None, OUTPUT_IS_MISSING, EARLIER_JOB_IS_STALE) and job.rule not in self._explained_rules:
+            self._explained_rules.add(job.rule)
+            self._logger.info(f"{job.rule} is out of date: {reason}.")
+
+        if self._workflow.touch:
+            reason = None  # the records keep the job stale for the next run
+        elif reason is None and self._is_forced_with_its_script(job):
+            reason = "it was forced"
+        write_stamp(self._run_folder / job.name, job, self.plan.output, reason, stale_inputs)
+
+    def _is_forced_with_its_script(self, job: PlannedJob) -> bool:
+        """Several rules share the script of the rule ``figure``. ``--forcerun figure`` is meant for all of them."""
+        if job.script == job.rule:
+            return False
+        name_in_host = getattr(self._rules, job.script).rule.name
+        return name_in_host in self._workflow.dag_settings.forcerun
+
+    @contextmanager
+    def _exit_on_error(self) -> Iterator[None]:
+        """Snakemake passes over an exception in an input function if the job's old outputs exist. So we exit."""
+        try:
+            yield
+        except CornerclipError as error:
+            self._is_refused = True
+            sys.exit(f"{ERROR_MARK}{error}")
+        except OSError as error:
+            self._is_refused = True
+            place = error.filename or self.plan.output
+            sys.exit(f"{ERROR_MARK}{place}: {error.strerror or error}. Free some space, or choose another output.")
+
+    # The end
+
+    def _end(self, ending: Ending) -> None:
+        if self._is_refused:
+            if self._writes:
+                say(*self._folder.short_account())
+        elif self._writes:
+            ending.end_real_run(self._jobs_of_targets())
+        else:
+            ending.end_dry_run(self._jobs_of_targets())
+
+    def _jobs_of_targets(self) -> list[PlannedJob]:
+        """``--until`` and ``--omit-from`` drop jobs after Snakemake has asked for their stamp files."""
+        settings = self._workflow.dag_settings
+        if not settings.until and not settings.omit_from:
+            return list(self._needed.values())
+        kept_outputs: set[str] = set()
+        for snakemake_job in self._workflow.dag.jobs:
+            kept_outputs.update(str(path) for path in snakemake_job.output)
+        return [job for job in self._needed.values() if job.outputs[0] in kept_outputs]
+
+    def _ask_for_a_target(self) -> None:
+        """Snakemake takes no default target from an included file, and would only say that all is done."""
+        if self._workflow.default_target is None and self._workflow.executor_plugin and not self._has_begun:
+            say("Your Snakefile has no rule of its own, and so no default target. Name one, as in `snakemake all`.")
+
+
+def _choose_config(names: dict[str, Any], snakefile: str) -> tuple[Config, bool]:
+    """The config, and whether it comes from a host workflow. A Snakefile may name a default of its own."""
+    workflow = names["workflow"]
+    if "DEFAULT_CONFIG" in names:
+        return configuration.own_config(workflow, names["DEFAULT_CONFIG"]), False
+    if configuration.has_host(workflow, names["config"], snakefile):
+        return configuration.config_from_host(workflow, names["config"]), True
+    return configuration.own_config(workflow, workflow_root() / "config" / "config.yaml"), False
+
+
+def _check_storage(workflow: Any) -> None:
+    if workflow.storage_settings.default_storage_provider:
+        raise CornerclipError(
+            "--default-storage-provider cannot be used: input files are found by listing folders, and reruns "
+            "are decided from records in the output folder. Put both on a mounted file system, and drop the flag."
+        )
+
+
+def _check_cluster(workflow: Any, plan: Plan) -> None:
+    if "htcondor" not in workflow.executor_plugin.executor.__module__:
+        return
+    for path in [Path.cwd(), plan.output, *plan.users_files, *workflow.config_settings.configfiles]:
+        if re.search(r"""[\s'"]""", str(path)):
+            raise CornerclipError(
+                f"{path}: the HTCondor plugin cannot pass on a path with spaces or quotes. Rename it, or link to it."
+            )
+
+
+def _is_deleting_all_output() -> bool:
+    """Whether Snakemake was started with ``--delete-all-output``.
+
+    The flag may come from a profile, and no setting holds it. So we look for Snakemake's function among our callers.
+    """
+    for frame, _ in traceback.walk_stack(None):
+        if frame.f_code.co_name == "delete_output" and not frame.f_locals.get("only_temp"):
+            return True
+    return False

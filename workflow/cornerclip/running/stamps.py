@@ -1,76 +1,118 @@
-"""Tell Snakemake which jobs are stale.
+"""List the jobs that the rules define, and tell Snakemake which of them are stale.
 
-Snakemake reruns a job if an input is newer than its output; all else that it compares needs ``.snakemake/metadata``.
-So each job has one more input, its ticket. Tickets are dated anew whenever a run is planned: long ago if the records
-in the output folder show the job's outputs to be current, and later than those outputs if not. A ticket holds no
-state of its own, and lies outside the output folder, which a dry run therefore leaves alone.
+A Snakefile has one way to have a job run again: to give it an input that is newer than its outputs. So each job has
+one more input, ``made_from``, which is a stamp file as in a Makefile. Whenever a run is planned, the stamp file is
+dated long ago if the job's outputs are current, and later than those outputs if they are not.
+
+A stamp file keeps nothing from one run to the next. It lies outside the output folder, so that a dry run leaves that
+folder alone.
 """
 
 import json
 import os
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from cornerclip.running.job import LONG_AGO, TICKET, recipe_of
-from cornerclip.running.staleness import Recipe, Step
+from cornerclip.running.job import LONG_AGO, STAMP_INPUT, Stamp, recipe_of
+from cornerclip.running.staleness import PlannedJob, Recipe
 from cornerclip.storage.atomic import write_text
 
 _CLOCK_SKEW_S = 2
+"""A file may be dated so far ahead and still count as normal. A choice: a file server's clock may differ from ours."""
 
 
-def step_name(rule: str, wildcards: Mapping[str, Any]) -> str:
-    return ".".join([rule, *(str(wildcards[key]) for key in sorted(wildcards))])
+@dataclass(frozen=True)
+class TrackedRule:
+    """A rule whose jobs have stamp files."""
+
+    name: str
+    """Its name in our Snakefile."""
+    script: str
+    """The name of its script in ``scripts/``, without the suffix."""
+    wildcards: Mapping[str, Iterable[Any]]
+    """All values that each of its wildcards can have."""
+
+    def job_name(self, wildcards: Any) -> str:
+        """Return the name of one job, which is also that of its stamp file. The wildcards come as attributes."""
+        values = [str(getattr(wildcards, key)) for key in sorted(self.wildcards)]
+        return ".".join([self.name, *values])
+
+    def jobs(self, rules: Any) -> list[PlannedJob]:
+        """Return a job for each combination of the wildcards' values. ``rules`` is Snakemake's object of that name."""
+        rule = getattr(rules, self.name)
+        jobs = []
+        for values in product(*self.wildcards.values()):
+            by_name = {key: str(value) for key, value in zip(self.wildcards, values, strict=True)}
+            wildcards = SimpleNamespace(**by_name)
+            job = PlannedJob(
+                rule=self.name,
+                name=self.job_name(wildcards),
+                outputs=[_fill(pattern, wildcards) for pattern in rule.output],
+                recipe=partial(_recipe, self.script, rule, wildcards),
+                logs=[_fill(pattern, wildcards) for pattern in rule.log],
+                script=self.script,
+            )
+            jobs.append(job)
+        return jobs
 
 
-def _fill(pattern: Any, wildcards: Mapping[str, Any]) -> str:
-    return str(pattern).format(**wildcards)
+def write_stamp(path: Path, job: PlannedJob, folder: str, reason: str | None, stale_inputs: dict[str, str]) -> None:
+    """Write and date a job's stamp file. ``reason`` is why the job must run, or None if it need not."""
+    now = time.time()
+    stamp = Stamp(rule=job.rule, script=job.script, output=folder, reason=reason, stale_inputs=stale_inputs, time=now)
+    write_text(path, json.dumps(vars(stamp)))
+    if reason is None:
+        os.utime(path, LONG_AGO)
+        return
+    after_outputs = [file.stat().st_mtime + 1 for file in _existing_outputs(job)]
+    date = max([now, *after_outputs])
+    os.utime(path, (date, date))
 
 
-def _recipe(name: str, rule: Any, wildcards: Mapping[str, Any]) -> Recipe:
-    """Evaluate the rule's own ``params`` and ``input``, so that nothing that a job is given can go untracked."""
-    argument = SimpleNamespace(**wildcards)
-    params = {key: value(argument) if callable(value) else value for key, value in rule.params.items()}
-    inputs = []
-    for item in rule.input:
-        if item is not getattr(rule.input, TICKET):
-            paths = item(argument) if callable(item) else _fill(item, wildcards)
-            inputs += [paths] if isinstance(paths, str) else list(paths)
-    return recipe_of(name, params, inputs)
+def repair_dates(job: PlannedJob) -> None:
+    """Give the present date to each of a job's outputs that has an impossible one.
 
-
-def steps_of(rules: Any, name: str, values: Mapping[str, Iterable[Any]]) -> Iterator[Step]:
-    """A step for each combination of the wildcards' ``values``. ``rules`` is Snakemake's object of that name."""
-    rule = getattr(rules, name)
-    for combination in product(*values.values()):
-        wildcards = dict(zip(values, map(str, combination), strict=True))
-        outputs = [_fill(pattern, wildcards) for pattern in rule.output]
-        logs = [_fill(pattern, wildcards) for pattern in rule.log]
-        yield Step(name, step_name(name, wildcards), outputs, partial(_recipe, name, rule, wildcards), logs)
-
-
-def _dated_parts(step: Step) -> Iterator[Path]:
-    for output in map(Path, step.outputs):
-        parts = [output, *output.iterdir()] if output.is_dir() else [output]
-        yield from filter(Path.exists, parts)
-
-
-def repair_dates(step: Step) -> None:
-    """Snakemake fails on an input from the future, and never reruns an output that is dated zero."""
-    for path in _dated_parts(step):
+    Snakemake fails on an input from the future, and it never remakes an output whose date is zero.
+    """
+    for path in _existing_outputs(job):
         if not 0 < path.stat().st_mtime < time.time() + _CLOCK_SKEW_S:
             os.utime(path)
 
 
-def write_ticket(path: Path, step: Step, folder: str, reason: str | None, stale_inputs: Mapping[str, str]) -> None:
-    """``reason`` is None for a step that is current. The job reads the rest."""
-    # Snakemake overlooks a newer input whose content it has seen before, hence the time in the text.
-    now = time.time()
-    content = {"rule": step.rule, "output": folder, "reason": reason, "stale_inputs": stale_inputs, "time": now}
-    write_text(path, json.dumps(content))
-    later = max([now, *(part.stat().st_mtime + 1 for part in _dated_parts(step))])
-    os.utime(path, (later, later) if reason else LONG_AGO)
+def _existing_outputs(job: PlannedJob) -> list[Path]:
+    """With the files in an output that is a folder, since Snakemake takes a folder's date from one of them."""
+    paths = []
+    for name in job.outputs:
+        output = Path(name)
+        paths.append(output)
+        if output.is_dir():
+            paths += output.iterdir()
+    return [path for path in paths if path.exists()]
+
+
+def _recipe(script: str, rule: Any, wildcards: SimpleNamespace) -> Recipe:
+    """Evaluate the rule's own ``params`` and ``input``, so that nothing that a job is given can go untracked."""
+    params = {}
+    for key, value in rule.params.items():
+        params[key] = value(wildcards) if callable(value) else value
+
+    inputs = []
+    for item in rule.input:
+        if item is getattr(rule.input, STAMP_INPUT):
+            continue
+        paths = item(wildcards) if callable(item) else _fill(item, wildcards)
+        if isinstance(paths, str):
+            inputs.append(paths)
+        else:
+            inputs.extend(paths)
+    return recipe_of(script, params, inputs)
+
+
+def _fill(pattern: Any, wildcards: SimpleNamespace) -> str:
+    return str(pattern).format(**vars(wildcards))

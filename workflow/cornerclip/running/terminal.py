@@ -1,10 +1,11 @@
-"""One line on the terminal for each job. Snakemake's own log file still gets everything.
+"""Show one line on the terminal for each job. Snakemake's own log file still gets everything.
 
-Its ``--quiet`` would not do: that empties the log file and the dry run too, and hides which job has failed.
+Snakemake's ``--quiet`` would not do: it empties the log file and the dry run too, and it hides which job has failed.
 """
 
 import logging
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,50 +16,70 @@ _HIDDEN_TEXTS = ("Select jobs to execute", "Using shell", "Conda environments: i
 
 
 def say(*lines: str) -> None:
+    """Print lines where Snakemake prints its own."""
     for line in lines:
         print(line, file=sys.stderr, flush=True)
 
 
-class Brief(logging.Filter):
-    """Shortens what Snakemake says about the jobs of ``folders``. Other jobs, warnings and errors pass unchanged."""
+def shorten_messages(logger: logging.Logger, folder: str) -> None:
+    """Shorten what Snakemake's logger shows on the terminal about the jobs of one output folder."""
+    terminals = [handler for handler in logger.handlers if _is_terminal(handler)]
+    shortener = _shared_shortener(terminals)
+    shortener.folders.append(folder)
+    for handler in terminals:
+        handler.addFilter(shortener)
+
+
+class _Shortener(logging.Filter):
+    """Replaces all messages about one of our jobs by one line. Warnings, errors and other jobs pass unchanged."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.folders: list[str] = []
-        self._names: dict[int, str] = {}
-        self._finished: str | None = None
+        self.folders: list[str] = []  # the output folders of all instances of the workflow
+        self._name_of_job: dict[int, str] = {}
+        self._just_finished: str | None = None
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        """Return whether to show the message. Snakemake follows each finished job with a message of progress."""
+        if record.levelno > logging.INFO:
+            return True
+        fields = vars(record)
+        event = fields.get("event")
+        if event == LogEvent.JOB_INFO and self._is_ours(fields):
+            wildcards = [str(value) for value in fields["wildcards"].values()]
+            self._name_of_job[fields["jobid"]] = " ".join([fields["rule_name"], *wildcards])
+            return False
+        if event == LogEvent.JOB_FINISHED:
+            self._just_finished = self._name_of_job.get(fields["job_id"])
+            return self._just_finished is None
+        if event == LogEvent.PROGRESS and self._just_finished:
+            say(f"[{fields['done']}/{fields['total']}] {self._just_finished}")
+            return False
+        return event not in _HIDDEN_EVENTS and not str(record.msg).startswith(_HIDDEN_TEXTS)
 
     def _is_ours(self, job: dict[str, Any]) -> bool:
-        """Our jobs log into our folder. A target only gathers files, and has neither a log nor an output."""
+        """Our jobs log into our folders. A target such as ``all`` has only inputs, and those lie in our folders."""
         if job["log"] or job["output"]:
             paths = job["log"]
             places = [Path(folder, "logs") for folder in self.folders]
         else:
             paths = job["input"]
             places = [Path(folder) for folder in self.folders]
-        return bool(paths) and all(any(Path(path).is_relative_to(place) for place in places) for path in paths)
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        fields, event = vars(record), getattr(record, "event", None)
-        if record.levelno > logging.INFO:
-            return True
-        if event == LogEvent.JOB_INFO and self._is_ours(fields):
-            self._names[fields["jobid"]] = " ".join([fields["rule_name"], *map(str, fields["wildcards"].values())])
-            return False
-        if event == LogEvent.JOB_FINISHED:
-            self._finished = self._names.get(fields["job_id"])
-            return self._finished is None
-        if event == LogEvent.PROGRESS and self._finished:
-            say(f"[{fields['done']}/{fields['total']}] {self._finished}")
-            return False
-        return event not in _HIDDEN_EVENTS and not str(record.msg).startswith(_HIDDEN_TEXTS)
+        return bool(paths) and all(_lies_in(path, places) for path in paths)
 
 
-def shorten(logger: logging.Logger) -> Brief:
-    """The filter on the logger's terminal output, which all instances of the workflow share."""
-    handlers = [h for h in logger.handlers if isinstance(h, logging.StreamHandler)]
-    terminals = [handler for handler in handlers if not isinstance(handler, logging.FileHandler)]
-    brief = next((f for handler in terminals for f in handler.filters if isinstance(f, Brief)), Brief())
+def _shared_shortener(terminals: Sequence[logging.Handler]) -> _Shortener:
+    """All instances of the workflow use one filter, which the first of them makes."""
     for handler in terminals:
-        handler.addFilter(brief)
-    return brief
+        for existing in handler.filters:
+            if isinstance(existing, _Shortener):
+                return existing
+    return _Shortener()
+
+
+def _is_terminal(handler: logging.Handler) -> bool:
+    return isinstance(handler, logging.StreamHandler) and not isinstance(handler, logging.FileHandler)
+
+
+def _lies_in(path: str, folders: Sequence[Path]) -> bool:
+    return any(Path(path).is_relative_to(folder) for folder in folders)

@@ -1,7 +1,8 @@
 """A record for each file in an output folder: what it was made from, and what it held when it was made.
 
-The first tells whether a file is current. The second is the only proof that it is ours to overwrite or delete.
-The record of ``OUTPUT/NAME`` is ``OUTPUT/provenance/NAME.json``, so a folder that is moved or copied keeps them.
+The first part tells whether the file is current. The second is the only proof that the file is ours, and so may be
+overwritten or deleted. The record of ``OUTPUT/NAME`` is ``OUTPUT/provenance/NAME.json``, so an output folder keeps
+its records when it is moved or copied. A job's output may also be a folder, which then has one record.
 """
 
 import fnmatch
@@ -9,164 +10,215 @@ import hashlib
 import json
 import os
 from collections.abc import Collection, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from cornerclip.storage.atomic import PROCESS_MARK, write_text
-from cornerclip.storage.signatures import Signature, file_status, output_signature, sha256, verified
+from cornerclip.storage.signatures import Signature, file_status, output_signature, sha256, verify_output
 from cornerclip.system.folders import walk_folders
 
 FORMAT_VERSION = 2
-FOLDER = "provenance"
+RECORDS_FOLDER = "provenance"
+
 HASHED_INPUT_BYTES = 2**23
+"""An input file up to this size is known by its content, and a larger one by its size and dates.
+
+A choice: channel maps and corrections are smaller, and reading large files of hits twice would take too long.
+"""
+
 _ITSELF = "."
-_SNAKEMAKES_OWN = ".snakemake_timestamp"
-"""An empty file that Snakemake puts into each folder that a job has made."""
+"""The name under which the record of a single file lists that file."""
+
 _KEYS_OF_VERSION_1 = {"format_version", "id", "rule", "settings", "code", "inputs", "output"}
 
 
 @dataclass(frozen=True)
 class Record:
+    """What is known about one output. The fields are the keys of the stored file."""
+
     name: str = ""
-    """The file's path within the output folder. A copy of a record in another place is therefore none."""
+    """The output's path within the output folder. So a copy of a record in another place is not taken for one."""
     id: str = ""
-    """A digest of all that the file was made from. Files made from this one name it as their input's signature."""
+    """A digest of all that the output was made from. It is the output's signature in the records of later steps."""
     rule: str = ""
+    """The rule that made the output."""
     settings: dict[str, Any] = field(default_factory=dict)
+    """The ``params`` of that rule."""
     code: str = ""
+    """A digest of the rule's script and of all that it imports."""
     inputs: dict[str, Signature] = field(default_factory=dict)
+    """The job's input files, by their ``Provenance.input_key``."""
     linked: dict[str, Signature] = field(default_factory=dict)
-    """Further inputs, which only the others name: the files that an HDF5 file draws on."""
+    """Further input files, which the job found while it read: those on which an HDF5 file draws."""
     files: dict[str, Signature] = field(default_factory=dict)
-    """What was made: each file of a folder by name, or the file itself as ``.``. If empty, nothing is proven."""
+    """What was made: each file of a folder by its name, or a single file as ``.``. It is empty until the job ends."""
     process_mark: str = ""
-    """Of the job that made the file, or began to. The name of its temporary file holds it."""
+    """The random mark of the job that made the output, or began to. It is in the name of the job's temporary file."""
 
 
 class Provenance:
-    """The records of one output folder. Each file is verified when it is first asked for, and only then."""
+    """The records of one output folder. A file is verified against its record once, when it is first asked for."""
 
     def __init__(self, folder: str | Path, renews_dates: bool = False) -> None:
         """With ``renews_dates``, a large file that had to be read gets its new date recorded, to spare the next run."""
         self.folder = Path(folder)
         self._prefix = "" if self.folder == Path() else f"{self.folder}{os.sep}"
         self._renews_dates = renews_dates
-        self._records: dict[str, Record | None] = {}
+        self._verified: dict[str, Record | None] = {}
         self._intact: dict[str, dict[str, Signature]] = {}
 
+    # Reading records
+
     def name(self, path: str | Path) -> str:
+        """Return an output's path within the output folder."""
         return str(Path(path).relative_to(self.folder))
 
     def record_path(self, path: str | Path) -> Path:
-        return self.folder / FOLDER / f"{self.name(path)}.json"
-
-    def recorded(self) -> dict[str, Record]:
-        """All records, by the path of their file."""
-        root = self.folder / FOLDER
-        records = {}
-        for folder, names in walk_folders(root, skip=Path.is_symlink):
-            for name in fnmatch.filter(names, "?*.json"):
-                path = str(self.folder / folder.relative_to(root) / name.removesuffix(".json"))
-                if record := self.load(path):
-                    records[path] = record
-        return records
+        """Return the place of an output's record."""
+        return self.folder / RECORDS_FOLDER / f"{self.name(path)}.json"
 
     def load(self, path: str) -> Record | None:
-        """The file's record, whatever has become of the file."""
+        """Return an output's record, whatever has become of the output, or None if it has no valid record."""
         try:
             content = json.loads(self.record_path(path).read_bytes())
             if content.keys() == _KEYS_OF_VERSION_1:
-                return Record()  # it gave no more than the size of a large file or a folder, and that is no proof
-            record = Record(**content) if content.pop("format_version") == FORMAT_VERSION else None
+                return Record()  # that version gave only the size of a large file or a folder, which is no proof
+            if content.pop("format_version") != FORMAT_VERSION:
+                return None
+            record = Record(**content)
         except (OSError, ValueError, TypeError, KeyError, AttributeError):
             return None
-        return record if record and record.name == self.name(path) else None
+        return record if record.name == self.name(path) else None
 
-    def read(self, path: str) -> Record | None:
-        """None unless the file has a record, and is still the file that was recorded."""
+    def load_all(self) -> dict[str, Record]:
+        """Return all records, by the paths of their outputs."""
+        top = self.folder / RECORDS_FOLDER
+        records = {}
+        for folder, names in walk_folders(top, skip=Path.is_symlink):
+            for name in fnmatch.filter(names, "?*.json"):
+                path = str(self.folder / folder.relative_to(top) / name.removesuffix(".json"))
+                record = self.load(path)
+                if record:
+                    records[path] = record
+        return records
+
+    def made_by(self, path: str) -> str:
+        """Return the mark of the job that last finished this output. It is empty if no such job is known."""
+        record = self.load(path)
+        if record and record.files:
+            return record.process_mark
+        return ""
+
+    # Checking outputs against their records
+
+    def verified(self, path: str) -> Record | None:
+        """Return an output's record if the output is still as it was made, and else None."""
         if not path.startswith(self._prefix):
             return None
-        if path not in self._records:
-            record = self.load(path)
-            intact = self._intact_files(path, record)
-            if record is None or not record.files or intact.keys() != record.files.keys():
-                record = None
-            elif self._renews_dates and intact != record.files:
-                record = replace(record, files=intact)
-                self.write(path, record)
-            self._records[path] = record
-        return self._records[path]
-
-    def _intact_files(self, path: str, record: Record | None) -> dict[str, Signature]:
-        """Those of the record's files that are as they were made."""
-        if path not in self._intact:
-            made = record.files if record else {}
-            found = {name: verified(Path(path, name), signature) for name, signature in made.items()}
-            self._intact[path] = {name: signature for name, signature in found.items() if signature}
-        return self._intact[path]
+        if path not in self._verified:
+            self._verified[path] = self._verify(path)
+        return self._verified[path]
 
     def unproven(self, path: str) -> list[Path]:
-        """All that deleting ``path`` would lose, and that no record shows a run to have made."""
+        """Return all that deleting ``path`` would lose, and that no record shows a run to have made."""
         place = Path(path)
         if not os.path.lexists(place):
             return []
-        intact = self._intact_files(path, self.load(path))
         if place.is_symlink():  # deleting a link leaves what it leads to
-            return [] if self.read(path) else [place]
-        if not place.is_dir() or not intact:
-            return [] if _ITSELF in intact else [place]
-        return [entry for entry in sorted(place.iterdir()) if entry.name not in intact and not _is_snakemakes(entry)]
+            return [] if self.verified(path) else [place]
 
-    def write(self, path: str, record: Record) -> None:
-        content = {"format_version": FORMAT_VERSION} | vars(record)
-        write_text(self.record_path(path), json.dumps(content, indent=1) + "\n")
-        self.forget(path)
+        intact = self._intact_files(path, self.load(path))
+        if place.is_dir() and intact:
+            others = [entry for entry in sorted(place.iterdir()) if entry.name not in intact]
+            return [entry for entry in others if not _is_snakemakes_timestamp(entry)]
+        return [] if _ITSELF in intact else [place]
 
     def forget(self, path: str) -> None:
-        """Verify the file again when it is next asked for."""
-        self._records.pop(path, None)
+        """Have the output verified again when it is next asked for."""
+        self._verified.pop(path, None)
         self._intact.pop(path, None)
 
-    def key(self, path: str) -> str:
-        """An input's name in a record. It does not depend on the name of the output folder."""
-        return f"<output>/{path.removeprefix(self._prefix)}" if self.read(path) else path
+    def _verify(self, path: str) -> Record | None:
+        record = self.load(path)
+        intact = self._intact_files(path, record)
+        if record is None or not record.files or intact.keys() != record.files.keys():
+            return None
+        if self._renews_dates and intact != record.files:
+            record = replace(record, files=intact)
+            self.write(path, record)
+        return record
 
-    def signature(self, path: str) -> Signature:
-        if record := self.read(path):
-            return {"id": record.id}
-        status = file_status(path)
-        return status | {"sha256": sha256(path)} if status and status["bytes"] <= HASHED_INPUT_BYTES else status
+    def _intact_files(self, path: str, record: Record | None) -> dict[str, Signature]:
+        """Those of the record's files that are as they were made, with their present signatures."""
+        if path not in self._intact:
+            made = record.files if record else {}
+            intact = {}
+            for name, recorded in made.items():
+                signature = verify_output(Path(path, name), recorded)
+                if signature:
+                    intact[name] = signature
+            self._intact[path] = intact
+        return self._intact[path]
+
+    # Describing and checking inputs
+
+    def input_key(self, path: str) -> str:
+        """Return an input's name in a record. For an earlier job's output, it leaves out the output folder's name."""
+        if self.verified(path):
+            return f"<output>/{path.removeprefix(self._prefix)}"
+        return path
+
+    def signatures(self, paths: Iterable[str]) -> dict[str, Signature]:
+        """Return the signatures of a job's inputs, as ``Record.inputs`` holds them."""
+        return {self.input_key(path): self._input_signature(path) for path in paths}
 
     def linked_signature(self, path: str) -> Signature:
-        """With a symbolic link's target too, since an HDF5 file's own links are looked for beside that."""
-        return self.signature(path) | ({"target": os.path.realpath(path)} if Path(path).is_symlink() else {})
+        """Return the signature of a file for ``Record.linked``.
+
+        That of a symbolic link includes its target, because the links in an HDF5 file are looked for beside the target.
+        """
+        signature = self._input_signature(path)
+        if Path(path).is_symlink():
+            signature["target"] = os.path.realpath(path)
+        return signature
 
     def is_unchanged(self, path: str, recorded: Signature, any_date: bool = False) -> bool:
-        """Opens an input file only if it is small and has other dates. ``any_date`` trusts a large one's size."""
-        if record := self.read(path):
+        """Tell whether an input is still the one that was recorded.
+
+        A user's file is opened only if it is small and has new dates. A large one with new dates counts as changed,
+        unless ``any_date`` is set and its size is the same.
+        """
+        record = self.verified(path)
+        if record:
             return recorded == {"id": record.id}
         if "target" in recorded and recorded["target"] != os.path.realpath(path):
             return False
+
         status = file_status(path)
-        if status == {key: value for key, value in recorded.items() if key not in ("sha256", "target")}:
+        recorded_status = {key: value for key, value in recorded.items() if key not in ("sha256", "target")}
+        if status == recorded_status:
             return True
         if not status or status["bytes"] != recorded.get("bytes"):
             return False
-        return sha256(path) == recorded["sha256"] if recorded.get("sha256") else any_date
+        if recorded.get("sha256"):
+            return sha256(path) == recorded["sha256"]
+        return any_date
 
-    def signatures(self, paths: Iterable[str]) -> dict[str, Signature]:
-        return {self.key(path): self.signature(path) for path in paths}
+    def _input_signature(self, path: str) -> Signature:
+        record = self.verified(path)
+        if record:
+            return {"id": record.id}
+        signature = file_status(path)
+        if signature and signature["bytes"] <= HASHED_INPUT_BYTES:
+            signature["sha256"] = sha256(path)
+        return signature
 
-    def maker(self, path: str) -> str:
-        """The mark of the job that last finished the file; empty if none is known."""
-        record = self.load(path)
-        return record.process_mark if record and record.files else ""
+    # Writing records
 
     def begin(self, path: str) -> None:
-        """Record that this process is about to make the file, so that after a kill its remains can be told."""
-        self.write(path, Record(self.name(path), process_mark=PROCESS_MARK))
+        """Record that this process is about to make an output. After a kill, its temporary file can then be found."""
+        self.write(path, Record(name=self.name(path), process_mark=PROCESS_MARK))
 
     def record(
         self,
@@ -177,23 +229,30 @@ class Provenance:
         inputs: Mapping[str, Signature] = {},
         linked: Mapping[str, Signature] = {},
     ) -> None:
-        """Record files that have just been made. One from which nothing else is made needs only its ``rule``."""
+        """Record outputs that this process has just made. A log, from which nothing is made, needs only ``rule``."""
+        # A small input enters by its content alone, so that new dates give the same id and rerun nothing.
         contents = {key: signature.get("sha256") or signature for key, signature in {**inputs, **linked}.items()}
-        digest = hashlib.sha256(json.dumps([rule, settings, code, contents], sort_keys=True).encode()).hexdigest()
+        made_from = json.dumps([rule, settings, code, contents], sort_keys=True)
+        digest = hashlib.sha256(made_from.encode()).hexdigest()[:16]
         for path in outputs:
-            names = sorted(entry.name for entry in Path(path).iterdir()) if Path(path).is_dir() else [_ITSELF]
             record = Record(
                 name=self.name(path),
-                id=digest[:16],
+                id=digest,
                 rule=rule,
                 settings=dict(settings),
                 code=code,
                 inputs=dict(inputs),
                 linked=dict(linked),
-                files={name: output_signature(Path(path, name)) for name in names},
+                files=_signatures_of_output(Path(path)),
                 process_mark=PROCESS_MARK,
             )
             self.write(path, record)
+
+    def write(self, path: str, record: Record) -> None:
+        """Store an output's record."""
+        content = {"format_version": FORMAT_VERSION} | vars(record)
+        write_text(self.record_path(path), json.dumps(content, indent=1) + "\n")
+        self.forget(path)
 
 
 class ProvenanceAfterRepair(Provenance):
@@ -203,11 +262,32 @@ class ProvenanceAfterRepair(Provenance):
         super().__init__(folder)
         self._repaired = repaired
 
-    def read(self, path: str) -> Record | None:
-        return self.load(path) if path in self._repaired else super().read(path)
+    def verified(self, path: str) -> Record | None:
+        """Return the record of a repaired output without looking at the output."""
+        if path in self._repaired:
+            return self.load(path)
+        return super().verified(path)
 
 
-def _is_snakemakes(path: Path) -> bool:
-    with suppress(OSError):
-        return path.name == _SNAKEMAKES_OWN and path.lstat().st_size == 0
-    return False
+def _signatures_of_output(output: Path) -> dict[str, Signature]:
+    """The content of ``Record.files`` for a file or a folder that has just been made."""
+    if not output.is_dir():
+        return {_ITSELF: output_signature(output)}
+    known = _checksums_in_manifest(output)
+    return {file.name: output_signature(file, known.get(file.name)) for file in sorted(output.iterdir())}
+
+
+def _checksums_in_manifest(folder: Path) -> dict[str, str]:
+    """A folder of hit lists has the checksums of its parts in its manifest, so they need not be read a second time."""
+    try:
+        return json.loads((folder / "manifest.json").read_bytes())["checksums"]
+    except (OSError, ValueError, KeyError):
+        return {}
+
+
+def _is_snakemakes_timestamp(path: Path) -> bool:
+    """Snakemake puts an empty file of this name into each folder that a job has made."""
+    try:
+        return path.name == ".snakemake_timestamp" and path.lstat().st_size == 0
+    except OSError:
+        return False

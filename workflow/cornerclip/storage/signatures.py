@@ -1,4 +1,9 @@
-"""What tells one version of a file from another, for the files that a run reads and for those that it makes."""
+"""Tell one version of a file from another, both for the files that a run reads and for those that it makes.
+
+A file has three dates, of which two are used here. Any program can set the date of the last modification
+(``mtime``), and ``mv``, ``cp -p`` and ``rsync -a`` carry it over to another file. The date of the last change of
+status (``ctime``) is set by the system alone. So a file that has its old ``ctime`` has not been replaced or edited.
+"""
 
 import hashlib
 import os
@@ -10,23 +15,26 @@ from typing import Any
 from cornerclip.system.checksums import file_checksum
 
 Signature = dict[str, Any]
-"""Some of a file's size, dates and checksum. It is empty for a missing file."""
+"""Some of a file's size, dates and checksum, as they are stored in a record. It is empty for a missing file."""
 
 ALWAYS_CHECKED_BYTES = 2**20
-"""An output up to this size is read whenever a run is planned; a larger one only if its status has changed."""
+"""An output up to this size is read whenever a run is planned. A larger one is read only if its ``ctime`` is new.
+
+A choice: the summary and ordinary tables are smaller, and cost nothing to read. Most parts of hit lists are larger.
+"""
 
 
 def file_status(path: str) -> Signature:
-    """The status-change time is the one date that `mv`, `cp -p` and `rsync -a` cannot carry over to another file."""
+    """Return a file's size and dates, without opening it."""
     try:
-        status = os.stat(path)  # noqa: PTH116 (called for thousands of files)
+        status = os.stat(path)  # noqa: PTH116 (it is called for thousands of files, and Path is slower)
     except OSError:
         return {}
     return {"bytes": status.st_size, "mtime_ns": status.st_mtime_ns, "ctime_ns": status.st_ctime_ns}
 
 
 def sha256(path: str) -> str | None:
-    """Of an input file. None if it cannot be read."""
+    """Return the SHA-256 of an input file, or None if it cannot be read."""
     try:
         with Path(path).open("rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()
@@ -34,17 +42,23 @@ def sha256(path: str) -> str | None:
         return None
 
 
-def output_signature(path: Path) -> Signature:
-    """The size and checksum, which prove the content. A large file's status-change time spares reading it again."""
+def output_signature(path: Path, known_checksum: str | None = None) -> Signature:
+    """Return the size and the checksum of a file that a job has made, and the ``ctime`` of a large one.
+
+    The file is not read if the job already knows its checksum.
+    """
     status = path.stat()
-    signature = {"bytes": status.st_size, "checksum": file_checksum(path)}
+    signature = {"bytes": status.st_size, "checksum": known_checksum or file_checksum(path)}
     if status.st_size > ALWAYS_CHECKED_BYTES:
         signature["ctime_ns"] = status.st_ctime_ns
     return signature
 
 
-def verified(path: Path, recorded: Signature) -> Signature | None:
-    """The file's ``output_signature``, if it still has the recorded content. Its date may be another, as a copy's."""
+def verify_output(path: Path, recorded: Signature) -> Signature | None:
+    """Return the file's present ``output_signature`` if it still has the recorded content, and else None.
+
+    The two signatures differ if the file has a new ``ctime``, as a copy does.
+    """
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode) or status.st_size != recorded.get("bytes"):
@@ -54,10 +68,12 @@ def verified(path: Path, recorded: Signature) -> Signature | None:
         signature = output_signature(path)
     except OSError:
         return None
-    return signature if signature["checksum"] == recorded.get("checksum") else None
+    if signature["checksum"] != recorded.get("checksum"):
+        return None
+    return signature
 
 
-def distrust(path: Path) -> None:
-    """Have the next run read this file to verify it. A faulty disk damages a file without changing its dates."""
+def mark_for_checking(path: Path) -> None:
+    """Give a file new dates, so that the next run reads it. A faulty disk damages a file and leaves its dates."""
     with suppress(OSError):
         os.utime(path)

@@ -1,66 +1,105 @@
-"""Which of the library's files a file depends on. Neither Snakemake nor Numba follows imports, so both need this."""
+"""Find the library's files on which a source file depends, and digest their text.
+
+Neither Snakemake nor Numba follows imports. So both would keep an old result after an edit to an imported file.
+The imports are found with regular expressions, because parsing all files would slow the start of every job.
+"""
 
 import hashlib
 import re
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent.parent
+"""The folder of the library."""
 
-_FROM = re.compile(r"^[ \t]*from (cornerclip[\w.]*|\.[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_BY_NAME = re.compile(r"""(?:^[ \t]*import |["'])(cornerclip(?:\.\w+)+)(\.\{)?""", re.MULTILINE)
-_TEMPLATE = re.compile(r'"([\w.]+\.j2)"')
+_FROM_IMPORT = re.compile(r"from (cornerclip[\w.]*|\.[\w.]*) import (\([^)]*\)|.*)")
+"""Matches ``from MODULE import NAMES``. The names may stand in brackets, on several lines."""
+
+_MODULE_NAME = re.compile(r"""(?:import |["'])(cornerclip(?:\.\w+)+)(\.\{)?""")
+"""Matches a module's name after ``import`` or a quote. The second group tells that an f-string continues the name."""
+
+_TEMPLATE_NAME = re.compile(r'"([\w.]+\.j2)"')
+"""Matches the name of a Jinja template in quotes."""
 
 
 @dataclass(frozen=True)
 class _Source:
+    """What one file says about its dependencies."""
+
     digest: bytes
+    """The SHA-256 of its text."""
     imports: list[Path]
+    """The modules that it imports, and the templates that it names."""
     candidates: list[Path]
-    """The modules of a package from which it picks one at run time, by a name in an f-string."""
+    """All modules of a package from which it imports one by a name in an f-string."""
 
 
-def _place(module: str, importer: Path) -> Path:
-    if module.startswith("."):
-        name = module.lstrip(".")
-        return importer.parents[len(module) - len(name) - 1].joinpath(*name.split("."))
-    return PACKAGE.joinpath(*module.split(".")[1:])
+@cache
+def source_digest(path: Path, *chosen: str) -> str:
+    """Return a digest that changes with any edit to the ``used_files``, but not with their place or their dates."""
+    digests = sorted(_scan(file).digest for file in used_files(path, *chosen))
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
 
 
-def _files(places: Iterable[Path]) -> Iterator[Path]:
-    for place in places:
-        yield from (path for path in (place.with_suffix(".py"), place / "__init__.py") if path.is_file())
+def used_files(path: Path, *chosen: str) -> set[Path]:
+    """Return the file and all of the library that it imports, at any depth.
+
+    ``chosen`` names the modules that the file will import by name when it runs. Without them, all candidates count.
+    """
+    waiting = [path]
+    for module in chosen:
+        waiting += _files_at(_place_of(module, path))
+
+    found: set[Path] = set()
+    while waiting:
+        file = waiting.pop()
+        if file in found:
+            continue
+        found.add(file)
+        source = _scan(file)
+        waiting += source.imports
+        if file != path or not chosen:
+            waiting += source.candidates
+    return found
 
 
 @cache
 def _scan(path: Path) -> _Source:
     text = path.read_text(encoding="utf-8")
-    places, candidates = [], list[Path]()
-    for module, names in _FROM.findall(text):
-        place = _place(module, path)
-        places += [place, *(place / name for name in re.findall(r"\w+", names) if place.is_dir())]
-    for module, is_incomplete in _BY_NAME.findall(text):
-        places.append(_place(module, path))
-        candidates += _place(module, path).glob("*.py") if is_incomplete else []
-    templates = [other for name in _TEMPLATE.findall(text) if (other := path.with_name(name)).is_file()]
-    return _Source(hashlib.sha256(text.encode()).digest(), [*_files(places), *templates], candidates)
+    imports: list[Path] = []
+    candidates: list[Path] = []
+
+    for module, names in _FROM_IMPORT.findall(text):
+        place = _place_of(module, path)
+        imports += _files_at(place)
+        if place.is_dir():  # the names that are imported from a package may be modules
+            for name in re.findall(r"\w+", names):
+                imports += _files_at(place / name)
+
+    for module, is_continued in _MODULE_NAME.findall(text):
+        place = _place_of(module, path)
+        imports += _files_at(place)
+        if is_continued:
+            candidates += place.glob("*.py")
+
+    for name in _TEMPLATE_NAME.findall(text):
+        if path.with_name(name).is_file():
+            imports.append(path.with_name(name))
+
+    return _Source(digest=hashlib.sha256(text.encode()).digest(), imports=imports, candidates=candidates)
 
 
-def used_files(path: Path, chosen: str | None = None) -> set[Path]:
-    """The file and all that it imports, at any depth. ``chosen`` names the module that it picks at run time."""
-    found: set[Path] = set()
-    waiting = [path, *_files([_place(chosen, path)] if chosen else [])]
-    while waiting:
-        if (current := waiting.pop()) not in found:
-            found.add(current)
-            source = _scan(current)
-            waiting += source.imports + ([] if chosen and current == path else source.candidates)
-    return found
+def _place_of(module: str, importer: Path) -> Path:
+    """The path that a module's name stands for, without a suffix. Each leading dot goes up by one folder."""
+    name = module.lstrip(".")
+    dots = len(module) - len(name)
+    if dots:
+        return importer.parents[dots - 1].joinpath(*name.split("."))
+    return PACKAGE.joinpath(*name.split(".")[1:])
 
 
 @cache
-def source_digest(path: Path, chosen: str | None = None) -> str:
-    """Changes with any edit to ``used_files``, and not with their place or dates."""
-    return hashlib.sha256(b"".join(sorted(_scan(file).digest for file in used_files(path, chosen)))).hexdigest()[:16]
+def _files_at(place: Path) -> tuple[Path, ...]:
+    """The file of the module or of the package at this place, if there is one."""
+    return tuple(path for path in (place.with_suffix(".py"), place / "__init__.py") if path.is_file())
