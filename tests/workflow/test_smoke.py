@@ -13,7 +13,7 @@ from pytest import approx
 import cornerclip
 from cornerclip.config.loading import read_yaml
 from cornerclip.publishing.figures.catalogue import FIGURES
-from cornerclip.storage.results import Stored
+from cornerclip.storage.result_files import StoredResults
 from harness import ROOT, Project, numbers
 
 pytestmark = pytest.mark.xdist_group("smoke")
@@ -115,7 +115,7 @@ def test_the_python_examples_of_the_manual(smoke, here):
 
 
 def test_the_lateral_distribution_follows_the_muons(smoke):
-    table = Stored(smoke.output).table("lateral_distribution")
+    table = StoredResults(smoke.output).table("lateral_distribution")
     rings = table["saturated"] == 0
     muons = {
         name: table[f"{name}_per_m2"][rings] @ table["area_m2"][rings]

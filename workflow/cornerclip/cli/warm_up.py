@@ -16,8 +16,8 @@ from cornerclip.analysis.particles.segments import count_segments
 from cornerclip.api import measure
 from cornerclip.config.loading import check_config
 from cornerclip.reading.kernels import find_patterns, owners, partitions
-from cornerclip.simulation.output import simulate
 from cornerclip.simulation.shards import Shard
+from cornerclip.simulation.simulate import simulate
 from cornerclip.system.compiled import read_only
 from cornerclip.system.sources import PACKAGE
 

@@ -37,7 +37,7 @@ from cornerclip.running.plan import Plan
 from cornerclip.running.staleness import EARLIER_JOB_IS_STALE, OUTPUT_IS_MISSING, PlannedJob, Staleness
 from cornerclip.running.stamps import TrackedRule, repair_dates, write_stamp
 from cornerclip.running.terminal import say, shorten_messages
-from cornerclip.steps.head_start import prepare_head_start
+from cornerclip.steps.early_counts import prepare_early_counts
 from cornerclip.storage.atomic import write_text
 from cornerclip.storage.provenance import Provenance
 
@@ -185,7 +185,7 @@ class Session:
             configuration.pass_overrides_in_a_file(workflow.config_settings)
         if workflow.execution_settings.lock:
             keep_note_while_running(self._note, self._staleness.job_of)
-        prepare_head_start(self._run_folder, self.plan.counts_settings)
+        prepare_early_counts(self._run_folder, self.plan.counts_settings)
 
     # Each job that the targets need
 

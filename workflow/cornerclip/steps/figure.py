@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from cornerclip.publishing.figures.style import journal_style, save
-from cornerclip.storage.results import Stored
+from cornerclip.storage.result_files import StoredResults
 
 
-def draw_figure(path: Path, module: str, column: str | None, source: Stored | dict[str, Any]) -> None:
+def draw_figure(path: Path, module: str, column: str | None, source: StoredResults | dict[str, Any]) -> None:
     """Draw one figure, and save it as the PDF ``path`` and as a PNG beside that.
 
     The function in ``module`` that draws a figure has the figure's name. A figure for ``analysis.split_by`` has a
