@@ -1,30 +1,29 @@
-"""Hit lists in memory: the one input of the analysis."""
+"""Hit lists in memory. They are what the reader makes of any file, and the only input of the analysis."""
 
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
 N_BLOCKS = 512
-"""Events are hashed into this many blocks, which the bootstrap resamples."""
+"""Events are hashed into this many blocks, which the bootstrap resamples. Its errors are then good to 3 %."""
 TOLERANCE_NS = 1e-6
 """Time differences within a femtosecond of an edge lie on it: clock ticks such as 0.1 ns are not exact floats."""
-_PER_LIST = ("file", "event", "module", "block", "n_hits", "zenith_deg", "dphi_deg", "event_label", "epoch")
 
-Move = Callable[[np.ndarray], Any]
+_Index = slice | np.ndarray
 
 
 @dataclass(frozen=True)
 class Truth:
+    """What only a simulation knows."""
+
     particle: np.ndarray
-    """Per hit: the particle behind it; negative for noise."""
+    """By hit: the particle behind it. It is negative for noise."""
     subunit_particles: np.ndarray
-    """Per hit: how many particles entered its sub-unit, detected or not."""
+    """By hit: how many particles entered its sub-unit, detected or not."""
     n_missed: np.ndarray
-    """Per list: sub-units that exactly one particle entered without leaving a hit."""
+    """By list: the sub-units that exactly one particle entered without leaving a hit."""
 
 
 @dataclass(frozen=True)
@@ -32,105 +31,133 @@ class Masks:
     """The segments that the data declare not live, event by event."""
 
     n_masked: np.ndarray
-    """Per list."""
+    """By list: how many it has."""
     segment: np.ndarray
-    """A list's ``n_masked`` segments are adjacent, sorted and distinct."""
+    """The masked segments of one list after another. Within a list they are sorted and distinct."""
 
 
 @dataclass(frozen=True)
 class HitLists:
-    """One list per event and module. A list's ``n_hits`` hits are adjacent, sorted by segment and then time."""
+    """One list for each event and module.
+
+    ``segment`` and ``time_ns`` hold the hits of one list after another, sorted by segment and then by time. The other
+    arrays have a value for each list. One that the data lack, or that was not loaded, is empty or None.
+    """
 
     module_names: tuple[str, ...]
     file: np.ndarray
+    """The number of the file that the list came from."""
     event: np.ndarray
+    """The event's id."""
     module: np.ndarray
+    """A place in ``module_names``."""
     block: np.ndarray
+    """The event's bootstrap block."""
     n_hits: np.ndarray
     zenith_deg: np.ndarray
-    """Empty without directions, like ``dphi_deg``."""
     dphi_deg: np.ndarray
-    """From −90° to 90°. p_cc depends on its size alone; its sign tells which way a module is turned."""
+    """The azimuth from the strips' direction, from −90° to 90°. p_cc depends on its size alone."""
     segment: np.ndarray
+    """By hit: the segment, numbered within the module."""
     time_ns: np.ndarray
     truth: Truth | None = None
     event_label: np.ndarray | None = None
-    """The id as text where it is no single integer; ``event`` is then its hash."""
+    """The id as text, where it is no single integer. ``event`` is then its hash."""
     epoch: np.ndarray | None = None
     carried: Mapping[str, np.ndarray] = field(default_factory=dict)
-    """The columns of ``input.carry``, with a value per list."""
+    """The columns of ``input.carry``."""
     masks: Masks | None = None
 
     def module_index(self, names: tuple[str, ...]) -> np.ndarray:
-        """Each list's module as a position in ``names``."""
+        """Return each list's module as a place in ``names``."""
         return positions(self.module_names, names).take(self.module)
 
     def take(self, lists: np.ndarray) -> "HitLists":
-        """The lists at these positions."""
-        masked = itemgetter(_members(self.masks.n_masked, lists)) if self.masks else None
-        return self.rearranged(itemgetter(lists), itemgetter(_members(self.n_hits, lists)), masked)
+        """Return the lists at these places."""
+        masked = _members(self.masks.n_masked, lists) if self.masks else slice(0)
+        return self._select(lists, _members(self.n_hits, lists), masked)
 
-    def rearranged(self, lists: Move, hits: Move, masked: Move | None) -> "HitLists":
-        """With each array put through the function for its kind: by list, by hit, or by masked segment."""
-        truth, masks = self.truth, self.masks
-        arrays = {name: getattr(self, name) for name in _PER_LIST}
-        return replace(
-            self,
-            **{name: lists(values) for name, values in arrays.items() if values is not None and len(values)},
-            segment=hits(self.segment),
-            time_ns=hits(self.time_ns),
-            truth=truth and Truth(hits(truth.particle), hits(truth.subunit_particles), lists(truth.n_missed)),
-            carried={name: lists(values) for name, values in self.carried.items()},
-            masks=Masks(lists(masks.n_masked), masked(masks.segment)) if masks and masked else None,
-        )
+    def slices(self, lists: int) -> Iterator["HitLists"]:
+        """Yield so many lists at a time, without copying them."""
+        return self._divided([*range(lists, len(self.n_hits), lists), len(self.n_hits)])
 
     def pieces(self, lists: int) -> Iterator["HitLists"]:
-        """Views of about so many lists each, without their truth. Lists of one event that are adjacent stay so."""
-        new_event = np.flatnonzero(np.append(self.event[1:] != self.event[:-1], True)) + 1
-        stops = np.unique(new_event[np.searchsorted(new_event, [*range(lists, len(self.file), lists), len(self.file)])])
-        arrays, masks = {name: getattr(self, name) for name in _PER_LIST}, self.masks
-        rows = hits = masked = slice(0)
+        """Yield about so many lists at a time, without their truth. Adjacent lists of one event stay together."""
+        event_stops = np.flatnonzero(np.append(self.event[1:] != self.event[:-1], True)) + 1
+        wanted_stops = [*range(lists, len(self.n_hits), lists), len(self.n_hits)]
+        stops = np.unique(event_stops[np.searchsorted(event_stops, wanted_stops)])
+        return replace(self, truth=None)._divided(stops.tolist())
+
+    def _divided(self, stops: Iterable[int]) -> Iterator["HitLists"]:
+        lists = hits = masked = slice(0, 0)
         for stop in stops:
-            rows = slice(rows.stop, stop)
-            hits = slice(hits.stop, hits.stop + self.n_hits[rows].sum())
-            masked = slice(masked.stop, masked.stop + (masks.n_masked[rows].sum() if masks else 0))
-            yield replace(
-                self,
-                **{name: values[rows] for name, values in arrays.items() if values is not None},
-                segment=self.segment[hits],
-                time_ns=self.time_ns[hits],
-                truth=None,
-                carried={name: values[rows] for name, values in self.carried.items()},
-                masks=masks and Masks(masks.n_masked[rows], masks.segment[masked]),
-            )
+            lists = slice(lists.stop, stop)
+            hits = slice(hits.stop, hits.stop + self.n_hits[lists].sum())
+            if self.masks:
+                masked = slice(masked.stop, masked.stop + self.masks.n_masked[lists].sum())
+            yield self._select(lists, hits, masked)
+
+    def _select(self, lists: _Index, hits: _Index, masked: _Index) -> "HitLists":
+        """Index each array by what it has a value for: lists, hits or masked segments."""
+
+        def of_lists(values: np.ndarray) -> np.ndarray:
+            return values[lists] if len(values) else values
+
+        truth = None
+        if self.truth:
+            truth = Truth(self.truth.particle[hits], self.truth.subunit_particles[hits], self.truth.n_missed[lists])
+        return HitLists(
+            module_names=self.module_names,
+            file=of_lists(self.file),
+            event=of_lists(self.event),
+            module=of_lists(self.module),
+            block=of_lists(self.block),
+            n_hits=of_lists(self.n_hits),
+            zenith_deg=of_lists(self.zenith_deg),
+            dphi_deg=of_lists(self.dphi_deg),
+            segment=self.segment[hits],
+            time_ns=self.time_ns[hits],
+            truth=truth,
+            event_label=None if self.event_label is None else of_lists(self.event_label),
+            epoch=None if self.epoch is None else of_lists(self.epoch),
+            carried={name: values[lists] for name, values in self.carried.items()},
+            masks=Masks(self.masks.n_masked[lists], self.masks.segment[masked]) if self.masks else None,
+        )
 
 
 def _members(lengths: np.ndarray, lists: np.ndarray) -> np.ndarray:
-    """The positions of the elements of some lists."""
-    own = lengths[lists]
-    return np.repeat(np.cumsum(lengths)[lists] - np.cumsum(own), own) + np.arange(own.sum())
+    """The places in a flat array of the elements of some lists, given the lengths of all lists."""
+    chosen_lengths = lengths[lists]
+    old_stops = np.cumsum(lengths)[lists]
+    new_stops = np.cumsum(chosen_lengths)
+    return np.arange(chosen_lengths.sum()) + np.repeat(old_stops - new_stops, chosen_lengths)
 
 
 def positions(some: tuple[str, ...], among: tuple[str, ...]) -> np.ndarray:
-    index = {name: i for i, name in enumerate(among)}
-    return np.array([index[name] for name in some], dtype=np.int32)
+    """Return the place that each of ``some`` names has ``among`` all."""
+    place = {name: i for i, name in enumerate(among)}
+    return np.array([place[name] for name in some], dtype=np.int32)
 
 
 class ModuleNames:
-    """Finds the name that a typed table has for a module, which may differ in letter case or Unicode form."""
+    """Finds the name that a typed table has for a module. It may differ in letter case or in Unicode form."""
 
     def __init__(self, typed: Iterable[str | None]) -> None:
         names = [name for name in typed if name is not None]
-        self._exact, self._folded = set(names), {self._fold(name): name for name in names}
+        self._exact = set(names)
+        self._by_folded = {self._fold(name): name for name in names}
+
+    def __call__(self, name: str) -> str | None:
+        """Return the table's name for the module, or None if the table does not have it."""
+        if name in self._exact:
+            return name
+        return self._by_folded.get(self._fold(name))
 
     @staticmethod
     def _fold(name: str) -> str:
         return unicodedata.normalize("NFKC", name).casefold()
 
-    def __call__(self, name: str) -> str | None:
-        return name if name in self._exact else self._folded.get(self._fold(name))
-
 
 def module_order(name: str) -> list[tuple[int, int, str]]:
-    """Sort key that puts module 9 before module 10."""
+    """A sort key that puts module 9 before module 10, and numbers before words, in each part of a name like 7/102."""
     return [(0, int(part), part) if part.isdecimal() else (1, 0, part) for part in name.split("/")]

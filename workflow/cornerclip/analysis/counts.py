@@ -18,6 +18,10 @@ EXPOSURE_UNIT = 256
 _MOST_CHANNEL_COUNTS, _MOST_SIGNED_COUNTS = 12_500_000, 3_000_000
 
 
+def check_detector_size(modules: int, segments: int) -> None:
+    pass
+
+
 class Topology(NamedTuple):
     """Sub-units by the paper's counting rules, and their hits."""
 

@@ -1,166 +1,285 @@
-"""The first pass over hit lists: sub-units by number of segments, and every cut-independent histogram."""
+"""The first pass over the hit lists. It fills all that needs no cut; ``counts.py`` describes each histogram.
+
+The cut, the angular bins and the state of each channel are then chosen from these counts.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from cornerclip.analysis import counting_rules as rules
 from cornerclip.analysis.counts import (
+    EXPOSURE_UNIT,
     MAX_MULTIPLICITY,
     N_SIGNED,
     ZENITH_STEPS_PER_DEG,
     FirstPassCounts,
     Multiplicity,
     Topology,
+    check_detector_size,
 )
-from cornerclip.analysis.first_hits import FOUND, Lists, Windows, first_hits, lists_of, noise_hits, span_at
-from cornerclip.analysis.old_exposure import ChannelCounts, Exposures, count_channels, count_masks, count_noise
-from cornerclip.analysis.old_pairs import (
-    DENSE,
-    FULL,
-    SPARSE,
-    TWO_SEGMENTS,
-    Clock,
-    Pairs,
-    Queue,
-    bin_pairs,
-    queue_first_hits,
+from cornerclip.analysis.first_hits import (
+    HitGroups,
+    SubunitDelays,
+    Subunits,
+    Windows,
+    find_first_hits,
+    find_noise_hits,
+    masked_segments,
+    split_into_subunits,
 )
-from cornerclip.analysis.old_subunits import TOPOLOGY, Histograms, count_module, count_subunit, histogram
+from cornerclip.analysis.pair_times import count_first_hit_pairs, count_two_segment_pairs
 from cornerclip.analysis.periods import FINEST_SHIFT, MAX_PERIODS, ByPeriod, least_shift, narrowed, period_start
-from cornerclip.analysis.time_bins import ON_TICK, TIME_BINS, signed_bins, time_axis
+from cornerclip.analysis.time_bins import TIME_BINS, signed_bins, time_axis
 from cornerclip.geometry import Geometry
 from cornerclip.hits import HitLists, module_order
-from cornerclip.system.borrowing import borrowed
 from cornerclip.system.compiled import kernel, read_only
 
 
-def _zeros(*shape: int) -> np.ndarray:
-    return np.zeros(shape, dtype=np.int64)
+class _Rows(NamedTuple):
+    """The channels are counted in a table with a row for each period and module that has a hit list."""
 
-
-def _periods(hits: HitLists) -> tuple[np.ndarray, int, np.ndarray]:
-    """Their starts, their shift, and each list's period."""
-    epoch = hits.file if hits.epoch is None else hits.epoch
-    run_starts = np.flatnonzero(np.append(True, epoch[1:] != epoch[:-1]))
-    values = epoch[run_starts].astype(float)
-    shift = FINEST_SHIFT if hits.epoch is None else least_shift(np.unique(values), MAX_PERIODS)
-    starts, period = np.unique(period_start(values, shift), return_inverse=True)
-    return starts, shift, np.repeat(period, np.diff(run_starts, append=len(epoch)))
-
-
-class _Setup(NamedTuple):
-    adjacent: np.ndarray
-    shares: Exposures
-    clock: Clock
-    windows: Windows
-    no_delays: np.ndarray
-    hit: np.ndarray
-    """Scratch."""
-    queue: Queue
-
-
-class _Counts(NamedTuple):
-    of_all: Histograms
-    channels: ChannelCounts
-    pairs: Pairs
-
-
-@kernel
-def _count(lists: Lists, row_of: np.ndarray, setup: _Setup, out: _Counts) -> None:
-    """``row_of`` gives each list's row of ``out.channels``."""
-    lists, row_of, setup, out = borrowed((lists, row_of, setup, out))
-    (adjacent, shares, clock, windows, delays, hit, queue), waiting, start, masks = setup, 0, 0, 0
-    for owner in range(len(lists.n_hits)):
-        end, row, masked = (
-            start + lists.n_hits[owner],
-            row_of[owner],
-            lists.n_masked[owner] if len(lists.n_masked) else 0,
-        )
-        count_module(lists, lists.module[owner], start, end, windows, out.of_all)
-        while start < end:
-            span = span_at(lists, start, end, len(adjacent))
-            waiting = count_subunit(lists, span, adjacent, queue, waiting, out.of_all)
-            k = first_hits(lists, span, delays, 0, windows, hit)
-            count_channels(hit, k, span, row, shares, out.channels)
-            waiting = queue_first_hits(hit, k, row * len(delays) + span.base, adjacent, queue, waiting)
-            if k < span.stop - start:
-                count_noise(hit, noise_hits(lists, span, delays, 0, windows, hit), k, span, row, out.channels)
-            if masked:
-                count_masks(lists.masked_segment[masks : masks + masked], k, span, row, shares, out.channels)
-            if waiting >= FULL:
-                bin_pairs(queue, waiting, clock, out.pairs)
-                waiting = 0
-            start = span.stop
-        masks += masked
-    bin_pairs(queue, waiting, clock, out.pairs)
-
-
-def _empty_counts(hits: HitLists, rows: int, geometry: Geometry) -> _Counts:
-    multiplicity = Multiplicity(*_zeros(len(Multiplicity._fields), MAX_MULTIPLICITY + 1))
-    return _Counts(
-        Histograms(np.zeros(1, TOPOLOGY), multiplicity, _zeros(len(hits.module_names), geometry.segments)),
-        ChannelCounts(*_zeros(3, rows, geometry.segments), *_zeros(3, rows, geometry.subunits)),
-        Pairs.of(len(hits.segment)),
-    )
-
-
-def _channel_columns(counts: ChannelCounts, n: int, windowed: bool) -> dict[str, np.ndarray]:
-    columns = {"hits": counts.hits, "exposure": np.repeat(counts.exposure, n, axis=1) - counts.unexposed}
-    if windowed:
-        columns |= {"noise": counts.noise, "quiet": counts.quiet, "noise_beside": counts.noise_beside}
-    return {name: narrowed(column) for name, column in columns.items()}
-
-
-def _spectra(hits: HitLists, geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
-    """``FirstPassCounts.times`` and ``zenith``."""
-    (start, step), zenith_deg = time_axis(geometry.readout_window_ns), hits.zenith_deg
-    with_hits = zenith_deg[hits.n_hits > 0] if len(zenith_deg) and not hits.n_hits.all() else zenith_deg
-    times, zenith = _zeros(TIME_BINS + 2), _zeros(90 * ZENITH_STEPS_PER_DEG + 1)
-    histogram(read_only(hits.time_ns)[0], float(start), float(step), 1.0, times)
-    histogram(read_only(with_hits)[0], 0.0, 1 / ZENITH_STEPS_PER_DEG, 0.5, zenith)
-    return times, zenith
+    period_starts: np.ndarray
+    shift: int
+    """The periods are 2^shift wide; see ``periods.py``."""
+    keys: np.ndarray
+    """By row: period × modules + module."""
+    of_list: np.ndarray
+    """By hit list: its row."""
 
 
 def count_first_pass(
     hits: HitLists, geometry: Geometry, signal_window_ns: tuple[float, float] | None, files: tuple[str, ...]
 ) -> FirstPassCounts:
+    """Count some hit lists, whose file numbers are places in ``files``. ``add_counts`` adds such results."""
     modules = tuple(sorted(hits.module_names, key=module_order))
-    always = np.zeros(len(hits.n_hits), dtype=np.int32)
-    lists = lists_of(hits, hits.module_index(modules), always, always)
-    starts, shift, period = _periods(hits)
-    key = period * len(modules) + lists.module
-    filled = np.bincount(key) > 0
-    keys = np.flatnonzero(filled)
-    out = _empty_counts(hits, len(keys), geometry)
-    setup = _Setup(
-        geometry.adjacent,
-        Exposures.of(geometry.n),
-        Clock(float(geometry.sample_ns or 1), ON_TICK if geometry.sample_ns else 0.0),
-        Windows.of(signal_window_ns, geometry.readout_window_ns),
-        np.zeros(geometry.segments),
-        np.empty(hits.n_hits.max(initial=0), FOUND),
-        Queue.of(geometry.n),
-    )
-    _count(lists, key if filled.all() else (np.cumsum(filled) - 1)[key], setup, out)
+    check_detector_size(len(modules), geometry.segments)
+    module = hits.module_index(modules)
+    rows = _rows_by_period(hits, module, len(modules))
+    windows = Windows.of(signal_window_ns, geometry.readout_window_ns)
 
-    (off_clock, listed), cells = out.pairs.totals.tolist(), geometry.segments * geometry.n * N_SIGNED
-    signed = out.pairs.signed_boundary[:listed] * N_SIGNED + signed_bins(out.pairs.signed_ns[:listed])
-    signed, counts = np.unique(signed, return_counts=True)
-    two_segments, sparse, dense = (out.pairs.fine_dt[kind : kind + 2] for kind in (TWO_SEGMENTS, SPARSE, DENSE))
+    subunits = split_into_subunits(hits, geometry.n)
+    pattern = rules.classify(subunits, geometry.adjacent)
+    two_segment_dt, off_clock_pairs = count_two_segment_pairs(rules.two_segment_pairs(subunits, pattern), geometry)
+
+    # The delays are not known yet. They are found from what this pass counts.
+    no_delays = SubunitDelays(row=np.zeros_like(subunits.hit_list), delay_ns=np.zeros((1, geometry.n)))
+    first_hits = find_first_hits(subunits, no_delays, windows)
+    noise_hits = find_noise_hits(subunits, no_delays, windows) if signal_window_ns else None
+    # Each row of the table is divided among the module's sub-units.
+    place = rows.of_list.take(subunits.hit_list) * np.uint32(geometry.subunits) + subunits.number
+    channels = _count_channels(hits, subunits, first_hits, noise_hits, place, len(rows.keys), geometry)
+    pairs = count_first_hit_pairs(first_hits, geometry)
+
+    row, subunit = np.divmod(place[pairs.neighbours.group].astype(np.int64), geometry.subunits)
+    boundary = (subunit * geometry.n + pairs.neighbours.lower) * geometry.n + pairs.neighbours.upper
+    cells = geometry.segments * geometry.n * N_SIGNED
+    signed_keys = rows.keys[row] * cells + boundary * N_SIGNED + signed_bins(pairs.neighbours.dt_ns)
+    signed_keys, signed_pairs = np.unique(signed_keys, return_counts=True)
+
+    multiplicity, occupancy = _count_modules(hits, subunits, module, len(modules), windows, geometry)
     return FirstPassCounts(
-        files,
-        hits.epoch is not None,
-        len(lists.masked_segment) > 0,
-        Topology(*out.of_all.topology.item()),
-        out.of_all.multiplicity,
-        two_segments.copy(),
-        sparse + dense,
-        off_clock,
-        out.of_all.occupancy,
-        ByPeriod(starts, shift, modules, 1, keys, _channel_columns(out.channels, geometry.n, bool(signal_window_ns))),
-        ByPeriod(
-            starts, shift, modules, cells, keys[signed // cells] * cells + signed % cells, {"pairs": narrowed(counts)}
+        files=files,
+        has_epochs=hits.epoch is not None,
+        has_masks=hits.masks is not None and len(hits.masks.segment) > 0,
+        topology=_topology(subunits, pattern),
+        multiplicity=multiplicity,
+        two_segment_dt=two_segment_dt,
+        first_hit_dt=pairs.by_dt,
+        off_clock_pairs=off_clock_pairs,
+        occupancy=occupancy,
+        channels=ByPeriod(rows.period_starts, rows.shift, modules, cells=1, keys=rows.keys, columns=channels),
+        signed_dt=ByPeriod(
+            rows.period_starts, rows.shift, modules, cells, signed_keys, columns={"pairs": narrowed(signed_pairs)}
         ),
-        sparse[0].copy(),
-        *_spectra(hits, geometry),
+        signed_far=pairs.sparse_far_by_dt,
+        times=_hit_times(hits, geometry),
+        zenith=_zenith_angles(hits),
     )
+
+
+def _rows_by_period(hits: HitLists, module: np.ndarray, n_modules: int) -> _Rows:
+    """Without epochs, each file is a period of its own."""
+    epoch = hits.file if hits.epoch is None else hits.epoch
+    # Lists of one epoch mostly follow each other, so only the first of each run is looked up.
+    run_starts = np.flatnonzero(np.append(True, epoch[1:] != epoch[:-1]))
+    run_lengths = np.diff(run_starts, append=len(epoch))
+    run_epochs = epoch[run_starts].astype(float)
+    shift = FINEST_SHIFT if hits.epoch is None else least_shift(np.unique(run_epochs), MAX_PERIODS)
+    period_starts, run_period = np.unique(period_start(run_epochs, shift), return_inverse=True)
+    key = np.repeat(run_period * n_modules, run_lengths) + module
+    is_filled = np.zeros(len(period_starts) * n_modules, bool)
+    is_filled[key] = True
+    row_of_key = np.cumsum(is_filled) - 1
+    return _Rows(period_starts, shift, keys=np.flatnonzero(is_filled), of_list=row_of_key.astype(np.uint32).take(key))
+
+
+def _topology(subunits: Subunits, pattern: np.ndarray) -> Topology:
+    count = [int(np.count_nonzero(pattern == kind)) for kind in range(rules.N_PATTERNS)]
+    n_2seg = count[rules.TWO_APART] + count[rules.TWO_NEIGHBOURS]
+    vetoed = np.flatnonzero(pattern == rules.VETOED)
+    hits_vetoed = int(np.sum(subunits.start[vetoed + 1] - subunits.start[vetoed]))
+    return Topology(
+        subunits_hit=len(pattern),
+        subunits_vetoed=count[rules.VETOED],
+        subunits_3_or_more=count[rules.THREE_OR_MORE],
+        n_1seg=count[rules.ONE_SEGMENT],
+        n_2seg=n_2seg,
+        n_neigh=count[rules.TWO_NEIGHBOURS],
+        hits_vetoed=hits_vetoed,
+        hits_in_3_or_more=len(subunits.segment) - count[rules.ONE_SEGMENT] - 2 * n_2seg - hits_vetoed,
+    )
+
+
+def _exposures(n: int) -> tuple[np.ndarray, np.ndarray]:
+    """By k: what a sub-unit with k of its n segments fired adds to the exposure of a quiet segment, and of a fired one.
+
+    The exposure is the number of first hits that a healthy, evenly lit segment expects. The first of the k hits could
+    fall on any of n segments, the second on any of n − 1, and so on. So a segment that stayed quiet expects
+
+        quiet(k) = 1/n + 1/(n − 1) + … + 1/(n − k + 1).
+
+    A fired segment was exposed only until it fired. Its share follows from k = (n − k) quiet + k fired. Hits over
+    exposure then stay in proportion to the efficiency where a plain count of hits would saturate.
+    """
+    k = np.arange(n + 1)
+    quiet = np.append(0, np.cumsum(1 / (n - k[:-1])))
+    fired = (k - (n - k) * quiet) / np.maximum(k, 1)
+    return np.rint(quiet * n * EXPOSURE_UNIT).astype(np.int64), np.rint(fired * n * EXPOSURE_UNIT).astype(np.int64)
+
+
+def _count_channels(
+    hits: HitLists,
+    subunits: Subunits,
+    first_hits: HitGroups,
+    noise_hits: HitGroups | None,
+    place: np.ndarray,
+    n_rows: int,
+    geometry: Geometry,
+) -> dict[str, np.ndarray]:
+    """The columns of ``FirstPassCounts.channels``. ``place`` numbers each sub-unit among those of all rows."""
+    n = geometry.n
+    shape = (n_rows * geometry.subunits, n)
+    k = first_hits.sizes
+    if_quiet, if_fired = _exposures(n)
+
+    # All segments of a sub-unit get the exposure of a quiet one. The fired and the masked ones then give some back.
+    fired = np.zeros(shape, np.int64)
+    exposure = np.zeros(shape, np.int64)
+    exposure_if_quiet = np.zeros(shape[0], np.int64)
+    _count_first_hits(first_hits, place, if_quiet, if_fired, fired, exposure, exposure_if_quiet)
+    exposure += exposure_if_quiet[:, None]
+    masked_subunit, masked_segment = masked_segments(hits, subunits, geometry)
+    np.subtract.at(exposure, (place[masked_subunit], masked_segment), if_quiet[k[masked_subunit]])
+    columns = {"hits": fired, "exposure": exposure}
+
+    if noise_hits is not None:
+        has_signal = k > 0
+        n_noise = noise_hits.sizes
+        n_quiet = n - k - np.bincount(masked_subunit, minlength=len(k))
+        noise_channel = np.repeat(place, n_noise).astype(np.int64) * n + noise_hits.segment
+        columns["noise"] = np.bincount(noise_channel, minlength=fired.size)
+        columns["quiet"] = np.bincount(place[has_signal], n_quiet[has_signal], shape[0]).astype(np.int64)
+        columns["noise_beside"] = np.bincount(place[has_signal], n_noise[has_signal], shape[0]).astype(np.int64)
+    return {name: narrowed(column.reshape(n_rows, -1)) for name, column in columns.items()}
+
+
+def _count_modules(
+    hits: HitLists, subunits: Subunits, module: np.ndarray, n_modules: int, windows: Windows, geometry: Geometry
+) -> tuple[Multiplicity, np.ndarray]:
+    """``FirstPassCounts.multiplicity`` and ``occupancy``."""
+    multiplicity = Multiplicity(*np.zeros((len(Multiplicity._fields), MAX_MULTIPLICITY + 1), np.int64))
+    occupancy = np.zeros((n_modules, geometry.segments), np.int64)
+    _count_all_hits(subunits, module, geometry.n, windows, multiplicity, occupancy)
+    without_hits = np.count_nonzero(hits.n_hits == 0)
+    for modules in (multiplicity.segments, multiplicity.patches, multiplicity.in_window):
+        modules[0] += without_hits
+    return multiplicity, occupancy
+
+
+def _hit_times(hits: HitLists, geometry: Geometry) -> np.ndarray:
+    start_ns, step_ns = time_axis(geometry.readout_window_ns)
+    histogram = np.zeros(TIME_BINS + 2, np.int64)
+    # The shift of one bin leaves the first bin to the times before the start.
+    _fill_histogram(read_only(hits.time_ns)[0], float(start_ns), float(step_ns), 1.0, histogram)
+    return histogram
+
+
+def _zenith_angles(hits: HitLists) -> np.ndarray:
+    zenith_deg = hits.zenith_deg
+    if len(zenith_deg) and not hits.n_hits.all():
+        zenith_deg = zenith_deg[hits.n_hits > 0]
+    histogram = np.zeros(90 * ZENITH_STEPS_PER_DEG + 1, np.int64)
+    # The shift of half a bin rounds to the nearest step.
+    _fill_histogram(read_only(zenith_deg.astype(float))[0], 0.0, 1 / ZENITH_STEPS_PER_DEG, 0.5, histogram)
+    return histogram
+
+
+@kernel
+def _count_first_hits(
+    first_hits: HitGroups,
+    place: np.ndarray,
+    if_quiet: np.ndarray,
+    if_fired: np.ndarray,
+    fired: np.ndarray,
+    exposure: np.ndarray,
+    exposure_if_quiet: np.ndarray,
+) -> None:
+    for u in range(len(place)):
+        first = first_hits.start[u]
+        stop = first_hits.start[u + 1]
+        k = stop - first
+        exposure_if_quiet[place[u]] += if_quiet[k]
+        for h in range(first, stop):
+            fired[place[u], first_hits.segment[h]] += 1
+            exposure[place[u], first_hits.segment[h]] -= if_quiet[k] - if_fired[k]
+
+
+@kernel
+def _count_all_hits(
+    subunits: Subunits, module: np.ndarray, n: int, windows: Windows, multiplicity: Multiplicity, occupancy: np.ndarray
+) -> None:
+    u = 0
+    while u < len(subunits.hit_list):
+        hit_list = subunits.hit_list[u]
+        segments = 0
+        patches = 0
+        in_window = 0
+        early_hits = 0
+        late_hits = 0
+        # No segment is at or beside −2.
+        previous = -2
+        previous_in_window = -2
+        while u < len(subunits.hit_list) and subunits.hit_list[u] == hit_list:
+            for h in range(subunits.start[u], subunits.start[u + 1]):
+                s = int(subunits.number[u]) * n + int(subunits.segment[h])
+                occupancy[module[hit_list], s] += 1
+                if s > previous:
+                    segments += 1
+                if s > previous + 1:
+                    patches += 1
+                previous = s
+                if subunits.time_ns[h] < windows.signal_start:
+                    early_hits += 1
+                elif subunits.time_ns[h] > windows.signal_stop:
+                    late_hits += 1
+                elif s > previous_in_window:
+                    in_window += 1
+                    previous_in_window = s
+            u += 1
+        in_window = min(in_window, MAX_MULTIPLICITY)
+        multiplicity.segments[min(segments, MAX_MULTIPLICITY)] += 1
+        multiplicity.patches[min(patches, MAX_MULTIPLICITY)] += 1
+        multiplicity.in_window[in_window] += 1
+        if early_hits or late_hits:
+            multiplicity.early_hits[in_window] += early_hits
+            multiplicity.late_hits[in_window] += late_hits
+
+
+@kernel
+def _fill_histogram(values: np.ndarray, start: float, step: float, shift: float, histogram: np.ndarray) -> None:
+    """Count each value in the bin (value − start) / step + shift, or in the nearest bin that exists."""
+    last_bin = len(histogram) - 1.0
+    for i in range(len(values)):
+        position = (values[i] - start) / step + shift
+        histogram[int(min(max(position, 0.0), last_bin))] += 1

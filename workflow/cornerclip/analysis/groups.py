@@ -1,59 +1,64 @@
-"""The groups by which p_cc is checked for stability: modules, files, periods, and bins of carried columns."""
-
-from typing import TypeVar
+"""The groups between which p_cc is compared: modules, files, periods, and the bins of carried columns."""
 
 import numpy as np
 
 from cornerclip.analysis.calibration import Calibration
-from cornerclip.analysis.sums import map_fields
-from cornerclip.hits import N_BLOCKS, HitLists
+from cornerclip.analysis.sums import Record, map_fields
+from cornerclip.hits import HitLists
 
-R = TypeVar("R", bound=tuple)
-
-MODULE, FILE, EPOCH = "module", "file", "epoch"
+MODULE = "module"
+FILE = "file"
+EPOCH = "epoch"
 
 
 class Grouping:
-    """Gives the groups of all kinds a row each in one table. The last row takes what lies outside a split's edges.
-
-    While the hits are counted, that table follows ``cells`` rows for the bootstrap blocks and angular bins.
-    """
+    """Gives the groups of all kinds a row each in one table. A last row takes what lies outside a column's edges."""
 
     def __init__(self, calibration: Calibration) -> None:
-        first_pass, self._splits = calibration.first_pass, calibration.options.split_by
+        first_pass = calibration.first_pass
+        self._split_edges = calibration.options.split_by
         self._sizes = {
             MODULE: len(first_pass.modules),
             FILE: len(calibration.files),
             EPOCH: len(first_pass.channels.starts),
         }
-        self._sizes |= {name: len(edges) - 1 for name, edges in self._splits.items()}
-        *starts, spare = np.cumsum([0, *self._sizes.values()]).tolist()
-        self._starts, self.rows = dict(zip(self._sizes, starts, strict=True)), spare + 1
-        self.cells = N_BLOCKS * ((calibration.grid.size if calibration.grid else 0) + 1)
-        # Without epochs the periods are sums of files, which spares the kernels a kind.
-        self._file_periods = None if first_pass.has_epochs else calibration.file_periods
+        for column, edges in self._split_edges.items():
+            self._sizes[column] = len(edges) - 1
+
+        self._first_row: dict[str, int] = {}
+        row = 0
+        for kind, size in self._sizes.items():
+            self._first_row[kind] = row
+            row += size
+        self._outside_row = row
+        self.rows = row + 1
+        # Without epochs a period is a set of files, so its sums follow from theirs.
+        self._period_of_file = None if first_pass.has_epochs else calibration.file_periods
 
     @property
     def kinds(self) -> list[str]:
+        """``MODULE``, ``FILE``, ``EPOCH``, and the name of each column in ``analysis.split_by``."""
         return list(self._sizes)
 
-    def rows_of(self, hits: HitLists, module: np.ndarray, period: np.ndarray) -> np.ndarray:
-        """By kind and list, counted from the first cell. The first kind is left at zero, for the lists' cells."""
-        places = {MODULE: module, FILE: hits.file} | ({EPOCH: period} if self._file_periods is None else {})
-        for name, edges in self._splits.items():
-            values = hits.carried[name]
-            # In the column's own precision, so that a stored 17.9 is not below an edge of 17.9.
-            limits = np.array(edges, dtype=values.dtype if values.dtype == np.float32 else float)
-            inside = (values >= limits[0]) & (values <= limits[-1])
-            place = np.searchsorted(limits[1:-1], values, side="right")
-            places[name] = np.where(inside, place, self.rows - 1 - self._starts[name])
-        rows = np.zeros((1 + len(places), len(module)), dtype=np.int32)
-        for row, (kind, place) in zip(rows[1:], places.items(), strict=True):
-            np.add(place, self.cells + self._starts[kind], out=row)
+    def rows_of(self, hits: HitLists, module: np.ndarray, period: np.ndarray) -> list[np.ndarray]:
+        """For each kind of group that is summed: the row of each hit list."""
+        rows = [self._first_row[MODULE] + module, self._first_row[FILE] + hits.file]
+        if self._period_of_file is None:
+            rows.append(self._first_row[EPOCH] + period)
+        for column, edges in self._split_edges.items():
+            values = hits.carried[column]
+            # The edges take the column's own precision, so that a stored 17.9 is not below an edge of 17.9.
+            limits = np.array(edges, dtype=np.float32 if values.dtype == np.float32 else float)
+            is_inside = (values >= limits[0]) & (values <= limits[-1])
+            bins = np.searchsorted(limits[1:-1], values, side="right")
+            rows.append(np.where(is_inside, self._first_row[column] + bins, self._outside_row))
         return rows
 
-    def take(self, kind: str, sums: R) -> R:
-        """The rows of one kind."""
-        if kind == EPOCH and (periods := self._file_periods) is not None:
-            return map_fields(lambda by_file: np.bincount(periods, by_file, self._sizes[EPOCH]), self.take(FILE, sums))
-        return map_fields(lambda rows: rows[self._starts[kind] :][: self._sizes[kind]].astype(float), sums)
+    def take(self, kind: str, sums: Record) -> Record:
+        """Pick the rows of one kind of group from sums over the whole table."""
+        period_of_file = self._period_of_file
+        if kind == EPOCH and period_of_file is not None:
+            by_file = self.take(FILE, sums)
+            return map_fields(lambda values: np.bincount(period_of_file, values, self._sizes[EPOCH]), by_file)
+        rows = slice(self._first_row[kind], self._first_row[kind] + self._sizes[kind])
+        return map_fields(lambda values: values[rows].astype(float), sums)

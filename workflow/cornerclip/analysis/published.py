@@ -1,4 +1,11 @@
-"""The published estimator (arXiv:2606.11097, section 2). Counts are by replica and bin."""
+"""The paper's estimator, equation by equation (de Jesús et al., arXiv:2606.11097, section 2).
+
+One particle fires two neighbouring segments at once, while two particles need not arrive together. So the pairs later
+than the cut measure how often two particles hit neighbours by chance, and that share is taken out of the prompt pairs.
+``counting_rules.py`` says which sub-units are counted.
+
+An array "by replica" has the data in its first row, and a bootstrap replica in each further one.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,83 +18,138 @@ from cornerclip.analysis.cut import MIN_CONTROL_PAIRS
 from cornerclip.analysis.measurement import Estimates, Measurement, Systematic, cut_shift, design_of
 from cornerclip.analysis.sums import FIXED_POINT, GridSums, SubunitCounts, map_fields
 
+_LEAST_N_CC_ERROR = 1.0
+"""One count. The bootstrap finds no spread where there is no pair, yet a count of zero is not exact."""
+
 
 class Signal(NamedTuple):
-    """Sub-units with one segment, and pairs inside the cut."""
+    """The counts that enter p_cc: the sub-units with one segment, and those with two inside the cut."""
 
     singles: np.ndarray
+    """N_1-seg."""
     far: np.ndarray
+    """N_non-neigh."""
     neigh: np.ndarray
+    """N_neigh."""
 
     @classmethod
     def of(cls, subunits: SubunitCounts) -> "Signal":
-        return cls(subunits.singles, subunits.far_signal, subunits.neigh_signal)
+        """Pick them from all the counts."""
+        return cls(singles=subunits.singles, far=subunits.far_signal, neigh=subunits.neigh_signal)
 
 
 @dataclass(frozen=True)
 class Published(Measurement):
+    """The result of the paper's estimator."""
+
     n_cc: Value
+    """N_cc^tot: the clipped pairs inside the cut."""
     n_cc_by_dt: np.ndarray
-    """By replica and |Δt| bin, like ``neigh_by_dt``."""
+    """N_cc by replica and |Δt| bin."""
     neigh_by_dt: np.ndarray
+    """N_neigh by replica and |Δt| bin."""
+
+    @property
+    def n_2mu_by_dt(self) -> np.ndarray:
+        """N_2μ = N_neigh − N_cc (equations 2 and 8): the neighbours that two particles fired."""
+        return self.neigh_by_dt - self.n_cc_by_dt
+
+
+def neighbour_fraction(n_neigh: np.ndarray, n_non_neigh: np.ndarray) -> np.ndarray:
+    """p_neigh = N_neigh / N_2-segs (equation 4), where N_2-segs = N_neigh + N_non-neigh (equation 1)."""
+    return ratio(n_neigh, n_neigh + n_non_neigh)
+
+
+def control_fraction(neigh: np.ndarray, far: np.ndarray, expected: float) -> np.ndarray:
+    """p_2μ by replica: the neighbour fraction of the pairs beyond the cut (equation 5).
+
+    If the data have too few such pairs, the ``expected`` value is used instead (equation 3, ``Geometry``).
+    """
+    is_observed = far[0] >= MIN_CONTROL_PAIRS
+    return np.where(is_observed, neighbour_fraction(neigh, far), expected)
 
 
 def n_cc_estimate(n_neigh: np.ndarray, n_2seg: np.ndarray, p_2mu: np.ndarray | float) -> np.ndarray:
-    """(N_neigh − p_2μ N_2segs) / (1 − p_2μ). It may be negative; clipping it would bias sums."""
+    """N_cc = (N_neigh − p_2μ N_2-segs) / (1 − p_2μ): equation 7, which is equation 6 solved for N_cc.
+
+    The result may be negative. It is left so, because raising it to zero would bias sums over bins.
+    """
     return ratio(n_neigh - p_2mu * n_2seg, 1 - p_2mu)
 
 
 def p_cc_estimate(n_cc: np.ndarray, n_1seg: np.ndarray) -> np.ndarray:
-    """N_cc / (N_1seg + N_cc)."""
-    return ratio(n_cc, n_1seg + n_cc)
-
-
-def control_fraction(neigh: np.ndarray, far: np.ndarray, expected: float) -> np.ndarray:
-    """p_2μ by replica: observed in the control region, or ``expected`` if the data have too few pairs there."""
-    return np.where(far[0] >= MIN_CONTROL_PAIRS, ratio(neigh, neigh + far), expected)
+    """p_cc = N_cc / N_1μ (equation 10), with N_1μ ≈ N_1-seg + N_cc (equation 11). Together they are equation 12."""
+    n_1mu = n_1seg + n_cc
+    return ratio(n_cc, n_1mu)
 
 
 def published_estimates(counts: Signal, p_2mu: np.ndarray) -> Estimates:
-    """``p_2mu`` is by replica. Each far pair stands for p_2μ/(1 − p_2μ) accidental neighbours."""
+    """p_cc from ``counts`` by replica and bin, and ``p_2mu`` by replica; with what a fit needs of its variance."""
     n_cc = n_cc_estimate(counts.neigh, counts.neigh + counts.far, p_2mu[:, None])
-    p_cc, particles, odds = p_cc_estimate(n_cc, counts.singles), counts.singles[0] + n_cc[0], ratio(p_2mu, 1 - p_2mu)
-    shared = (1 - p_cc[0]) * ratio(counts.far[0] * spread(odds), particles)
-    return Estimates(p_cc, particles, counts.far[0] * odds[0] * (1 + odds[0]), shared)
+    p_cc = p_cc_estimate(n_cc, counts.singles)
+
+    # Equation 7 can be written N_cc = N_neigh − odds × N_non-neigh. The accidental neighbours have the variance
+    # odds × N_non-neigh, and subtracting their estimate adds odds² × N_non-neigh.
+    odds = ratio(p_2mu, 1 - p_2mu)
+    far = counts.far[0]
+    particles = counts.singles[0] + n_cc[0]
+    background = far * odds[0] * (1 + odds[0])
+    shift_by_p_2mu = (1 - p_cc[0]) * ratio(far * spread(odds), particles)
+    return Estimates(p_cc, particles, background, shift_by_p_2mu)
 
 
 def published_design(subunits: SubunitCounts) -> np.ndarray:
+    """The mean direction terms of each bin's particles, which the fit takes as the bin's position."""
     return design_of(subunits.tan_term / FIXED_POINT, subunits.sin_term / FIXED_POINT, subunits.weight)
 
 
-def _scan(singles: np.ndarray, far_by_dt: np.ndarray, neigh_by_dt: np.ndarray, expected: float) -> np.ndarray:
-    """p_2μ is measured anew for each cut."""
-    far, neigh = np.cumsum(far_by_dt, axis=1), np.cumsum(neigh_by_dt, axis=1)
-    p_2mu = control_fraction(neigh[:, -1:] - neigh, far[:, -1:] - far, expected)
-    return p_cc_estimate(n_cc_estimate(neigh, neigh + far, p_2mu), singles)[:, :-1]
+def measure_published(sums: GridSums, calibration: Calibration, bootstrap: Bootstrap) -> Published:
+    """Apply the equations to the data and to each replica: overall, by angular bin, and by |Δt| bin."""
+    expected = calibration.geometry.p_2mu_expected
+    edges_ns = calibration.dt_edges_ns
+    cut_ns = calibration.cut_ns
 
+    neigh_control = bootstrap.resample(sums.subunits.neigh_control.sum(axis=1))
+    far_control = bootstrap.resample(sums.subunits.far_control.sum(axis=1))
+    p_2mu = control_fraction(neigh_control, far_control, expected)
 
-def measure_published(grid_sums: GridSums, calibration: Calibration, bootstrap: Bootstrap) -> Published:
-    expected, edges_ns, cut_ns = calibration.geometry.p_2mu_expected, calibration.dt_edges_ns, calibration.cut_ns
-    subunits, counts = grid_sums.subunits, bootstrap.resample_all(Signal.of(grid_sums.subunits))
-    total = map_fields(lambda by_bin: by_bin.sum(axis=1, keepdims=True), counts)
-    neigh, far = (bootstrap.resample(x.sum(axis=1)) for x in (subunits.neigh_control, subunits.far_control))
-    p_2mu = control_fraction(neigh, far, expected)
-    overall, combinatorial = (published_estimates(total, p) for p in (p_2mu, np.full_like(p_2mu, expected)))
+    by_bin = bootstrap.resample_all(Signal.of(sums.subunits))
+    total = map_fields(lambda counts: counts.sum(axis=1, keepdims=True), by_bin)
+    overall = published_estimates(total, p_2mu)
+    # The last bin holds what lies outside the grid.
+    binned = published_estimates(by_bin, p_2mu).take(slice(-1))
+    inside_grid = map_fields(lambda by_block: by_block.sum(axis=0)[:-1], sums.subunits)
 
-    far_by_dt, neigh_by_dt = map(bootstrap.resample, (grid_sums.subunits_by_dt.far, grid_sums.subunits_by_dt.neigh))
-    scan, p_cc = _scan(total.singles, far_by_dt, neigh_by_dt, expected), overall.value[0, 0]
+    far_by_dt = bootstrap.resample(sums.subunits_by_dt.far)
+    neigh_by_dt = bootstrap.resample(sums.subunits_by_dt.neigh)
     n_cc_by_dt = n_cc_estimate(neigh_by_dt, far_by_dt + neigh_by_dt, p_2mu[:, None])
+    n_cc_total = n_cc_by_dt[:, edges_ns <= cut_ns].sum(axis=1)  # equation 9
+
+    p_cc = overall.value[0, 0]
+    scan = _scan_cut(total.singles, far_by_dt, neigh_by_dt, expected)
+    with_expected_p_2mu = published_estimates(total, np.full_like(p_2mu, expected)).value[0, 0]
     return Published(
-        cut_ns,
-        p_2mu,
-        expected,
-        bool(far[0] >= MIN_CONTROL_PAIRS),
-        overall,
-        published_estimates(counts, p_2mu).take(slice(-1)),
-        published_design(map_fields(lambda by_block: by_block.sum(axis=0)[:-1], subunits)),
-        scan,
-        Systematic.of(cut_shift(scan[0], edges_ns, cut_ns, p_cc), abs(combinatorial.value[0, 0] - p_cc)),
-        summarise(n_cc_by_dt[:, edges_ns <= cut_ns].sum(axis=1), 1.0),
-        n_cc_by_dt,
-        neigh_by_dt,
+        cut_ns=cut_ns,
+        p_2mu=p_2mu,
+        p_2mu_expected=expected,
+        p_2mu_observed=bool(far_control[0] >= MIN_CONTROL_PAIRS),
+        overall=overall,
+        binned=binned,
+        design=published_design(inside_grid),
+        scan=scan,
+        systematic=Systematic.of(cut_shift(scan[0], edges_ns, cut_ns, p_cc), abs(with_expected_p_2mu - p_cc)),
+        n_cc=summarise(n_cc_total, _LEAST_N_CC_ERROR),
+        n_cc_by_dt=n_cc_by_dt,
+        neigh_by_dt=neigh_by_dt,
     )
+
+
+def _scan_cut(singles: np.ndarray, far_by_dt: np.ndarray, neigh_by_dt: np.ndarray, expected: float) -> np.ndarray:
+    """p_cc by replica, with the cut at each finite edge of the |Δt| bins. p_2μ is measured anew for each cut."""
+    far_signal = np.cumsum(far_by_dt, axis=1)
+    neigh_signal = np.cumsum(neigh_by_dt, axis=1)
+    far_control = far_signal[:, -1:] - far_signal
+    neigh_control = neigh_signal[:, -1:] - neigh_signal
+    p_2mu = control_fraction(neigh_control, far_control, expected)
+    n_cc = n_cc_estimate(neigh_signal, neigh_signal + far_signal, p_2mu)
+    return p_cc_estimate(n_cc, singles)[:, :-1]

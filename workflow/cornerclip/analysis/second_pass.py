@@ -1,107 +1,183 @@
-"""The second pass over hit lists: sums by bootstrap block and direction, once the cut and the channels are known."""
+"""The second pass over the hit lists, once the cut and the state of each channel are known.
 
+It sums the paper's counts here, and the corrected estimator's trials in ``corrected/``. The sums are kept by bootstrap
+block, so the errors need no further pass.
+"""
+
+import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
-from cornerclip.analysis import sums as t
+from cornerclip.analysis import counting_rules as rules
+from cornerclip.analysis.binning import Directions, Places, count_cells, find_bins, find_places
 from cornerclip.analysis.calibration import Calibration
+from cornerclip.analysis.coincidences import CoincidenceCounter
 from cornerclip.analysis.corrected.corrections import CorrectionStep
-from cornerclip.analysis.first_hits import Channels, Windows, lists_of
+from cornerclip.analysis.corrected.leaders import find_leaders
+from cornerclip.analysis.corrected.summing import TrialCounter
+from cornerclip.analysis.counting_rules import ONE_SEGMENT, TWO_NEIGHBOURS
+from cornerclip.system.compiled import kernel
+from cornerclip.analysis.first_hits import Subunits, split_into_subunits
 from cornerclip.analysis.groups import Grouping
-from cornerclip.analysis.old_by_dt import ByDt
-from cornerclip.analysis.old_by_row import ByRow
-from cornerclip.analysis.old_corrected import CorrectedSums, Rules, Scratch, count_corrected
-from cornerclip.analysis.old_order import in_counting_order
-from cornerclip.analysis.old_places import MOST_SECTOR_ROWS, places_of
-from cornerclip.analysis.old_published import Particles, PublishedSums, count_published
-from cornerclip.analysis.old_sparse import SparseCounts
+from cornerclip.analysis.sums import FIXED_POINT, GridSums, PairsByDt, SubunitCounts, TrialSums
 from cornerclip.hits import N_BLOCKS, HitLists, Truth
-from cornerclip.system.compiled import read_only
-from cornerclip.system.records import record_type, zero_records
 
-_NO_TRUTH = Truth(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0, np.int32))
+SAMPLE_HITS = 16_000_000
+"""The checks and the systematic errors are made from about so many hits. They then scatter by under 0.2 % of p_cc."""
+LEAST_SAMPLE_BLOCKS = 64
+"""The sample has at least so many blocks, so that its own bootstrap errors are good to 10 %."""
+_LISTS_AT_ONCE = 30_000
+"""So many hit lists go through all steps together. Their arrays then stay in the processor's cache."""
+_CHANNELS_AT_ONCE = 2**21
+"""Fewer go together if modules are large, since each list may bring the state of all its channels."""
 
-
-def _cells(record: Any, *shape: int) -> np.ndarray:
-    return np.zeros(shape, dtype=[(name, np.int64) for name in record._fields])
-
-
-def _named(record: Any, *sums: np.ndarray) -> Any:
-    return record(*(own[name] for name in record._fields for own in sums if name in (own.dtype.names or ())))
-
-
-def _rules(view: CorrectionStep, calibration: Calibration, is_last: bool) -> Rules:
-    signal = calibration.options.signal_window_ns if view.windowed else None
-    return Rules(
-        float(calibration.inclusive(view.cut_ns)),
-        Windows.of(signal, calibration.readout_window_ns),
-        calibration.window_ratio,
-        view.trigger_segments,
-        calibration.geometry.has_distant,
-        is_last,
-    )
+_SINGLES, _FAR_SIGNAL, _NEIGH_SIGNAL, _FAR_CONTROL, _NEIGH_CONTROL = range(5)
+_WEIGHT, _TAN_TERM, _SIN_TERM, _ZENITH, _DPHI, _SIN_DPHI = range(8, 14)
+_FAR, _NEIGH, _CLIPPED = range(3)
 
 
-def _corrected_sums(calibration: Calibration, rows: int) -> CorrectedSums:
-    grid, modules = calibration.grid, len(calibration.first_pass.modules)
-    sectors = min(len(grid.zenith_low_deg), MOST_SECTOR_ROWS) if grid else 0
-    within, shifted, mirrored = np.zeros((3, 2, 2 * calibration.geometry.n), np.int64)
-    return CorrectedSums(
-        ByRow.of(rows, _cells(t.Sectors, modules, sectors * t.SECTORS)),
-        ByDt.of(calibration.inclusive(calibration.corrected_edges_ns), len(t.TrialsByDt._fields)),
-        _cells(t.Shapes, N_BLOCKS, t.MAX_CLUSTER),
-        t.Coincidences(within, shifted, mirrored, np.zeros(1, np.int64)),
-    )
+def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps: Sequence[CorrectionStep]) -> GridSums:
+    """Sum all ``pieces``, whose files must be numbered as in ``calibration.files``.
 
+    The trials are made once for each correction step. The last step has all corrections, and gives the result.
+    """
+    geometry = calibration.geometry
+    grouping = Grouping(calibration)
+    cells = count_cells(calibration.grid)
+    sample_blocks = choose_sample(int(calibration.first_pass.occupancy.sum()))
+    paper = _PaperCounter(calibration, rows=cells + grouping.rows)
+    earlier = [TrialCounter(calibration, step.cut_ns, rows=cells) for step in steps[:-1]]
+    last = TrialCounter(calibration, steps[-1].cut_ns, rows=cells + grouping.rows, sample_blocks=sample_blocks)
+    coincidences = CoincidenceCounter(geometry, float(calibration.inclusive(steps[-1].cut_ns)))
 
-def sum_second_pass(
-    pieces: Iterable[HitLists], calibration: Calibration, views: Sequence[CorrectionStep]
-) -> t.GridSums:
-    """The sums over all ``pieces``, whose files must be numbered as in ``calibration.files``."""
-    geometry, modules, grouping = calibration.geometry, calibration.first_pass.modules, Grouping(calibration)
-    cells, rows, edges = grouping.cells, grouping.cells + grouping.rows, calibration.inclusive(calibration.dt_edges_ns)
-    published = PublishedSums(
-        zero_records(rows, record_type(t.SubunitCounts._fields)), ByDt.of(edges, len(t.PairsByDt._fields))
-    )
-    cut_ns = float(calibration.inclusive(calibration.cut_ns))
-    rules, light = (
-        [_rules(view, calibration, view is views[-1]) for view in views],
-        calibration.state.singles.astype(np.float32),
-    )
-    corrected = [_corrected_sums(calibration, rows if own.is_last else cells) for own in rules]
-    scratches = [Scratch.of(geometry, len(modules)) for _ in views]
-    prompt, has_truth = SparseCounts.of(np.empty(0, dtype=np.int64)), False
-
+    lists_at_once = min(_LISTS_AT_ONCE, math.ceil(_CHANNELS_AT_ONCE / geometry.segments))
     for piece in pieces:
-        hits = in_counting_order(piece, calibration)
-        module, (period, declared_range) = hits.module_index(modules), calibration.periods_of(hits)
-        lists, places = lists_of(hits, module, period, declared_range), places_of(hits, module, period, calibration)
-        truth, has_truth = hits.truth or _NO_TRUTH, has_truth or hits.truth is not None
-        particles = Particles(*read_only(truth.particle, truth.subunit_particles, truth.n_missed))
-        count_published(lists, particles, places, geometry.adjacent, cut_ns, published)
-        for view, own, scratch, sums in zip(views, rules, scratches, corrected, strict=True):
-            channels = Channels(view.efficiency, view.delay_ns, view.declared, light)
-            seen = lists if view.masks else lists._replace(n_masked=lists.n_masked[:0])
-            wanted = places if own.is_last else places._replace(rows=places.rows[:1])
-            keys = count_corrected(seen, channels, wanted, own, scratch, sums)
-        prompt += SparseCounts.of(keys)
+        for hits in piece.slices(lists_at_once):
+            places = find_places(hits, calibration, grouping)
+            subunits = split_into_subunits(hits, geometry.n)
+            paper.add(hits, subunits, places)
+            for step, counter in zip(steps[:-1], earlier, strict=True):
+                for leaders in find_leaders(hits, subunits, places, calibration, step):
+                    counter.add(leaders, places)
+            for leaders in find_leaders(hits, subunits, places, calibration, steps[-1]):
+                last.add_in_full(leaders, places)
+                if not leaders.is_noise:
+                    coincidences.add(leaders.hits, subunits, is_in_sample=leaders.info.block < sample_blocks)
 
-    last = corrected[-1]
-    return t.GridSums(
-        _named(t.SubunitCounts, published.rows[:cells].reshape(N_BLOCKS, -1)),
-        t.PairsByDt(*published.by_dt.fields),
-        _named(t.SubunitCounts, published.rows[cells:]),
-        tuple(
-            _named(t.TrialSums, *(own[:cells].reshape(N_BLOCKS, -1) for own in (sums.by_row.sums, sums.by_row.terms)))
-            for sums in corrected
-        ),
-        t.TrialsByDt(*last.by_dt.fields),
-        _named(t.TrialSums, last.by_row.sums[cells:], last.by_row.terms[cells:]),
-        _named(t.Sectors, last.by_row.sectors),
-        _named(t.Shapes, last.shapes),
-        last.coincidences,
-        prompt,
-        has_truth,
+    return GridSums(
+        subunits=SubunitCounts(*_by_block_and_bin(paper.sums[:cells])),
+        subunits_by_dt=PairsByDt(*paper.by_dt),
+        subunits_by_group=SubunitCounts(*paper.sums[cells:].T),
+        trials=tuple(TrialSums(*_by_block_and_bin(counter.sums[:cells])) for counter in (*earlier, last)),
+        trials_by_group=TrialSums(*last.sums[cells:].T),
+        sectors=last.sectors,
+        wide_clusters=last.wide_clusters,
+        prompt=coincidences.prompt(),
+        sample_blocks=sample_blocks,
+        trials_by_dt=last.by_dt,
+        late=last.late,
+        coincidences=coincidences.lone_pairs,
+        has_truth=paper.has_truth,
     )
+
+
+def choose_sample(hits: int) -> int:
+    """The number of blocks, counted from the first, that hold about ``SAMPLE_HITS`` of so many hits.
+
+    An event's block comes from its hash, so the sample is random, and the same for any cores and batches.
+    """
+    blocks = math.ceil(N_BLOCKS * SAMPLE_HITS / max(hits, 1))
+    return min(max(blocks, LEAST_SAMPLE_BLOCKS), N_BLOCKS)
+
+
+def _by_block_and_bin(table: np.ndarray) -> np.ndarray:
+    """Turn sums by cell and field into sums by field, block and angular bin."""
+    return np.ascontiguousarray(table.T).reshape(table.shape[1], N_BLOCKS, -1)
+
+
+class _PaperCounter:
+    """Adds up the counts of the paper's estimator."""
+
+    def __init__(self, calibration: Calibration, rows: int) -> None:
+        self._adjacent = calibration.geometry.adjacent
+        self._cut_ns = float(calibration.inclusive(calibration.cut_ns))
+        self._dt_edges_ns = calibration.inclusive(calibration.dt_edges_ns)
+        self.sums = np.zeros((rows, len(SubunitCounts._fields)), np.int64)
+        self.by_dt = np.zeros((len(PairsByDt._fields), N_BLOCKS, len(self._dt_edges_ns)), np.int64)
+        self.has_truth = False
+
+    def add(self, hits: HitLists, subunits: Subunits, places: Places) -> None:
+        """Count some hit lists."""
+        pattern = rules.classify(subunits, self._adjacent)
+        pairs = rules.two_segment_pairs(subunits, pattern)
+        _add_counts(subunits, pattern, self._cut_ns, places.directions, places.rows, self.sums)
+
+        dt_bin = np.empty(len(pairs.dt_ns), np.uint32)
+        find_bins(self._dt_edges_ns, pairs.dt_ns, dt_bin)
+        block = places.block.take(subunits.hit_list.take(pairs.subunit))
+        field = np.where(pairs.are_neighbours, _NEIGH, _FAR)
+        np.add.at(self.by_dt.ravel(), np.ravel_multi_index((field, block, dt_bin), self.by_dt.shape), 1)
+
+        if hits.truth is not None:
+            self._count_truth(hits.truth, subunits, places)
+            first_hit = subunits.source[pairs.subunit]
+            particle = hits.truth.particle[first_hit]
+            is_clipped = pairs.are_neighbours & (particle >= 0) & (particle == hits.truth.particle[first_hit + 1])
+            np.add.at(self.by_dt[_CLIPPED], (block[is_clipped], dt_bin[is_clipped]), 1)
+
+    def _count_truth(self, truth: Truth, subunits: Subunits, places: Places) -> None:
+        self.has_truth = True
+        one_particle = rules.one_particle_subunits(subunits, truth, self._adjacent)
+        sums = SubunitCounts(*self.sums.T)
+        for rows in places.rows:
+            row_of_subunit = rows[subunits.hit_list]
+            np.add.at(sums.true_one, rows, truth.n_missed)
+            np.add.at(sums.true_one, row_of_subunit[one_particle.entered], 1)
+            np.add.at(sums.true_detected, row_of_subunit[one_particle.detected], 1)
+            np.add.at(sums.true_clipped, row_of_subunit[one_particle.clipped], 1)
+
+
+@kernel
+def _add_counts(
+    subunits: Subunits, pattern: np.ndarray, cut_ns: float, directions: Directions, rows: np.ndarray, sums: np.ndarray
+) -> None:
+    """Count each sub-unit by its pattern and its side of the cut, in all ``rows`` of its hit list."""
+    start, hit_list, _, _, _, time_ns = subunits
+    angular_bin, _, zenith_deg, abs_dphi_deg, tan_zenith, sin_zenith, abs_sin_dphi = directions
+    weight = np.zeros(rows.shape[1], np.int32)
+    field_of = np.empty(len(pattern), np.uint8)
+    counted = np.empty(len(pattern), np.uint32)
+    count = 0
+    for u in range(len(pattern)):
+        if pattern[u] > TWO_NEIGHBOURS:
+            continue
+        if pattern[u] == ONE_SEGMENT:
+            field = _SINGLES
+        elif abs(time_ns[start[u] + 1] - time_ns[start[u]]) <= cut_ns:
+            field = _NEIGH_SIGNAL if pattern[u] == TWO_NEIGHBOURS else _FAR_SIGNAL
+        else:
+            field = _NEIGH_CONTROL if pattern[u] == TWO_NEIGHBOURS else _FAR_CONTROL
+        field_of[count] = field
+        counted[count] = hit_list[u]
+        count += 1
+        if field == _SINGLES or field == _NEIGH_SIGNAL:
+            weight[hit_list[u]] += 1
+    for kind in range(len(rows)):
+        for c in range(count):
+            sums[rows[kind, counted[c]], field_of[c]] += 1
+    for own in range(len(weight)):
+        scale = FIXED_POINT * weight[own]
+        across = scale * np.float64(abs_sin_dphi[own])
+        a = int(across * np.float64(tan_zenith[own]))
+        b = int(across * np.float64(sin_zenith[own]))
+        z = int(scale * np.float64(zenith_deg[own]))
+        d = int(scale * np.float64(abs_dphi_deg[own]))
+        for kind in range(len(rows)):
+            row = rows[kind, own] if kind else angular_bin[own]
+            sums[row, _WEIGHT] += weight[own]
+            sums[row, _TAN_TERM] += a
+            sums[row, _SIN_TERM] += b
+            sums[row, _ZENITH] += z
+            sums[row, _DPHI] += d
+            sums[row, _SIN_DPHI] += int(across)

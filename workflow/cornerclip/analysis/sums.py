@@ -1,160 +1,222 @@
-"""The sums of the second pass. All are integers, so they add exactly in any order.
+"""What the second pass adds up. All sums are integers, so they add exactly, in any order and on any number of cores.
 
-The last angular bin collects what lies outside the grid, and everything where there are no directions.
+Most are kept by bootstrap block and angular bin. The last angular bin collects what lies outside the grid, and
+everything if the data have no directions.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from cornerclip.analysis.old_sparse import SparseCounts
-
 FIXED_POINT = 2.0**22
-"""Sums of fractions are in units of one over this."""
-HORIZON = 6
-"""The corrected estimator's window after the cut ends at this many cuts."""
+"""A sum of fractions is kept in units of one over this. That rounds a term by 10⁻⁷, and leaves room for 10¹⁰ terms."""
+LATE_WINDOW_CUTS = 6
+"""The corrected estimator's late window reaches from one cut to so many cuts after the leader.
+
+A choice: long enough to hold several times the accidents of the cut, and short enough that their mix stays alike.
+"""
 MAX_CLUSTER = 32
+"""Clusters of more segments share the last bin of the table of sizes."""
 SECTORS = 12
-"""Of Δφ from −90° to 90°."""
+"""Δφ from −90° to 90° is divided into so many sectors, to find how each module is turned."""
+MOST_SECTOR_ROWS = 12
+"""The sectors are kept for at most so many ranges of zenith angle, since each module has its own."""
 
-Array = np.ndarray
-R = TypeVar("R", bound=tuple)
+Record = TypeVar("Record", bound=tuple)
 
 
-def map_fields(function: Callable[..., Any], *records: R) -> R:
-    """Apply a function to every field of a record, or to the like fields of several."""
+def map_fields(function: Callable[..., Any], *records: Record) -> Record:
+    """Apply a function to every field of a record, or to the like fields of several records."""
     return type(records[0])(*map(function, *records))
 
 
 class SubunitCounts(NamedTuple):
-    """By the counting rules of the paper. Signal and control are the two sides of the cut; far is not neighbouring."""
+    """Sub-units by the paper's counting rules. The signal region is |Δt| ≤ cut, and the control region the rest."""
 
-    singles: Array
-    far_signal: Array
-    neigh_signal: Array
-    far_control: Array
-    neigh_control: Array
-    true_one: Array
-    """Entered by exactly one particle; of those, ``true_detected`` have a hit and ``true_clipped`` two neighbours."""
-    true_detected: Array
-    true_clipped: Array
-    weight: Array
-    """Those that look like one particle. The other fields are sums over them, in fixed point."""
-    tan_term: Array
+    singles: np.ndarray
+    """N_1-seg."""
+    far_signal: np.ndarray
+    """N_non-neigh in the signal region."""
+    neigh_signal: np.ndarray
+    """N_neigh in the signal region."""
+    far_control: np.ndarray
+    """N_non-neigh in the control region."""
+    neigh_control: np.ndarray
+    """N_neigh in the control region."""
+    true_one: np.ndarray
+    """In a simulation: the sub-units that exactly one particle entered."""
+    true_detected: np.ndarray
+    """Those of ``true_one`` in which the particle left a hit."""
+    true_clipped: np.ndarray
+    """Those of ``true_one`` in which it fired exactly two neighbours."""
+    weight: np.ndarray
+    """The sub-units that look like one particle: ``singles`` + ``neigh_signal``.
+
+    The fields below are sums over them, in fixed point. They give a bin's mean direction.
+    """
+    tan_term: np.ndarray
     """tanθ |sinΔφ|"""
-    sin_term: Array
+    sin_term: np.ndarray
     """sinθ |sinΔφ|"""
-    zenith: Array
-    dphi: Array
-    sin_dphi: Array
+    zenith: np.ndarray
+    """θ in degrees."""
+    dphi: np.ndarray
+    """|Δφ| in degrees."""
+    sin_dphi: np.ndarray
+    """|sinΔφ|"""
 
 
 class PairsByDt(NamedTuple):
-    far: Array
-    neigh: Array
-    clipped: Array
-    """Neighbours that truly are one particle."""
+    """The paper's two-segment sub-units, by block and |Δt| bin."""
+
+    far: np.ndarray
+    neigh: np.ndarray
+    clipped: np.ndarray
+    """In a simulation: the neighbours that one particle fired."""
 
 
 class TrialSums(NamedTuple):
-    """Sums over the trials of the corrected estimator, in fixed point, with noise subtracted. See ``trials``."""
+    """The corrected estimator's sums, in fixed point and with noise subtracted. docs/estimator.md has the symbols."""
 
-    successes: Array
-    """Y: the neighbour fired within the cut."""
-    failures: Array
-    """F: it did not. Each is weighed by the neighbour's efficiency."""
-    accidentals: Array
-    """X: what distant segments say of the accidental part of Y."""
-    accidentals_second_order: Array
-    """The same to second order."""
-    lost_hits: Array
-    """F times the inefficiency of the leader's neighbours, summed."""
-    failures_squared: Array
-    """Of the weights, for the variance; ``accidentals_squared`` likewise."""
-    accidentals_squared: Array
-    late_failures: Array
-    """F and the second order of X, for the window after the cut."""
-    late_second_order: Array
-    link_successes: Array
-    """Y, F and X of the trials that allow clusters of any width."""
-    link_failures: Array
-    link_accidentals: Array
-    subunits: Array
-    """Those with any trial, and those with one segment."""
-    singles: Array
-    noise_failures: Array
-    """What was subtracted from F."""
-    tan_term: Array
-    """``particles`` times tanθ |sinΔφ|, and times sinθ |sinΔφ|."""
-    sin_term: Array
+    successes: np.ndarray
+    """Y: the pair trials in which the neighbour fired within the cut."""
+    failures: np.ndarray
+    """F: those in which it did not, each weighted by the neighbour's efficiency."""
+    accidentals: np.ndarray
+    """X: the accidental part of Y, as the control segments measure it."""
+    accidentals_second_order: np.ndarray
+    """X₂: the same for two accidents in one trial."""
+    lost_hits: np.ndarray
+    """L: the terms of F, each times the summed inefficiency of the leader's neighbours."""
+    failures_squared: np.ndarray
+    """The squared weights of F, which give the number of trials that it is worth."""
+    accidentals_squared: np.ndarray
+    """The variance that subtracting X adds."""
+    link_successes: np.ndarray
+    """Y of the link trials."""
+    link_failures: np.ndarray
+    """F of the link trials."""
+    link_accidentals: np.ndarray
+    """X of the link trials."""
+    subunits: np.ndarray
+    """The sub-units with any link trial."""
+    singles: np.ndarray
+    """The sub-units with one first hit."""
+    noise_failures: np.ndarray
+    """What was subtracted from F for noise."""
+    tan_term: np.ndarray
+    """``particles`` times tanθ |sinΔφ|."""
+    sin_term: np.ndarray
+    """``particles`` times sinθ |sinΔφ|."""
 
     @property
-    def particles(self) -> Array:
-        """On strips, in proportion to the particles: a single leads two trials, and a pair one."""
+    def particles(self) -> np.ndarray:
+        """F + 2Y − X. On strips it is in proportion to the particles: a single leads two trials, and a pair one."""
         return self.failures + 2 * self.successes - self.accidentals
 
 
 class TrialsByDt(NamedTuple):
-    """As in ``TrialSums``. Bins beyond the cut hold the window after it."""
+    """Y and X of the pair trials, by block and by the time after the leader. Bins beyond the cut are the late window."""
 
-    successes: Array
-    accidentals: Array
+    successes: np.ndarray
+    accidentals: np.ndarray
+
+
+class LateSums(NamedTuple):
+    """F and X₂ of the pair trials in the late window, by block."""
+
+    failures: np.ndarray
+    accidentals_second_order: np.ndarray
 
 
 class Sectors(NamedTuple):
-    """As in ``TrialSums``, by module, zenith bin and sector."""
+    """Y, F and X of the pair trials, by module and by (range of zenith angle × ``SECTORS`` + sector of Δφ)."""
 
-    successes: Array
-    accidentals: Array
-    failures: Array
+    successes: np.ndarray
+    failures: np.ndarray
+    accidentals: np.ndarray
 
 
-class Shapes(NamedTuple):
-    """Clusters of three or more segments that came first in their sub-unit and alone, by size; in fixed point."""
+class WideClusters(NamedTuple):
+    """Patches of three or more segments that came first and alone, by block and size less one; in fixed point."""
 
-    clusters: Array
-    segments: Array
-    boundaries: Array
+    clusters: np.ndarray
+    segments: np.ndarray
+    boundaries: np.ndarray
+    """Between two segments of the cluster."""
 
 
 class Coincidences(NamedTuple):
-    """Pairs of lone hits in a module, by (later, prompt) and by how their places in their sub-units relate."""
+    """Pairs of lone hits in a module. Row 1 has the pairs within the cut, and row 0 the somewhat later ones."""
 
-    within: Array
-    """In one sub-unit, by distance."""
-    shifted: Array
-    """In two, by the difference of their places, plus n."""
-    mirrored: Array
-    """In two, by the sum of their places."""
-    lone_hits: Array
+    within: np.ndarray
+    """Both in one sub-unit, by the difference of their segments."""
+    shifted: np.ndarray
+    """In two sub-units, by the difference of their segments, plus n."""
+    mirrored: np.ndarray
+    """In two sub-units, by the sum of their segments."""
+    lone_hits: np.ndarray
+    """One number: the lone hits that were looked at."""
+
+
+@dataclass(frozen=True)
+class SparseCounts:
+    """Counts over more cells than would fit in memory. Only the filled cells are listed."""
+
+    keys: np.ndarray
+    """The numbers of the filled cells, rising."""
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, keys: np.ndarray, weights: np.ndarray | None = None) -> "SparseCounts":
+        """Count how often each key occurs, or add up its ``weights``."""
+        distinct, place = np.unique(keys, return_inverse=True)
+        return cls(distinct, np.bincount(place, weights).astype(np.int64))
+
+    def __add__(self, other: "SparseCounts") -> "SparseCounts":
+        return self.of(np.concatenate([self.keys, other.keys]), np.concatenate([self.counts, other.counts]))
 
 
 @dataclass(frozen=True)
 class GridSums:
+    """All sums of the second pass. Those of several batches add with ``+``."""
+
     subunits: SubunitCounts
     """By block and angular bin."""
     subunits_by_dt: PairsByDt
-    """By block and |Δt| bin."""
     subunits_by_group: SubunitCounts
     """By row of ``Grouping``."""
     trials: tuple[TrialSums, ...]
-    """For each view, by block and angular bin. Only the last has the late window, and the fields below."""
-    trials_by_dt: TrialsByDt
+    """For each correction step, by block and angular bin. The fields below are of the last step alone."""
     trials_by_group: TrialSums
+    """By row of ``Grouping``."""
     sectors: Sectors
-    shapes: Shapes
-    """By block and size."""
-    coincidences: Coincidences
+    wide_clusters: WideClusters
     prompt: SparseCounts
-    """Prompt pairs of two-segment sub-units, by lower segment in the module and upper segment in the sub-unit."""
+    """Sub-units with two first hits within the cut. A key is lower segment in the module × n + upper in the sub-unit."""
+    sample_blocks: int
+    """The next three fields serve only checks and systematic errors. They are filled from this many blocks."""
+    trials_by_dt: TrialsByDt
+    late: LateSums
+    coincidences: Coincidences
     has_truth: bool
 
     def __add__(self, other: "GridSums") -> "GridSums":
-        def add(a: Any, b: Any) -> Any:
-            if isinstance(a, tuple):
-                return map_fields(add, a, b) if hasattr(a, "_fields") else tuple(map(add, a, b))
-            return a or b if isinstance(a, bool) else a + b
-
-        return GridSums(*(add(getattr(self, field.name), getattr(other, field.name)) for field in fields(self)))
+        steps = zip(self.trials, other.trials, strict=True)
+        return GridSums(
+            subunits=map_fields(np.add, self.subunits, other.subunits),
+            subunits_by_dt=map_fields(np.add, self.subunits_by_dt, other.subunits_by_dt),
+            subunits_by_group=map_fields(np.add, self.subunits_by_group, other.subunits_by_group),
+            trials=tuple(map_fields(np.add, mine, theirs) for mine, theirs in steps),
+            trials_by_group=map_fields(np.add, self.trials_by_group, other.trials_by_group),
+            sectors=map_fields(np.add, self.sectors, other.sectors),
+            wide_clusters=map_fields(np.add, self.wide_clusters, other.wide_clusters),
+            prompt=self.prompt + other.prompt,
+            sample_blocks=self.sample_blocks,
+            trials_by_dt=map_fields(np.add, self.trials_by_dt, other.trials_by_dt),
+            late=map_fields(np.add, self.late, other.late),
+            coincidences=map_fields(np.add, self.coincidences, other.coincidences),
+            has_truth=self.has_truth or other.has_truth,
+        )

@@ -8,6 +8,8 @@ ON_TICK = 0.01
 FINE_EDGES = np.concatenate([[0.0], *(np.arange(100, 1000) * 10.0**power for power in range(-5, 5)), [np.inf]])
 """Upper edges of |Δt| bins, in clock periods or else ns: zero, then every number of three significant digits."""
 
+BINS_PER_DECADE = 900
+
 SIGNED_STEPS = 200
 SIGNED_SCALE = 20.0
 SIGNED_CENTRES_NS = np.sinh(np.arange(-SIGNED_STEPS, SIGNED_STEPS + 1) / SIGNED_SCALE)

@@ -1,275 +1,338 @@
-"""The trials of the corrected estimator in one sub-unit. The method page of the manual derives them.
+"""The trials of the corrected estimator. docs/estimator.md derives them, in the same symbols.
 
-A trial starts at a segment's first hit, the leader, and asks whether a neighbour that had not fired does so within
-the cut. Distant segments answer the same question, and so give the chance of that by accident.
+A trial starts at the first hit of a segment i, the leader. It asks whether a neighbour j, which has not yet fired,
+does so within the cut. Control segments far from both answer the same question, and so measure how often that happens
+by accident.
+
+Both loops take groups of hits, each from one sub-unit and sorted by time, and write each group's sums. To follow them
+in a debugger, set NUMBA_DISABLE_JIT=1.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from cornerclip.analysis.old_by_dt import ByDt, add_by_dt
-from cornerclip.analysis.sums import FIXED_POINT, HORIZON, MAX_CLUSTER
-from cornerclip.system.compiled import called, inlined
+from cornerclip.analysis.corrected.weights import Weights
+from cornerclip.analysis.first_hits import HitGroups
+from cornerclip.analysis.sums import FIXED_POINT, MAX_CLUSTER, TrialsByDt, WideClusters
+from cornerclip.system.compiled import kernel
 
-Array = np.ndarray
-
-PAIRS, CHANCE = range(2)
-"""The fields of ``TrialsByDt``."""
-_MOST_GONE = 0.5
-"""A hit leads a link trial only while this share of its sub-unit has not fired, so that a control is left."""
-
-CHANNEL = np.dtype([(name, float) for name in ("efficiency", "weight", "control", "all_control", "loss", "guarded")])
-"""``weight`` is its share of its sub-unit's hits. ``guarded`` is one if it and all its neighbours are live, and
-``control`` is then its weight. ``loss`` is the summed inefficiency of its neighbours."""
-SEGMENT = np.dtype([("fired_at", float), ("spoiled_at", float), ("hit", int), ("patch", int)])
-"""A segment is spoiled as a control once it or a neighbour has fired. ``patch`` last covered or bordered on it."""
-HIT = np.dtype(
-    [("segment", int), ("time", float), ("unspoiled", float), ("share", float), ("tie", int), ("patch", int)]
-)
-"""``unspoiled`` is the control weight that is left after it, and ``tie`` the first hit with its time. ``share`` is how
-much it counts as an accident for the leader in hand."""
+MOST_FIRED_BEFORE = 0.5
+"""A hit leads link trials only if at most this share of its sub-unit fired earlier. A choice: it leaves a control."""
+NO_CONTROL = 1e-9
+"""A share of the sub-unit under this is zero, but for rounding."""
+MOST_WITHOUT_CONTROL = 3
+"""A larger patch that leaves no control segment is a saturated sub-unit, and says nothing about clipping."""
 
 
-class Subunit(NamedTuple):
-    """The arrays that all trials work on."""
+class GroupInfo(NamedTuple):
+    """What the trials need to know of each group of hits."""
 
-    neighbours: Array
-    channel: Array
-    segment: Array
-    hit: Array
-    """In order of time, and then one that never comes."""
-    members: Array
-    """Of the patch in hand, as places in ``hit``."""
+    state: np.ndarray
+    """Its row of ``Weights``."""
+    spare: np.ndarray
+    """How many more segments fired in its module than the trigger needs."""
+    block: np.ndarray
+    pair_scale: np.ndarray
+    """How much its pair trials count: one, or a negative number for noise that is subtracted."""
+    link_scale: np.ndarray
+    """The same for its link trials."""
 
 
-class Group(NamedTuple):
-    """The first hits in hand: those of a sub-unit, or noise hits that stand in for its noise."""
+class PairTerms(NamedTuple):
+    """What the pair trials of one group add to the sums. ``TrialSums`` explains each."""
 
-    k: int
-    base: int
-    """Of its sub-unit in ``Subunit.channel``."""
-    block: int
-    spare: int
-    """Segments fired in the module, with these, beyond what the trigger needs."""
-    weight: float
-    """One, or for noise negative; ``link_weight`` likewise."""
-    link_weight: float
+    Y: float
+    F: float
+    X: float
+    X2: float
+    L: float
+    F_squared: float
+    X_squared: float
+
+
+class LinkTerms(NamedTuple):
+    """What the link trials of one group add to the sums."""
+
+    Y: float
+    F: float
+    X: float
 
 
 class Window(NamedTuple):
-    """The time within the cut after a leader, or the late one after that."""
+    """The time after a leader in which a neighbour's hit is a success: ``opens_ns`` < Δt ≤ ``closes_ns``."""
 
-    closes: float
-    first: int
-    stop: int
-    """Of its hits."""
-    accidents: float
-    """Distant segments that fired alone in it; ``squares`` is the same of their squared shares."""
-    squares: float
+    opens_ns: float
+    """−∞ for the window of the cut, which takes in the leader's own tick."""
+    closes_ns: float
 
 
-@inlined
-def enter(unit: Subunit, group: Group, found: Array) -> None:
-    """Put the hits in order, and mark what they fire and spoil."""
-    segment, hit, neighbours = unit.segment, unit.hit, unit.neighbours
-    for f in range(group.k):
-        earlier = tied = 0
-        for other in range(group.k):
-            earlier += found[other].time < found[f].time
-            tied += (found[other].time == found[f].time) & (other < f)
-        own = hit[earlier + tied]
-        own.segment, own.time, own.tie, own.patch = found[f].segment, found[f].time, earlier, -1
-    hit[group.k].time, unspoiled = np.inf, unit.channel[group.base].all_control
-    for f in range(group.k):
-        s, time = hit[f].segment, hit[f].time
-        segment[s].fired_at, segment[s].hit = time, f
-        for column in range(-1, neighbours.shape[1]):
-            d = neighbours[s, column] if column >= 0 else s
-            if d < 0:
-                break
-            unspoiled -= unit.channel[group.base + d].control * (segment[d].spoiled_at == np.inf)
-            segment[d].spoiled_at = min(segment[d].spoiled_at, time)
-        hit[f].unspoiled = unspoiled
+@kernel
+def tie_share(time: float, leader_time: float) -> float:
+    """How much a hit counts in a trial. On the leader's own clock tick either could have led, so each counts half."""
+    return 0.5 if time == leader_time else 1.0
 
 
-@inlined
-def leave(unit: Subunit, group: Group) -> None:
-    for f in range(group.k):
-        s = unit.hit[f].segment
-        unit.segment[s].fired_at = unit.segment[s].spoiled_at = np.inf
-        unit.segment[s].patch = -1
-        for column in range(unit.neighbours.shape[1]):
-            d = unit.neighbours[s, column]
-            if d < 0:
-                break
-            unit.segment[d].spoiled_at, unit.segment[d].patch = np.inf, -1
-
-
-@inlined
-def _share(time: float, leader: float) -> float:
-    """How much a hit counts in a window. On the leader's own tick either could have been first, so half."""
-    return 0.5 if time == leader else 1.0
-
-
-@inlined
-def _window(unit: Subunit, group: Group, a: int, first: int, closes: float) -> Window:
-    neighbours, hit, stop, accidents, squares = unit.neighbours, unit.hit, first, 0.0, 0.0
-    while hit[stop].time <= closes:
-        s, share = hit[stop].segment, 0.0
-        if stop != a:
-            share = _share(hit[stop].time, hit[a].time) * unit.channel[group.base + s].guarded
-            for column in range(neighbours.shape[1]):
-                if neighbours[s, column] < 0:
-                    break
-                share *= unit.segment[neighbours[s, column]].fired_at > closes
-        hit[stop].share, accidents, squares, stop = share, accidents + share, squares + share * share, stop + 1
-    return Window(closes, first, stop, accidents, squares)
-
-
-@inlined
+@kernel
 def pair_trials(
-    unit: Subunit, group: Group, a: int, window: Window, opens: float, late: bool, row: Any, by_dt: ByDt
+    hits: HitGroups,
+    info: GroupInfo,
+    chosen: np.ndarray,
+    weights: Weights,
+    neighbours: np.ndarray,
+    window: Window,
+    terms: np.ndarray,
+    dt_edges_ns: np.ndarray,
+    by_dt: TrialsByDt,
 ) -> None:
-    """Trials in which nothing else around the two segments fires, so that only singles and pairs take part."""
-    neighbours, segment, hit, channel, base = unit.neighbours, unit.segment, unit.hit, unit.channel, group.base
-    i, start, closes, accidents = hit[a].segment, hit[a].time, window.closes, window.accidents
-    beside, exposed = 0, 0.0
-    for column in range(neighbours.shape[1]):
-        if neighbours[i, column] < 0:
-            break
-        beside += segment[neighbours[i, column]].fired_at <= closes
-    for column in range(neighbours.shape[1] if beside <= 1 else 0):
-        j = neighbours[i, column]
-        if j < 0 or not channel[base + j].guarded:
-            continue
-        when, quiet, is_clear = segment[j].fired_at, hit[window.stop - 1].unspoiled, True
-        for outer in range(neighbours.shape[1]):
-            d = neighbours[j, outer]
-            if d < 0:
-                break
-            is_clear &= (d == i) | (segment[d].fired_at > closes)
-            quiet -= channel[base + d].control * (segment[d].spoiled_at > closes)
-        # The module must have triggered whatever the neighbour and the control did.
-        spare = group.spare - (when < np.inf)
-        if not is_clear or when < start or (late and when <= opens) or (beside and when > closes) or spare < 0:
-            continue
-        if spare == 0:
-            for f in range(group.k):
-                if segment[hit[f].segment].spoiled_at > closes and not touch(neighbours, j, hit[f].segment):
-                    quiet -= channel[base + hit[f].segment].control
-        quiet, partner = max(quiet, 0.0), channel[base + j]
-        if when <= closes:
-            success = group.weight * quiet * _share(when, start)
-            add_by_dt(by_dt, PAIRS, group.block, when - start, round(FIXED_POINT * success))
-            row.successes += 0.0 if late else success
-            continue
-        lone, exposure = group.weight * quiet * partner.efficiency, partner.weight if spare else 0.0
-        exposed, twice = exposed + exposure, 0.0
-        if accidents**2 > window.squares:
-            twice = group.weight * exposure**2 * (accidents**2 - window.squares) / (quiet + partner.weight)
-        if late:
-            row.late_failures, row.late_second_order = row.late_failures + lone, row.late_second_order + twice
-        else:
-            row.failures, row.lost_hits = row.failures + lone, row.lost_hits + lone * channel[base + i].loss
-            row.failures_squared += lone * group.weight * quiet
-            if accidents:
-                row.accidentals, row.accidentals_second_order = (
-                    row.accidentals + group.weight * exposure * accidents,
-                    row.accidentals_second_order + twice,
-                )
-                row.accidentals_squared += group.weight**2 * exposure * accidents * (quiet + 2 * exposure)
-    for f in range(window.first, window.stop if accidents * exposed else 0):
-        amount = round(FIXED_POINT * group.weight * exposed * hit[f].share)
-        add_by_dt(by_dt, CHANCE, group.block, hit[f].time - start, amount)
+    """Make the trials in which nothing else around i and j fires, so that only singles and pairs take part.
 
+    With w the weights, ε the efficiencies, and Q the summed weight of the control segments that stayed quiet:
 
-@inlined
-def touch(neighbours: Array, a: int, b: int) -> bool:
-    found = False
-    for column in range(neighbours.shape[1]):
-        found |= neighbours[a, column] == b
-    return found
+        if j fired:       Y += Q
+        if it did not:    F += Q ε_j,    X += w_j × (the control segments that fired in the window)
 
-
-@inlined
-def grow_patch(unit: Subunit, group: Group, seed: int, cut: float) -> tuple[int, int, float]:
-    """Gather the hits that touch, within the cut. Return how many, their boundaries, and the weight they cover."""
-    neighbours, segment, hit, members = unit.neighbours, unit.segment, unit.hit, unit.members
-    members[0], hit[seed].patch = seed, seed
-    size, done, ends, covered = 1, 0, 0, 0.0
-    while done < size:
-        s, time, done = hit[members[done]].segment, hit[members[done]].time, done + 1
-        for column in range(-1, neighbours.shape[1]):
-            d = neighbours[s, column] if column >= 0 else s
-            if d < 0:
-                break
-            if segment[d].patch != seed:
-                segment[d].patch, covered = seed, covered + unit.channel[group.base + d].weight
-            if column >= 0 and max(segment[d].fired_at, time) <= min(segment[d].fired_at, time) + cut:
-                ends += 1
-                if hit[segment[d].hit].patch < 0:
-                    members[size], hit[segment[d].hit].patch, size = segment[d].hit, seed, size + 1
-    return size, ends // 2, covered
-
-
-@inlined
-def link_trials(unit: Subunit, group: Group, a: int, window: Window, size: int, covered: float, row: Any) -> bool:
-    """Trials that take clusters of any width. The control is what the leader's patch neither covers nor touches.
-
-    Return whether all other hits come later than the cut.
+    The sums of the group ``chosen[c]`` go into row c of ``terms``, as ``PairTerms``. Y and X also go into ``by_dt``, if that has a row
+    for the group's block. ``neighbours`` is padded with a segment n that is dead and never fires.
     """
-    neighbours, segment, hit, channel = unit.neighbours, unit.segment, unit.hit, unit.channel
-    i, start, patch = hit[a].segment, hit[a].time, hit[a].patch
-    gone = fired = accidents = 0.0
-    for f in range(window.stop):
-        time, is_control = hit[f].time, segment[hit[f].segment].patch != patch
-        weight = channel[group.base + hit[f].segment].weight * is_control
-        gone, fired = gone + weight * (time < start), fired + weight * (start <= time)
-        accidents += _share(time, start) * (is_control & (start <= time))
-    at_risk = 1 - covered - gone
-    # A large patch that leaves no control is a saturated sub-unit, and says nothing.
-    if gone > _MOST_GONE or (at_risk < 1e-9 and size > 3):
-        return False
-    for column in range(neighbours.shape[1]):
-        j = neighbours[i, column]
-        if j < 0 or not channel[group.base + j].efficiency or segment[j].fired_at < start:
-            continue
-        when, partner = segment[j].fired_at, channel[group.base + j]
-        spare = group.spare + 1 - size - (when < np.inf and hit[segment[j].hit].patch != patch)
-        has_control = at_risk > 1e-9 and spare > 0
-        quiet = group.link_weight * (1 - fired / at_risk if has_control else 1.0) * (spare >= 0)
-        if when <= window.closes:
-            row.link_successes += quiet * _share(when, start)
-        else:
-            row.link_failures += quiet * partner.efficiency
-            row.link_accidentals += group.link_weight * partner.weight * accidents / at_risk if has_control else 0.0
-    return gone + fired == 0
+    start, segment, time = hits
+    state_of, spare_of, block_of, scale_of, _ = info
+    efficiency, w, is_surrounded, control_weight, all_control_weight, inefficiency_around = weights
+    successes_by_dt, accidentals_by_dt = by_dt
+    n = len(neighbours) - 1
+    fired_at = np.full(n + 1, np.inf)
+    # By segment: how many of it and its neighbours have fired by the end of the window.
+    fired_near = np.zeros(n + 1, np.int64)
+
+    for place in range(len(chosen)):
+        g = chosen[place]
+        state = state_of[g]
+        block = block_of[g]
+        scale = scale_of[g]
+        fills_histogram = block < len(successes_by_dt)
+        first = start[g]
+        stop = start[g + 1]
+        for h in range(first, stop):
+            fired_at[segment[h]] = time[h]
+
+        Y = F = X = X2 = L = F_squared = X_squared = 0.0
+        quiet_weight = all_control_weight[state]
+        window_stop = first
+        for leader in range(first, stop):
+            i = segment[leader]
+            t = time[leader]
+            opens = t + window.opens_ns
+            closes = t + window.closes_ns
+
+            # A segment is no longer a quiet control once it or a neighbour has fired.
+            while window_stop < stop and time[window_stop] <= closes:
+                s = segment[window_stop]
+                if fired_near[s] == 0:
+                    quiet_weight -= control_weight[state, s]
+                fired_near[s] += 1
+                for c in range(neighbours.shape[1]):
+                    d = neighbours[s, c]
+                    if fired_near[d] == 0:
+                        quiet_weight -= control_weight[state, d]
+                    fired_near[d] += 1
+                window_stop += 1
+            if not is_surrounded[state, i]:
+                continue
+
+            # The accidents are the control segments that fired in the window, while their neighbours did not.
+            accidents = 0.0
+            accidents_squared = 0.0
+            for h in range(first, window_stop):
+                in_window = h != leader and time[h] >= t and time[h] > opens
+                if in_window and fired_near[segment[h]] == 1 and is_surrounded[state, segment[h]]:
+                    accidents += tie_share(time[h], t)
+                    accidents_squared += tie_share(time[h], t) ** 2
+
+            exposed_weight = 0.0
+            for c in range(neighbours.shape[1]):
+                j = neighbours[i, c]
+                if not is_surrounded[state, j] or fired_at[j] < t or fired_at[j] <= opens:
+                    continue
+                # Around i and j, nothing but these two may have fired.
+                is_success = fired_at[j] <= closes
+                allowed_near = 2 if is_success else 1
+                if fired_near[i] != allowed_near or fired_near[j] != allowed_near:
+                    continue
+                # The module must have triggered whatever j and the control segments did.
+                spare = spare_of[g] - 1 if fired_at[j] < np.inf else spare_of[g]
+                if spare < 0:
+                    continue
+
+                # The neighbours of j are not distant, and so are no controls of this trial.
+                Q = quiet_weight
+                for e in range(neighbours.shape[1]):
+                    if fired_near[neighbours[j, e]] == 0:
+                        Q -= control_weight[state, neighbours[j, e]]
+                if spare == 0:
+                    # Neither is a segment that fired later, if the trigger needed it.
+                    for h in range(window_stop, stop):
+                        is_distant = fired_near[segment[h]] == 0
+                        for e in range(neighbours.shape[1]):
+                            if neighbours[j, e] == segment[h]:
+                                is_distant = False
+                        if is_distant:
+                            Q -= control_weight[state, segment[h]]
+                Q = max(Q, 0.0)
+
+                if is_success:
+                    success = Q * tie_share(fired_at[j], t)
+                    Y += success
+                    if fills_histogram:
+                        dt_bin = np.searchsorted(dt_edges_ns, fired_at[j] - t)
+                        successes_by_dt[block, dt_bin] += round(FIXED_POINT * scale * success)
+                    continue
+                failure = Q * efficiency[state, j]
+                F += failure
+                F_squared += failure * Q
+                L += failure * inefficiency_around[state, i]
+                if accidents > 0 and spare > 0:
+                    w_j = w[state, j]
+                    exposed_weight += w_j
+                    X += w_j * accidents
+                    X2 += w_j**2 * (accidents**2 - accidents_squared) / (Q + w_j)
+                    X_squared += w_j * accidents * (Q + 2 * w_j)
+
+            if fills_histogram and exposed_weight > 0:
+                for h in range(first, window_stop):
+                    in_window = h != leader and time[h] >= t and time[h] > opens
+                    if in_window and fired_near[segment[h]] == 1 and is_surrounded[state, segment[h]]:
+                        accidental = exposed_weight * tie_share(time[h], t)
+                        dt_bin = np.searchsorted(dt_edges_ns, time[h] - t)
+                        accidentals_by_dt[block, dt_bin] += round(FIXED_POINT * scale * accidental)
+
+        for h in range(first, stop):
+            fired_at[segment[h]] = np.inf
+            fired_near[segment[h]] = 0
+            for c in range(neighbours.shape[1]):
+                fired_near[neighbours[segment[h], c]] = 0
+
+        terms[place] = PairTerms(Y=Y, F=F, X=X, X2=X2, L=L, F_squared=F_squared, X_squared=X_squared)
 
 
-@called
-def all_trials(
-    unit: Subunit, group: Group, found: Array, cut: float, with_late: bool, row: Any, by_dt: ByDt, shapes: Array
+@kernel
+def link_trials(
+    hits: HitGroups,
+    info: GroupInfo,
+    weights: Weights,
+    neighbours: np.ndarray,
+    cut_ns: float,
+    terms: np.ndarray,
+    wide_clusters: WideClusters,
 ) -> None:
-    """Add the trials of ``found[: group.k]`` to ``row``."""
-    enter(unit, group, found)
-    for seed in range(group.k):
-        if unit.hit[seed].patch < 0:
-            size, boundaries, covered = grow_patch(unit, group, seed, cut)
+    """Make the trials that need no quiet surroundings, so that clusters of any width take part.
+
+    A patch is a set of hits that are joined by neighbours within the cut. A leader's control segments are those that
+    are neither in its patch nor beside it, and that did not fire before it. With R their summed weight, and Q the share
+    of R that stayed quiet during the cut:
+
+        if j fired:       Y += Q
+        if it did not:    F += Q ε_j,    X += w_j × (the control segments that fired within the cut) / R
+
+    The sums of group g go into row g of ``terms``, as ``LinkTerms``. Wide patches that came first and alone go into ``wide_clusters``.
+    """
+    start, segment, time = hits
+    state_of, spare_of, block_of, _, scale_of = info
+    efficiency, w = weights[:2]
+    wide_count, wide_segments, wide_boundaries = wide_clusters
+    n = len(neighbours) - 1
+    fired_at = np.full(n + 1, np.inf)
+    # A patch is named by the position of its earliest hit. By segment: the last patch that it was in, or in or beside.
+    patch_of = np.full(n + 1, -1)
+    covered_by = np.full(n + 1, -1)
+    members = np.empty(n, np.int64)
+
+    for g in range(len(start) - 1):
+        state = state_of[g]
+        first = start[g]
+        stop = start[g + 1]
+        for h in range(first, stop):
+            fired_at[segment[h]] = time[h]
+
+        Y = F = X = 0.0
+        for patch in range(first, stop):
+            seed = segment[patch]
+            if patch_of[seed] >= first:
+                continue
+
+            # Grow the patch from its earliest hit, and sum the weight of the segments in it and beside it.
+            members[0] = seed
+            patch_of[seed] = patch
+            covered_by[seed] = patch
+            covered_weight = w[state, seed]
+            size = 1
+            boundary_ends = 0
+            grown = 0
+            while grown < size:
+                s = members[grown]
+                grown += 1
+                for c in range(neighbours.shape[1]):
+                    d = neighbours[s, c]
+                    if covered_by[d] != patch:
+                        covered_by[d] = patch
+                        covered_weight += w[state, d]
+                    if max(fired_at[d], fired_at[s]) <= min(fired_at[d], fired_at[s]) + cut_ns:
+                        boundary_ends += 1
+                        if patch_of[d] != patch:
+                            patch_of[d] = patch
+                            members[size] = d
+                            size += 1
+
             is_alone = True
             for member in range(size):
-                a = unit.members[member]
-                start = unit.hit[a].time
-                prompt = _window(unit, group, a, unit.hit[a].tie, start + cut)
-                is_alone &= link_trials(unit, group, a, prompt, size, covered, row)
-                if unit.channel[group.base + unit.hit[a].segment].guarded:
-                    pair_trials(unit, group, a, prompt, start, False, row, by_dt)
-                    if with_late:
-                        late = _window(unit, group, a, prompt.stop, start + HORIZON * cut)
-                        pair_trials(unit, group, a, late, prompt.closes, True, row, by_dt)
-            if is_alone and size > 2 and group.spare + 1 >= size:
-                shape, weight = shapes[group.block, min(size, MAX_CLUSTER) - 1], round(FIXED_POINT * group.link_weight)
-                shape.clusters += weight
-                shape.segments += weight * size
-                shape.boundaries += weight * boundaries
-    leave(unit, group)
+                i = members[member]
+                t = fired_at[i]
+                closes = t + cut_ns
+                earlier_weight = 0.0
+                fired_weight = 0.0
+                accidents = 0.0
+                for h in range(first, stop):
+                    if time[h] > closes:
+                        break
+                    if covered_by[segment[h]] == patch:
+                        continue
+                    if time[h] < t:
+                        earlier_weight += w[state, segment[h]]
+                    else:
+                        fired_weight += w[state, segment[h]]
+                        accidents += tie_share(time[h], t)
+                R = 1 - covered_weight - earlier_weight
+                is_saturated = earlier_weight > MOST_FIRED_BEFORE or (R < NO_CONTROL and size > MOST_WITHOUT_CONTROL)
+                if is_saturated or earlier_weight + fired_weight > 0:
+                    is_alone = False
+                if is_saturated:
+                    continue
+
+                for c in range(neighbours.shape[1]):
+                    j = neighbours[i, c]
+                    if efficiency[state, j] == 0 or fired_at[j] < t:
+                        continue
+                    # The module must have triggered without j, and with one hit for the whole patch.
+                    spare = spare_of[g] - (size - 1)
+                    if fired_at[j] < np.inf and patch_of[j] != patch:
+                        spare -= 1
+                    if spare < 0:
+                        continue
+                    has_accidents = accidents > 0 and R > NO_CONTROL and spare > 0
+                    Q = 1 - fired_weight / R if has_accidents else 1.0
+                    if fired_at[j] <= closes:
+                        Y += Q * tie_share(fired_at[j], t)
+                    else:
+                        F += Q * efficiency[state, j]
+                        if has_accidents:
+                            X += w[state, j] * accidents / R
+
+            if size > 2 and is_alone and spare_of[g] >= size - 1:
+                cell = (block_of[g], min(size, MAX_CLUSTER) - 1)
+                amount = round(FIXED_POINT * scale_of[g])
+                wide_count[cell] += amount
+                wide_segments[cell] += amount * size
+                wide_boundaries[cell] += amount * (boundary_ends // 2)
+
+        for h in range(first, stop):
+            fired_at[segment[h]] = np.inf
+        terms[g] = LinkTerms(Y=Y, F=F, X=X)
