@@ -18,7 +18,7 @@ def main(job: Job) -> None:
         analysis=Analysis(**settings["analysis"]),
         has_directions=job.params.has_directions,
     )
-    job.log(f"{calibration.plateau}; cut in use: {calibration.cut_ns} ns")
+    job.log(f"{calibration.plateau}; cut in use: {calibration.cuts.paper_ns} ns")
     cache.save(job.output[0], calibration)
 
 

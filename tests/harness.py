@@ -13,15 +13,15 @@ import uproot
 
 from cornerclip import measure, read_hit_lists
 from cornerclip.config.loading import check_config, merged
-from cornerclip.publishing.correction import correction_json
-from cornerclip.reading.cut_flow import total_flow
+from cornerclip.publishing.correction_export import correction_json
+from cornerclip.reading.cut_flow import total_cut_flow
+from cornerclip.reading.formats.registry import find_hit_files
 from cornerclip.steps.analyse import analyse as analyse_batches
 from cornerclip.steps.analyse import count_and_calibrate
 from cornerclip.steps.census import take_census
 from cornerclip.steps.count_particles import ParticleCounting, write_particle_counts
 from cornerclip.steps.hit_lists import write_hit_lists
 from cornerclip.storage.hit_batches import stored_batch
-from cornerclip.system.discovery import find_files
 from cornerclip.validation.description import Toy
 from cornerclip.validation.toy import Generator
 
@@ -49,7 +49,7 @@ def step_outputs(content, threads=1, **changes):
     config = check_config(merged(content, changes))
     with TemporaryDirectory() as scratch:
         folder = Path(scratch, "hits")
-        write_hit_lists(folder, find_files(config.source.files), config.source, config.detector, threads)
+        write_hit_lists(folder, find_hit_files(config.source.files), config.source, config.detector, threads)
         return analyse_batches([stored_batch(folder)], config, threads)
 
 
@@ -59,7 +59,7 @@ def counted(content, correction, threads=1):
     silent_modules = config.counting.silent_modules
     with TemporaryDirectory() as scratch:
         folders = []
-        for number, path in enumerate(find_files(config.source.files)):
+        for number, path in enumerate(find_hit_files(config.source.files)):
             folder = Path(scratch, str(number))
             write_hit_lists(folder, [path], config.source, config.detector, silent_modules=silent_modules)
             folders.append(folder)
@@ -101,11 +101,11 @@ def correction_of(sizes, ab=(0, 0), error=0.01, systematic=0.0):
 def stored_lists(content, threads=1, **options):
     """Return the hit lists of a config's files as dicts, and their cut flow."""
     config = check_config(content)
-    paths = find_files(config.source.files)
+    paths = find_hit_files(config.source.files)
     with TemporaryDirectory() as scratch:
         folder = Path(scratch, "hits")
         files = write_hit_lists(folder, paths, config.source, config.detector, threads, **options)
-        return read_hit_lists(folder).tolist(), total_flow(files)
+        return read_hit_lists(folder).tolist(), total_cut_flow(files)
 
 
 def numbers(summary):

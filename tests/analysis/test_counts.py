@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 import plain_loop
 from cornerclip import measure
-from cornerclip.reading.kernels import find_patterns
+from cornerclip.reading.rows.columns import Column
+from cornerclip.reading.rows.traces import find_patterns
 
 N = 6
 ROW = st.tuples(st.integers(0, 12), st.integers(0, 1), st.integers(0, 2 * N - 1), st.integers(0, 12), st.integers(0, 3))
@@ -54,10 +55,11 @@ def test_counts_equal_a_plain_loop(rows, dead_time, threshold, cut, layout):
 )
 def test_trace_hits_equal_a_plain_loop(traces, run, inhibit):
     expected = [plain_loop.trace_hits(bits, run, inhibit) for bits in traces]
-    for form, lists in ((1, traces), (2, [np.flatnonzero(bits) for bits in traces])):
+    for form, lists in (("bits", traces), ("ones", [np.flatnonzero(bits) for bits in traces])):
         values = np.concatenate(lists).astype(np.int64)
-        counts, starts, bad = find_patterns(np.array([len(trace) for trace in lists]), values, form, run, inhibit)
-        assert (bad, counts.tolist()) == (-1, [len(hits) for hits in expected])
+        offsets = np.cumsum([0] + [len(trace) for trace in lists])
+        counts, starts = find_patterns(Column(name="trace", offsets=(offsets,), values=values), form, run, inhibit)
+        assert counts.tolist() == [len(hits) for hits in expected]
         assert starts.tolist() == [start for hits in expected for start in hits]
 
 

@@ -14,7 +14,7 @@ from cornerclip.config.loading import check_config
 from cornerclip.steps.counts import RunningCounts
 from cornerclip.steps.hit_lists import write_hit_lists
 from cornerclip.steps.plateau import calibrate_all
-from cornerclip.storage.hitlists import hit_parts
+from cornerclip.storage.hit_folders import hit_parts
 
 STEPS = {
     "unpack and decode the ROOT file": [("root.py", "read")],

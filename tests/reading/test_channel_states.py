@@ -9,7 +9,7 @@ import pytest
 
 from cornerclip import CornerclipError, measure
 from cornerclip.config.detector import Detector
-from cornerclip.reading.detector_map import DetectorMap
+from cornerclip.reading.detector.detector_map import DetectorMap
 from harness import COLUMNS, analyse, config_for, stored_lists, topology, write_tree, write_trees
 
 MAP = """module,channel,segment,masked,delay_ns,efficiency,epoch_from,epoch_to
@@ -22,14 +22,22 @@ B,10,3,0,0,0.25,,100
 SMALL = {"segments_per_subunit": 4, "channel_map": "map.csv"}
 
 
+def efficiencies_at(declared, modules, epoch):
+    table = declared.table(modules)
+    return table.efficiency[table.rows(np.arange(len(modules)), np.full(len(modules), epoch))]
+
+
 def test_the_declared_efficiencies(here):
     Path("map.csv").write_text(MAP)
-    declared, nan = DetectorMap(Detector(**SMALL)).geometry().declared, np.nan
+    nan = np.nan
+    declared = DetectorMap(Detector(**SMALL)).geometry().declared
     assert declared.edges.tolist() == [100, 200]
-    later = [[[nan, 0, 0, 0]] * 2, [[nan, 0.5, nan, 0]] * 2]
-    np.testing.assert_equal(declared.efficiency(("A", "B")), [[[nan, 0.5, 0, 0], [0, 0.5, 0, 0.25]], *later])
-    unmapped = DetectorMap(Detector()).geometry().declared.efficiency(("A",))
-    np.testing.assert_equal(unmapped, np.full((1, 1, 32), nan))
+    np.testing.assert_equal(efficiencies_at(declared, ("A", "B"), 99), [[nan, 0.5, 0, 0], [0, 0.5, 0, 0.25]])
+    np.testing.assert_equal(efficiencies_at(declared, ("A", "B"), 100), [[nan, 0, 0, 0]] * 2)
+    np.testing.assert_equal(efficiencies_at(declared, ("A", "B"), 200), [[nan, 0.5, nan, 0]] * 2)
+    unmapped = DetectorMap(Detector()).geometry().declared
+    assert unmapped.edges.tolist() == []
+    np.testing.assert_equal(efficiencies_at(unmapped, ("A",), 0), np.full((1, 32), nan))
 
 
 def test_the_map_is_applied_by_epoch(here):

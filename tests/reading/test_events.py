@@ -12,11 +12,11 @@ import pytest
 
 from cornerclip import CornerclipError, read_hit_lists
 from cornerclip.config.loading import check_config
+from cornerclip.reading.cut_flow import has_no_events, input_notices, total_cut_flow
 from cornerclip.reading.events import gaps
-from cornerclip.reading.cut_flow import has_no_events, input_notices, total_flow
+from cornerclip.reading.formats.registry import find_hit_files
 from cornerclip.steps.hit_lists import write_hit_lists
 from cornerclip.storage.manifest import file_records
-from cornerclip.system.discovery import find_files
 from harness import COLUMNS, DIRECTIONS, Project, config_for, stored_lists, topology, write_tree, write_trees
 
 NO_ID = {"channel": "channel", "time": "time"}
@@ -143,7 +143,7 @@ def test_a_copy_counts_once_in_any_format(here, batches):
     Path("z.csv.gz").write_bytes(gzip.compress(Path("plain.csv").read_bytes()))
     write_tree("z.root", part(rows, slice(None, None, -1)))
     lists, codes, records = read([*files, "z.csv.gz", "z.root"], batches=batches)
-    assert (lists, total_flow(records)) == (expected, total_flow(originals))
+    assert (lists, total_cut_flow(records)) == (expected, total_cut_flow(originals))
     assert "duplicate_files" in codes
     assert [record.copy_of for record in records] == [None, None, None, files[0], files[0]]
 
@@ -159,7 +159,7 @@ def test_a_copy_that_comes_later_changes_no_result_and_our_output_is_no_input(he
     assert "duplicate_files" in {warning["code"] for warning in project.summary["warnings"]}
     assert len(pq.read_table("out/particle_counts")) == len(read_hit_lists("out/hits")) == rows
     for pattern in (".", "**/*.parquet", "*"):
-        found = [path for path in find_files([pattern], output="another") if path != "config.yaml"]
+        found = [path for path in find_hit_files([pattern], output="another") if path != "config.yaml"]
         assert found == ["a copy.parquet", "file0.parquet", "file1.parquet"]
 
 

@@ -9,9 +9,9 @@ import pytest
 
 from cornerclip import read_hit_lists
 from cornerclip.config.loading import check_config
-from cornerclip.reading.cut_flow import FLOW, input_notices
+from cornerclip.reading.cut_flow import CUT_FLOW_STEPS, input_notices
+from cornerclip.steps.census import silent_lists, take_census
 from cornerclip.steps.hit_lists import write_hit_lists
-from cornerclip.steps.silent_modules import silent_lists, take_census
 from harness import COLUMNS, DIRECTIONS, config_for, write_trees
 
 FULL = COLUMNS | {"module": "module"}
@@ -26,12 +26,12 @@ def silent(files, columns=FULL, values=lambda lists: [], **keys):
             write_hit_lists(f"{name}/{i}", [file], config.source, config.detector, silent_modules=is_on)[0]
             for i, file in enumerate(files)
         ]
-        flows = [[record.flow[step] for step in FLOW] for record in records]
+        flows = [[record.flow[step] for step in CUT_FLOW_STEPS] for record in records]
         stored[name] = str(read_hit_lists(name).tolist()), flows, input_notices(records)
     assert stored["on"] == stored["off"]
     folders, found = sorted(Path("on").iterdir()), []
-    census = take_census(folders, config.detector)
-    for lists in (lists for folder in folders for lists in silent_lists(folder, (), census)):
+    census = take_census(folders, [], config.detector, silent_modules=True, simulated=False)
+    for lists in (lists for folder in folders for lists in silent_lists(folder, census)):
         columns = [lists.event, np.array(lists.module_names)[lists.module], *values(lists)]
         found += zip(*(column[lists.n_hits == 0].tolist() for column in columns), strict=True)
     return sorted(found)

@@ -9,9 +9,9 @@ import pytest
 
 from cornerclip import CornerclipError
 from cornerclip.config.detector import Detector
-from cornerclip.reading.channel_map import Span, Wire, read_channel_map
-from cornerclip.reading.detector_map import DetectorMap
-from cornerclip.reading.detector_tables import read_module_azimuths
+from cornerclip.reading.detector.channel_map import Connection, Span, read_channel_map
+from cornerclip.reading.detector.detector_map import DetectorMap
+from cornerclip.reading.detector.detector_tables import read_module_azimuths
 from cornerclip.reading.formats.table import Request
 from harness import COLUMNS, analyse, config_for, numbers, stored_lists
 
@@ -43,12 +43,12 @@ def save(request, tmp_path):
 
 def test_channel_maps(save):
     detector_map = read_channel_map(save("channel,segment,delay_ns,masked\n7,0,1.5,0\n9,1,-0.25,1\n"), 4)
-    assert detector_map == {None: {7: [Span(Wire(0, False, 1.5))], 9: [Span(Wire(1, True, -0.25))]}}
+    assert detector_map == {None: {7: [Span(Connection(0, False, 1.5))], 9: [Span(Connection(1, True, -0.25))]}}
 
 
 def test_a_map_from_numpy_savetxt(tmp_path):
     np.savetxt(tmp_path / "map.txt", [[4001, 0], [7, 3]], header="channel segment")
-    assert read_channel_map(tmp_path / "map.txt", 4) == {None: {4001: [Span(Wire(0))], 7: [Span(Wire(3))]}}
+    assert read_channel_map(tmp_path / "map.txt", 4) == {None: {4001: [Span(Connection(0))], 7: [Span(Connection(3))]}}
 
 
 def test_module_tables(save):

@@ -66,10 +66,6 @@ class Declared:
             np.maximum(cells, span.efficiency, out=cells)  # a segment that is read at both ends has two spans
         return np.array(bounds[:-1]), efficiency
 
-    def efficiency(self, modules: tuple[str, ...]) -> np.ndarray:  # FORWARD: efficiency -> table(modules)
-        """Return the efficiencies by range of epochs, module and segment."""
-        return self.table(modules).dense()
-
 
 @dataclass(frozen=True)
 class DeclaredTable:
@@ -119,8 +115,3 @@ class DeclaredTable:
     def _row_in_range(self, entry: np.ndarray, epoch_range: np.ndarray | int) -> np.ndarray:
         key = entry * (len(self.edges) + 1) + epoch_range
         return (np.searchsorted(self.keys, key, side="right") - 1).astype(np.int32)
-
-    def dense(self) -> np.ndarray:  # FORWARD: dense() -> efficiency[rows(module, epoch)]
-        """Return the efficiencies by range of epochs, module and segment."""
-        ranges = np.arange(len(self.edges) + 1)[:, None]
-        return self.efficiency[self._row_in_range(self.entry_of_module, ranges)]

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from cornerclip.declared import Declared
-from cornerclip.declared import LiveSpan as LiveSpan  # FORWARD: geometry.LiveSpan, Declared -> declared
 
 
 def adjacency_of(n: int, pairs: np.ndarray) -> np.ndarray:

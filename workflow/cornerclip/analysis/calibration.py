@@ -135,26 +135,6 @@ class Calibration:
     def _period_at(self, epoch: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.first_pass.channels.starts[1:], epoch, side="right").astype(np.int32)
 
-    @property
-    def cut_ns(self) -> float:  # FORWARD: cut_ns -> cuts.paper_ns
-        """The cut of the paper's estimator."""
-        return self.cuts.paper_ns
-
-    @property
-    def corrected_cut_ns(self) -> float:  # FORWARD: corrected_cut_ns -> cuts.corrected_ns
-        """The cut of the corrected estimator."""
-        return self.cuts.corrected_ns
-
-    @property
-    def unaligned_cut_ns(self) -> float:  # FORWARD: unaligned_cut_ns -> cuts.unaligned_ns
-        """The corrected estimator's cut if no delays were taken out."""
-        return self.cuts.unaligned_ns
-
-    def periods_of(self, hits: HitLists) -> tuple[np.ndarray, np.ndarray]:  # FORWARD: -> period_of, declared_rows
-        """Return each hit list's period, and its range of epochs in the channel map."""
-        epoch = np.full(len(hits.file), -np.inf) if hits.epoch is None else hits.epoch
-        return self.period_of(hits), np.searchsorted(self.declared_table.edges, epoch, side="right").astype(np.int32)
-
 
 def calibrate(
     first_pass: FirstPassCounts, geometry: Geometry, options: Options, has_directions: bool, files: tuple[str, ...]

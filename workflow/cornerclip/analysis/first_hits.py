@@ -246,37 +246,3 @@ def sort_by_time(groups: HitGroups) -> None:
                 place -= 1
             groups.segment[place] = segment
             groups.time_ns[place] = time
-
-
-# FORWARD: Lists, Channels, lists_of -> the arrays of HitLists
-class Lists(NamedTuple):
-    """Hit lists as the kernels take them."""
-
-    module: np.ndarray
-    period: np.ndarray
-    """The row of ``Channels.efficiency`` and ``delay_ns`` that holds for each list."""
-    declared_range: np.ndarray
-    """The same for ``Channels.declared``."""
-    n_hits: np.ndarray
-    segment: np.ndarray
-    time_ns: np.ndarray
-    n_masked: np.ndarray
-    """Empty without masks."""
-    masked_segment: np.ndarray
-
-
-class Channels(NamedTuple):
-    """Their state as the kernels take it, by period, module and segment. A first axis of one holds at all times."""
-
-    efficiency: np.ndarray
-    """Zero for a channel that is not live."""
-    delay_ns: np.ndarray
-    declared: np.ndarray
-    """By range of epochs: zero if masked, else a declared efficiency or NaN."""
-    light: np.ndarray
-    """By module and segment: the rate of singles on a healthy channel, on any scale."""
-
-
-def lists_of(hits: HitLists, module: np.ndarray, period: np.ndarray, declared_range: np.ndarray) -> Lists:
-    masks = (hits.masks.n_masked, hits.masks.segment) if hits.masks else (np.empty(0, np.int32), np.empty(0, np.int16))
-    return Lists(*read_only(module, period, declared_range, hits.n_hits, hits.segment, hits.time_ns, *masks))

@@ -107,7 +107,7 @@ def measure_published(sums: GridSums, calibration: Calibration, bootstrap: Boots
     """Apply the equations to the data and to each replica: overall, by angular bin, and by |Δt| bin."""
     expected = calibration.geometry.p_2mu_expected
     edges_ns = calibration.dt_edges_ns
-    cut_ns = calibration.cut_ns
+    cut_ns = calibration.cuts.paper_ns
 
     neigh_control = bootstrap.resample(sums.subunits.neigh_control.sum(axis=1))
     far_control = bootstrap.resample(sums.subunits.far_control.sum(axis=1))

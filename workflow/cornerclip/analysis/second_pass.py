@@ -17,11 +17,11 @@ from cornerclip.analysis.corrected.corrections import CorrectionStep
 from cornerclip.analysis.corrected.leaders import find_leaders
 from cornerclip.analysis.corrected.summing import TrialCounter
 from cornerclip.analysis.counting_rules import ONE_SEGMENT, TWO_NEIGHBOURS
-from cornerclip.system.compiled import kernel
 from cornerclip.analysis.first_hits import Subunits, split_into_subunits
 from cornerclip.analysis.groups import Grouping
 from cornerclip.analysis.sums import FIXED_POINT, GridSums, PairsByDt, SubunitCounts, TrialSums
 from cornerclip.hits import N_BLOCKS, HitLists, Truth
+from cornerclip.system.compiled import kernel
 
 SAMPLE_HITS = 16_000_000
 """The checks and the systematic errors are made from about so many hits. They then scatter by under 0.2 % of p_cc."""
@@ -101,7 +101,7 @@ class _PaperCounter:
 
     def __init__(self, calibration: Calibration, rows: int) -> None:
         self._adjacent = calibration.geometry.adjacent
-        self._cut_ns = float(calibration.inclusive(calibration.cut_ns))
+        self._cut_ns = float(calibration.inclusive(calibration.cuts.paper_ns))
         self._dt_edges_ns = calibration.inclusive(calibration.dt_edges_ns)
         self.sums = np.zeros((rows, len(SubunitCounts._fields)), np.int64)
         self.by_dt = np.zeros((len(PairsByDt._fields), N_BLOCKS, len(self._dt_edges_ns)), np.int64)

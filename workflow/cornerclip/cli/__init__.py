@@ -67,9 +67,6 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _inspect(file: Path, tree: str | None, reader: str | None) -> None:
-    from cornerclip.cli.listing import describe_file, listing_lines
-    from cornerclip.cli.starter import starter_config
+    from cornerclip.cli.inspect import inspect_file
 
-    trees = describe_file(file, tree, reader)
-    lines = [*listing_lines(file, trees), "", *starter_config(file, trees, reader)]
-    print("\n".join(lines), flush=True)
+    print(inspect_file(file, tree, reader), flush=True)

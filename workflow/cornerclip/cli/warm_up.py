@@ -9,16 +9,11 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
-
-from cornerclip.analysis.first_hits import Channels, Lists, Windows
-from cornerclip.analysis.particles.segments import count_segments
+from cornerclip.analysis.particles.segments import compile_kernels
 from cornerclip.api import measure
 from cornerclip.config.loading import check_config
-from cornerclip.reading.kernels import find_patterns, owners, partitions
 from cornerclip.simulation.shards import Shard
-from cornerclip.simulation.simulate import simulate
-from cornerclip.system.compiled import read_only
+from cornerclip.simulation.simulated_file import simulate
 from cornerclip.system.sources import PACKAGE
 
 
@@ -37,17 +32,9 @@ def _compile_simulation_and_reading() -> None:
     two_showers = Shard(name="few", primary="proton", lg_energy_ev=17.5, per_zenith=2)
     with TemporaryDirectory() as folder:
         simulate(Path(folder, "few.root"), two_showers, config.detector, config.simulation, 1)
-    one = np.ones(1, dtype=np.int64)
-    for trace in (one, one.astype(np.uint8)):
-        find_patterns(one, trace, 0, 4, 12)
-    partitions(one, 0, 2)
-    owners(one)
 
 
 def _compile_analysis() -> None:
     angles = [10.0, 10.0]
     measure(event=["a", "a"], channel=[0, 1], time_ns=[0.0, 1.0], zenith_deg=angles, azimuth_deg=angles)
-    none = np.empty(0, np.int32)
-    lists = Lists(*read_only(none, none, none, none, none.astype(np.int16), none * 1.0, none, none.astype(np.int16)))
-    ones = np.ones((1, 1, 2), dtype=np.float32)
-    count_segments(lists, Channels(ones, ones, ones, ones[0]), ones > 0, Windows.of(None, None))
+    compile_kernels()

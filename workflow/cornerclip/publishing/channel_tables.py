@@ -105,7 +105,7 @@ def _status_by_period(calibration: Calibration, efficiency: np.ndarray) -> np.nd
         _HOT: state.hot | state.burst,
         _DEAD: state.dead | (state.live < _DEAD_BELOW_CHANCE),
         _WEAK: efficiency < _WEAK_BELOW_EFFICIENCY,
-        _DELAYED: np.abs(calibration.delays.delay_ns) > _DELAYED_ABOVE_CUTS * calibration.corrected_cut_ns,
+        _DELAYED: np.abs(calibration.delays.delay_ns) > _DELAYED_ABOVE_CUTS * calibration.cuts.corrected_ns,
     }
     codes = np.array(list(applies), dtype=np.int8)  # one byte each, since the array can be large
     return np.select(list(applies.values()), list(codes), default=np.int8(_LIVE))

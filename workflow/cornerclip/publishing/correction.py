@@ -8,10 +8,9 @@ import correctionlib
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cornerclip.analysis.particles.formula import Applied, Clusters
+from cornerclip.analysis.particles.formula import AppliedCorrection, Clusters
 from cornerclip.errors import CornerclipError
 from cornerclip.geometry import fold_dphi_deg
-from cornerclip.publishing import correction_export
 from cornerclip.publishing.correction_export import (
     FORMAT_VERSION,
     IN_RANGE_EXPRESSION,
@@ -20,8 +19,6 @@ from cornerclip.publishing.correction_export import (
     VARIATIONS,
     nominal_expression,
 )
-
-correction_json = correction_export.correction_json  # FORWARD: correction.correction_json -> correction_export
 
 
 def load_correction(path: str | Path) -> "Correction":
@@ -112,7 +109,7 @@ class Correction:
             return None
         return Clusters(overcount=self.overcount(zenith_deg, dphi_deg), overlaps=self._overlaps)
 
-    def at(self, zenith_deg: np.ndarray, dphi_deg: np.ndarray) -> Applied:
+    def at(self, zenith_deg: np.ndarray, dphi_deg: np.ndarray) -> AppliedCorrection:
         """Return all nominal values at once, for the many rows of a table of particle counts.
 
         The angles are not checked: θ must lie between 0° and 90°, and Δφ between −90° and 90°. NumPy evaluates our
@@ -125,7 +122,7 @@ class Correction:
         clusters = None
         if self.has_overcount:
             clusters = Clusters(overcount=self._nominal_at("overcount", directions), overlaps=self._overlaps)
-        return Applied(p_cc=p_cc, clusters=clusters, covered=self._covers_at(directions))
+        return AppliedCorrection(p_cc=p_cc, clusters=clusters, covered=self._covers_at(directions))
 
     def _nominal_at(self, name: str, directions: _Directions) -> np.ndarray:
         """Evaluate the paper's equation 21 in the form (A + B cosθ) tanθ |sinΔφ| + C."""

@@ -20,7 +20,7 @@ from cornerclip.analysis.orientation import Orientation
 from cornerclip.analysis.parameterisation import parameterise_overcount, parameterise_p_cc
 from cornerclip.analysis.results import Fits, Results
 from cornerclip.geometry import Geometry
-from cornerclip.reading.cut_flow import FLOW, FileRecord, total_flow
+from cornerclip.reading.cut_flow import CUT_FLOW_STEPS, FileRecord, total_cut_flow
 
 FORMAT_VERSION = 1
 """The version of the layout of ``summary.json``."""
@@ -41,7 +41,7 @@ def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[Fi
     summary = {
         "format_version": FORMAT_VERSION,
         "counts": _counts(results, files),
-        "dt_cut_ns": calibration.cut_ns,
+        "dt_cut_ns": calibration.cuts.paper_ns,
         "plateau": _plateau(calibration, diagnostics),
         "p_2mu": _p_2mu(published),
         "n_cc": published.n_cc,
@@ -74,12 +74,12 @@ def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[Fi
 
 def _counts(results: Results, files: Sequence[FileRecord]) -> Json:
     """Return the cut flow from rows to hits, and then the counts of sub-units that the paper's estimator uses."""
-    cut_flow = total_flow(files)
+    cut_flow = total_cut_flow(files)
     subunits = results.sums.subunits
     non_neighbours_in_signal = subunits.far_signal.sum()
     neighbours_in_signal = subunits.neigh_signal.sum()
     return {
-        **{step: cut_flow[step] for step in FLOW},
+        **{step: cut_flow[step] for step in CUT_FLOW_STEPS},
         **results.calibration.first_pass.topology._asdict(),
         "n_non_neigh": non_neighbours_in_signal + subunits.far_control.sum(),
         "n_2seg_signal": non_neighbours_in_signal + neighbours_in_signal,
@@ -121,7 +121,7 @@ def _p_2mu(measurement: Measurement) -> Json:
 def _n_2mu(results: Results) -> Value:
     """Return N_2μ = N_neigh − N_cc (equation 8), summed over the bins of |Δt| up to the cut."""
     by_replica_and_bin = results.published.neigh_by_dt - results.published.n_cc_by_dt
-    in_signal = results.calibration.dt_edges_ns <= results.calibration.cut_ns
+    in_signal = results.calibration.dt_edges_ns <= results.calibration.cuts.paper_ns
     return summarise(by_replica_and_bin[:, in_signal].sum(axis=1))
 
 

@@ -260,8 +260,3 @@ def _files_that_share_events(files: Sequence[FileRecord]) -> tuple[str, str] | N
             if is_compared and share_events(sample, fingerprints[other].sample):
                 return paths[one], paths[other]
     return None
-
-
-FLOW = CUT_FLOW_STEPS  # FORWARD: FLOW -> CUT_FLOW_STEPS
-Flow = CutFlow  # FORWARD: Flow -> CutFlow
-total_flow = total_cut_flow  # FORWARD: total_flow -> total_cut_flow

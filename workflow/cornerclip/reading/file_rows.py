@@ -16,7 +16,7 @@ from cornerclip.reading.events.fingerprint import FINGERPRINT_ROWS
 from cornerclip.reading.events.gaps import in_time_order, split_at_gaps, with_stamps
 from cornerclip.reading.events.identity import runs_were_merged
 from cornerclip.reading.events.sampling import ChunkSample, Sampler
-from cornerclip.reading.formats.opening import Hints
+from cornerclip.reading.formats.registry import Hints
 from cornerclip.reading.formats.table import Chunk, NoData, Source, Table
 from cornerclip.reading.hit_lists.assembly import Assembler
 from cornerclip.reading.rows.define import Definitions

@@ -28,7 +28,7 @@ from cornerclip.reading.events.whole_events import (
     number_stretches,
 )
 from cornerclip.reading.file_rows import FileRows, Setup
-from cornerclip.reading.formats.opening import open_source
+from cornerclip.reading.formats.registry import open_source
 from cornerclip.reading.formats.table import NoData, Source
 from cornerclip.reading.rows.hit_rows import HitRows, Rows, size, take
 from cornerclip.reading.silent_modules.module_listing import hit_lists_and_module_listing

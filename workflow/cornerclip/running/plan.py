@@ -13,9 +13,9 @@ from typing import Any
 from cornerclip.config.schema import Config
 from cornerclip.errors import CornerclipError
 from cornerclip.publishing.figures.catalogue import figures_for, tables_for
+from cornerclip.reading.formats.registry import find_hit_files
 from cornerclip.running.batches import Batch, assign_files, saved_batches, share_cores
 from cornerclip.simulation.shards import Shard, shards
-from cornerclip.system.discovery import HIT_SUFFIXES, find_files
 
 _SIMULATED_FILES_PER_BATCH = 12
 """The sizes of simulated files are not known when a run is planned, so they are batched by number. It is a choice."""
@@ -200,9 +200,14 @@ class Plan:
         entries = self.config.source.files
         to_come = {str(Path(entry).expanduser()) for entry in entries if self._is_to_come(entry)}
         present = [entry for entry in entries if not self._is_to_come(entry)]
-        suffixes = None if self.reader_files else HIT_SUFFIXES  # a user's reader may take any kind of file
         not_hit_files = [*self.detector_files, *self.reader_files]
-        found = find_files(present, "input.files", suffixes, not_hit_files, self.output, self.passed_over.append)
+        found = find_hit_files(
+            present,
+            has_reader=bool(self.reader_files),
+            exclude=not_hit_files,
+            output=self.output,
+            passed_over=self.passed_over.append,
+        )
         return sorted([*to_come, *found])
 
     def _is_to_come(self, path: str) -> bool:
@@ -239,7 +244,7 @@ class Plan:
 
 def _check_detector(config: Config) -> None:
     # This is imported only here, because most plans can do without NumPy.
-    from cornerclip.reading.detector_map import DetectorMap
+    from cornerclip.reading.detector.detector_map import DetectorMap
 
     detector_map = DetectorMap(config.detector)
     detector_map.geometry()

@@ -4,8 +4,8 @@ The tables of all batches must open as one, so each carried column needs a commo
 in a whole batch, so only all batches together tell which modules were read out.
 
 Real and simulated data name their silent modules in different ways. For real data, the step ``hit_lists`` has stored
-the modules that each file names, and ``reading/silent.py`` infers the silent ones. A simulated file lists all modules
-that were read out, with their truth, in a tree of its own.
+the modules that each file names, and ``reading/silent_modules`` infers the silent ones. A simulated file lists all
+modules that were read out, with their truth, in a tree of its own.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -18,9 +18,8 @@ import pyarrow as pa
 from cornerclip.config.detector import Detector
 from cornerclip.errors import CornerclipError
 from cornerclip.hits import HitLists
-from cornerclip.reading.detector_map import DetectorMap
-from cornerclip.reading.silent import Census as KnownModules
-from cornerclip.reading.silent import Seen, note_modules
+from cornerclip.reading.detector.detector_map import DetectorMap
+from cornerclip.reading.silent_modules.silent_lists import ListedModule, SilentModules, add_listed_modules
 from cornerclip.storage.hit_batches import stored_batch
 from cornerclip.storage.hit_folders import carried_types, hit_parts, readout_parts
 from cornerclip.storage.manifest import file_records, read_manifest
@@ -37,7 +36,7 @@ class Census:
     """The names of all modules that may be silent in an event. None if silent modules get no rows."""
     modules_lost_together: int = 0
     """The number of modules in an event, if the data lack the events in which all of them were silent. Otherwise 0."""
-    known_modules: KnownModules | None = None
+    known_modules: SilentModules | None = None
     """Tells the silent modules of each event in real data. None for simulated data, which list their own."""
 
 
@@ -85,15 +84,15 @@ def silent_lists(folder: str | Path, census: Census, left_out: Collection[str] =
             yield from census.known_modules.silent_lists(read_out)
 
 
-def _known_modules(folders: Sequence[str | Path], detector: Detector) -> KnownModules:
+def _known_modules(folders: Sequence[str | Path], detector: Detector) -> SilentModules:
     """Join what the manifests say of the modules. No hit list is opened."""
-    seen: dict[str, Seen] = {}
+    seen: dict[str, ListedModule] = {}
     for folder in folders:
         readout = read_manifest(folder).readout
         if readout is None:
             raise CornerclipError(f"{folder}: was written without counting.silent_modules. Run the workflow again.")
-        note_modules(seen, {name: Seen(**asdict(entry)) for name, entry in readout.modules.items()})
-    return KnownModules(file_records(folders), seen, DetectorMap(detector))
+        add_listed_modules(seen, {name: ListedModule(**asdict(entry)) for name, entry in readout.modules.items()})
+    return SilentModules(file_records(folders), seen, DetectorMap(detector))
 
 
 def _simulated_module_names(folders: Sequence[str | Path]) -> frozenset[str]:

@@ -10,7 +10,7 @@ from cornerclip.analysis.counts import FirstPassCounts, add_counts
 from cornerclip.analysis.first_pass import count_first_pass
 from cornerclip.config.detector import Detector
 from cornerclip.hits import HitLists
-from cornerclip.reading.detector_map import DetectorMap
+from cornerclip.reading.detector.detector_map import DetectorMap
 from cornerclip.storage.hit_batches import HitBatch
 
 

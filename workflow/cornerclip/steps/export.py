@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cornerclip.publishing.correction import correction_json
+from cornerclip.publishing.correction_export import correction_json
 from cornerclip.publishing.latex import macros
 
 

@@ -12,12 +12,11 @@ from cornerclip.config.detector import Detector
 from cornerclip.config.source import Input
 from cornerclip.hits import HitLists
 from cornerclip.reading.cut_flow import FileRecord
-from cornerclip.reading.detector_map import DetectorMap
+from cornerclip.reading.detector.detector_map import DetectorMap
+from cornerclip.reading.file_rows import Setup
 from cornerclip.reading.formats.table import Source
 from cornerclip.reading.reader import Reader
-from cornerclip.reading.roster import modules_in
-from cornerclip.reading.silent import Seen, note_modules
-from cornerclip.reading.streams import Setup
+from cornerclip.reading.silent_modules.silent_lists import ListedModule, add_listed_modules, listed_modules
 from cornerclip.storage.atomic import staged
 from cornerclip.storage.hit_batches import HitBatch, batch_in_memory
 from cornerclip.storage.hit_folders import HitListWriter
@@ -95,8 +94,8 @@ class _ToFolder:
         self._silent_modules = silent_modules
         self._hit_writer = HitListWriter(folder)
         self._readout_writer = HitListWriter(folder, prefix="roster")  # the prefix is part of the stored format
-        self._modules_of_earlier_files: dict[str, Seen] = {}
-        self._modules_of_this_file: dict[str, Seen] = {}
+        self._modules_of_earlier_files: dict[str, ListedModule] = {}
+        self._modules_of_this_file: dict[str, ListedModule] = {}
 
     def add(self, hits: HitLists | None, readout: HitLists | None) -> None:
         """Take the lists of some events of the file that is being read."""
@@ -104,13 +103,13 @@ class _ToFolder:
             self._hit_writer.add(hits)
         if readout is not None:
             self._readout_writer.add(readout)
-            note_modules(self._modules_of_this_file, modules_in(readout))
+            add_listed_modules(self._modules_of_this_file, listed_modules(readout))
 
     def commit(self) -> None:
         """Keep the lists of the file."""
         self._hit_writer.commit()
         self._readout_writer.commit()
-        note_modules(self._modules_of_earlier_files, self._modules_of_this_file)
+        add_listed_modules(self._modules_of_earlier_files, self._modules_of_this_file)
         self._modules_of_this_file = {}
 
     def roll_back(self) -> None:

@@ -14,7 +14,7 @@ from cornerclip.config.detector import Detector
 from cornerclip.config.schema import Analysis
 from cornerclip.errors import CornerclipError, listing
 from cornerclip.reading.cut_flow import FileRecord, check_angle_unit, copies, has_no_events, require_hits
-from cornerclip.reading.detector_map import DetectorMap
+from cornerclip.reading.detector.detector_map import DetectorMap
 from cornerclip.storage.hit_batches import HitBatch
 from cornerclip.storage.manifest import in_one_list
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from cornerclip.config.detector import Detector
 from cornerclip.config.simulation import Simulation
 from cornerclip.simulation.shards import Shard
-from cornerclip.simulation.simulate import simulate
+from cornerclip.simulation.simulated_file import simulate
 from cornerclip.storage.atomic import staged
 
 

@@ -17,7 +17,7 @@ from typing import Any
 
 from cornerclip.errors import CornerclipError, DamagedFile
 from cornerclip.reading.cut_flow import FileRecord, Originals
-from cornerclip.reading.fingerprint import Sketch
+from cornerclip.reading.events.fingerprint import Fingerprint
 from cornerclip.storage.atomic import PARTIAL
 from cornerclip.system.checksums import file_checksum
 from cornerclip.system.folders import OUTDATED, walk_folders
@@ -170,6 +170,6 @@ def _file_from_json(entry: dict[str, Any]) -> FileRecord:
         empty=entry.get("empty"),
         skipped=entry.get("skipped"),
         copy_of=entry.get("copy_of"),
-        sketch=Sketch(**entry["sketch"]) if entry.get("sketch") else None,
+        sketch=Fingerprint(**entry["sketch"]) if entry.get("sketch") else None,
         draws_on=entry.get("draws_on", []),
     )

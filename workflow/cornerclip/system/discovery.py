@@ -12,12 +12,6 @@ from pathlib import Path
 from cornerclip.errors import CornerclipError
 from cornerclip.system.folders import OUTDATED, walk_folders
 
-# FORWARD: find_files(patterns) and HIT_SUFFIXES -> reading.formats.registry.find_hit_files(patterns, has_reader, …).
-# Then delete these three constants, and the defaults of `key` and `suffixes` and the two marked lines in find_files.
-_PACKINGS = ("", ".gz", ".zst", ".bz2", ".xz")
-HIT_SUFFIXES = (".root", ".parquet", ".pq", ".h5", ".hdf5", *(a + b for a in (".csv", ".tsv") for b in _PACKINGS))
-_PLAIN_SUFFIXES = tuple(a + b for a in (".txt", ".dat") for b in _PACKINGS)
-
 _ENDINGS_OF_CODE_AND_CONFIGS = (".py", ".pyc", ".yaml", ".yml", ".md", ".json", ".log", "snakefile")
 _UNFINISHED = "_temporary"
 """The folder in which Spark and Hadoop keep the files of tasks that are running, have failed, or were repeated."""
@@ -31,8 +25,8 @@ _NAMES_IN_OUTPUT = _BOOKKEEPING_FOLDERS + _RESULT_FOLDERS + _RESULT_FILES
 
 def find_files(
     patterns: Iterable[str],
-    key: str = "input.files",
-    suffixes: tuple[str, ...] | None = HIT_SUFFIXES,
+    key: str,
+    suffixes: tuple[str, ...] | None,
     exclude: Iterable[str] = (),
     output: str | None = None,
     passed_over: Callable[[str], None] = lambda message: None,
@@ -50,8 +44,6 @@ def find_files(
         passed_over: Gets a message about anything that may be a folder of data and cannot be opened.
         fallback_suffixes: The endings that count in a folder without any file that has one of ``suffixes``.
     """
-    if suffixes is HIT_SUFFIXES:  # FORWARD: delete
-        fallback_suffixes = _PLAIN_SUFFIXES  # FORWARD: delete
     excluded = {_identity(path) for path in exclude}
     own_output = Path(output).resolve() if output else None
     _is_output_folder.cache_clear()  # Runs may have made folders since the last call.

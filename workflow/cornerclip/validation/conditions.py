@@ -44,8 +44,6 @@ def field_toy(label: str, **changes: Any) -> Toy:
     return replace(healthy, **changes)
 
 
-field = field_toy  # FORWARD: field -> field_toy
-
 THREE_STRIPS = (5, 14, 23)
 """The strips that are dead in several toys. They lie far from each other and from the edges."""
 

@@ -16,7 +16,8 @@ import pyarrow.parquet as pq
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.config.loading import check_config
 from cornerclip.config.schema import Config
-from cornerclip.publishing.correction import Correction, correction_json
+from cornerclip.publishing.correction import Correction
+from cornerclip.publishing.correction_export import correction_json
 from cornerclip.steps.analyse import analyse
 from cornerclip.steps.census import take_census
 from cornerclip.steps.count_particles import ParticleCounting, particle_tables

@@ -11,10 +11,10 @@ import numpy as np
 from cornerclip.config.loading import check_config
 from cornerclip.config.schema import Config
 from cornerclip.hits import HitLists
-from cornerclip.reading.assembly import Assembler
 from cornerclip.reading.cut_flow import FileRecord
-from cornerclip.reading.detector_map import DetectorMap
-from cornerclip.reading.rows import size
+from cornerclip.reading.detector.detector_map import DetectorMap
+from cornerclip.reading.hit_lists.assembly import hit_lists_from_table
+from cornerclip.reading.rows.hit_rows import size
 from cornerclip.steps.analyse import analyse
 from cornerclip.storage.hit_batches import HitBatch, batch_in_memory
 from cornerclip.validation.description import Toy
@@ -69,7 +69,7 @@ def _toy_batch(generator: Generator, events: int, config: Config) -> HitBatch:
 
     def draw_again() -> Iterator[HitLists]:
         for draw in generator.draws(events):
-            hits, _ = Assembler(config.source, detector_map, {}, draw.file)(draw.rows)
+            hits, _ = hit_lists_from_table(draw.rows, config.source, detector_map, draw.file)
             if hits is not None:
                 yield hits
 
@@ -77,7 +77,7 @@ def _toy_batch(generator: Generator, events: int, config: Config) -> HitBatch:
     parts: list[HitLists] = []
     n_hits = 0
     for draw in generator.draws(events):
-        hits, cut_flow = Assembler(config.source, detector_map, {}, draw.file)(draw.rows)
+        hits, cut_flow = hit_lists_from_table(draw.rows, config.source, detector_map, draw.file)
         while len(files) <= draw.file:
             files.append(FileRecord(f"toy{len(files):02}"))
         files[draw.file].flow.update(cut_flow, rows_read=size(draw.rows))

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from cornerclip.config.detector import Detector
-from cornerclip.reading.detector_map import DetectorMap
-from cornerclip.reading.rows import Rows
+from cornerclip.reading.detector.detector_map import DetectorMap
+from cornerclip.reading.rows.hit_rows import Rows
 from cornerclip.validation.description import (
     DEAD_TIME_NS,
     FIRST_EPOCH,

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cornerclip.reading.rows import Rows
+from cornerclip.reading.rows.hit_rows import Rows
 from cornerclip.validation.description import (
     DEAD_TIME_NS,
     FIRST_EPOCH,

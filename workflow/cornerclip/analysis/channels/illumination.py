@@ -24,8 +24,6 @@ from cornerclip.analysis.channels.segment_arrays import (
 )
 from cornerclip.geometry import Geometry
 
-filled = fill_from_neighbours  # FORWARD: illumination.filled -> segment_arrays.fill_from_neighbours
-
 SMOOTH_CORRELATION = 0.45
 """Pulls that are correlated between neighbours beyond this come from the illumination. A choice: it is about half-way
 between independent faults, which give 0, and a smooth shape, which gives nearly 1."""

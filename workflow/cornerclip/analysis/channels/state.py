@@ -10,7 +10,6 @@ had if it were healthy and its sub-unit evenly illuminated. `find_state` takes t
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -73,11 +72,6 @@ class ChannelStates:
     """The share of dead channels that could have escaped notice. It enters the systematic error."""
     is_judged: np.ndarray
     """By module and sub-unit: whether the illumination was simple enough for efficiencies to be measured."""
-
-    @cached_property
-    def declared(self) -> np.ndarray:  # FORWARD: declared -> declared_table.efficiency
-        """By range of epochs: zero if masked, else the declared efficiency or NaN."""
-        return self.declared_table.dense()
 
     @property
     def masked(self) -> np.ndarray:

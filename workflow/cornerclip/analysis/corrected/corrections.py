@@ -50,13 +50,13 @@ def correction_steps(calibration: Calibration) -> list[CorrectionStep]:
             efficiency=healthy,
             delay_ns=np.zeros_like(healthy),
             declared_efficiency=np.ones_like(declared),
-            cut_ns=calibration.unaligned_cut_ns,
+            cut_ns=calibration.cuts.unaligned_ns,
         )
     ]
 
     if calibration.delays.subunits_shifted:
         delay_ns = calibration.delays.delay_ns
-        steps.append(replace(steps[-1], correction="delays", delay_ns=delay_ns, cut_ns=calibration.corrected_cut_ns))
+        steps.append(replace(steps[-1], correction="delays", delay_ns=delay_ns, cut_ns=calibration.cuts.corrected_ns))
 
     if state.hot.any() or state.burst.any():
         without_hot = healthy * ~state.burst * ~state.hot

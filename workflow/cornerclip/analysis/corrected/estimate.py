@@ -11,7 +11,7 @@ import numpy as np
 
 from cornerclip.analysis.bootstrap import Bootstrap, Value, ratio, summarise
 from cornerclip.analysis.calibration import Calibration
-from cornerclip.analysis.channels.illumination import filled
+from cornerclip.analysis.channels.segment_arrays import fill_from_neighbours
 from cornerclip.analysis.corrected.corrections import CORRECTIONS, correction_steps
 from cornerclip.analysis.corrected.formulas import (
     MeanNeighbours,
@@ -142,7 +142,7 @@ def _mean_neighbours(calibration: Calibration) -> MeanNeighbours:
     illumination = calibration.state.illumination.reshape(usable.shape)
     seen_hits = calibration.first_pass.channels.dense("hits").sum(axis=0, dtype=float).reshape(usable.shape) * usable
     particles = (illumination * seen_hits.sum(axis=1, keepdims=True)).sum(axis=0) + _TINY
-    hits = filled(seen_hits, usable, geometry).sum(axis=0) + _TINY
+    hits = fill_from_neighbours(seen_hits, usable, geometry).sum(axis=0) + _TINY
     g = geometry.degree
     return MeanNeighbours(
         particles=float(np.average(g, weights=particles)),

@@ -52,7 +52,7 @@ class LateWindow:
         prompt = bootstrap.resample_all(by_block, FIXED_POINT)
         late = bootstrap.resample_all(sums.late, FIXED_POINT)
         by_dt = bootstrap.resample_all(sums.trials_by_dt, FIXED_POINT)
-        is_prompt = calibration.corrected_edges_ns <= calibration.corrected_cut_ns * _ROUNDING
+        is_prompt = calibration.corrected_edges_ns <= calibration.cuts.corrected_ns * _ROUNDING
 
         # X₂ is not kept by bin, so each window's is shared out like its X.
         prompt_share = ratio(prompt.accidentals_second_order, prompt.accidentals)
@@ -61,7 +61,7 @@ class LateWindow:
         r = np.nan_to_num(pair_ratio(prompt, 1.0))
         return cls(
             edges_ns=calibration.corrected_edges_ns,
-            cut_ns=calibration.corrected_cut_ns,
+            cut_ns=calibration.cuts.corrected_ns,
             prompt=prompt,
             late_failures=late.failures[:, None],
             successes=by_dt.successes,

@@ -40,9 +40,6 @@ class AppliedCorrection(NamedTuple):
     """Whether the direction lies inside the range in which the correction was measured."""
 
 
-Applied = AppliedCorrection  # FORWARD: Applied -> AppliedCorrection
-
-
 class AngularCorrection(Protocol):
     """What `count_particles` needs of a correction. One from `load_correction` has it."""
 

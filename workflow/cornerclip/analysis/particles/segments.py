@@ -188,8 +188,3 @@ def compile_kernels() -> None:
         illumination=np.ones((1, 1), dtype=np.float32),
     )
     sum_segments(hits, TableRows(module=none, period=none, declared_row=none), tables, Windows.of(None, None))
-
-
-def count_segments(*_: object) -> None:  # FORWARD: count_segments(…) in the warm-up -> compile_kernels()
-    """Compile the loops."""
-    compile_kernels()

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from cornerclip.errors import CornerclipError, UnreadableFile, suggest
-from cornerclip.reading.columns import unnest
 from cornerclip.reading.formats.registry import Hints, open_source
 from cornerclip.reading.formats.table import LONG_DECIMAL, NoData, Request, Source, Table
 from cornerclip.reading.formats.text import TextFile
+from cornerclip.reading.rows.columns import unnest
 
 _ROOT_BOOKKEEPING = ("fUniqueID", "fBits", ".TObject")
 """The endings of branches that ROOT adds to every object. They are not listed."""

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from cornerclip.config.detector import Detector
 from cornerclip.publishing.figures.projection import Scene, arrow, blank_page
 from cornerclip.publishing.figures.style import BLUE, GREY, LIGHT_GREY, PURPLE, RED
-from cornerclip.reading.detector_map import DetectorMap
+from cornerclip.reading.detector.detector_map import DetectorMap
 
 _IDLE_STRIP: dict[str, Any] = {"facecolor": "#f4f4f4"}
 _FIRED_STRIP: dict[str, Any] = {"facecolor": "#f6c9ad", "edgecolor": RED, "zorder": 3}

@@ -9,6 +9,3 @@
 - ``units.py`` converts times and angles;
 - ``traces.py`` finds the hits in binary traces.
 """
-
-# FORWARD: reading.rows -> reading.rows.hit_rows
-from cornerclip.reading.rows.hit_rows import Rows, by_event, concatenate, size  # noqa: F401

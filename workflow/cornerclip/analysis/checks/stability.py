@@ -1,4 +1,0 @@
-# FORWARD: analysis.checks.stability -> analysis.checks.outliers
-from cornerclip.analysis.checks.outliers import outliers
-
-__all__ = ["outliers"]

@@ -1,3 +1,0 @@
-"""Old names."""
-
-from cornerclip.reading.file_rows import Setup  # noqa: F401  # FORWARD: reading.streams -> reading.file_rows
