@@ -22,7 +22,7 @@ def main(job: Job) -> None:
         when_written=lambda folder: count_early(folder, job.run_folder, job.wildcards.batch, job.threads, job.progress),
     )
     for file in records:
-        cut_flow = {step: count for step, count in file.flow.items() if count > 0}
+        cut_flow = {step: count for step, count in file.cut_flow.items() if count > 0}
         job.log(f"{file.path}: {file.skipped or file.empty or cut_flow}")
 
 

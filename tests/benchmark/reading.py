@@ -28,7 +28,7 @@ from cornerclip.config.loading import check_config
 from cornerclip.steps.hit_lists import write_hit_lists
 config, start = check_config(json.loads(sys.argv[2])), time.process_time()
 files = write_hit_lists(sys.argv[1], config.source.files, config.source, config.detector, threads=2)
-hits = sum(file.flow["hits"] for file in files)
+hits = sum(file.cut_flow["hits"] for file in files)
 peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 print(f"{hits:>11,} hits {time.process_time() - start:6.1f} s of CPU {peak / 1024:5.0f} MB")
 """

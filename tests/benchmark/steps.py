@@ -39,7 +39,7 @@ def _both_passes(path, scratch):
         files = write_hit_lists(hits, source.files, source, detector, first_pass=first_pass)
         calibration = calibrate_all([first_pass.total()], files, source, detector, config.analysis)
         sum_second_pass((load() for load in hit_parts(hits)), calibration, list(correction_steps(calibration)))
-    return files[0].flow["hits"]
+    return files[0].cut_flow["hits"]
 
 
 def ns_a_hit(path, scratch):

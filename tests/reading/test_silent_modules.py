@@ -26,7 +26,7 @@ def silent(files, columns=FULL, values=lambda lists: [], **keys):
             write_hit_lists(f"{name}/{i}", [file], config.source, config.detector, silent_modules=is_on)[0]
             for i, file in enumerate(files)
         ]
-        flows = [[record.flow[step] for step in CUT_FLOW_STEPS] for record in records]
+        flows = [[record.cut_flow[step] for step in CUT_FLOW_STEPS] for record in records]
         stored[name] = str(read_hit_lists(name).tolist()), flows, input_notices(records)
     assert stored["on"] == stored["off"]
     folders, found = sorted(Path("on").iterdir()), []

@@ -9,14 +9,11 @@ One formula then gives both the estimate and, through ``spread``, its error.
 """
 
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
-from cornerclip.analysis.sums import map_fields
+from cornerclip.analysis.sums import Record, map_fields
 from cornerclip.hits import N_BLOCKS
-
-Record = TypeVar("Record", bound=tuple)
 
 
 @dataclass(frozen=True)

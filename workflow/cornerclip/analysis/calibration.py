@@ -110,10 +110,6 @@ class Calibration:
         """What the channel map declares of the modules of the first pass."""
         return self.state.declared_table
 
-    def declared_rows(self, hits: HitLists) -> np.ndarray:
-        """Return each hit list's row of ``declared_table.efficiency``."""
-        return self.declared_table.rows(hits.module_index(self.first_pass.modules), hits.epoch)
-
     def period_of(self, hits: HitLists) -> np.ndarray:
         """Return each hit list's period."""
         if hits.epoch is None:

@@ -6,8 +6,7 @@ The thresholds here only choose the word that a table shows. No estimate depends
 import numpy as np
 
 from cornerclip.analysis.calibration import Calibration
-
-Table = dict[str, np.ndarray]
+from cornerclip.storage.result_files import Table
 
 _DEAD_BELOW_CHANCE = 0.5
 """A channel is listed as dead in a period if it was more likely dead than live."""

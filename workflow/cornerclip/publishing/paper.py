@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cornerclip.publishing.latex import look_up
-
-Table = dict[str, np.ndarray]
+from cornerclip.storage.result_files import Table
 
 
 class _PaperResult(NamedTuple):

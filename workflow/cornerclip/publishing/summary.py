@@ -255,8 +255,8 @@ def _input_files(files: Sequence[FileRecord]) -> Json:
         if file.skipped:
             skipped.append({"path": file.path, "cause": file.skipped})
         else:
-            rows = file.flow["rows_read"]
-            inputs.append({"path": file.path, "rows": rows, "hits": file.flow["hits"], "empty": file.empty})
+            rows = file.cut_flow["rows_read"]
+            inputs.append({"path": file.path, "rows": rows, "hits": file.cut_flow["hits"], "empty": file.empty})
     return {"inputs": inputs, "skipped": skipped}
 
 

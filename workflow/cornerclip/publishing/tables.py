@@ -20,8 +20,7 @@ from cornerclip.analysis.stability import Groups
 from cornerclip.analysis.sums import FIXED_POINT, map_fields
 from cornerclip.config.schema import split_table
 from cornerclip.publishing.channel_tables import channel_periods_table, channels_table, period_edges
-
-Table = dict[str, np.ndarray]
+from cornerclip.storage.result_files import Table
 
 
 def build_tables(results: Results, diagnostics: Diagnostics, summary: dict[str, Any]) -> dict[str, Table]:

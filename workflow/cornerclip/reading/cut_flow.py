@@ -90,19 +90,19 @@ _WARNING_OF_COUNT = {
 
 @dataclass
 class FileRecord:
-    """What reading one file has shown. The fields have the names of the keys in the manifest."""
+    """What reading one file has shown. The manifest of its hit lists stores this."""
 
     path: str
-    flow: CutFlow = field(default_factory=Counter)
-    """The file's cut flow."""
+    cut_flow: CutFlow = field(default_factory=Counter)
+    """What became of the file's rows."""
     empty: str | None = None
     """Why the file has no rows, if it has none."""
     skipped: str | None = None
     """Why the file could not be read, if ``input.on_bad_file`` let the run go on without it."""
     copy_of: str | None = None
     """The file with the same hits, which counts in this one's place."""
-    sketch: Fingerprint | None = None
-    """The file's fingerprint, if it has rows with a signal."""
+    fingerprint: Fingerprint | None = None
+    """What copies of the file are recognised by. It is None if the file has no row with a signal."""
     draws_on: list[str] = field(default_factory=list)
     """The files that hold its values, if it only links to them."""
 
@@ -115,13 +115,13 @@ class Originals:
 
     def counted_once(self, file: FileRecord) -> FileRecord:
         """Return the record as it is or, if the file is a copy of an earlier one, without its counts."""
-        if file.sketch is None:
+        if file.fingerprint is None:
             return file
-        with_same_digest = self._by_digest.setdefault(file.sketch.digest, [])
+        with_same_digest = self._by_digest.setdefault(file.fingerprint.digest, [])
         for path, fingerprint in with_same_digest:
-            if same_hits(fingerprint, file.sketch):
-                return replace(file, flow=Counter(), empty=f"a copy of {path}", copy_of=path, sketch=None)
-        with_same_digest.append((file.path, file.sketch))
+            if same_hits(fingerprint, file.fingerprint):
+                return replace(file, cut_flow=Counter(), empty=f"a copy of {path}", copy_of=path, fingerprint=None)
+        with_same_digest.append((file.path, file.fingerprint))
         return file
 
 
@@ -129,7 +129,7 @@ def total_cut_flow(files: Sequence[FileRecord]) -> CutFlow:
     """Add up the cut flows of several files."""
     total: CutFlow = Counter()
     for file in files:
-        total.update(file.flow)
+        total.update(file.cut_flow)
     return total
 
 
@@ -221,7 +221,7 @@ def input_notices(files: Sequence[FileRecord]) -> list[Notice]:
 
 def _files_read_twice(files: Sequence[FileRecord]) -> list[str]:
     """Name the inputs that gave hits, and to which another such input links. Each is named with that other one."""
-    with_hits = [file for file in files if file.flow["hits"] > 0]
+    with_hits = [file for file in files if file.cut_flow["hits"] > 0]
     linked_from = {}
     for file in with_hits:
         for target in file.draws_on:
@@ -246,9 +246,9 @@ def _files_that_share_events(files: Sequence[FileRecord]) -> tuple[str, str] | N
     paths = []
     fingerprints = []
     for file in files:
-        if file.sketch is not None and not file.flow["spans_files"]:
+        if file.fingerprint is not None and not file.cut_flow["spans_files"]:
             paths.append(file.path)
-            fingerprints.append(file.sketch)
+            fingerprints.append(file.fingerprint)
     if not paths:
         return None
 

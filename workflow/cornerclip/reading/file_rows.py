@@ -9,7 +9,6 @@ import numpy as np
 
 from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError
-from cornerclip.hits import HitLists
 from cornerclip.reading.cut_flow import CutFlow, FileRecord
 from cornerclip.reading.detector.detector_map import DetectorMap
 from cornerclip.reading.events.fingerprint import FINGERPRINT_ROWS
@@ -40,8 +39,6 @@ class Setup:
     """Whether to make the module listings from which silent modules are found."""
     progress: Callable[[float | None], None] = lambda share: None
     """Is called often, with the share of the current file that has been read, or with None if that is not known."""
-    look: Callable[[HitLists], None] | None = None
-    """Is called with each chunk of hit lists on the thread that made it, before the sink gets it."""
     watch: Callable[[str], None] = lambda path: None
     """Is called with each further file that an input draws on, such as the sources of a virtual HDF5 data set."""
     module_labels: dict[int, str] = field(default_factory=dict)
@@ -106,7 +103,8 @@ class FileRows:
 
     def record(self, path: str) -> FileRecord:
         """Once the hits have been read: return the file's cut flow and fingerprint."""
-        return FileRecord(path=path, flow=self.cut_flow, sketch=self._sampler.fingerprint(self._segments))
+        fingerprint = self._sampler.fingerprint(self._segments)
+        return FileRecord(path=path, cut_flow=self.cut_flow, fingerprint=fingerprint)
 
     def _read_hits(self, convert: Callable[[HitRows, CutFlow], Form]) -> Iterator[Form]:
         """Flatten, sample and ``convert`` the chunks on several threads, and yield them in the file's order."""

@@ -195,7 +195,7 @@ class Reader:
                 hits = [read_scratch(Path(folder, f"{number}.hits")) for number in used]
                 events = [read_scratch(Path(folder, f"{number}.events")) for number in used]
                 try:
-                    self._add_together(hits, events, used[0], records[used[0]].flow)
+                    self._add_together(hits, events, used[0], records[used[0]].cut_flow)
                 except CornerclipError as error:
                     raise CornerclipError(f"{listing(paths, 3)}: {error}") from error
         self._sink.commit()
@@ -242,8 +242,6 @@ class Reader:
                 hit_lists, module_listing = hit_lists_and_module_listing(chunk, assembler, counts)
             elif chunk.hits is not None:
                 hit_lists = assembler.hit_lists(assembler.usable_rows(chunk.hits, chunk.events, counts), counts)
-            if hit_lists is not None and setup.look is not None:
-                setup.look(hit_lists)
             return hit_lists, module_listing, counts
 
         for hit_lists, module_listing, counts in ordered_map(work, chunks, threads):

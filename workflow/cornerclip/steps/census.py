@@ -9,7 +9,7 @@ modules that were read out, with their truth, in a tree of its own.
 """
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +19,10 @@ from cornerclip.config.detector import Detector
 from cornerclip.errors import CornerclipError
 from cornerclip.hits import HitLists
 from cornerclip.reading.detector.detector_map import DetectorMap
-from cornerclip.reading.silent_modules.silent_lists import ListedModule, SilentModules, add_listed_modules
+from cornerclip.reading.silent_modules.listed_module import ListedModule, add_listed_modules
+from cornerclip.reading.silent_modules.silent_lists import SilentModules
 from cornerclip.storage.hit_batches import stored_batch
-from cornerclip.storage.hit_folders import carried_types, hit_parts, readout_parts
+from cornerclip.storage.hit_folders import carried_types, hit_parts, listing_parts
 from cornerclip.storage.manifest import file_records, read_manifest
 from cornerclip.storage.simulated_files import module_keys, simulated_modules
 
@@ -78,20 +79,20 @@ def silent_lists(folder: str | Path, census: Census, left_out: Collection[str] =
         yield from _simulated_silent_lists(folder, list(census.carried_types), left_out)
         return
     batch = stored_batch(folder)
-    for load in readout_parts(folder):
-        read_out = batch.without_files(load(), left_out)
-        if len(read_out.file) > 0:
-            yield from census.known_modules.silent_lists(read_out)
+    for load in listing_parts(folder):
+        module_listing = batch.without_files(load(), left_out)
+        if len(module_listing.file) > 0:
+            yield from census.known_modules.silent_lists(module_listing)
 
 
 def _known_modules(folders: Sequence[str | Path], detector: Detector) -> SilentModules:
     """Join what the manifests say of the modules. No hit list is opened."""
     seen: dict[str, ListedModule] = {}
     for folder in folders:
-        readout = read_manifest(folder).readout
-        if readout is None:
+        listings = read_manifest(folder).listings
+        if listings is None:
             raise CornerclipError(f"{folder}: was written without counting.silent_modules. Run the workflow again.")
-        add_listed_modules(seen, {name: ListedModule(**asdict(entry)) for name, entry in readout.modules.items()})
+        add_listed_modules(seen, listings.modules)
     return SilentModules(file_records(folders), seen, DetectorMap(detector))
 
 

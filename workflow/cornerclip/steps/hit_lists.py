@@ -5,7 +5,6 @@ The package ``reading`` makes the lists. This module gives them a place: a folde
 
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from pathlib import Path
 
 from cornerclip.config.detector import Detector
@@ -16,11 +15,12 @@ from cornerclip.reading.detector.detector_map import DetectorMap
 from cornerclip.reading.file_rows import Setup
 from cornerclip.reading.formats.table import Source
 from cornerclip.reading.reader import Reader
-from cornerclip.reading.silent_modules.silent_lists import ListedModule, add_listed_modules, listed_modules
+from cornerclip.reading.silent_modules.listed_module import ListedModule, add_listed_modules
+from cornerclip.reading.silent_modules.silent_lists import listed_modules
 from cornerclip.storage.atomic import staged
 from cornerclip.storage.hit_batches import HitBatch, batch_in_memory
 from cornerclip.storage.hit_folders import HitListWriter
-from cornerclip.storage.manifest import ModuleEntry, ReadoutIndex, write_manifest
+from cornerclip.storage.manifest import ListingIndex, write_manifest
 
 
 def write_hit_lists(
@@ -84,7 +84,7 @@ def read_into_memory(file: Source, name: str, source: Input, detector: Detector)
 
 
 class _ToFolder:
-    """Takes the hit lists from the reader, and the lists of the modules that were read out, and stores both.
+    """Takes the hit lists and the module listings from the reader, and stores both.
 
     After each file, the reader calls ``commit`` to keep its lists or ``roll_back`` to drop them.
     """
@@ -93,40 +93,39 @@ class _ToFolder:
         self._folder = folder
         self._silent_modules = silent_modules
         self._hit_writer = HitListWriter(folder)
-        self._readout_writer = HitListWriter(folder, prefix="roster")  # the prefix is part of the stored format
+        self._listing_writer = HitListWriter(folder, prefix="roster")  # the prefix is part of the stored format
         self._modules_of_earlier_files: dict[str, ListedModule] = {}
         self._modules_of_this_file: dict[str, ListedModule] = {}
 
-    def add(self, hits: HitLists | None, readout: HitLists | None) -> None:
+    def add(self, hits: HitLists | None, module_listing: HitLists | None) -> None:
         """Take the lists of some events of the file that is being read."""
         if hits is not None:
             self._hit_writer.add(hits)
-        if readout is not None:
-            self._readout_writer.add(readout)
-            add_listed_modules(self._modules_of_this_file, listed_modules(readout))
+        if module_listing is not None:
+            self._listing_writer.add(module_listing)
+            add_listed_modules(self._modules_of_this_file, listed_modules(module_listing))
 
     def commit(self) -> None:
         """Keep the lists of the file."""
         self._hit_writer.commit()
-        self._readout_writer.commit()
+        self._listing_writer.commit()
         add_listed_modules(self._modules_of_earlier_files, self._modules_of_this_file)
         self._modules_of_this_file = {}
 
     def roll_back(self) -> None:
         """Drop the lists of the file."""
         self._hit_writer.roll_back()
-        self._readout_writer.roll_back()
+        self._listing_writer.roll_back()
         self._modules_of_this_file = {}
 
     def close(self, files: list[FileRecord]) -> None:
         """Write the last parts, and then the manifest."""
         self._hit_writer.close()
-        self._readout_writer.close()
-        readout = None
+        self._listing_writer.close()
+        listings = None
         if self._silent_modules:
-            modules = {name: ModuleEntry(**asdict(seen)) for name, seen in self._modules_of_earlier_files.items()}
-            readout = ReadoutIndex(parts=self._readout_writer.parts, modules=modules)
-        write_manifest(self._folder, files, self._hit_writer.parts, readout)
+            listings = ListingIndex(parts=self._listing_writer.parts, modules=self._modules_of_earlier_files)
+        write_manifest(self._folder, files, self._hit_writer.parts, listings)
 
 
 class _ToMemory:
@@ -135,7 +134,7 @@ class _ToMemory:
     def __init__(self) -> None:
         self.parts: list[HitLists] = []
 
-    def add(self, hits: HitLists | None, readout: HitLists | None) -> None:
+    def add(self, hits: HitLists | None, module_listing: HitLists | None) -> None:
         """Take the lists of some events."""
         if hits is not None:
             self.parts.append(hits)

@@ -80,7 +80,7 @@ def options_of(analysis: Analysis, detector: Detector) -> Options:
 
 def _refuse_time_stamps(files: Sequence[FileRecord]) -> None:
     """A signal window is counted from the trigger, and time stamps do not say when that was."""
-    with_stamps = [file.path for file in files if file.flow["time_stamps"]]
+    with_stamps = [file.path for file in files if file.cut_flow["time_stamps"]]
     if with_stamps:
         raise CornerclipError(
             f"{listing(with_stamps, 3)}: the times are stamps, with no trigger to count a window from. "

@@ -113,12 +113,12 @@ def hit_parts(folder: str | Path, with_ids: bool = False) -> list[Callable[[], H
     return _loaders(folder, manifest.parts, manifest, with_ids)
 
 
-def readout_parts(folder: str | Path) -> list[Callable[[], HitLists]]:
-    """Return the same for the lists of modules that were read out. They have the form of hit lists without hits."""
+def listing_parts(folder: str | Path) -> list[Callable[[], HitLists]]:
+    """Return the same for the module listings. They have the form of hit lists without hits."""
     manifest = read_manifest(folder)
-    if manifest.readout is None:
+    if manifest.listings is None:
         return []
-    return _loaders(folder, manifest.readout.parts, manifest, with_ids=True)
+    return _loaders(folder, manifest.listings.parts, manifest, with_ids=True)
 
 
 def carried_types(folders: Sequence[str | Path], names: Sequence[str]) -> dict[str, pa.DataType]:

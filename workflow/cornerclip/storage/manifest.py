@@ -6,6 +6,9 @@
 | 2 | The sign of Δφ, in the column ``dphi_negative``. |
 | 3 | The parts are Arrow files, and ``dphi_deg`` has its sign itself. |
 | 4 | The checksums of the parts. |
+
+Three keys differ from the names in the code: ``flow`` holds a file's cut flow, ``sketch`` its fingerprint, and
+``roster`` the index of the module listings.
 """
 
 import json
@@ -18,6 +21,7 @@ from typing import Any
 from cornerclip.errors import CornerclipError, DamagedFile
 from cornerclip.reading.cut_flow import FileRecord, Originals
 from cornerclip.reading.events.fingerprint import Fingerprint
+from cornerclip.reading.silent_modules.listed_module import ListedModule
 from cornerclip.storage.atomic import PARTIAL
 from cornerclip.system.checksums import file_checksum
 from cornerclip.system.folders import OUTDATED, walk_folders
@@ -29,23 +33,13 @@ NAME = "manifest.json"
 
 
 @dataclass(frozen=True)
-class ModuleEntry:
-    """What a manifest says of one module that was read out."""
-
-    is_selected: bool
-    """Whether the module passed ``input.select`` in at least one event."""
-    azimuth_deg: float | None
-    """The module's azimuth, if the input files give it."""
-
-
-@dataclass(frozen=True)
-class ReadoutIndex:
-    """The index of the lists of modules that were read out, hit or not. ``counting.silent_modules`` needs them."""
+class ListingIndex:
+    """The index of the module listings, which name the modules that were read out, hit or not."""
 
     parts: list[str]
-    """The names of the parts that hold those lists."""
-    modules: dict[str, ModuleEntry]
-    """The modules in those lists, by name."""
+    """The names of the parts that hold the listings."""
+    modules: dict[str, ListedModule]
+    """The modules in the listings, by name."""
 
 
 @dataclass(frozen=True)
@@ -56,8 +50,8 @@ class Manifest:
     """The input files of the batch. The column ``file`` of the hit lists is a position in this list."""
     parts: list[str]
     """The names of the parts that hold the hit lists, in order."""
-    readout: ReadoutIndex | None = None
-    """None unless ``counting.silent_modules`` was set. On disk, its key is ``roster``."""
+    listings: ListingIndex | None = None
+    """None unless ``counting.silent_modules`` was set."""
     version: int = FORMAT_VERSION
     """The format version of the folder."""
     checksums: dict[str, str] = field(default_factory=dict)
@@ -65,7 +59,7 @@ class Manifest:
 
 
 def write_manifest(
-    folder: Path, files: list[FileRecord], parts: list[str], readout: ReadoutIndex | None = None
+    folder: Path, files: list[FileRecord], parts: list[str], listings: ListingIndex | None = None
 ) -> None:
     """Write the manifest of a folder. All parts must have been written, because their checksums are taken here."""
     content: dict[str, Any] = {
@@ -73,8 +67,8 @@ def write_manifest(
         "files": [_file_to_json(file) for file in files],
         "parts": parts,
     }
-    if readout is not None:
-        content["roster"] = asdict(readout)
+    if listings is not None:
+        content["roster"] = asdict(listings)
     content["checksums"] = {path.name: file_checksum(path) for path in sorted(folder.glob("*.arrow"))}
     (folder / NAME).write_text(json.dumps(content, indent=1))
 
@@ -137,14 +131,14 @@ def _is_our_manifest(path: Path) -> bool:
 
 def _manifest_from_json(content: dict[str, Any]) -> Manifest:
     version = content["format_version"]
-    readout = None
+    listings = None
     if content.get("roster"):
-        modules = {name: ModuleEntry(**entry) for name, entry in content["roster"]["modules"].items()}
-        readout = ReadoutIndex(parts=content["roster"]["parts"], modules=modules)
+        modules = {name: ListedModule(**entry) for name, entry in content["roster"]["modules"].items()}
+        listings = ListingIndex(parts=content["roster"]["parts"], modules=modules)
     return Manifest(
         files=[_file_from_json(entry) for entry in content["files"]],
         parts=content["parts"],
-        readout=readout,
+        listings=listings,
         version=version,
         checksums=content["checksums"] if version >= FIRST_VERSION_WITH_CHECKSUMS else {},
     )
@@ -153,11 +147,11 @@ def _manifest_from_json(content: dict[str, Any]) -> Manifest:
 def _file_to_json(file: FileRecord) -> dict[str, Any]:
     return {
         "path": file.path,
-        "flow": {step: count for step, count in sorted(file.flow.items()) if count > 0},
+        "flow": {step: count for step, count in sorted(file.cut_flow.items()) if count > 0},
         "empty": file.empty,
         "skipped": file.skipped,
         "copy_of": file.copy_of,
-        "sketch": asdict(file.sketch) if file.sketch else None,
+        "sketch": asdict(file.fingerprint) if file.fingerprint else None,
         "draws_on": file.draws_on,
     }
 
@@ -166,10 +160,10 @@ def _file_from_json(entry: dict[str, Any]) -> FileRecord:
     """Older manifests lack some of the keys."""
     return FileRecord(
         path=entry["path"],
-        flow=Counter(entry["flow"]),
+        cut_flow=Counter(entry["flow"]),
         empty=entry.get("empty"),
         skipped=entry.get("skipped"),
         copy_of=entry.get("copy_of"),
-        sketch=Fingerprint(**entry["sketch"]) if entry.get("sketch") else None,
+        fingerprint=Fingerprint(**entry["sketch"]) if entry.get("sketch") else None,
         draws_on=entry.get("draws_on", []),
     )

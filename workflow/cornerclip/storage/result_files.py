@@ -16,6 +16,9 @@ import numpy as np
 
 from cornerclip.storage.atomic import staged, write_text
 
+Table = dict[str, np.ndarray]
+"""The columns of one CSV file, by name. All have the same length."""
+
 TEXT_COLUMNS = {"module", "file", "step", "status", "quantity", "group", "condition", "note", "variable", "sample"}
 """These columns are read back as text, even where they look like numbers. All others are read as numbers."""
 
@@ -38,7 +41,7 @@ class StoredResults:
         """The content of ``summary.json``."""
         return json.loads((self.folder / "summary.json").read_text(encoding="utf-8"))
 
-    def table(self, name: str) -> dict[str, np.ndarray]:
+    def table(self, name: str) -> Table:
         """Return the columns of ``tables/NAME.csv``."""
         return read_table(self.folder / "tables" / f"{name}.csv")
 
@@ -61,7 +64,7 @@ def write_table(path: str | Path, table: Mapping[str, np.ndarray | list]) -> Non
             writer.writerow([_as_cell(value) for value in row])
 
 
-def read_table(path: str | Path) -> dict[str, np.ndarray]:
+def read_table(path: str | Path) -> Table:
     """Return the columns of a file that ``write_table`` wrote."""
     with Path(path).open(newline="", encoding="utf-8") as stream:
         header, *rows = csv.reader(stream)

@@ -80,7 +80,7 @@ def _toy_batch(generator: Generator, events: int, config: Config) -> HitBatch:
         hits, cut_flow = hit_lists_from_table(draw.rows, config.source, detector_map, draw.file)
         while len(files) <= draw.file:
             files.append(FileRecord(f"toy{len(files):02}"))
-        files[draw.file].flow.update(cut_flow, rows_read=size(draw.rows))
+        files[draw.file].cut_flow.update(cut_flow, rows_read=size(draw.rows))
         if hits is not None:
             parts.append(hits)
             n_hits += len(hits.segment)

@@ -15,7 +15,6 @@ from cornerclip.publishing.figures.style import (
     GREY,
     P_CC,
     RED,
-    Table,
     explain_empty,
     label_step,
     panels,
@@ -23,7 +22,7 @@ from cornerclip.publishing.figures.style import (
     series,
 )
 from cornerclip.publishing.rounding import plus_minus
-from cornerclip.storage.result_files import StoredResults
+from cornerclip.storage.result_files import StoredResults, Table
 
 DrawFit = Callable[[Axes, np.ndarray, ArrayLike, ArrayLike, str], None]
 """A function that draws one curve of a fit. It gets the axes, the x values, θ and Δφ in degrees, and a colour."""

@@ -18,13 +18,12 @@ from cornerclip.publishing.figures.style import (
     PAPERS_ESTIMATOR,
     RED,
     UNCORRECTED_POINTS,
-    Table,
     explain_empty,
     label_step,
     panels,
     shorten,
 )
-from cornerclip.storage.result_files import StoredResults
+from cornerclip.storage.result_files import StoredResults, Table
 
 _MAX_NAMES = 10
 """A choice: as many names as fit along the axis, or beside the outliers."""

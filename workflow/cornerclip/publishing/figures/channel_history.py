@@ -16,14 +16,13 @@ from cornerclip.publishing.figures.style import (
     ORANGE,
     RED,
     SKY_BLUE,
-    Table,
     explain_empty,
     label_step,
     panels,
     select_rows,
     shorten,
 )
-from cornerclip.storage.result_files import StoredResults
+from cornerclip.storage.result_files import StoredResults, Table
 
 _MAX_ROW_LABELS = 24
 """A choice: as many names as fit along the axis."""

@@ -11,13 +11,12 @@ from cornerclip.publishing.figures.style import (
     P_CC,
     PAPERS_ESTIMATOR,
     RED,
-    Table,
     explain_empty,
     panels,
     select_rows,
 )
 from cornerclip.publishing.rounding import plus_minus
-from cornerclip.storage.result_files import StoredResults
+from cornerclip.storage.result_files import StoredResults, Table
 
 _MIN_PROBABILITY = 1e-4
 """A choice: the axis of the cluster sizes' probabilities spans four decades, and rarer sizes are not drawn."""

@@ -11,13 +11,12 @@ from cornerclip.publishing.figures.style import (
     GREEN,
     GREY,
     UNCORRECTED_POINTS,
-    Table,
     explain_empty,
     panels,
     select_rows,
     series,
 )
-from cornerclip.storage.result_files import StoredResults
+from cornerclip.storage.result_files import StoredResults, Table
 
 _MIN_MUONS = 10
 """A choice: a bin of distance that expects fewer muons has an error of over 30 %, and is not drawn."""

@@ -16,8 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from cornerclip.storage.atomic import staged
-
-Table = dict[str, np.ndarray]
+from cornerclip.storage.result_files import Table
 
 COLUMN_WIDTH_INCHES = 3.4
 PAGE_WIDTH_INCHES = 7.0

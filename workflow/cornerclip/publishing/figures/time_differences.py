@@ -17,13 +17,12 @@ from cornerclip.publishing.figures.style import (
     LIGHT_GREY,
     PURPLE,
     RED,
-    Table,
     explain_empty,
     panels,
     series,
 )
 from cornerclip.publishing.rounding import plus_minus
-from cornerclip.storage.result_files import StoredResults
+from cornerclip.storage.result_files import StoredResults, Table
 
 _MIN_COUNT = 0.5
 """The lower end of a logarithmic axis of counts. It lies below one, so that a single count can be seen."""

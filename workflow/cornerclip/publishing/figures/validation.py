@@ -16,11 +16,11 @@ from cornerclip.publishing.figures.style import (
     LIGHT_GREY,
     PAPERS_ESTIMATOR,
     UNCORRECTED_POINTS,
-    Table,
     panels,
     select_rows,
     series,
 )
+from cornerclip.storage.result_files import Table
 
 _MEAN_PULL_TOLERANCE = 0.2
 """A bias of a fifth of the error lowers the coverage of a 1σ interval by only one percentage point."""

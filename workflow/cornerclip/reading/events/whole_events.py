@@ -12,7 +12,16 @@ import numpy as np
 
 from cornerclip.errors import CornerclipError
 from cornerclip.reading.events.sorting import check_event_size, sorted_by_event, take_chunks
-from cornerclip.reading.rows.hit_rows import ID_ROLES, HitRows, Rows, by_event, concatenate, event_name, size, take
+from cornerclip.reading.rows.hit_rows import (
+    EVENT_ID_ROLES,
+    HitRows,
+    Rows,
+    by_event,
+    concatenate,
+    event_name,
+    size,
+    take,
+)
 from cornerclip.reading.rows.offsets import list_of_each_item, offsets_of_equal_keys
 
 _KEY_STEP_PER_RUN = 0x1E3779B97F4A7C15
@@ -92,7 +101,7 @@ def values_from_events_tree(
         places = np.searchsorted(events["event"], rows["event"][offsets[:-1]])
         places = np.minimum(places, size(events) - 1).take(list_of_each_item(offsets))
         is_found = events["event"].take(places) == rows["event"]
-        values = {role: column.take(places) for role, column in events.items() if role not in ID_ROLES}
+        values = {role: column.take(places) for role, column in events.items() if role not in EVENT_ID_ROLES}
 
     is_lost = ~is_found
     if may_be_absent is not None:

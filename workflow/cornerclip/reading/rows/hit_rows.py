@@ -34,8 +34,9 @@ Rows = dict[str, np.ndarray]
 CARRIED = "carried:"
 """The role of a carried column is this, followed by the column's name."""
 
-ID_ROLES = ("event", "event_id", "event_label")
-_SHARED_ROLES = (*ID_ROLES, "module", "zenith", "azimuth", "module_azimuth", "epoch", "selected")
+EVENT_ID_ROLES = ("event", "event_id", "event_label")
+"""The roles that name a row's event."""
+_SHARED_ROLES = (*EVENT_ID_ROLES, "module", "zenith", "azimuth", "module_azimuth", "epoch", "selected")
 
 
 class Kind(IntEnum):

@@ -1,7 +1,7 @@
 """Hit lists without hits for the silent modules, made from the module listings of all files.
 
 A *module listing* has an entry for each module that a file names in an event, and one for each event in which it names
-none. It is stored as hit lists without hits are, under the name "roster". It has the four further columns below, and
+none. It is stored as hit lists without hits are, in the parts ``roster…``. It has the four further columns below, and
 its ``dphi_deg`` holds the event's own azimuth, since an entry may serve for other modules of its event too.
 
 These counts of the cut flow say what the listings of a file have shown:
@@ -14,7 +14,7 @@ These counts of the cut flow say what the listings of a file have shown:
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
@@ -24,6 +24,7 @@ from cornerclip.hits import HitLists, ModuleNames, module_order
 from cornerclip.reading.cut_flow import FileRecord, total_cut_flow
 from cornerclip.reading.detector.detector_map import DetectorMap
 from cornerclip.reading.hit_lists.directions import MAX_ZENITH_DEG
+from cornerclip.reading.silent_modules.listed_module import ListedModule
 
 STATE = "(state)"
 """The column with each entry's ``State``."""
@@ -51,16 +52,6 @@ class State(IntEnum):
     """An event in which the file names no module."""
 
 
-@dataclass(frozen=True)
-class ListedModule:
-    """What the module listings say about one module. The fields have the names of the keys in the manifest."""
-
-    is_selected: bool
-    """Whether it passes ``input.select`` in any event."""
-    azimuth_deg: float | None
-    """Its azimuth, if the files store one. If they store several, this is the lowest."""
-
-
 def listed_modules(module_listing: HitLists) -> dict[str, ListedModule]:
     """Return what one module listing says about each of its modules, by name."""
     n_modules = len(module_listing.module_names)
@@ -75,15 +66,6 @@ def listed_modules(module_listing: HitLists) -> dict[str, ListedModule]:
             azimuth = float(azimuth_deg[i]) if np.isfinite(azimuth_deg[i]) else None
             modules[name] = ListedModule(is_selected=bool(is_selected[i]), azimuth_deg=azimuth)
     return modules
-
-
-def add_listed_modules(modules: dict[str, ListedModule], more: Mapping[str, ListedModule]) -> None:
-    """Add to ``modules`` what further listings say. The result does not depend on the order."""
-    for name, new in more.items():
-        old = modules.get(name, new)
-        azimuths = [azimuth for azimuth in (old.azimuth_deg, new.azimuth_deg) if azimuth is not None]
-        is_selected = old.is_selected or new.is_selected
-        modules[name] = ListedModule(is_selected=is_selected, azimuth_deg=min(azimuths, default=None))
 
 
 class SilentModules:
