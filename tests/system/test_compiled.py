@@ -12,8 +12,8 @@ from cornerclip.system.sources import PACKAGE, used_files
 FILES = {
     "constant.py": "STEP = 1\n",
     "unrelated.py": "MESSAGE = 'a'\n",
-    "helper.py": "from cornerclip.system.compiled import inlined\nfrom cornerclip.constant import STEP\n"
-    "@inlined\ndef step(x):\n    return x + STEP\n",
+    "helper.py": "from cornerclip.system.compiled import kernel\nfrom cornerclip.constant import STEP\n"
+    "@kernel\ndef step(x):\n    return x + STEP\n",
     "loop.py": "from cornerclip.system.compiled import kernel\nfrom cornerclip.helper import step\n"
     "@kernel\ndef loop(x):\n    return step(x)\n",
 }

@@ -6,6 +6,10 @@ from difflib import get_close_matches
 from pathlib import Path
 
 ERROR_MARK = "cornerclip error: "
+"""A job's log has this before the message of its failure, so that the run can find it and show it."""
+
+_MOST_SUGGESTED = 3
+_MOST_AVAILABLE = 12
 
 
 class CornerclipError(ValueError):
@@ -28,22 +32,28 @@ class DamagedFile(CornerclipError):
 def suggest(name: str, choices: Iterable[str]) -> str:
     """Return a sentence with the choices nearest to ``name``, or with the first few if none is near."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    near = get_close_matches(name.lower(), by_lower_case, n=3, cutoff=0.6)
-    near = near or [choice for choice in by_lower_case if name.lower() in choice][:3]
+    near = get_close_matches(name.lower(), by_lower_case, n=_MOST_SUGGESTED)
+    if not near:
+        near = [choice for choice in by_lower_case if name.lower() in choice][:_MOST_SUGGESTED]
     if near:
         return "Did you mean " + " or ".join(repr(by_lower_case[choice]) for choice in near) + "?"
-    return f"Available: {listing(by_lower_case.values(), 12) or 'none'}."
+    return f"Available: {listing(by_lower_case.values(), _MOST_AVAILABLE) or 'none'}."
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
     """Join the first ``most`` items with commas, and say how many more there are."""
     texts = [str(item) for item in items]
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+    listed = ", ".join(texts[:most])
+    if len(texts) <= most:
+        return listed
+    return f"{listed} and {len(texts) - most} more"
 
 
 @dataclass(frozen=True)
 class Notice:
+    """A warning in the summary. ``analysis/checks/codes.py`` lists them all."""
+
     code: str
-    """Stable, for programs."""
+    """Its name, which stays the same from release to release, so that programs can look for it."""
     message: str
     """What was seen, what it means for the result, and what to do."""

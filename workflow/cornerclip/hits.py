@@ -89,7 +89,9 @@ class HitLists:
         return replace(self, truth=None)._divided(stops.tolist())
 
     def _divided(self, stops: Iterable[int]) -> Iterator["HitLists"]:
-        lists = hits = masked = slice(0, 0)
+        lists = slice(0, 0)
+        hits = slice(0, 0)
+        masked = slice(0, 0)
         for stop in stops:
             lists = slice(lists.stop, stop)
             hits = slice(hits.stop, hits.stop + self.n_hits[lists].sum())

@@ -1,4 +1,4 @@
-"""What a first look at the hit lists records. None of it depends on a cut, so it adds across files."""
+"""What the first pass over the hit lists counts. None of it depends on a cut, and all of it adds across files."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -8,25 +8,30 @@ import numpy as np
 
 from cornerclip.analysis.periods import ByPeriod, add_periods, file_epochs
 from cornerclip.analysis.time_bins import SIGNED_CENTRES_NS
+from cornerclip.geometry import check_array_size
 from cornerclip.hits import positions
 
 ZENITH_STEPS_PER_DEG = 100
+"""Zenith angles are counted in steps of 0.01°, from which bins of equal content can later be made."""
 N_SIGNED = len(SIGNED_CENTRES_NS)
 MAX_MULTIPLICITY = 12
+"""Modules with more hits share the last bin. A choice: no trigger asks for more."""
 EXPOSURE_UNIT = 256
-"""An exposure counts its sub-unit's hits, in whole multiples of one over this, so that it adds exactly."""
-_MOST_CHANNEL_COUNTS, _MOST_SIGNED_COUNTS = 12_500_000, 3_000_000
+"""Exposures are kept as whole numbers, so that they add exactly. One expected hit is this many units times n."""
 
-
-def check_detector_size(modules: int, segments: int) -> None:
-    pass
+_MOST_CHANNEL_COUNTS = 12_500_000
+_MOST_SIGNED_COUNTS = 3_000_000
+"""Periods are joined until the two tables by period have at most so many counts. That keeps a job under 1 GB."""
+_LEAST_COUNTS_TO_ADD = 1_000_000
+"""Smaller parts wait for others. Adding each to the total at once would take time as the square of their number."""
 
 
 class Topology(NamedTuple):
-    """Sub-units by the paper's counting rules, and their hits."""
+    """The numbers of sub-units by the paper's counting rules, and of their hits."""
 
     subunits_hit: int
     subunits_vetoed: int
+    """Those in which a segment has two hits."""
     subunits_3_or_more: int
     n_1seg: int
     n_2seg: int
@@ -36,93 +41,120 @@ class Topology(NamedTuple):
 
 
 class Multiplicity(NamedTuple):
-    """Modules by a number of theirs, up to ``MAX_MULTIPLICITY``. A trigger or zero suppression leaves a hole here."""
+    """Histograms of the modules that were read out. A trigger or zero suppression leaves their first bins empty."""
 
     segments: np.ndarray
+    """By the number of fired segments."""
     patches: np.ndarray
-    """Runs of touching segments."""
+    """By the number of runs of fired segments with consecutive numbers."""
     in_window: np.ndarray
-    """Segments with a hit inside the signal window."""
+    """By the number of segments with a hit inside the signal window."""
     early_hits: np.ndarray
-    """Not modules, but their hits before the window, by ``in_window``; ``late_hits`` likewise."""
+    """In the bins of ``in_window``: the number of hits before the signal window."""
     late_hits: np.ndarray
+    """The same for the hits after it."""
 
 
 @dataclass(frozen=True)
 class FirstPassCounts:
+    """All counts of the first pass. ``first_pass.py`` fills them, and ``add_counts`` adds them."""
+
     files: tuple[str, ...]
-    """Those that the hit lists' numbers refer to."""
+    """The files that the hit lists' numbers refer to."""
     has_epochs: bool
     has_masks: bool
+    """Whether any event masks a segment."""
     topology: Topology
     multiplicity: Multiplicity
     two_segment_dt: np.ndarray
-    """Non-neighbouring and neighbouring pairs of two-segment sub-units, on ``FINE_EDGES``."""
+    """The paper's two-segment sub-units by |Δt| on ``FINE_EDGES``: a row for non-neighbours, and one for neighbours."""
     first_hit_dt: np.ndarray
-    """The same for pairs of first hits, in all but saturated sub-units. Far pairs within one patch are left out."""
+    """The same for the pairs of first hits, in sub-units of any multiplicity short of saturation."""
     off_clock_pairs: int
+    """The number of the paper's pairs whose |Δt| is not a whole number of clock periods."""
     occupancy: np.ndarray
-    """Hits by module and segment."""
+    """All hits, by module and segment."""
     channels: ByPeriod
-    """By segment: first ``hits`` in the signal window; their expectation in a healthy and evenly lit sub-unit,
-    ``exposure``; and ``noise`` hits outside the window. By sub-unit, over those with a hit inside the window: their
-    ``quiet`` segments, and the noise hits on those, ``noise_beside``."""
+    """What shows the state of each channel. The last three columns exist only with a signal window.
+
+    ``hits``: by segment, the first hits inside the signal window.
+    ``exposure``: by segment, how many of those a healthy and evenly lit sub-unit would have had there.
+    ``noise``: by segment, the hits outside the window.
+    ``quiet``: by sub-unit, the segments without a hit inside the window, summed over the events in which some had one.
+    ``noise_beside``: by sub-unit, the noise hits on those quiet segments.
+    """
     signed_dt: ByPeriod
-    """``pairs`` of neighbours' first hits, in sub-units with few. A cell is (lower segment, upper segment within the
-    sub-unit, signed Δt bin)."""
+    """What shows the channels' delays: the column ``pairs`` counts neighbouring first hits, in sparse sub-units.
+
+    A cell is (lower segment in the module × n + upper segment in the sub-unit) × ``N_SIGNED`` + bin of signed Δt.
+    """
     signed_far: np.ndarray
-    """The other pairs of those sub-units, on ``FINE_EDGES``."""
+    """The other pairs of those sparse sub-units, by |Δt| on ``FINE_EDGES``."""
     times: np.ndarray
-    """Hit times on ``time_axis``, with one bin on either side for what lies outside."""
+    """The hit times on ``time_axis``, with one more bin on either side for what lies outside."""
     zenith: np.ndarray
-    """Lists with hits, by zenith in steps of 0.01°."""
+    """The hit lists that have a hit, by zenith angle."""
 
     @property
     def modules(self) -> tuple[str, ...]:
+        """The names of the modules, in the order of all arrays by module."""
         return self.channels.modules
 
+    @property
+    def size(self) -> int:
+        """The number of counts in the large tables."""
+        return self.channels.size + self.signed_dt.size + self.times.size
+
     def tick_ns(self, sample_ns: float | None) -> float | None:
-        """The declared clock period, if the times do fall on its ticks."""
+        """Return the declared clock period if the times do fall on its ticks, and else None."""
         return None if self.off_clock_pairs else sample_ns
 
     def in_time_order(self, files: tuple[str, ...]) -> "FirstPassCounts":
-        """Without epochs, number the files by their place in time among all ``files``."""
+        """If the data have no epochs, number this batch's files by their rank among all ``files``."""
         if self.has_epochs:
             return self
         numbers = file_epochs(files)[positions(self.files, files)]
         return replace(self, channels=self.channels.renumbered(numbers), signed_dt=self.signed_dt.renumbered(numbers))
 
 
+def add_counts(parts: Iterable[FirstPassCounts | None], pool_files: bool = False) -> FirstPassCounts | None:
+    """Return the sum of the parts, or None if there is none.
+
+    With ``pool_files``, several files may be joined into one period. They must then be ``in_time_order``.
+    """
+    waiting: list[FirstPassCounts] = []
+    for part in parts:
+        if part is None:
+            continue
+        waiting.append(part)
+        total, *others = waiting
+        if sum(other.size for other in others) > max(total.size // 2, _LEAST_COUNTS_TO_ADD):
+            waiting = [_sum(waiting, pool_files)]
+    return _sum(waiting, pool_files) if waiting else None
+
+
 def _sum(parts: Sequence[FirstPassCounts], pool_files: bool) -> FirstPassCounts:
-    pool = pool_files or parts[0].has_epochs
-    channels = add_periods([part.channels for part in parts], _MOST_CHANNEL_COUNTS if pool else None)
-    occupancy = np.zeros((len(channels.modules), parts[0].occupancy.shape[1]), dtype=np.int64)
+    segments = parts[0].occupancy.shape[1]
+    check_array_size(len({name for part in parts for name in part.modules}), segments)
+    may_join_periods = pool_files or parts[0].has_epochs
+    channels = add_periods([part.channels for part in parts], _MOST_CHANNEL_COUNTS if may_join_periods else None)
+    signed_dt = add_periods([part.signed_dt for part in parts], _MOST_SIGNED_COUNTS if may_join_periods else None)
+    occupancy = np.zeros((len(channels.modules), segments), dtype=np.int64)
     for part in parts:
         occupancy[positions(part.modules, channels.modules)] += part.occupancy
     return FirstPassCounts(
-        parts[0].files,
-        parts[0].has_epochs,
-        any(part.has_masks for part in parts),
-        Topology(*np.sum([part.topology for part in parts], axis=0).tolist()),
-        Multiplicity(*np.sum([part.multiplicity for part in parts], axis=0)),
-        np.sum([part.two_segment_dt for part in parts], axis=0),
-        np.sum([part.first_hit_dt for part in parts], axis=0),
-        sum(part.off_clock_pairs for part in parts),
-        occupancy,
-        channels,
-        add_periods([part.signed_dt for part in parts], _MOST_SIGNED_COUNTS if pool else None),
-        np.sum([part.signed_far for part in parts], axis=0),
-        np.sum([part.times for part in parts], axis=0),
-        np.sum([part.zenith for part in parts], axis=0),
+        files=parts[0].files,
+        has_epochs=parts[0].has_epochs,
+        has_masks=any(part.has_masks for part in parts),
+        topology=Topology(*np.sum([part.topology for part in parts], axis=0).tolist()),
+        multiplicity=Multiplicity(*np.sum([part.multiplicity for part in parts], axis=0)),
+        two_segment_dt=np.sum([part.two_segment_dt for part in parts], axis=0),
+        first_hit_dt=np.sum([part.first_hit_dt for part in parts], axis=0),
+        off_clock_pairs=sum(part.off_clock_pairs for part in parts),
+        occupancy=occupancy,
+        channels=channels,
+        signed_dt=signed_dt,
+        signed_far=np.sum([part.signed_far for part in parts], axis=0),
+        times=np.sum([part.times for part in parts], axis=0),
+        zenith=np.sum([part.zenith for part in parts], axis=0),
     )
-
-
-def add_counts(first_passes: Iterable[FirstPassCounts | None], pool_files: bool = False) -> FirstPassCounts | None:
-    """Their sum, or None of none. Files may be pooled into periods only once they are ``in_time_order``."""
-    waiting: list[FirstPassCounts] = []
-    for first_pass in filter(None, first_passes):
-        waiting.append(first_pass)
-        sizes = [part.channels.size + part.signed_dt.size + part.times.size for part in waiting]
-        if sum(sizes[1:]) > max(sizes[0] // 2, 1_000_000):  # adding each at once would take quadratic time
-            waiting = [_sum(waiting, pool_files)]
-    return _sum(waiting, pool_files) if waiting else None

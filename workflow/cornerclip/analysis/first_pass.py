@@ -16,7 +16,6 @@ from cornerclip.analysis.counts import (
     FirstPassCounts,
     Multiplicity,
     Topology,
-    check_detector_size,
 )
 from cornerclip.analysis.first_hits import (
     HitGroups,
@@ -31,7 +30,7 @@ from cornerclip.analysis.first_hits import (
 from cornerclip.analysis.pair_times import count_first_hit_pairs, count_two_segment_pairs
 from cornerclip.analysis.periods import FINEST_SHIFT, MAX_PERIODS, ByPeriod, least_shift, narrowed, period_start
 from cornerclip.analysis.time_bins import TIME_BINS, signed_bins, time_axis
-from cornerclip.geometry import Geometry
+from cornerclip.geometry import Geometry, check_array_size
 from cornerclip.hits import HitLists, module_order
 from cornerclip.system.compiled import kernel, read_only
 
@@ -53,7 +52,7 @@ def count_first_pass(
 ) -> FirstPassCounts:
     """Count some hit lists, whose file numbers are places in ``files``. ``add_counts`` adds such results."""
     modules = tuple(sorted(hits.module_names, key=module_order))
-    check_detector_size(len(modules), geometry.segments)
+    check_array_size(len(modules), geometry.segments)
     module = hits.module_index(modules)
     rows = _rows_by_period(hits, module, len(modules))
     windows = Windows.of(signal_window_ns, geometry.readout_window_ns)

@@ -8,6 +8,7 @@ import numpy as np
 
 from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError
+from cornerclip.geometry import check_array_size
 from cornerclip.hits import HitLists
 from cornerclip.reading.cut_flow import CutFlow
 from cornerclip.reading.detector.detector_map import MASKED, UNMAPPED, DetectorMap
@@ -78,6 +79,7 @@ class Assembler:
         if rows.n_rows == 0:
             return None
         names, module = self.modules(rows.shared)
+        check_array_size(len(names), self.detector_map.detector.segments_per_module)
         rows = _by_event_and_module(rows.with_shared(module=module), len(names))
         group_offsets = offsets_of_equal_keys(rows.shared["event"], rows.shared["module"])
         is_one_group_each = len(group_offsets) == len(rows.offsets)
