@@ -86,7 +86,7 @@ def pair_share(r: np.ndarray, neighbours: MeanNeighbours) -> np.ndarray:
 
 
 def boundaries_per_hit(sums: TrialSums, model: Model) -> np.ndarray:
-    """β, the boundaries inside clusters over the segments in them, from the link trials (equations 5 and 6).
+    """β, the boundaries inside clusters over the segments in them, from the link trials (equation 6).
 
         x = 2 (Y − X′) / (F + X′ + 2 ε (Y − X′)),    X′ = (1 + m x) X,    β = x ḡ″ / 2.
 

@@ -71,7 +71,7 @@ class LateWindow:
 
     @property
     def p_2mu_ratio(self) -> np.ndarray:
-        """The late successes over the accidents that were predicted (equation 9)."""
+        """The late successes over the accidents that were predicted (equation 10)."""
         return ratio(sum_bins(self.successes[:, self._is_control]), sum_bins(self.accidentals[:, self._is_control]))
 
     @property
