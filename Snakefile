@@ -1,4 +1,5 @@
-# Measure the corner-clipping probability: files, hit lists, counts, cut, grid, fits, figures, report.
+# Measure the corner-clipping probability. The data go through the rules in this order:
+# hit_lists, counts, plateau, grid, fits, estimates, and from there to export, the figures and the report.
 
 import sys
 from importlib import import_module

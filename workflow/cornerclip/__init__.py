@@ -9,8 +9,9 @@ from typing import Any
 
 __version__ = "1.1.0"
 
-# Imported on first use, so that a workflow job pays only for the libraries it needs.
-_HOMES = {
+# The module that defines each public name. It is imported only when the name is first used. Every job of the workflow
+# imports this file, and would otherwise wait for libraries that it does not need.
+_MODULE_OF = {
     "CornerclipError": "errors",
     "count_particles": "analysis.particles.formula",
     "load_correction": "publishing.correction",
@@ -35,9 +36,9 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'cornerclip' has no attribute {name!r}")
-    return getattr(import_module(f"cornerclip.{_HOMES[name]}"), name)
+    return getattr(import_module(f"cornerclip.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,7 +1,7 @@
 # From the input files to hit lists.
 
 # The hit lists do not depend on these keys of the config, so a change of one must not have the input read again.
-# Each job has its own list of files in place of `files`.
+# The key `files` is among them because each job gets the files of its own batch instead.
 KEYS_NOT_FOR_READING = [
     "files",
     "height_mm",

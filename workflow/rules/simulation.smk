@@ -1,6 +1,6 @@
 # Simulate the input files, if the config has a section `simulation` in place of `input`.
 
-# These keys of the config only tell the analysis about the detector, so a change of one must not simulate again.
+# These keys of the config only tell the analysis about the detector, so a change of one starts no new simulation.
 KEYS_NOT_FOR_SIMULATING = ["channel_map", "dead_time_ns", "inhibit_samples", "readout_window_ns"]
 
 if plan.shards:

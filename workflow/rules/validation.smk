@@ -1,3 +1,5 @@
+# The checks of the method on generated data, for the target `validation`. docs/validation.md gives their results.
+
 # How the work is split into jobs. Both numbers are choices that change no result.
 BIAS_JOBS = 4
 EXPERIMENTS_PER_JOB = 125
