@@ -1,0 +1,32 @@
+# The functions that the rules call. Snakemake's style keeps them in a file without rules.
+
+
+def figure_inputs(names):
+    """Return an input function with the files from which one job's figures are drawn."""
+    first = plan.figures[names[0]]
+    if first.is_schematic:
+        paths = plan.detector_files
+    elif first.own_table:
+        paths = [plan.path("tables", f"{names[0]}.csv")]
+    else:
+        paths = rules.estimates.output
+    return lambda _: paths
+
+
+def figure_params(names):
+    """Return what the script needs to know about one job's figures. Only schematics use the config."""
+    figures = [plan.figures[name] for name in names]
+    settings = plan.settings("detector") if figures[0].is_schematic else {}
+    modules = [f"cornerclip.publishing.figures.{figure.module}" for figure in figures]
+    columns = [figure.column for figure in figures]
+    return {"settings": lambda _: settings, "modules": lambda _: modules, "columns": lambda _: columns}
+
+
+def png_for_report(name):
+    """Return the path of a figure's PNG, marked for `snakemake --report`."""
+    figure = plan.figures[name]
+    # Snakemake looks for a caption beside the rules. If those come from a URL, it cannot open a file of ours.
+    rules_are_local = Path(CORNERCLIP_SNAKEFILE).is_file()
+    caption = session.caption_file(name) if rules_are_local else None
+    path = plan.path("figures", f"{name}.png")
+    return report(path, caption=caption, category=figure.category, labels={"figure": figure.title})
