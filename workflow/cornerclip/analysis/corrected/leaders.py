@@ -14,10 +14,14 @@ from cornerclip.analysis.corrected.corrections import CorrectionStep
 from cornerclip.analysis.corrected.trials import GroupInfo
 from cornerclip.analysis.corrected.weights import Weights, channel_states
 from cornerclip.analysis.first_hits import HitGroups, Subunits, Windows, find_first_hits, find_noise_hits, sort_by_time
+from cornerclip.geometry import Geometry
 from cornerclip.hits import HitLists
+from cornerclip.system.compiled import kernel
 
 NEIGHBOURHOODS_OF_A_PAIR_TRIAL = 3
 """A pair trial needs about three times as many quiet segments as a segment has neighbours."""
+_LEAST_FREE_SHARE = 0.75
+"""A choice: a bunch that covers over a quarter of its sub-unit is no chance coincidence, and its weight is limited."""
 _NO_TRIGGER = 2**30
 """Without a trigger, every module has segments to spare."""
 
@@ -57,12 +61,13 @@ def find_leaders(
     sort_by_time(noise_hits)
     bunches, subunit = _bunches(noise_hits, cut_ns)
     pair_room, link_room = _room_for_noise(first_hits, windows, cut_ns, calibration)
+    pair_left, link_left = _room_left_in_bunches(bunches, calibration.geometry)
     info = GroupInfo(
         state=delays.row[subunit],
         spare=spare[subunit] + bunches.sizes,
         block=block[subunit],
-        pair_scale=-calibration.window_ratio * pair_room[subunit],
-        link_scale=-calibration.window_ratio * link_room[subunit],
+        pair_scale=-calibration.window_ratio * pair_room[subunit] / pair_left,
+        link_scale=-calibration.window_ratio * link_room[subunit] / link_left,
     )
     # Inside the window, a bunch would have added a patch, and turned a sub-unit without a hit into one with a hit.
     is_in_mix = (first_hits.sizes[subunit] == 0) & (spare_patches[subunit] + 1 >= 0)
@@ -115,3 +120,34 @@ def _room_for_noise(
     n, g = calibration.geometry.neighbours.shape
     f = 1 - k / n
     return b + (1 - b) * f ** (NEIGHBOURHOODS_OF_A_PAIR_TRIAL * g), b + (1 - b) * f
+
+
+def _room_left_in_bunches(bunches: HitGroups, geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
+    """By bunch: the room that its members leave each other, for a pair trial and for a link trial.
+
+    The k hits of ``_room_for_noise`` already include the noise inside the window. Members of a bunch that meet by
+    chance take that room from each other a second time, so it is given back. With m members that touch no earlier one,
+
+        pair trial: f′^(3g),      link trial: f′,      with f′ = 1 − (m − 1)/n.
+
+    This matters only for much noise and a wide cut, as on a coarse clock.
+    """
+    m = np.zeros(len(bunches.sizes), np.int64)
+    _count_separate_hits(bunches, geometry.adjacent, m)
+    n, g = geometry.neighbours.shape
+    f = np.maximum(1 - (m - 1) / n, _LEAST_FREE_SHARE)
+    return f ** (NEIGHBOURHOODS_OF_A_PAIR_TRIAL * g), f
+
+
+@kernel
+def _count_separate_hits(groups: HitGroups, adjacent: np.ndarray, counts: np.ndarray) -> None:
+    """Count the hits of each group that are no neighbours of an earlier hit in it."""
+    for g in range(len(counts)):
+        first = groups.start[g]
+        for h in range(first, groups.start[g + 1]):
+            is_separate = True
+            for earlier in range(first, h):
+                if adjacent[groups.segment[h], groups.segment[earlier]]:
+                    is_separate = False
+            if is_separate:
+                counts[g] += 1
