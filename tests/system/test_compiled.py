@@ -35,7 +35,7 @@ def test_edits_in_other_files_recompile_with_no_writable_installation_or_home(tm
         return printed.strip(), {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}
 
     value, compiled = call()
-    assert (value, len(compiled)) == ("11 ''", 1)
+    assert (value, len(compiled)) == ("11 ''", 2)  # the loop and its helper
     (package / "unrelated.py").write_text("MESSAGE = 'b'\n")
     assert call() == (value, compiled)
     (package / "constant.py").write_text("STEP = 2\n")
