@@ -1,11 +1,16 @@
 """The corrected estimator's sums against their definitions, and its formulas against cases worked by hand."""
 
+import json
+import os
+import subprocess
+import sys
 from collections import Counter, defaultdict
+from math import radians, sin, tan
 from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given, reject, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -20,7 +25,35 @@ LAYOUTS = {
     "ring": ({}, lambda a, b: abs(a - b) in (1, N - 1)),
     "grid": ({"grid_columns": 3}, lambda a, b: abs(a // 3 - b // 3) + abs(a % 3 - b % 3) == 1),
 }
-ROW = st.tuples(st.integers(0, 11), st.integers(0, 2 * N - 1), st.integers(0, 12), st.sampled_from([0] * 15 + [1]))
+READOUT_NS = (0, 200)
+SIGNAL_NS = (80, 110)
+RHO = 30 / 170
+# The hits come in groups, two of which cross the edges of the signal window. What lies outside it spans less than half
+# its length in each group, so that no bunch of noise holds two hits of one segment.
+TIME = st.builds(int.__add__, st.sampled_from([85, 85, 85, 76, 102, 20, 140]), st.integers(0, 12))
+ROW = st.tuples(st.integers(0, 11), st.integers(0, 2 * N - 1), TIME, st.sampled_from([0] * 15 + [1]))
+CHANNEL = st.tuples(st.sampled_from([1] * 12 + [0.9, 0.7, 0.5, 0.3, 0]), st.sampled_from([0] * 4 + [-1, 1]))
+CHANNEL_MAP = st.none() | st.lists(CHANNEL, min_size=2 * N, max_size=2 * N)
+# X₂ needs two fired controls, which random rows seldom give. They are within the cut in event 0, and late in event 1.
+TWO_ACCIDENTS = [(0, 0, 85, 0), (0, 5, 85, 0), (0, 7, 87, 0), (1, 0, 85, 0), (1, 5, 90, 0), (1, 7, 92, 0)]
+TRIAL_SUMS = {
+    "successes": ("pair", "Y"),
+    "failures": ("pair", "F"),
+    "accidentals": ("pair", "X"),
+    "accidentals_second_order": ("pair", "X2"),
+    "lost_hits": ("pair", "L"),
+    "failures_squared": ("pair", "F_squared"),
+    "accidentals_squared": ("pair", "X_squared"),
+    "link_successes": ("link", "Y"),
+    "link_failures": ("link", "F"),
+    "link_accidentals": ("link", "X"),
+    "subunits": ("mix", "with_link_trial"),
+    "singles": ("mix", "with_one_hit"),
+    "noise_failures": ("noise", "F"),
+    "tan_term": ("mix", "tan_sin"),
+    "sin_term": ("mix", "sin_sin"),
+}
+"""For each field of the library's record, the key of the same sum in ``plain_trials``."""
 
 
 def results_of(**arguments):
@@ -28,34 +61,166 @@ def results_of(**arguments):
         return measure(**arguments)
 
 
-@given(st.lists(ROW, min_size=15, max_size=90), st.integers(0, 5), st.integers(1, 3), st.sampled_from(list(LAYOUTS)))
-def test_the_sums_equal_their_definitions(rows, cut, trigger, layout):
+def direction_of(event):
+    """The zenith angle and the azimuth, in degrees."""
+    return 10 + 5 * event, 20 + 37 * event
+
+
+def touching_in(layout):
+    return {a: {b for b in range(N) if LAYOUTS[layout][1](a, b)} for a in range(N)}
+
+
+def plain_modules(rows, layout, channels, illumination):
+    """Yield each event and its two sub-units. ``channels`` has the efficiency and the delay of each channel."""
     masks = {(event, channel) for event, channel, _, masked in rows if masked}
-    first = defaultdict(dict)
-    for event, channel, time, _ in sorted(rows, key=lambda row: row[2]):
-        if (event, channel) not in masks:
-            first[event, channel // N].setdefault(channel % N, time)
-    assume(first)
-    event, channel, time, masked = np.array(rows).T
+    times = defaultdict(list)
+    for event, channel, time, _ in rows:
+        times[event, channel].append(time - channels[channel][1])
+    for event in {row[0] for row in rows}:
+        units = []
+        for start in (0, N):
+            epsilon = {s: 0 if (event, start + s) in masks else channels[start + s][0] for s in range(N)}
+            w = plain_trials.weights(illumination[start:], epsilon)
+            hits = {s: times[event, start + s] for s in range(N)}
+            units.append(plain_trials.SubUnit(touching_in(layout), epsilon, w, hits))
+        yield event, units
+
+
+@pytest.mark.parametrize("window", [None, SIGNAL_NS], ids=["no_window", "noise"])
+@pytest.mark.parametrize("layout", LAYOUTS)
+@settings(max_examples=15)
+@example(rows=TWO_ACCIDENTS, events=12, cut=2, trigger=1, channels=None, has_directions=True)
+@given(
+    rows=st.lists(ROW, min_size=30, max_size=120),
+    events=st.sampled_from([12, 6, 3]),
+    cut=st.integers(0, 5),
+    trigger=st.integers(1, 4),
+    channels=CHANNEL_MAP,
+    has_directions=st.booleans(),
+)
+def test_the_sums_equal_their_definitions(
+    tmp_path, layout, window, rows, events, cut, trigger, channels, has_directions
+):
+    rows = [(event % events, *rest) for event, *rest in rows]
     detector = {"segments_per_subunit": N, "subunits_per_module": 2, "trigger": {"min_segments": trigger}}
+    detector |= {"layout": layout, "readout_window_ns": READOUT_NS} | LAYOUTS[layout][0]
+    if channels:
+        lines = [f"{c},{c},{efficiency},{delay}\n" for c, (efficiency, delay) in enumerate(channels)]
+        (tmp_path / "map.csv").write_text("channel,segment,efficiency,delay_ns\n" + "".join(lines))
+        detector["channel_map"] = str(tmp_path / "map.csv")
+    channels = channels or [(1, 0)] * (2 * N)
+    masks = {(event, channel) for event, channel, _, masked in rows if masked}
+    assume(any(channels[channel][0] and (event, channel) not in masks for event, channel, _, _ in rows))
+    event, channel, time, masked = np.array(rows).T
+    zenith, azimuth = direction_of(event) if has_directions else (None, None)
+    analysis = {"dt_cut_ns": cut, "bootstrap": 10, "find_channels": False, "find_delays": False}
     results = results_of(
         event=event,
         channel=channel,
         time_ns=time,
         masked=masked,
-        detector=detector | {"layout": layout} | LAYOUTS[layout][0],
-        analysis={"dt_cut_ns": cut, "bootstrap": 10, "find_channels": False, "find_delays": False},
+        zenith_deg=zenith,
+        azimuth_deg=azimuth,
+        detector=detector,
+        analysis=analysis | {"signal_window_ns": window},
     )
     assume(results.calibration.has_events)
-    touching, expected = {a: {b for b in range(N) if LAYOUTS[layout][1](a, b)} for a in range(N)}, Counter()
-    for (event, unit), times in first.items():
-        live = np.array([(event, unit * N + s) not in masks for s in range(N)], dtype=float)
-        light = results.calibration.state.singles[0, unit * N :][:N] * live
-        spare = sum(len(own) for key, own in first.items() if key[0] == event) - trigger if trigger > 1 else 99
-        for trials in (plain_trials.pair_trials, plain_trials.link_trials):
-            expected.update(trials(times, touching, light / light.sum(), live, cut, spare))
-    for name in ("successes", "failures", "accidentals", "link_successes", "link_failures", "link_accidentals"):
-        assert getattr(results.sums.trials[-1], name).sum() / FIXED_POINT == approx(expected[name], abs=2e-3), name
+
+    expected = Counter()
+    for event, units in plain_modules(rows, layout, channels, results.calibration.state.singles[0].tolist()):
+        theta, dphi = map(radians, direction_of(event) if has_directions else (0, 0))
+        terms = tan(theta) * abs(sin(dphi)), sin(theta) * abs(sin(dphi))
+        try:
+            expected.update(plain_trials.module_sums(units, cut, trigger, window, RHO, *terms))
+        except plain_trials.RoundingDecides:
+            reject()
+
+    sums = results.sums
+    is_late = results.calibration.corrected_edges_ns > cut + 1e-6
+    found = {TRIAL_SUMS[name]: values for name, values in sums.trials[-1]._asdict().items()}
+    found |= {("late", TRIAL_SUMS[name][1]): values for name, values in sums.late._asdict().items()}
+    found |= {("late", TRIAL_SUMS[name][1]): by_dt[:, is_late] for name, by_dt in sums.trials_by_dt._asdict().items()}
+    for key, values in found.items():
+        assert values.sum() / FIXED_POINT == approx(expected[key], abs=2e-3), key
+
+
+def particles_and_noise(events, n, noise):
+    """Rows of event, channel and time: two particles in the mean, of which a fifth fire the next channel too."""
+    rng = np.random.default_rng(1)
+    rows = []
+    for event in range(events):
+        for _ in range(rng.poisson(2)):
+            channel, time = int(rng.integers(n)), rng.uniform(82, 106)
+            rows.append((event, channel, time))
+            if rng.random() < 0.2:
+                rows.append((event, (channel + 1) % n, time + rng.random()))
+        rows += [(event, int(rng.integers(n)), rng.uniform(*READOUT_NS)) for _ in range(rng.poisson(noise))]
+    return rows
+
+
+def test_p_cc_follows_from_the_sums_by_equations_2_and_3():
+    rows = particles_and_noise(2000, N, noise=0)
+    hits = defaultdict(lambda: defaultdict(list))
+    for event, channel, time in rows:
+        hits[event][channel].append(time)
+    healthy = dict.fromkeys(range(N), 1)
+    w = plain_trials.weights(healthy, healthy)
+    sums = Counter()
+    for own in hits.values():
+        sums.update(plain_trials.module_sums([plain_trials.SubUnit(touching_in("ring"), healthy, w, own)], cut=5))
+    event, channel, time = zip(*rows, strict=True)
+    summary = measure(
+        event=event,
+        channel=channel,
+        time_ns=time,
+        detector={"segments_per_subunit": N, "layout": "ring"},
+        analysis={"dt_cut_ns": 5, "bootstrap": 10, "find_channels": False, "find_delays": False},
+    ).summary
+    expected = plain_trials.p_cc(*(sums["pair", name] for name in ("Y", "F", "X", "X2")), g=2, g_prime=2)
+    assert summary["p_cc_corrected"]["value"] == approx(expected, rel=1e-5)
+
+
+def numbers_in(tree, path=""):
+    """Return all numbers in nested dicts and lists, by path."""
+    if not isinstance(tree, dict | list | tuple):
+        return {path: tree} if isinstance(tree, int | float) else {}
+    numbers = {}
+    for name, branch in tree.items() if isinstance(tree, dict) else enumerate(tree):
+        numbers |= numbers_in(branch, f"{path}/{name}")
+    return numbers
+
+
+def test_the_loops_give_the_same_summary_without_compiling():
+    rows = particles_and_noise(600, 2 * N, noise=1)
+    fired = Counter(event for event, _ in {row[:2] for row in rows})
+    event, channel, time = zip(*(row for row in rows if fired[row[0]] >= 2), strict=True)
+    arguments = {
+        "event": event,
+        "channel": channel,
+        "time_ns": time,
+        "masked": [row % 50 == 0 for row in range(len(event))],
+        "zenith_deg": [direction_of(number % 12)[0] for number in event],
+        "azimuth_deg": [direction_of(number)[1] % 360 for number in event],
+        "detector": {
+            "segments_per_subunit": N,
+            "subunits_per_module": 2,
+            "trigger": {"min_segments": 2},
+            "readout_window_ns": READOUT_NS,
+        },
+        "analysis": {"bootstrap": 20, "signal_window_ns": SIGNAL_NS},
+    }
+    script = "import json, sys, cornerclip; json.dump(cornerclip.measure(**json.load(sys.stdin)).summary, sys.stdout)"
+    interpreted = subprocess.run(
+        [sys.executable, "-c", script],
+        input=json.dumps(arguments),
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert interpreted.returncode == 0, interpreted.stderr
+    compiled = numbers_in(measure(**arguments).summary)
+    assert compiled["/p_cc_corrected/value"] > 0
+    assert numbers_in(json.loads(interpreted.stdout)) == approx(compiled, rel=1e-6, abs=1e-9, nan_ok=True)
 
 
 def on_a_ring(kinds, **arguments):
