@@ -157,14 +157,17 @@ def bunches(unit, first, cut, window):
     return found
 
 
-def chances(unit, first, cut, window):
-    """Return the chances that a bunch could have led a pair trial and a link trial: equation 9."""
+def chances(unit, first, bunch, cut, window):
+    """Return the chances that a bunch could have led a pair trial and a link trial: equation 9, divided by f′."""
     k = len(first)
     n = len(unit.neighbours)
     g = max(len(others) for others in unit.neighbours.values())
     shares = [max(t - cut - window[0], 0) / (window[1] - window[0]) for t in first.values()]
     b = sum(shares) / k if k else 0.0
-    return b + (1 - b) * (1 - k / n) ** (3 * g), b + (1 - b) * (1 - k / n)
+    members = sorted(bunch, key=lambda s: (bunch[s], s))
+    m = sum(not unit.neighbours[s] & set(members[:place]) for place, s in enumerate(members))
+    f_prime = max(1 - (m - 1) / n, 0.75)
+    return [(b + (1 - b) * (1 - k / n) ** power) / f_prime**power for power in (3 * g, 1)]
 
 
 def runs(first):
@@ -201,15 +204,15 @@ def module_sums(units, cut, M=1, window=None, rho=0.0, tan_sin=0.0, sin_sin=0.0)
             sums["mix", "with_one_hit"] += len(first) == 1
         if not window:
             continue
-        pair_chance, link_chance = chances(unit, first, cut, window)
         for bunch in bunches(unit, first, cut, window):
+            pair_chance, link_chance = chances(unit, first, bunch, cut, window)
             left = spare + len(bunch)
             add(sums, "pair", pair_trials(unit, bunch, cut, left), -rho * pair_chance)
             add(sums, "noise", pair_trials(unit, bunch, cut, left), rho * pair_chance)
             add(sums, "late", pair_trials(unit, bunch, cut, left, late=True), -rho * pair_chance)
             add(sums, "link", link_trials(unit, bunch, cut, left), -rho * link_chance)
             if not first and spare_runs + 1 >= 0:
-                sums["mix", "with_link_trial"] -= rho
+                sums["mix", "with_link_trial"] -= rho * pair_chance
                 sums["mix", "with_one_hit"] -= rho * (len(bunch) == 1)
     particles = sums["pair", "F"] + 2 * sums["pair", "Y"] - sums["pair", "X"]
     sums["mix", "tan_sin"] = particles * tan_sin

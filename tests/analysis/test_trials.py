@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import assume, example, given, reject, settings
+from hypothesis import Phase, assume, example, given, reject, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -88,7 +88,7 @@ def plain_modules(rows, layout, channels, illumination):
 
 @pytest.mark.parametrize("window", [None, SIGNAL_NS], ids=["no_window", "noise"])
 @pytest.mark.parametrize("layout", LAYOUTS)
-@settings(max_examples=15)
+@settings(max_examples=15, phases=[Phase.explicit, Phase.generate])  # shrinking a failure takes minutes
 @example(rows=TWO_ACCIDENTS, events=12, cut=2, trigger=1, channels=None, has_directions=True)
 @given(
     rows=st.lists(ROW, min_size=30, max_size=120),
