@@ -1,6 +1,7 @@
 """The loops that avoid branches and waiting, against the plain way of doing the same."""
 
 import numpy as np
+from cornerclip.reading.pulses import Rules, Signals, build_lists
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -8,7 +9,6 @@ from cornerclip.analysis.first_pass import count_first_pass
 from cornerclip.analysis.time_bins import FINE_EDGES
 from cornerclip.geometry import Geometry, strips
 from cornerclip.hits import HitLists
-from cornerclip.reading.pulses import Rules, Signals, build_lists
 from cornerclip.system.compiled import read_only
 
 ROW = st.tuples(st.integers(0, 1), st.integers(0, 9), st.integers(0, 3))

@@ -1,5 +1,7 @@
 """Data of the kinds that users bring. Each function writes about so many hits to a folder, and returns its config."""
 
+from functools import partial
+
 import awkward as ak
 import h5py
 import numpy as np
@@ -82,6 +84,36 @@ def year(folder, hits):
         pq.write_table(pa.table(rows).filter(last_day[module, rows["segment"]] >= day), folder / f"{day:03}.parquet")
     return _config(folder / "*.parquet", COLUMNS | {"module": "module"}, subunits_per_module=SUBUNITS)
 
+
+def array(folder, modules, segments, hits, masked_ranges=False):
+    """Hits spread evenly over many modules and over a year. Each module may have a channel masked for a while."""
+    rng = np.random.default_rng(3)
+    rows = next(_pieces(hits, size=hits))
+    entries = rows["event"][-1] + 1
+    rows["module"] = rows["event"] % modules
+    rows["segment"] = rows["segment"] + SEGMENTS * rng.integers(segments // SEGMENTS, size=entries)[rows["event"]]
+    rows["epoch"] = rows["event"] * (DAYS / entries)
+    pq.write_table(pa.table(rows), folder / "hits.parquet")
+    detector = {"subunits_per_module": segments // SEGMENTS}
+    if masked_ranges:
+        lines = ["module,channel,segment,masked,epoch_from,epoch_to"]
+        for module, day in enumerate(rng.uniform(0, DAYS - 10, modules)):
+            lines += [f"{module},{channel},{channel},0,," for channel in range(1, segments)]
+            lines += [f"{module},0,0,0,,{day}", f"{module},0,0,1,{day},{day + 10}", f"{module},0,0,0,{day + 10},"]
+        (folder / "map.csv").write_text("\n".join(lines))
+        detector["channel_map"] = str(folder / "map.csv")
+    return _config(folder / "hits.parquet", COLUMNS | {"module": "module", "epoch": "epoch"}, **detector)
+
+
+ARRAYS = {
+    "2000 modules, each with a masked range of epochs": partial(
+        array, modules=2000, segments=64, hits=42_000, masked_ranges=True
+    ),
+    "20,000 modules of 96 segments": partial(array, modules=20_000, segments=96, hits=500_000),
+    "4096 modules of 512 segments": partial(array, modules=4096, segments=512, hits=500_000),
+    "100,000 modules of 32 segments": partial(array, modules=100_000, segments=32, hits=211_000),
+    "30,000 modules of 512 segments": partial(array, modules=30_000, segments=512, hits=60_000),
+}
 
 KINDS = {parquet: 5_000_000, csv: 5_000_000, hdf5: 5_000_000, dense: 2_000_000, traces: 1_000_000, year: 5_000_000}
 """Each with its smaller number of hits."""

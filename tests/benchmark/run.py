@@ -7,6 +7,7 @@ import argparse
 import json
 import os
 import re
+import resource
 import shutil
 import statistics
 import subprocess
@@ -18,7 +19,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import uproot
-from kinds import KINDS, csv, parquet
+from kinds import ARRAYS, KINDS, csv, parquet
 from samples import COLUMNS, UNITS, write_file
 from steps import ns_a_hit
 
@@ -33,6 +34,11 @@ def show(label, text):
 
 def median_of(values, unit=" s"):
     return f"{statistics.median(values):6.2f}{unit} ({min(values):.2f} to {max(values):.2f})"
+
+
+def children_cpu_s():
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def in_turns(options, runs):
@@ -126,20 +132,37 @@ def from_nothing(options, label, paths, repeats=1, cores=None):
     return workflow
 
 
-def peer(options):
-    paths, runs = make_files(options, "jagged", options.hits, 4), []
-    workflow = Workflow(options, paths)
+def against_rdataframe(options, paths):
+    """Time both in turns, and return RDataFrame's counts."""
+    ours = []
+    theirs = []
 
-    def theirs():
-        runs.append(rdataframe(options, paths))
-        return runs[-1]["whole"]
+    def run_ours():
+        workflow = Workflow(options, paths)
+        before = children_cpu_s()
+        seconds = workflow.time()
+        ours.append({"workflow": workflow, "cores": (children_cpu_s() - before) / seconds})
+        return seconds
 
-    in_turns(options, {"cornerclip summary": lambda: Workflow(options, paths).time(), "RDataFrame": theirs})
-    show(f"the loop of RDataFrame {runs[0]['version']} alone", median_of([run["seconds"] for run in runs]))
+    def run_theirs():
+        theirs.append(rdataframe(options, paths))
+        return theirs[-1]["whole"]
+
+    in_turns(options, {f"cornerclip summary, {len(paths)} files": run_ours, "RDataFrame": run_theirs})
+    show(f"  the loop of RDataFrame {theirs[0]['version']} alone", median_of([run["seconds"] for run in theirs]))
+    show("  cores that cornerclip used, over the whole run", median_of([run["cores"] for run in ours], "  "))
+    workflow = ours[-1]["workflow"]
     print(f"    {workflow.counts['hits']:,} hits; {workflow.rules()}", flush=True)
-    if workflow.topology != runs[0]["counts"]:
-        sys.exit(f"The counts differ: {workflow.topology} against RDataFrame's {runs[0]['counts']}.")
-    return runs
+    if workflow.topology != theirs[0]["counts"]:
+        sys.exit(f"The counts differ: {workflow.topology} against RDataFrame's {theirs[0]['counts']}.")
+    return theirs[0]["counts"]
+
+
+def peer(options):
+    """Odd numbers of files cannot be shared evenly among the cores, so they are measured too."""
+    paths = make_files(options, "jagged", max(options.files) * options.hits // 4, max(options.files))
+    for count in options.files:
+        against_rdataframe(options, paths[:count])
 
 
 def steps(options):
@@ -154,16 +177,16 @@ def steps(options):
 
 
 def compare(options):
-    runs = peer(options)
+    counts = against_rdataframe(options, make_files(options, "jagged", options.hits, 4))
     for layout in ("jagged", "flat", "shuffled"):
         paths = make_files(options, layout, options.hits, 4)
         show(f"uproot alone, {layout}", median_of([read_alone(paths, options.cores) for _ in range(options.repeats)]))
         workflow = from_nothing(
             options, f"cornerclip summary, {layout}", paths, 1 if layout == "jagged" else options.repeats
         )
-        if workflow.topology != runs[0]["counts"]:
-            sys.exit(f"The counts differ: {workflow.topology} against RDataFrame's {runs[0]['counts']}.")
-    show("N_1seg, N_2segs and N_neigh agree in all", runs[0]["counts"])
+        if workflow.topology != counts:
+            sys.exit(f"The counts differ: {workflow.topology} against RDataFrame's {counts}.")
+    show("N_1seg, N_2segs and N_neigh agree in all", counts)
     workflow.config["analysis"] = {"dt_cut_ns": 20}
     show("a changed cut", f"{workflow.time():6.2f} s")
     show("nothing to do", f"{workflow.time():6.2f} s")
@@ -199,6 +222,20 @@ def kinds(options):
             print(f"    {workflow.rules()}", flush=True)
 
 
+def arrays(options):
+    """Few hits on many channels. The last two arrays are over the limits, and must be refused at once."""
+    for name, write in ARRAYS.items():
+        folder = options.folder / "array"
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+        workflow = Workflow(options, **write(folder))
+        try:
+            show(name, f"{workflow.time():6.2f} s")
+            print(f"    {workflow.rules()}", flush=True)
+        except SystemExit as refusal:
+            show(name, "refused: " + re.search(r"cornerclip error: (.{120})", str(refusal))[1])
+
+
 def text(options):
     configs = {kind.__name__: kind_config(options, kind, KINDS[kind]) for kind in (csv, parquet)}
     in_turns(options, {name: lambda own=own: Workflow(options, **own).time() for name, own in configs.items()})
@@ -223,10 +260,12 @@ def simulation(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (peer, compare, steps, cores, scale, kinds, text, many, simulation)}
+    every_part = (peer, compare, steps, cores, scale, kinds, arrays, text, many, simulation)
+    parts = {part.__name__: part for part in every_part}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
     parser.add_argument("--hits", type=lambda text: int(float(text)), default=50_000_000)
+    parser.add_argument("--files", type=int, nargs="+", default=[1, 4, 7, 16], help="each has a quarter of --hits")
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--folder", type=lambda text: Path(text).resolve(), default="results/benchmark")
@@ -234,7 +273,7 @@ def main():
     options = parser.parse_args()
     if unknown := [name for name in options.parts if name not in parts]:
         parser.error(f"no part is named {unknown[0]}; choose from {', '.join(parts)}")
-    for name in options.parts or list(parts)[1:]:  # compare includes peer
+    for name in options.parts or parts:
         parts[name](options)
 
 

@@ -5,48 +5,51 @@ import pstats
 from collections import Counter
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 from samples import COLUMNS, UNITS
 
-from cornerclip.analysis.corrected.corrections import correction_steps
-from cornerclip.analysis.second_pass import sum_second_pass
+from cornerclip.analysis import second_pass
 from cornerclip.config.loading import check_config
-from cornerclip.steps.counts import RunningCounts
+from cornerclip.steps.analyse import count_and_calibrate
+from cornerclip.steps.grid import sum_batch
 from cornerclip.steps.hit_lists import write_hit_lists
-from cornerclip.steps.plateau import calibrate_all
-from cornerclip.storage.hit_folders import hit_parts
+from cornerclip.storage.hit_batches import stored_batch
 
 STEPS = {
-    "unpack and decode the ROOT file": [("root.py", "read")],
-    "make rows of it": [("flattening.py", "__call__")],
-    "sort each event, and build the hit lists": [("assembly.py", "__call__")],
-    "first pass": [("counts.py", "look")],
-    "write the hit lists": [("hit_lists.py", "add")],
-    "load them": [("hitlists.py", "_load")],
-    "second pass: order and directions": [("order.py", "in_counting_order"), ("places.py", "places_of")],
-    "second pass: published counts": [("published.py", "count_published")],
-    "second pass: trials and coincidences": [("corrected.py", "count_corrected")],
+    "unpack and decode the ROOT file": [("root_ttree.py", "read")],
+    "sort each event, and build the hit lists": [("assembly.py", "usable_rows"), ("assembly.py", "hit_lists")],
+    "write the hit lists, and load them twice": [("hit_lists.py", "add"), ("hit_folders.py", "_load")],
+    "first pass": [("first_pass.py", "count_first_pass")],
+    "second pass: directions, and the paper's counts": [("binning.py", "find_places"), ("second_pass.py", "add")],
+    "second pass: first hits and their weights": [("leaders.py", "find_leaders")],
+    "second pass: the trials": [("trials.py", "pair_trials"), ("trials.py", "link_trials")],
+    "second pass: adding up their terms": [
+        ("summing.py", name) for name in ("_fill_terms", "_add_to_rows", "_add_to_sectors")
+    ],
 }
 """The functions of each step, by file and name."""
+FILES_IN_A_RUN = 16
+"""The checks take the share of this file's hits that they would take in a run on so many files."""
 
 
 def _both_passes(path, scratch):
     config = check_config({"input": {"files": [str(path)], "columns": COLUMNS, "units": UNITS}})
-    source, detector = config.source, config.detector
-    first_pass = RunningCounts(detector, None, (str(path),))
-    with TemporaryDirectory(dir=scratch) as folder:
+    sample_hits = second_pass.SAMPLE_HITS // FILES_IN_A_RUN
+    with TemporaryDirectory(dir=scratch) as folder, patch.object(second_pass, "SAMPLE_HITS", sample_hits):
         hits = Path(folder, "hits")
-        files = write_hit_lists(hits, source.files, source, detector, first_pass=first_pass)
-        calibration = calibrate_all([first_pass.total()], files, source, detector, config.analysis)
-        sum_second_pass((load() for load in hit_parts(hits)), calibration, list(correction_steps(calibration)))
-    return files[0].cut_flow["hits"]
+        files = write_hit_lists(hits, config.source.files, config.source, config.detector)
+        batch = stored_batch(hits)
+        sum_batch(batch, count_and_calibrate([batch], config))
+    return files[0].flow["hits"]
 
 
 def ns_a_hit(path, scratch):
     _both_passes(path, scratch)  # loads the kernels
     profile = cProfile.Profile()
     hits = profile.runcall(_both_passes, path, scratch)
-    stats, seconds = pstats.Stats(profile), Counter()
+    stats = pstats.Stats(profile)
+    seconds = Counter()
     for (file, _, name), (*_, with_callees, _) in stats.stats.items():
         seconds[Path(file).name, name] += with_callees
     steps = {step: sum(seconds[function] for function in functions) for step, functions in STEPS.items()}

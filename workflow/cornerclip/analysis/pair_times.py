@@ -151,7 +151,9 @@ def _pair_up(hits: HitGroups, groups: np.ndarray, adjacent: np.ndarray, patch: n
 
 
 @kernel
-def _bin_pairs(dt_ns: np.ndarray, row: np.ndarray, unit_ns: float, on_tick: float, bins: np.ndarray, histogram: np.ndarray) -> int:
+def _bin_pairs(
+    dt_ns: np.ndarray, row: np.ndarray, unit_ns: float, on_tick: float, bins: np.ndarray, histogram: np.ndarray
+) -> int:
     """Count each |Δt| in the bin of the first of ``FINE_EDGES`` at or above it: it is rounded up to three digits."""
     tolerance = TOLERANCE_NS / unit_ns
     off_clock = 0

@@ -19,7 +19,7 @@ from cornerclip.analysis.corrected.summing import TrialCounter
 from cornerclip.analysis.counting_rules import ONE_SEGMENT, TWO_NEIGHBOURS
 from cornerclip.analysis.first_hits import Subunits, split_into_subunits
 from cornerclip.analysis.groups import Grouping
-from cornerclip.analysis.sums import FIXED_POINT, GridSums, PairsByDt, SubunitCounts, TrialSums
+from cornerclip.analysis.sums import FIXED_POINT, GridSums, PairsByDt, SubunitCounts, TrialSums, column_numbers
 from cornerclip.hits import N_BLOCKS, HitLists, Truth
 from cornerclip.system.compiled import kernel
 
@@ -32,9 +32,8 @@ _LISTS_AT_ONCE = 30_000
 _CHANNELS_AT_ONCE = 2**21
 """Fewer go together if modules are large, since each list may bring the state of all its channels."""
 
-_SINGLES, _FAR_SIGNAL, _NEIGH_SIGNAL, _FAR_CONTROL, _NEIGH_CONTROL = range(5)
-_WEIGHT, _TAN_TERM, _SIN_TERM, _ZENITH, _DPHI, _SIN_DPHI = range(8, 14)
-_FAR, _NEIGH, _CLIPPED = range(3)
+_COLUMN = column_numbers(SubunitCounts)
+_BY_DT = column_numbers(PairsByDt)
 
 
 def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps: Sequence[CorrectionStep]) -> GridSums:
@@ -111,12 +110,14 @@ class _PaperCounter:
         """Count some hit lists."""
         pattern = rules.classify(subunits, self._adjacent)
         pairs = rules.two_segment_pairs(subunits, pattern)
-        _add_counts(subunits, pattern, self._cut_ns, places.directions, places.rows, self.sums)
+        particles = np.zeros(len(hits.n_hits), np.int32)
+        _add_counts(subunits, pattern, self._cut_ns, places.rows, self.sums, particles)
+        _add_directions(particles, places.directions, places.rows, self.sums)
 
         dt_bin = np.empty(len(pairs.dt_ns), np.uint32)
         find_bins(self._dt_edges_ns, pairs.dt_ns, dt_bin)
         block = places.block.take(subunits.hit_list.take(pairs.subunit))
-        field = np.where(pairs.are_neighbours, _NEIGH, _FAR)
+        field = np.where(pairs.are_neighbours, _BY_DT.neigh, _BY_DT.far)
         np.add.at(self.by_dt.ravel(), np.ravel_multi_index((field, block, dt_bin), self.by_dt.shape), 1)
 
         if hits.truth is not None:
@@ -124,7 +125,7 @@ class _PaperCounter:
             first_hit = subunits.source[pairs.subunit]
             particle = hits.truth.particle[first_hit]
             is_clipped = pairs.are_neighbours & (particle >= 0) & (particle == hits.truth.particle[first_hit + 1])
-            np.add.at(self.by_dt[_CLIPPED], (block[is_clipped], dt_bin[is_clipped]), 1)
+            np.add.at(self.by_dt[_BY_DT.clipped], (block[is_clipped], dt_bin[is_clipped]), 1)
 
     def _count_truth(self, truth: Truth, subunits: Subunits, places: Places) -> None:
         self.has_truth = True
@@ -140,44 +141,43 @@ class _PaperCounter:
 
 @kernel
 def _add_counts(
-    subunits: Subunits, pattern: np.ndarray, cut_ns: float, directions: Directions, rows: np.ndarray, sums: np.ndarray
+    subunits: Subunits, pattern: np.ndarray, cut_ns: float, rows: np.ndarray, sums: np.ndarray, particles: np.ndarray
 ) -> None:
-    """Count each sub-unit by its pattern and its side of the cut, in all ``rows`` of its hit list."""
-    start, hit_list, _, _, _, time_ns = subunits
-    angular_bin, _, zenith_deg, abs_dphi_deg, tan_zenith, sin_zenith, abs_sin_dphi = directions
-    weight = np.zeros(rows.shape[1], np.int32)
-    field_of = np.empty(len(pattern), np.uint8)
-    counted = np.empty(len(pattern), np.uint32)
-    count = 0
+    """Count each sub-unit by its pattern and its side of the cut, in all ``rows`` of its hit list.
+
+    ``particles`` gets, for each hit list, the number of its sub-units that look like one particle.
+    """
     for u in range(len(pattern)):
-        if pattern[u] > TWO_NEIGHBOURS:
-            continue
+        hit_list = subunits.hit_list[u]
+        first = subunits.start[u]
         if pattern[u] == ONE_SEGMENT:
-            field = _SINGLES
-        elif abs(time_ns[start[u] + 1] - time_ns[start[u]]) <= cut_ns:
-            field = _NEIGH_SIGNAL if pattern[u] == TWO_NEIGHBOURS else _FAR_SIGNAL
+            column = _COLUMN.singles
+        elif pattern[u] > TWO_NEIGHBOURS:
+            continue
+        elif abs(subunits.time_ns[first + 1] - subunits.time_ns[first]) <= cut_ns:
+            column = _COLUMN.neigh_signal if pattern[u] == TWO_NEIGHBOURS else _COLUMN.far_signal
         else:
-            field = _NEIGH_CONTROL if pattern[u] == TWO_NEIGHBOURS else _FAR_CONTROL
-        field_of[count] = field
-        counted[count] = hit_list[u]
-        count += 1
-        if field == _SINGLES or field == _NEIGH_SIGNAL:
-            weight[hit_list[u]] += 1
-    for kind in range(len(rows)):
-        for c in range(count):
-            sums[rows[kind, counted[c]], field_of[c]] += 1
-    for own in range(len(weight)):
-        scale = FIXED_POINT * weight[own]
-        across = scale * np.float64(abs_sin_dphi[own])
-        a = int(across * np.float64(tan_zenith[own]))
-        b = int(across * np.float64(sin_zenith[own]))
-        z = int(scale * np.float64(zenith_deg[own]))
-        d = int(scale * np.float64(abs_dphi_deg[own]))
+            column = _COLUMN.neigh_control if pattern[u] == TWO_NEIGHBOURS else _COLUMN.far_control
+        particles[hit_list] += (column == _COLUMN.singles) | (column == _COLUMN.neigh_signal)
         for kind in range(len(rows)):
-            row = rows[kind, own] if kind else angular_bin[own]
-            sums[row, _WEIGHT] += weight[own]
-            sums[row, _TAN_TERM] += a
-            sums[row, _SIN_TERM] += b
-            sums[row, _ZENITH] += z
-            sums[row, _DPHI] += d
-            sums[row, _SIN_DPHI] += int(across)
+            sums[rows[kind, hit_list], column] += 1
+
+
+@kernel
+def _add_directions(particles: np.ndarray, directions: Directions, rows: np.ndarray, sums: np.ndarray) -> None:
+    """Add the direction of each hit list to all its ``rows``, once for each of its ``particles``."""
+    for hit_list in range(len(particles)):
+        unit = FIXED_POINT * particles[hit_list]
+        across = unit * np.float64(directions.abs_sin_dphi[hit_list])
+        tan_term = int(across * np.float64(directions.tan_zenith[hit_list]))
+        sin_term = int(across * np.float64(directions.sin_zenith[hit_list]))
+        zenith = int(unit * np.float64(directions.zenith_deg[hit_list]))
+        dphi = int(unit * np.float64(directions.abs_dphi_deg[hit_list]))
+        for kind in range(len(rows)):
+            row = rows[kind, hit_list]
+            sums[row, _COLUMN.weight] += particles[hit_list]
+            sums[row, _COLUMN.tan_term] += tan_term
+            sums[row, _COLUMN.sin_term] += sin_term
+            sums[row, _COLUMN.zenith] += zenith
+            sums[row, _COLUMN.dphi] += dphi
+            sums[row, _COLUMN.sin_dphi] += int(across)

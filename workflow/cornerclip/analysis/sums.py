@@ -32,6 +32,14 @@ def map_fields(function: Callable[..., Any], *records: Record) -> Record:
     return type(records[0])(*map(function, *records))
 
 
+def column_numbers(record: type[Any]) -> Any:
+    """Return a record of this type in which each field holds its own position.
+
+    The compiled loops add to a table with a column for each field. With this they can call the columns by name.
+    """
+    return record(*range(len(record._fields)))
+
+
 class SubunitCounts(NamedTuple):
     """Sub-units by the paper's counting rules. The signal region is |Δt| ≤ cut, and the control region the rest."""
 

@@ -20,13 +20,14 @@ from cornerclip.analysis.sums import (
     TrialsByDt,
     TrialSums,
     WideClusters,
+    column_numbers,
     map_fields,
 )
 from cornerclip.hits import N_BLOCKS
 from cornerclip.system.compiled import kernel
 
-_GROUPS_AT_ONCE = 128
-_FIELDS = len(TrialSums._fields)
+_COLUMN = column_numbers(TrialSums)
+_SECTOR_COLUMN = column_numbers(Sectors)
 
 
 class TrialCounter:
@@ -68,7 +69,7 @@ class TrialCounter:
         # A clipped pair is never this late, so the same trials after the cut hold only accidents.
         sample = np.flatnonzero(leaders.info.block < self._sample_blocks).astype(np.uint32)
         late_window = Window(opens_ns=self._cut_ns, closes_ns=LATE_WINDOW_CUTS * self._cut_ns)
-        late = PairTerms(*self._pair_trials(leaders, sample, late_window).T)
+        late = self._pair_trials(leaders, sample, late_window)
         block = leaders.info.block[sample]
         scale = FIXED_POINT * leaders.info.pair_scale[sample]
         np.add.at(self.late.failures, block, np.rint(scale * late.F).astype(np.int64))
@@ -76,102 +77,84 @@ class TrialCounter:
 
     def _add_prompt_trials(self, leaders: Leaders, places: Places, rows: np.ndarray) -> None:
         groups = len(leaders.hit_list)
+        info = leaders.info
         window = Window(opens_ns=-np.inf, closes_ns=self._cut_ns)
-        pair_table = self._pair_trials(leaders, np.arange(groups, dtype=np.uint32), window)
-        link_table = np.empty((groups, len(LinkTerms._fields)))
-        link_trials(
-            leaders.hits, leaders.info, leaders.weights, self._neighbours, self._cut_ns, link_table, self.wide_clusters
-        )
-        pair_scale = leaders.info.pair_scale
+        pair = self._pair_trials(leaders, np.arange(groups, dtype=np.uint32), window)
+        link = LinkTerms(*np.empty((len(LinkTerms._fields), groups)))
+        link_trials(leaders.hits, info, leaders.weights, self._neighbours, self._cut_ns, link, self.wide_clusters)
         if not self._has_distant:
             # In so small a sub-unit the pair trials have no control segment, and the link trials stand in for them.
-            pair = PairTerms(*pair_table.T)
-            link = LinkTerms(*link_table.T)
-            pair.Y[:] = link.Y
-            pair.F[:] = pair.F_squared[:] = link.F
-            pair.X[:] = pair.X_squared[:] = link.X
-            pair_scale = leaders.info.link_scale
-        _add_terms(
-            pair_table,
-            pair_scale,
-            link_table,
-            leaders.info.link_scale,
-            leaders.hits.sizes,
-            leaders.mix_share,
-            leaders.is_noise,
-            leaders.hit_list,
-            places.module,
-            places.directions,
-            rows,
-            self.sums,
-            self._sectors,
-        )
+            pair = pair._replace(Y=link.Y, F=link.F, X=link.X, F_squared=link.F, X_squared=link.X)
+            info = info._replace(pair_scale=info.link_scale)
 
-    def _pair_trials(self, leaders: Leaders, chosen: np.ndarray, window: Window) -> np.ndarray:
-        """Return the ``PairTerms`` of the ``chosen`` groups, as the rows of a table."""
-        table = np.empty((len(chosen), len(PairTerms._fields)))
+        terms = np.empty((groups, self.sums.shape[1]), np.int64)
+        _fill_terms(pair, link, leaders._replace(info=info), places.directions, terms)
+        _add_to_rows(terms, leaders.hit_list, rows, self.sums)
+        if len(self._sectors):
+            _add_to_sectors(terms, leaders.hit_list, places.module, places.directions.sector, self._sectors)
+
+    def _pair_trials(self, leaders: Leaders, chosen: np.ndarray, window: Window) -> PairTerms:
+        """Return the terms of the ``chosen`` groups. Those of the sample also go into ``by_dt``."""
+        terms = PairTerms(*np.empty((len(PairTerms._fields), len(chosen))))
         by_dt = map_fields(lambda by_block: by_block[: self._sample_blocks], self.by_dt)
-        edges_ns = self._dt_edges_ns
-        pair_trials(leaders.hits, leaders.info, chosen, leaders.weights, self._neighbours, window, table, edges_ns, by_dt)
-        return table
+        edges = self._dt_edges_ns
+        pair_trials(leaders.hits, leaders.info, chosen, leaders.weights, self._neighbours, window, terms, edges, by_dt)
+        return terms
 
 
 @kernel
-def _add_terms(
-    pair_table: np.ndarray,
-    pair_scale: np.ndarray,
-    link_table: np.ndarray,
-    link_scale: np.ndarray,
-    n_hits: np.ndarray,
-    mix_share: np.ndarray,
-    is_noise: bool,
-    hit_list: np.ndarray,
-    module: np.ndarray,
-    directions: Directions,
-    rows: np.ndarray,
-    sums: np.ndarray,
-    sectors: np.ndarray,
-) -> None:
-    """Add each group's terms to the ``rows`` of its hit list in ``sums``, and to ``sectors`` unless that is empty.
+def _fill_terms(pair: PairTerms, link: LinkTerms, leaders: Leaders, directions: Directions, terms: np.ndarray) -> None:
+    """Fill a row of ``terms`` for each group, with the columns of ``TrialSums``.
 
     The terms are rounded to fixed point before they are added, so no sum depends on the order of adding.
     """
-    _, sector, _, _, tan_zenith, sin_zenith, abs_sin_dphi = directions
-    rounded = np.empty((_GROUPS_AT_ONCE, sums.shape[1]), np.int64)
-    for first in range(0, len(hit_list), _GROUPS_AT_ONCE):
-        stop = min(first + _GROUPS_AT_ONCE, len(hit_list))
-        for g in range(first, stop):
-            own = hit_list[g]
-            scale = pair_scale[g]
-            Y = scale * pair_table[g, 0]
-            F = scale * pair_table[g, 1]
-            X = scale * pair_table[g, 2]
-            particles = F + 2 * Y - X
-            has_trials = link_table[g, 0] + link_table[g, 1] > 0
-            terms = TrialSums(
-                successes=Y,
-                failures=F,
-                accidentals=X,
-                accidentals_second_order=scale * pair_table[g, 3],
-                lost_hits=scale * pair_table[g, 4],
-                failures_squared=scale**2 * pair_table[g, 5],
-                accidentals_squared=scale**2 * pair_table[g, 6],
-                link_successes=link_scale[g] * link_table[g, 0],
-                link_failures=link_scale[g] * link_table[g, 1],
-                link_accidentals=link_scale[g] * link_table[g, 2],
-                subunits=mix_share[g] if has_trials or is_noise else 0.0,
-                singles=mix_share[g] if n_hits[g] == 1 else 0.0,
-                noise_failures=-F if is_noise else 0.0,
-                tan_term=particles * abs_sin_dphi[own] * tan_zenith[own],
-                sin_term=particles * abs_sin_dphi[own] * sin_zenith[own],
-            )
-            for field in range(len(terms)):
-                rounded[g - first, field] = np.rint(FIXED_POINT * terms[field])
-            if len(sectors):
-                for field in range(3):
-                    sectors[module[own], sector[own], field] += rounded[g - first, field]
-        for kind in range(len(rows)):
-            for g in range(first, stop):
-                row = rows[kind, hit_list[g]]
-                for field in range(_FIELDS):
-                    sums[row, field] += rounded[g - first, field]
+    for g in range(len(terms)):
+        pair_scale = leaders.info.pair_scale[g]
+        unit = FIXED_POINT * pair_scale
+        terms[g, _COLUMN.successes] = np.rint(unit * pair.Y[g])
+        terms[g, _COLUMN.failures] = np.rint(unit * pair.F[g])
+        terms[g, _COLUMN.accidentals] = np.rint(unit * pair.X[g])
+        terms[g, _COLUMN.accidentals_second_order] = np.rint(unit * pair.X2[g])
+        terms[g, _COLUMN.lost_hits] = np.rint(unit * pair.L[g])
+        terms[g, _COLUMN.failures_squared] = np.rint(unit * pair_scale * pair.F_squared[g])
+        terms[g, _COLUMN.accidentals_squared] = np.rint(unit * pair_scale * pair.X_squared[g])
+        terms[g, _COLUMN.noise_failures] = -terms[g, _COLUMN.failures] if leaders.is_noise else 0
+
+        hit_list = leaders.hit_list[g]
+        particles = unit * (pair.F[g] + 2 * pair.Y[g] - pair.X[g])
+        across = particles * directions.abs_sin_dphi[hit_list]
+        terms[g, _COLUMN.tan_term] = np.rint(across * directions.tan_zenith[hit_list])
+        terms[g, _COLUMN.sin_term] = np.rint(across * directions.sin_zenith[hit_list])
+
+        link_unit = FIXED_POINT * leaders.info.link_scale[g]
+        terms[g, _COLUMN.link_successes] = np.rint(link_unit * link.Y[g])
+        terms[g, _COLUMN.link_failures] = np.rint(link_unit * link.F[g])
+        terms[g, _COLUMN.link_accidentals] = np.rint(link_unit * link.X[g])
+
+        in_mix = np.rint(FIXED_POINT * leaders.mix_share[g])
+        has_trials = link.Y[g] + link.F[g] > 0
+        is_single = leaders.hits.start[g + 1] == leaders.hits.start[g] + 1
+        terms[g, _COLUMN.subunits] = in_mix if has_trials or leaders.is_noise else 0.0
+        terms[g, _COLUMN.singles] = in_mix if is_single else 0.0
+
+
+@kernel
+def _add_to_rows(terms: np.ndarray, hit_list: np.ndarray, rows: np.ndarray, sums: np.ndarray) -> None:
+    """Add each group's terms to all ``rows`` of its hit list."""
+    for kind in range(len(rows)):
+        for g in range(len(terms)):
+            row = rows[kind, hit_list[g]]
+            for column in range(terms.shape[1]):
+                sums[row, column] += terms[g, column]
+
+
+@kernel
+def _add_to_sectors(
+    terms: np.ndarray, hit_list: np.ndarray, module: np.ndarray, sector: np.ndarray, sectors: np.ndarray
+) -> None:
+    for g in range(len(terms)):
+        m = module[hit_list[g]]
+        s = sector[hit_list[g]]
+        sectors[m, s, _SECTOR_COLUMN.successes] += terms[g, _COLUMN.successes]
+        sectors[m, s, _SECTOR_COLUMN.failures] += terms[g, _COLUMN.failures]
+        sectors[m, s, _SECTOR_COLUMN.accidentals] += terms[g, _COLUMN.accidentals]

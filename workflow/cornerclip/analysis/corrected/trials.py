@@ -40,23 +40,23 @@ class GroupInfo(NamedTuple):
 
 
 class PairTerms(NamedTuple):
-    """What the pair trials of one group add to the sums. ``TrialSums`` explains each."""
+    """By group: what its pair trials add to the sums. ``TrialSums`` explains each."""
 
-    Y: float
-    F: float
-    X: float
-    X2: float
-    L: float
-    F_squared: float
-    X_squared: float
+    Y: np.ndarray
+    F: np.ndarray
+    X: np.ndarray
+    X2: np.ndarray
+    L: np.ndarray
+    F_squared: np.ndarray
+    X_squared: np.ndarray
 
 
 class LinkTerms(NamedTuple):
-    """What the link trials of one group add to the sums."""
+    """By group: what its link trials add to the sums."""
 
-    Y: float
-    F: float
-    X: float
+    Y: np.ndarray
+    F: np.ndarray
+    X: np.ndarray
 
 
 class Window(NamedTuple):
@@ -81,7 +81,7 @@ def pair_trials(
     weights: Weights,
     neighbours: np.ndarray,
     window: Window,
-    terms: np.ndarray,
+    terms: PairTerms,
     dt_edges_ns: np.ndarray,
     by_dt: TrialsByDt,
 ) -> None:
@@ -92,8 +92,8 @@ def pair_trials(
         if j fired:       Y += Q
         if it did not:    F += Q ε_j,    X += w_j × (the control segments that fired in the window)
 
-    The sums of the group ``chosen[c]`` go into row c of ``terms``, as ``PairTerms``. Y and X also go into ``by_dt``, if that has a row
-    for the group's block. ``neighbours`` is padded with a segment n that is dead and never fires.
+    This is equation 1. The sums of each ``chosen`` group go into ``terms``. Y and X also go into ``by_dt``, if that has
+    a row for the group's block. ``neighbours`` is padded with a segment n that is dead and never fires.
     """
     start, segment, time = hits
     state_of, spare_of, block_of, scale_of, _ = info
@@ -211,7 +211,13 @@ def pair_trials(
             for c in range(neighbours.shape[1]):
                 fired_near[neighbours[segment[h], c]] = 0
 
-        terms[place] = PairTerms(Y=Y, F=F, X=X, X2=X2, L=L, F_squared=F_squared, X_squared=X_squared)
+        terms.Y[place] = Y
+        terms.F[place] = F
+        terms.X[place] = X
+        terms.X2[place] = X2
+        terms.L[place] = L
+        terms.F_squared[place] = F_squared
+        terms.X_squared[place] = X_squared
 
 
 @kernel
@@ -221,7 +227,7 @@ def link_trials(
     weights: Weights,
     neighbours: np.ndarray,
     cut_ns: float,
-    terms: np.ndarray,
+    terms: LinkTerms,
     wide_clusters: WideClusters,
 ) -> None:
     """Make the trials that need no quiet surroundings, so that clusters of any width take part.
@@ -233,7 +239,8 @@ def link_trials(
         if j fired:       Y += Q
         if it did not:    F += Q ε_j,    X += w_j × (the control segments that fired within the cut) / R
 
-    The sums of group g go into row g of ``terms``, as ``LinkTerms``. Wide patches that came first and alone go into ``wide_clusters``.
+    This is equation 5. The sums of each group go into ``terms``. Wide patches that came first and alone go into
+    ``wide_clusters``.
     """
     start, segment, time = hits
     state_of, spare_of, block_of, _, scale_of = info
@@ -335,4 +342,6 @@ def link_trials(
 
         for h in range(first, stop):
             fired_at[segment[h]] = np.inf
-        terms[g] = LinkTerms(Y=Y, F=F, X=X)
+        terms.Y[g] = Y
+        terms.F[g] = F
+        terms.X[g] = X
