@@ -23,18 +23,19 @@ def listed(counts):
     }
 
 
-@given(st.lists(ENTRY, min_size=2, max_size=40), st.integers(6, 30), st.randoms())
-def test_any_order_of_adding_gives_the_same_periods(entries, most, random):
-    whole = add_periods([one(*entry) for entry in entries], most)
+@given(st.lists(ENTRY, min_size=2, max_size=40), st.integers(2, 40), st.integers(6, 30), st.randoms())
+def test_any_order_of_adding_gives_the_same_periods(entries, periods, most, random):
+    whole = add_periods([one(*entry) for entry in entries], periods, most)
     random.shuffle(entries)
     stepwise = one(*entries[0])
     for entry in entries[1:]:
-        stepwise = add_periods([stepwise, one(*entry)], most)
+        stepwise = add_periods([stepwise, one(*entry)], periods, most)
     width, expected = 2.0**whole.shift, Counter()
     for epoch, module, hits in entries:
         expected[epoch // width * width, module] += hits
     assert listed(whole) == listed(stepwise) == expected
     assert whole.size <= most
+    assert len(whole.starts) <= periods
 
 
 def test_a_year_of_seconds_takes_the_narrowest_periods_that_fit():

@@ -1,6 +1,6 @@
 """Where the second pass adds each hit list's terms: its bootstrap block, its angular bin and its groups.
 
-The counting code only works out terms, one column for each hit list or sub-unit. ``add_terms`` adds them to a table.
+Each estimator has one table of sums, with a column for each sum. A hit list adds its terms to several rows of it.
 """
 
 from typing import NamedTuple

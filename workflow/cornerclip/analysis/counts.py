@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cornerclip.analysis.periods import ByPeriod, add_periods, file_epochs
+from cornerclip.analysis.periods import ByPeriod, add_periods, file_epochs, most_periods_for
 from cornerclip.analysis.time_bins import SIGNED_CENTRES_NS
 from cornerclip.geometry import check_array_size
 from cornerclip.hits import positions
@@ -19,9 +19,8 @@ MAX_MULTIPLICITY = 12
 EXPOSURE_UNIT = 256
 """Exposures are kept as whole numbers, so that they add exactly. One expected hit is this many units times n."""
 
-_MOST_CHANNEL_COUNTS = 12_500_000
 _MOST_SIGNED_COUNTS = 3_000_000
-"""Periods are joined until the two tables by period have at most so many counts. That keeps a job under 1 GB."""
+"""Periods are joined until ``FirstPassCounts.signed_dt`` has at most so many counts. That keeps a job under 1 GB."""
 _LEAST_COUNTS_TO_ADD = 1_000_000
 """Smaller parts wait for others. Adding each to the total at once would take time as the square of their number."""
 
@@ -135,10 +134,11 @@ def add_counts(parts: Iterable[FirstPassCounts | None], pool_files: bool = False
 
 def _sum(parts: Sequence[FirstPassCounts], pool_files: bool) -> FirstPassCounts:
     segments = parts[0].occupancy.shape[1]
-    check_array_size(len({name for part in parts for name in part.modules}), segments)
-    may_join_periods = pool_files or parts[0].has_epochs
-    channels = add_periods([part.channels for part in parts], _MOST_CHANNEL_COUNTS if may_join_periods else None)
-    signed_dt = add_periods([part.signed_dt for part in parts], _MOST_SIGNED_COUNTS if may_join_periods else None)
+    modules = len({name for part in parts for name in part.modules})
+    check_array_size(modules, segments)
+    most_periods = most_periods_for(modules * segments) if pool_files or parts[0].has_epochs else None
+    channels = add_periods([part.channels for part in parts], most_periods)
+    signed_dt = add_periods([part.signed_dt for part in parts], most_periods, _MOST_SIGNED_COUNTS)
     occupancy = np.zeros((len(channels.modules), segments), dtype=np.int64)
     for part in parts:
         occupancy[positions(part.modules, channels.modules)] += part.occupancy

@@ -28,7 +28,7 @@ from cornerclip.analysis.first_hits import (
     split_into_subunits,
 )
 from cornerclip.analysis.pair_times import count_first_hit_pairs, count_two_segment_pairs
-from cornerclip.analysis.periods import FINEST_SHIFT, MAX_PERIODS, ByPeriod, least_shift, narrowed, period_start
+from cornerclip.analysis.periods import FINEST_SHIFT, ByPeriod, least_shift, most_periods_for, narrowed, period_start
 from cornerclip.analysis.time_bins import TIME_BINS, signed_bins, time_axis
 from cornerclip.geometry import Geometry, check_array_size
 from cornerclip.hits import HitLists, module_order
@@ -54,7 +54,7 @@ def count_first_pass(
     modules = tuple(sorted(hits.module_names, key=module_order))
     check_array_size(len(modules), geometry.segments)
     module = hits.module_index(modules)
-    rows = _rows_by_period(hits, module, len(modules))
+    rows = _rows_by_period(hits, module, len(modules), geometry.segments)
     windows = Windows.of(signal_window_ns, geometry.readout_window_ns)
 
     subunits = split_into_subunits(hits, geometry.n)
@@ -97,14 +97,16 @@ def count_first_pass(
     )
 
 
-def _rows_by_period(hits: HitLists, module: np.ndarray, n_modules: int) -> _Rows:
+def _rows_by_period(hits: HitLists, module: np.ndarray, n_modules: int, segments: int) -> _Rows:
     """Without epochs, each file is a period of its own."""
     epoch = hits.file if hits.epoch is None else hits.epoch
     # Lists of one epoch mostly follow each other, so only the first of each run is looked up.
     run_starts = np.flatnonzero(np.append(True, epoch[1:] != epoch[:-1]))
     run_lengths = np.diff(run_starts, append=len(epoch))
     run_epochs = epoch[run_starts].astype(float)
-    shift = FINEST_SHIFT if hits.epoch is None else least_shift(np.unique(run_epochs), MAX_PERIODS)
+    shift = FINEST_SHIFT
+    if hits.epoch is not None:
+        shift = least_shift(np.unique(run_epochs), most_periods_for(n_modules * segments))
     period_starts, run_period = np.unique(period_start(run_epochs, shift), return_inverse=True)
     key = np.repeat(run_period * n_modules, run_lengths) + module
     is_filled = np.zeros(len(period_starts) * n_modules, bool)

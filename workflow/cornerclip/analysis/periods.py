@@ -5,6 +5,7 @@ which the counts fit into their limits. More data can only raise it, which joins
 the order in which files are added.
 """
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +17,8 @@ from cornerclip.hits import module_order, positions
 
 MAX_PERIODS = 512
 """A choice: enough for each day of a year to have a period."""
+_MOST_CHANNEL_PERIODS = 12_500_000
+"""The limit on channels × periods. The search for outages takes about 30 bytes for each, and so stays under 1 GB."""
 FINEST_SHIFT = -20
 """Epochs that are a millionth apart can still be told apart."""
 _WIDEST_SHIFT = 1023
@@ -56,13 +59,21 @@ class ByPeriod:
         return _joined([replace(self, starts=new_starts)], self.shift)
 
 
-def add_periods(parts: Sequence[ByPeriod], most_counts: int | None) -> ByPeriod:
-    """Add tables. Unless ``most_counts`` is None, widen the periods until no column has more counts than that."""
+def most_periods_for(channels: int) -> int:
+    """Return the number of periods that an array of so many channels can have."""
+    return min(MAX_PERIODS, _MOST_CHANNEL_PERIODS // max(channels, 1))
+
+
+def add_periods(parts: Sequence[ByPeriod], most_periods: int | None, most_counts: float = math.inf) -> ByPeriod:
+    """Add tables, and widen the periods until they are at most so many, and no column has more counts than that.
+
+    If ``most_periods`` is None, the periods stay as they are.
+    """
     shift = max(part.shift for part in parts)
-    if most_counts is None:
+    if most_periods is None:
         return _joined(parts, shift)
     starts = np.unique(np.concatenate([part.starts for part in parts]))
-    total = _joined(parts, least_shift(starts, MAX_PERIODS, shift))
+    total = _joined(parts, least_shift(starts, most_periods, shift))
     while total.size > most_counts and len(total.starts) > 2:
         fewer_periods = len(total.starts) - 1
         total = _joined([total], least_shift(total.starts, fewer_periods, total.shift))

@@ -99,9 +99,9 @@ class TrialSums(NamedTuple):
     lost_hits: np.ndarray
     """L: the terms of F, each times the summed inefficiency of the leader's neighbours."""
     failures_squared: np.ndarray
-    """The squared weights of F, which give the number of trials that it is worth."""
+    """F_squared: the squared weights of F, which give the number of trials that it is worth."""
     accidentals_squared: np.ndarray
-    """The variance that subtracting X adds."""
+    """X_squared: the variance that the accidents add to Y − X."""
     link_successes: np.ndarray
     """Y of the link trials."""
     link_failures: np.ndarray
@@ -126,7 +126,7 @@ class TrialSums(NamedTuple):
 
 
 class TrialsByDt(NamedTuple):
-    """Y and X of the pair trials, by block and by the time after the leader. Bins beyond the cut are the late window."""
+    """Y and X of the pair trials, by block and by the time after the leader. The late window follows the cut."""
 
     successes: np.ndarray
     accidentals: np.ndarray
@@ -203,7 +203,7 @@ class GridSums:
     sectors: Sectors
     wide_clusters: WideClusters
     prompt: SparseCounts
-    """Sub-units with two first hits within the cut. A key is lower segment in the module × n + upper in the sub-unit."""
+    """Sub-units with two first hits within the cut. A key is lower in the module × n + upper in the sub-unit."""
     sample_blocks: int
     """The next three fields serve only checks and systematic errors. They are filled from this many blocks."""
     trials_by_dt: TrialsByDt

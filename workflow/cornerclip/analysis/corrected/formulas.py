@@ -63,7 +63,7 @@ def pair_ratio(sums: TrialSums, p_2mu_ratio: np.ndarray | float) -> np.ndarray:
 
         r/2 = (Y − X′) / (F + X′),    X′ = (1 + r) X,    with X standing for X + r X₂/2.
 
-    The factor 1 + r is there because a later pair can also fire j by accident, while a control is fired only by singles.
+    The factor 1 + r is there because a later pair can also fire j by accident, while only singles fire a control.
     """
     r = np.zeros_like(sums.successes)
     for _ in range(_ITERATIONS):

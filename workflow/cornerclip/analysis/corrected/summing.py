@@ -38,7 +38,7 @@ class TrialCounter:
     """
 
     def __init__(self, calibration: Calibration, cut_ns: float, rows: int, sample_blocks: int = 0) -> None:
-        """The table of sums has so many ``rows``. The first ``sample_blocks`` blocks also fill ``by_dt`` and ``late``."""
+        """The table of sums has so many ``rows``. The first ``sample_blocks`` blocks fill ``by_dt`` and ``late``."""
         self._has_distant = calibration.geometry.has_distant
         self._neighbours = padded_neighbours(calibration.geometry)
         self._cut_ns = float(calibration.inclusive(cut_ns))

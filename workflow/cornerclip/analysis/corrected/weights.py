@@ -14,7 +14,7 @@ from cornerclip.system.compiled import kernel
 
 
 class Weights(NamedTuple):
-    """By state and segment. Sub-units in the same state share a row. A last segment n is dead, and serves as padding."""
+    """By state and segment. Sub-units in the same state share a row. A last segment n is dead, for padding."""
 
     efficiency: np.ndarray
     """ε. It is zero for a channel that is dead, hot or masked."""
