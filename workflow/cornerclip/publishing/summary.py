@@ -119,10 +119,9 @@ def _p_2mu(measurement: Measurement) -> Json:
 
 
 def _n_2mu(results: Results) -> Value:
-    """Return N_2μ = N_neigh − N_cc (equation 8), summed over the bins of |Δt| up to the cut."""
-    by_replica_and_bin = results.published.neigh_by_dt - results.published.n_cc_by_dt
+    """Return N_2μ, summed over the bins of |Δt| up to the cut."""
     in_signal = results.calibration.dt_edges_ns <= results.calibration.cuts.paper_ns
-    return summarise(by_replica_and_bin[:, in_signal].sum(axis=1))
+    return summarise(results.published.n_2mu_by_dt[:, in_signal].sum(axis=1))
 
 
 def _cluster_size(results: Results) -> Json:

@@ -61,7 +61,7 @@ def _time_differences(results: Results) -> Table:
     n_neigh = by_block.neigh.sum(axis=0)
     n_2seg = n_neigh + n_non_neigh
     n_cc = results.published.n_cc_by_dt  # by replica and bin
-    n_2mu = results.published.neigh_by_dt - n_cc
+    n_2mu = results.published.n_2mu_by_dt
     table = {
         "dt_above_ns": np.append(0, upper_edges_ns[:-1]),
         "dt_up_to_ns": upper_edges_ns,
