@@ -27,12 +27,13 @@ SAMPLE_HITS = 16_000_000
 """The checks and the systematic errors are made from about so many hits. They then scatter by under 0.2 % of p_cc."""
 LEAST_SAMPLE_BLOCKS = 64
 """The sample has at least so many blocks, so that its own bootstrap errors are good to 10 %."""
-_LISTS_AT_ONCE = 30_000
-"""So many hit lists go through all steps together. Their arrays then stay in the processor's cache."""
+_LISTS_AT_ONCE = 65_000
+"""So many hit lists go through all steps together. That makes the cost of the calls from Python small."""
 _CHANNELS_AT_ONCE = 2**21
 """Fewer go together if modules are large, since each list may bring the state of all its channels."""
 
 _COLUMN = column_numbers(SubunitCounts)
+_NOT_COUNTED = len(SubunitCounts._fields)
 _BY_DT = column_numbers(PairsByDt)
 
 
@@ -110,9 +111,14 @@ class _PaperCounter:
         """Count some hit lists."""
         pattern = rules.classify(subunits, self._adjacent)
         pairs = rules.two_segment_pairs(subunits, pattern)
+        column = np.empty(len(pattern), np.uint8)
+        _choose_columns(subunits, pattern, self._cut_ns, column)
         particles = np.zeros(len(hits.n_hits), np.int32)
-        _add_counts(subunits, pattern, self._cut_ns, places.rows, self.sums, particles)
-        _add_directions(particles, places.directions, places.rows, self.sums)
+        _add_counts(column, subunits.hit_list, places.rows, self.sums, particles)
+        # The mean directions are not resampled. Keeping them all in the first block is much quicker.
+        rows_in_first_block = places.rows.copy()
+        rows_in_first_block[0] = places.directions.angular_bin
+        _add_directions(particles, places.directions, rows_in_first_block, self.sums)
 
         dt_bin = np.empty(len(pairs.dt_ns), np.uint32)
         find_bins(self._dt_edges_ns, pairs.dt_ns, dt_bin)
@@ -140,27 +146,34 @@ class _PaperCounter:
 
 
 @kernel
+def _choose_columns(subunits: Subunits, pattern: np.ndarray, cut_ns: float, column: np.ndarray) -> None:
+    """Give each sub-unit the column of ``SubunitCounts`` for its pattern and its side of the cut."""
+    for u in range(len(pattern)):
+        first = subunits.start[u]
+        if pattern[u] == ONE_SEGMENT:
+            column[u] = _COLUMN.singles
+        elif pattern[u] > TWO_NEIGHBOURS:
+            column[u] = _NOT_COUNTED
+        elif abs(subunits.time_ns[first + 1] - subunits.time_ns[first]) <= cut_ns:
+            column[u] = _COLUMN.neigh_signal if pattern[u] == TWO_NEIGHBOURS else _COLUMN.far_signal
+        else:
+            column[u] = _COLUMN.neigh_control if pattern[u] == TWO_NEIGHBOURS else _COLUMN.far_control
+
+
+@kernel
 def _add_counts(
-    subunits: Subunits, pattern: np.ndarray, cut_ns: float, rows: np.ndarray, sums: np.ndarray, particles: np.ndarray
+    column: np.ndarray, hit_list: np.ndarray, rows: np.ndarray, sums: np.ndarray, particles: np.ndarray
 ) -> None:
-    """Count each sub-unit by its pattern and its side of the cut, in all ``rows`` of its hit list.
+    """Count each sub-unit in its column, in all ``rows`` of its hit list.
 
     ``particles`` gets, for each hit list, the number of its sub-units that look like one particle.
     """
-    for u in range(len(pattern)):
-        hit_list = subunits.hit_list[u]
-        first = subunits.start[u]
-        if pattern[u] == ONE_SEGMENT:
-            column = _COLUMN.singles
-        elif pattern[u] > TWO_NEIGHBOURS:
-            continue
-        elif abs(subunits.time_ns[first + 1] - subunits.time_ns[first]) <= cut_ns:
-            column = _COLUMN.neigh_signal if pattern[u] == TWO_NEIGHBOURS else _COLUMN.far_signal
-        else:
-            column = _COLUMN.neigh_control if pattern[u] == TWO_NEIGHBOURS else _COLUMN.far_control
-        particles[hit_list] += (column == _COLUMN.singles) | (column == _COLUMN.neigh_signal)
-        for kind in range(len(rows)):
-            sums[rows[kind, hit_list], column] += 1
+    for kind in range(len(rows)):
+        for u in range(len(column)):
+            if column[u] != _NOT_COUNTED:
+                sums[rows[kind, hit_list[u]], column[u]] += 1
+    for u in range(len(column)):
+        particles[hit_list[u]] += column[u] == _COLUMN.singles or column[u] == _COLUMN.neigh_signal
 
 
 @kernel

@@ -62,7 +62,8 @@ class SubunitCounts(NamedTuple):
     weight: np.ndarray
     """The sub-units that look like one particle: ``singles`` + ``neigh_signal``.
 
-    The fields below are sums over them, in fixed point. They give a bin's mean direction.
+    The fields below are sums over them, in fixed point. They give a bin's mean direction, and are all kept in the
+    first block.
     """
     tan_term: np.ndarray
     """tanθ |sinΔφ|"""
