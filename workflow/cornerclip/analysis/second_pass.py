@@ -23,10 +23,10 @@ from cornerclip.analysis.sums import FIXED_POINT, GridSums, PairsByDt, SubunitCo
 from cornerclip.hits import N_BLOCKS, HitLists, Truth
 from cornerclip.system.compiled import kernel
 
-SAMPLE_HITS = 16_000_000
-"""The checks and the systematic errors are made from about so many hits. They then scatter by under 0.2 % of p_cc."""
-LEAST_SAMPLE_BLOCKS = 64
-"""The sample has at least so many blocks, so that its own bootstrap errors are good to 10 %."""
+SAMPLE_HITS = 8_000_000
+"""The checks and the systematic errors are made from about so many hits. A choice: they give p_cc itself to 0.2 %."""
+LEAST_SAMPLE_BLOCKS = 32
+"""The sample has at least so many blocks, so that its own bootstrap errors are good to 1/√(2 × 32) = 13 %."""
 _LISTS_AT_ONCE = 65_000
 """So many hit lists go through all steps together. That makes the cost of the calls from Python small."""
 _CHANNELS_AT_ONCE = 2**21

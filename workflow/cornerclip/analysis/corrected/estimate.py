@@ -29,8 +29,7 @@ from cornerclip.analysis.sums import FIXED_POINT, GridSums, TrialSums, WideClust
 from cornerclip.geometry import Geometry, gather
 
 EFFICIENCY_ERROR = 0.25
-"""The share of an inferred loss of efficiency that counts as its systematic error. A choice; the validation's
-conditions with uneven channels stay within it."""
+"""The share of an inferred loss of efficiency that counts as its systematic error. A choice."""
 _MOST_LEADERS = 64
 """A mean over the leaders of a larger sub-unit is taken over so many, evenly spaced, to save memory."""
 _TRIPLES = 2

@@ -46,12 +46,12 @@ def find_leaders(
     windows = Windows.of(step.signal_window_ns, calibration.readout_window_ns)
     weights, delays = channel_states(hits, subunits, places, calibration, step)
     first_hits = find_first_hits(subunits, delays, windows)
-    spare, spare_patches = _spare_for_trigger(first_hits, subunits, step.trigger_segments)
+    spare, spare_runs = _spare_for_trigger(first_hits, subunits, step.trigger_segments)
     sort_by_time(first_hits)
     ones = np.ones(len(spare))
     block = places.block.take(subunits.hit_list)
     info = GroupInfo(state=delays.row, spare=spare, block=block, pair_scale=ones, link_scale=ones)
-    mix_share = (spare_patches >= 0).astype(float)
+    mix_share = (spare_runs >= 0).astype(float)
     signal = Leaders(first_hits, info, weights, subunits.hit_list, mix_share, is_noise=False)
     if step.signal_window_ns is None:
         return [signal]
@@ -69,17 +69,18 @@ def find_leaders(
         pair_scale=-calibration.window_ratio * pair_room[subunit] / pair_left,
         link_scale=-calibration.window_ratio * link_room[subunit] / link_left,
     )
-    # Inside the window, a bunch would have added a patch, and turned a sub-unit without a hit into one with a hit.
-    is_in_mix = (first_hits.sizes[subunit] == 0) & (spare_patches[subunit] + 1 >= 0)
+    # Inside the window, a bunch would have added a run, and turned a sub-unit without a hit into one with a hit.
+    is_in_mix = (first_hits.sizes[subunit] == 0) & (spare_runs[subunit] + 1 >= 0)
     mix_share = np.where(is_in_mix, info.pair_scale, 0.0)
     return [signal, Leaders(bunches, info, weights, subunits.hit_list[subunit], mix_share, is_noise=True)]
 
 
 def _spare_for_trigger(first_hits: HitGroups, subunits: Subunits, needed: int) -> tuple[np.ndarray, np.ndarray]:
-    """By sub-unit: how many more segments fired in its module than the trigger needs, and how many more patches.
+    """By sub-unit: how many more segments fired in its module than the trigger needs, and how many more runs.
 
     A trigger on three or more segments favours the directions that clip much. So only a module that has as many
-    separate patches enters the mix of directions. The hits must be sorted by segment.
+    separate runs of fired segments, with consecutive numbers, enters the mix of directions. The hits must be sorted by
+    segment.
     """
     plenty = np.full(len(subunits.hit_list), _NO_TRIGGER)
     if needed <= 1:
@@ -88,10 +89,10 @@ def _spare_for_trigger(first_hits: HitGroups, subunits: Subunits, needed: int) -
     if needed == 2:
         return fired_in_module - needed, plenty
     subunit = first_hits.group_of_hit
-    starts_patch = np.ones(len(subunit), bool)
-    starts_patch[1:] = (np.diff(subunit) > 0) | (first_hits.segment[1:] != first_hits.segment[:-1] + 1)
-    patches = np.bincount(subunit[starts_patch], minlength=len(plenty))
-    return fired_in_module - needed, subunits.sum_over_module(patches) - needed
+    starts_run = np.ones(len(subunit), bool)
+    starts_run[1:] = (np.diff(subunit) > 0) | (first_hits.segment[1:] != first_hits.segment[:-1] + 1)
+    runs = np.bincount(subunit[starts_run], minlength=len(plenty))
+    return fired_in_module - needed, subunits.sum_over_module(runs) - needed
 
 
 def _bunches(noise_hits: HitGroups, cut_ns: float) -> tuple[HitGroups, np.ndarray]:

@@ -4,8 +4,9 @@ A trial starts at the first hit of a segment i, the leader. It asks whether a ne
 does so within the cut. Control segments far from both answer the same question, and so measure how often that happens
 by accident.
 
-Both loops take groups of hits, each from one sub-unit and sorted by time, and write each group's sums. To follow them
-in a debugger, set NUMBA_DISABLE_JIT=1.
+The loops take groups of hits, each from one sub-unit and sorted by time, and write each group's sums. Begin with
+``trials_of_singles``, which is the simplest case of the other two. To follow them in a debugger, set
+NUMBA_DISABLE_JIT=1.
 """
 
 from typing import NamedTuple
@@ -69,8 +70,53 @@ class Window(NamedTuple):
 
 @kernel
 def tie_share(time: float, leader_time: float) -> float:
-    """How much a hit counts in a trial. On the leader's own clock tick either could have led, so each counts half."""
+    """h: how much a hit counts. On the leader's own clock tick either could have led, so each counts half."""
     return 0.5 if time == leader_time else 1.0
+
+
+@kernel
+def trials_of_singles(
+    hits: HitGroups,
+    info: GroupInfo,
+    chosen: np.ndarray,
+    weights: Weights,
+    neighbours: np.ndarray,
+    adjacent: np.ndarray,
+    pair: PairTerms,
+    link: LinkTerms,
+) -> None:
+    """Make the trials of the ``chosen`` groups, which have one hit each. Most groups do.
+
+    No neighbour and no control has fired. So all trials fail, and equations 1 and 5 become
+
+        pair trial: F += Q ε_j,      link trial: F += ε_j,
+
+    where Q is the weight of all control segments. The terms must be zero to begin with.
+    """
+    for group in chosen:
+        if info.spare[group] < 0:
+            continue
+        state = info.state[group]
+        i = hits.segment[hits.start[group]]
+        away_from_i = weights.all_control_weight[state] - weights.control_weight[state, i]
+        for c in range(neighbours.shape[1]):
+            away_from_i -= weights.control_weight[state, neighbours[i, c]]
+
+        for c in range(neighbours.shape[1]):
+            j = neighbours[i, c]
+            link.F[group] += weights.efficiency[state, j]
+            if not (weights.is_surrounded[state, i] and weights.is_surrounded[state, j]):
+                continue
+            Q = away_from_i
+            for e in range(neighbours.shape[1]):
+                d = neighbours[j, e]
+                if d != i and not adjacent[i, d]:
+                    Q -= weights.control_weight[state, d]
+            Q = max(Q, 0.0)
+            failure = Q * weights.efficiency[state, j]
+            pair.F[group] += failure
+            pair.F_squared[group] += failure * Q
+            pair.L[group] += failure * weights.inefficiency_around[state, i]
 
 
 @kernel
@@ -87,10 +133,10 @@ def pair_trials(
 ) -> None:
     """Make the trials in which nothing else around i and j fires, so that only singles and pairs take part.
 
-    With w the weights, ε the efficiencies, and Q the summed weight of the control segments that stayed quiet:
+    Q is the summed weight w of the control segments that stayed quiet, and A = Σh counts those that fired:
 
-        if j fired:       Y += Q
-        if it did not:    F += Q ε_j,    X += w_j × (the control segments that fired in the window)
+        if j fired:       Y += Q h_j
+        if it did not:    F += Q ε_j,    X += w_j A
 
     This is equation 1. The sums of each ``chosen`` group go into ``terms``. Y and X also go into ``by_dt``, if that has
     a row for the group's block. ``neighbours`` is padded with a segment n that is dead and never fires.
@@ -104,16 +150,15 @@ def pair_trials(
     # By segment: how many of it and its neighbours have fired by the end of the window.
     fired_near = np.zeros(n + 1, np.int64)
 
-    for place in range(len(chosen)):
-        g = chosen[place]
-        state = state_of[g]
-        block = block_of[g]
-        scale = scale_of[g]
+    for group in chosen:
+        state = state_of[group]
+        block = block_of[group]
+        scale = scale_of[group]
         fills_histogram = block < len(successes_by_dt)
-        first = start[g]
-        stop = start[g + 1]
-        for h in range(first, stop):
-            fired_at[segment[h]] = time[h]
+        first = start[group]
+        stop = start[group + 1]
+        for hit in range(first, stop):
+            fired_at[segment[hit]] = time[hit]
 
         Y = F = X = X2 = L = F_squared = X_squared = 0.0
         quiet_weight = all_control_weight[state]
@@ -140,13 +185,13 @@ def pair_trials(
                 continue
 
             # The accidents are the control segments that fired in the window, while their neighbours did not.
-            accidents = 0.0
-            accidents_squared = 0.0
-            for h in range(first, window_stop):
-                in_window = h != leader and time[h] >= t and time[h] > opens
-                if in_window and fired_near[segment[h]] == 1 and is_surrounded[state, segment[h]]:
-                    accidents += tie_share(time[h], t)
-                    accidents_squared += tie_share(time[h], t) ** 2
+            A = 0.0
+            h_squared = 0.0
+            for hit in range(first, window_stop):
+                in_window = hit != leader and time[hit] >= t and time[hit] > opens
+                if in_window and fired_near[segment[hit]] == 1 and is_surrounded[state, segment[hit]]:
+                    A += tie_share(time[hit], t)
+                    h_squared += tie_share(time[hit], t) ** 2
 
             exposed_weight = 0.0
             for c in range(neighbours.shape[1]):
@@ -159,7 +204,7 @@ def pair_trials(
                 if fired_near[i] != allowed_near or fired_near[j] != allowed_near:
                     continue
                 # The module must have triggered whatever j and the control segments did.
-                spare = spare_of[g] - 1 if fired_at[j] < np.inf else spare_of[g]
+                spare = spare_of[group] - 1 if fired_at[j] < np.inf else spare_of[group]
                 if spare < 0:
                     continue
 
@@ -170,13 +215,13 @@ def pair_trials(
                         Q -= control_weight[state, neighbours[j, e]]
                 if spare == 0:
                     # Neither is a segment that fired later, if the trigger needed it.
-                    for h in range(window_stop, stop):
-                        is_distant = fired_near[segment[h]] == 0
+                    for hit in range(window_stop, stop):
+                        is_distant = fired_near[segment[hit]] == 0
                         for e in range(neighbours.shape[1]):
-                            if neighbours[j, e] == segment[h]:
+                            if neighbours[j, e] == segment[hit]:
                                 is_distant = False
                         if is_distant:
-                            Q -= control_weight[state, segment[h]]
+                            Q -= control_weight[state, segment[hit]]
                 Q = max(Q, 0.0)
 
                 if is_success:
@@ -190,40 +235,41 @@ def pair_trials(
                 F += failure
                 F_squared += failure * Q
                 L += failure * inefficiency_around[state, i]
-                if accidents > 0 and spare > 0:
+                if A > 0 and spare > 0:
                     w_j = w[state, j]
                     exposed_weight += w_j
-                    X += w_j * accidents
-                    X2 += w_j**2 * (accidents**2 - accidents_squared) / (Q + w_j)
-                    X_squared += w_j * accidents * (Q + 2 * w_j)
+                    X += w_j * A
+                    X2 += w_j**2 * (A**2 - h_squared) / (Q + w_j)
+                    X_squared += w_j * A * (Q + 2 * w_j)
 
             if fills_histogram and exposed_weight > 0:
-                for h in range(first, window_stop):
-                    in_window = h != leader and time[h] >= t and time[h] > opens
-                    if in_window and fired_near[segment[h]] == 1 and is_surrounded[state, segment[h]]:
-                        accidental = exposed_weight * tie_share(time[h], t)
-                        dt_bin = np.searchsorted(dt_edges_ns, time[h] - t)
+                for hit in range(first, window_stop):
+                    in_window = hit != leader and time[hit] >= t and time[hit] > opens
+                    if in_window and fired_near[segment[hit]] == 1 and is_surrounded[state, segment[hit]]:
+                        accidental = exposed_weight * tie_share(time[hit], t)
+                        dt_bin = np.searchsorted(dt_edges_ns, time[hit] - t)
                         accidentals_by_dt[block, dt_bin] += round(FIXED_POINT * scale * accidental)
 
-        for h in range(first, stop):
-            fired_at[segment[h]] = np.inf
-            fired_near[segment[h]] = 0
+        for hit in range(first, stop):
+            fired_at[segment[hit]] = np.inf
+            fired_near[segment[hit]] = 0
             for c in range(neighbours.shape[1]):
-                fired_near[neighbours[segment[h], c]] = 0
+                fired_near[neighbours[segment[hit], c]] = 0
 
-        terms.Y[place] = Y
-        terms.F[place] = F
-        terms.X[place] = X
-        terms.X2[place] = X2
-        terms.L[place] = L
-        terms.F_squared[place] = F_squared
-        terms.X_squared[place] = X_squared
+        terms.Y[group] = Y
+        terms.F[group] = F
+        terms.X[group] = X
+        terms.X2[group] = X2
+        terms.L[group] = L
+        terms.F_squared[group] = F_squared
+        terms.X_squared[group] = X_squared
 
 
 @kernel
 def link_trials(
     hits: HitGroups,
     info: GroupInfo,
+    chosen: np.ndarray,
     weights: Weights,
     neighbours: np.ndarray,
     cut_ns: float,
@@ -236,15 +282,16 @@ def link_trials(
     are neither in its patch nor beside it, and that did not fire before it. With R their summed weight, and Q the share
     of R that stayed quiet during the cut:
 
-        if j fired:       Y += Q
-        if it did not:    F += Q ε_j,    X += w_j × (the control segments that fired within the cut) / R
+        if j fired:       Y += Q h_j
+        if it did not:    F += Q ε_j,    X += w_j A / R,    where A = Σh counts the controls that fired.
 
-    This is equation 5. The sums of each group go into ``terms``. Wide patches that came first and alone go into
-    ``wide_clusters``.
+    This is equation 5. The sums of each ``chosen`` group go into ``terms``. Wide patches that came first and alone go
+    into ``wide_clusters``.
     """
     start, segment, time = hits
     state_of, spare_of, block_of, _, scale_of = info
-    efficiency, w = weights[:2]
+    efficiency = weights.efficiency
+    w = weights.weight
     wide_count, wide_segments, wide_boundaries = wide_clusters
     n = len(neighbours) - 1
     fired_at = np.full(n + 1, np.inf)
@@ -253,12 +300,12 @@ def link_trials(
     covered_by = np.full(n + 1, -1)
     members = np.empty(n, np.int64)
 
-    for g in range(len(start) - 1):
-        state = state_of[g]
-        first = start[g]
-        stop = start[g + 1]
-        for h in range(first, stop):
-            fired_at[segment[h]] = time[h]
+    for group in chosen:
+        state = state_of[group]
+        first = start[group]
+        stop = start[group + 1]
+        for hit in range(first, stop):
+            fired_at[segment[hit]] = time[hit]
 
         Y = F = X = 0.0
         for patch in range(first, stop):
@@ -296,17 +343,17 @@ def link_trials(
                 closes = t + cut_ns
                 earlier_weight = 0.0
                 fired_weight = 0.0
-                accidents = 0.0
-                for h in range(first, stop):
-                    if time[h] > closes:
+                A = 0.0
+                for hit in range(first, stop):
+                    if time[hit] > closes:
                         break
-                    if covered_by[segment[h]] == patch:
+                    if covered_by[segment[hit]] == patch:
                         continue
-                    if time[h] < t:
-                        earlier_weight += w[state, segment[h]]
+                    if time[hit] < t:
+                        earlier_weight += w[state, segment[hit]]
                     else:
-                        fired_weight += w[state, segment[h]]
-                        accidents += tie_share(time[h], t)
+                        fired_weight += w[state, segment[hit]]
+                        A += tie_share(time[hit], t)
                 R = 1 - covered_weight - earlier_weight
                 is_saturated = earlier_weight > MOST_FIRED_BEFORE or (R < NO_CONTROL and size > MOST_WITHOUT_CONTROL)
                 if is_saturated or earlier_weight + fired_weight > 0:
@@ -319,29 +366,29 @@ def link_trials(
                     if efficiency[state, j] == 0 or fired_at[j] < t:
                         continue
                     # The module must have triggered without j, and with one hit for the whole patch.
-                    spare = spare_of[g] - (size - 1)
+                    spare = spare_of[group] - (size - 1)
                     if fired_at[j] < np.inf and patch_of[j] != patch:
                         spare -= 1
                     if spare < 0:
                         continue
-                    has_accidents = accidents > 0 and R > NO_CONTROL and spare > 0
+                    has_accidents = A > 0 and R > NO_CONTROL and spare > 0
                     Q = 1 - fired_weight / R if has_accidents else 1.0
                     if fired_at[j] <= closes:
                         Y += Q * tie_share(fired_at[j], t)
                     else:
                         F += Q * efficiency[state, j]
                         if has_accidents:
-                            X += w[state, j] * accidents / R
+                            X += w[state, j] * A / R
 
-            if size > 2 and is_alone and spare_of[g] >= size - 1:
-                cell = (block_of[g], min(size, MAX_CLUSTER) - 1)
-                amount = round(FIXED_POINT * scale_of[g])
+            if size > 2 and is_alone and spare_of[group] >= size - 1:
+                cell = (block_of[group], min(size, MAX_CLUSTER) - 1)
+                amount = round(FIXED_POINT * scale_of[group])
                 wide_count[cell] += amount
                 wide_segments[cell] += amount * size
                 wide_boundaries[cell] += amount * (boundary_ends // 2)
 
-        for h in range(first, stop):
-            fired_at[segment[h]] = np.inf
-        terms.Y[g] = Y
-        terms.F[g] = F
-        terms.X[g] = X
+        for hit in range(first, stop):
+            fired_at[segment[hit]] = np.inf
+        terms.Y[group] = Y
+        terms.F[group] = F
+        terms.X[group] = X
