@@ -23,6 +23,7 @@ from cornerclip.reading.formats.table import (
     Request,
     Source,
     Table,
+    common_entries,
     require_columns,
     select_member,
     split_chunk,
@@ -118,7 +119,7 @@ class Hdf5Table(Table):
         require_columns(self, request.names)
         columns = {name: self._columns[self._column_name(name)] for name in request.names}
         _refuse_pandas_objects(columns)
-        length = _common_length(columns)
+        length = common_entries({name: column.entries for name, column in columns.items()})
         if length == 0:
             return
         step = self._entries_per_chunk(columns, length, request.chunk_bytes)
@@ -212,14 +213,6 @@ def _refuse_pandas_objects(columns: dict[str, StoredColumn]) -> None:
                 f"pandas stored {name!r} as a {column.pandas_encoding}. Save it as plain numbers or text, "
                 "with format='table'."
             )
-
-
-def _common_length(columns: dict[str, StoredColumn]) -> int:
-    lengths = {column.entries for column in columns.values()}
-    if len(lengths) > 1:
-        sizes = listing(f"{name} {column.entries}" for name, column in columns.items())
-        raise UnreadableFile(f"the data sets differ in length: {sizes}. Choose those that describe the same rows.")
-    return lengths.pop()
 
 
 @contextmanager

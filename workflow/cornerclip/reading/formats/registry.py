@@ -4,6 +4,7 @@ A file's content decides its format. Its name decides only whether it is picked 
 an opener and a row of ``FORMATS`` here; "Adding a file format" in docs/formats.md has all the steps.
 """
 
+import struct
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,10 @@ from cornerclip.system.encoding import NotText
 
 HEAD_BYTES = 4096
 """How much of a file's start is used to tell its format. It covers the last place where we look for HDF5's mark."""
+
+_ZIP_MARK = b"PK\x03\x04"
+_ZIP_HEADER = struct.Struct("<26xH2x")
+"""The 30 bytes before the name of a zip archive's member. Of their fields, only the length of that name is unpacked."""
 
 Watch = Callable[[str], None]
 """A function that a format calls with the path of any other file that it draws on, before it reads that file.
@@ -45,7 +50,10 @@ class Format:
     name: str
     """As messages and the manual call it."""
     recognises: Callable[[bytes], bool]
-    """Says from the first ``HEAD_BYTES`` of a file whether it has this format."""
+    """Says from the first ``HEAD_BYTES`` of a file whether it has this format.
+
+    It must not claim other files that start alike. For a format that is a zip archive, see ``first_zip_member``.
+    """
     suffixes: tuple[str, ...]
     """In lower case. A folder in ``input.files`` gives the files with these endings."""
     opener: Callable[[Path, Hints, Watch], Source]
@@ -78,6 +86,18 @@ def _is_hdf5(head: bytes) -> bool:
     return any(head.startswith(b"\x89HDF\r\n\x1a\n", place) for place in (0, 512, 1024, 2048))
 
 
+def first_zip_member(head: bytes) -> str:
+    """Return the name of the first member of a zip archive, or an empty text if ``head`` does not start one.
+
+    Spreadsheets and many formats of data are zip archives. They have the same first bytes, but this name differs.
+    """
+    if not head.startswith(_ZIP_MARK) or len(head) < _ZIP_HEADER.size:
+        return ""
+    (name_bytes,) = _ZIP_HEADER.unpack_from(head)
+    name = head[_ZIP_HEADER.size : _ZIP_HEADER.size + name_bytes]
+    return name.decode(errors="replace")
+
+
 FORMATS = [
     Format(
         name="ROOT",
@@ -100,8 +120,8 @@ FORMATS = [
 ]
 """The first format that recognises a file opens it. A file that none recognises is taken for a text table."""
 
-NOT_READ = {
-    b"PK\x03\x04": "a zip archive, such as a spreadsheet or NumPy's npz",
+_KNOWN_STARTS = {
+    _ZIP_MARK: "a zip archive, such as a spreadsheet",
     b"\x93NUMPY": "a NumPy array",
     b"ARROW1": "an Arrow or Feather file",
     b"SQLite format": "an SQLite database",
@@ -109,7 +129,10 @@ NOT_READ = {
     b"\x0e\x03\x13\x01": "an HDF4 file",
     b"\xd0\xcf\x11\xe0": "an Office document",
 }
-"""The first bytes of files that we know but cannot read, so that the refusal can say what the file is."""
+"""The first bytes of well-known files, so that a refusal can say what the file is.
+
+This is consulted only for a file that no format has recognised, so a new format needs no change here.
+"""
 
 _TEXT_SUFFIXES = (".csv", ".tsv")
 _VAGUE_TEXT_SUFFIXES = (".txt", ".dat")
@@ -187,9 +210,11 @@ def _refuse_what_is_no_text(path: Path, head: bytes) -> None:
         inside = _format_of(head)
         if inside:
             raise UnreadableFile(f"is a {inside.name} file packed with {compression}. Unpack it first.")
-    for first_bytes, description in NOT_READ.items():
+    for first_bytes, description in _KNOWN_STARTS.items():
         if head.startswith(first_bytes):
-            raise UnreadableFile(f"is {description}. {_WRITE_A_READER}")
+            member = first_zip_member(head)
+            content = f", and holds {member!r}" if member else ""
+            raise UnreadableFile(f"is {description}{content}. {_WRITE_A_READER}")
     # CORSIKA starts with its run header, which may follow the four bytes of a Fortran record's length.
     if b"RUNH" in head[:8] and b"\0" in head:
         raise UnreadableFile("is a CORSIKA particle file, which holds no hits. Give it in simulation.corsika.files.")

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from cornerclip.errors import UnreadableFile, suggest
+from cornerclip.errors import UnreadableFile, listing, suggest
 
 LONG_DECIMAL = "LongDecimal"
 """The name of Awkward records with the fields ``whole`` and ``fraction``, for numbers too long for a float."""
@@ -65,6 +65,10 @@ class Chunk:
     """True if the format leaves a value out wherever nothing was measured. A missing value is then no fault."""
     short_rows: int = 0
     """The number of lines of text that end before a column of numbers."""
+
+    def __post_init__(self) -> None:
+        """Refuse arrays of unequal length, since their values could not be matched to each other."""
+        common_entries({name: len(array) for name, array in self.arrays.items()})
 
     @property
     def entries(self) -> int:
@@ -134,6 +138,18 @@ def require_columns(table: Table, names: Sequence[str]) -> None:
     for name in names:
         if not table.has(name):
             raise UnreadableFile(f"has no column {name!r}. {suggest(name, table.names())}")
+
+
+def common_entries(lengths: Mapping[str, int]) -> int:
+    """Return the number of entries that these columns share, or refuse them. ``lengths`` is by the column's name.
+
+    A format that stores each column on its own must take its number of entries from here. ``Chunk`` makes the same
+    check, but cannot see the rest of a longer column if the reading stops at the end of a shorter one.
+    """
+    if len(set(lengths.values())) > 1:
+        sizes = listing(f"{name} {length}" for name, length in lengths.items())
+        raise UnreadableFile(f"its columns differ in length: {sizes}. Choose those that describe the same rows.")
+    return max(lengths.values(), default=0)
 
 
 def split_chunk(chunk: Chunk, request: Request) -> Iterator[Chunk]:
