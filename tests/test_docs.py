@@ -174,6 +174,14 @@ def test_the_functions_named_for_the_equations_of_the_paper_exist():
         assert set(re.findall(r"`(\w+)`", functions)) <= set(defined), path
 
 
+def test_the_manual_names_every_check_with_its_file():
+    rows = (ROOT / "docs" / "warnings.md").read_text().partition("### Where a check belongs")[2].splitlines()
+    for path in (LIBRARY / "analysis" / "checks").glob("*.py"):
+        row = "".join(row for row in rows if f"| `analysis/checks/{path.name}` |" in row)
+        defined = re.findall(r"^def (check_\w+)", path.read_text(), re.MULTILINE)
+        assert set(re.findall(r"`(check_\w+)`", row)) == set(defined), path.name
+
+
 def test_every_rule_has_a_section():
     headings = "".join(re.findall(r"^### .*", (ROOT / "docs" / "architecture.md").read_text(), re.MULTILINE))
     assert [path.stem for path in (ROOT / "scripts").glob("*.py") if f"`{path.stem}`" not in headings] == []

@@ -1,13 +1,18 @@
 """Each fault draws its warning, and a healthy detector none."""
 
+import re
+from textwrap import dedent
+
 import numpy as np
 import pytest
 from pytest import approx
 
 from cornerclip import CornerclipError
+from cornerclip.analysis.checks import too_few_data
+from cornerclip.analysis.checks.codes import WARNING_CODES, WarningCode
 from cornerclip.validation.description import Toy
 from cornerclip.validation.toy import TRUE_P_CC, Generator
-from harness import codes, measure_rows, toy_rows
+from harness import ROOT, codes, measure_rows, toy_rows
 
 EVENTS = 150_000
 
@@ -18,8 +23,26 @@ def flagged(summary, kind):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_healthy_detector_draws_no_warning(seed):
-    assert measure_rows(toy_rows(EVENTS // 10, seed, modules=10)).summary["warnings"] == []
+@pytest.mark.parametrize(("particles", "events"), [(0.4, EVENTS // 10), (6, 3000), (12, 3000)])
+def test_a_healthy_detector_draws_no_warning(particles, events, seed):
+    """In the dense ones, pile-up alone vetoes from 30 % to half of the sub-units with a hit."""
+    assert measure_rows(toy_rows(events, seed, modules=10, particles=particles)).summary["warnings"] == []
+
+
+def test_the_manuals_example_of_a_new_warning(monkeypatch):
+    section = (ROOT / "docs" / "warnings.md").read_text().partition("\n## Adding a warning\n")[2]
+    names = vars(too_few_data) | globals()
+    for block in re.findall(r"```python\n(.*?)```", section, re.DOTALL):
+        exec(dedent(block), names)
+
+    def with_the_example(results):
+        yield from too_few_data.check_statistics(results)
+        yield from names["_few_replicas"](results)
+
+    monkeypatch.setattr("cornerclip.analysis.checks.diagnose.check_statistics", with_the_example)
+    monkeypatch.setitem(WARNING_CODES, "few_replicas", WarningCode("The bootstrap has few replicas."))
+    names["test_few_replicas_are_named"]()
+    test_a_healthy_detector_draws_no_warning(particles=6, events=3000, seed=0)
 
 
 @pytest.mark.parametrize("sigma", [0.3, 1, 2, 4, 8])
