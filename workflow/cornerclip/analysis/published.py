@@ -27,7 +27,7 @@ class Signal(NamedTuple):
 
     singles: np.ndarray
     """N_1-seg."""
-    far: np.ndarray
+    non_neigh: np.ndarray
     """N_non-neigh."""
     neigh: np.ndarray
     """N_neigh."""
@@ -35,7 +35,7 @@ class Signal(NamedTuple):
     @classmethod
     def of(cls, subunits: SubunitCounts) -> "Signal":
         """Pick them from all the counts."""
-        return cls(singles=subunits.singles, far=subunits.far_signal, neigh=subunits.neigh_signal)
+        return cls(singles=subunits.singles, non_neigh=subunits.far_signal, neigh=subunits.neigh_signal)
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,13 @@ def neighbour_fraction(n_neigh: np.ndarray, n_non_neigh: np.ndarray) -> np.ndarr
     return ratio(n_neigh, n_neigh + n_non_neigh)
 
 
-def control_fraction(neigh: np.ndarray, far: np.ndarray, expected: float) -> np.ndarray:
+def control_fraction(neigh: np.ndarray, non_neigh: np.ndarray, expected: float) -> np.ndarray:
     """p_2μ by replica: the neighbour fraction of the pairs beyond the cut (equation 5).
 
     If the data have too few such pairs, the ``expected`` value is used instead (equation 3, ``Geometry``).
     """
-    is_observed = far[0] >= MIN_CONTROL_PAIRS
-    return np.where(is_observed, neighbour_fraction(neigh, far), expected)
+    is_observed = non_neigh[0] >= MIN_CONTROL_PAIRS
+    return np.where(is_observed, neighbour_fraction(neigh, non_neigh), expected)
 
 
 def n_cc_estimate(n_neigh: np.ndarray, n_2seg: np.ndarray, p_2mu: np.ndarray | float) -> np.ndarray:
@@ -85,16 +85,16 @@ def p_cc_estimate(n_cc: np.ndarray, n_1seg: np.ndarray) -> np.ndarray:
 
 def published_estimates(counts: Signal, p_2mu: np.ndarray) -> Estimates:
     """p_cc from ``counts`` by replica and bin, and ``p_2mu`` by replica; with what a fit needs of its variance."""
-    n_cc = n_cc_estimate(counts.neigh, counts.neigh + counts.far, p_2mu[:, None])
+    n_cc = n_cc_estimate(counts.neigh, counts.neigh + counts.non_neigh, p_2mu[:, None])
     p_cc = p_cc_estimate(n_cc, counts.singles)
 
     # Equation 7 can be written N_cc = N_neigh − odds × N_non-neigh. The accidental neighbours have the variance
     # odds × N_non-neigh, and subtracting their estimate adds odds² × N_non-neigh.
     odds = ratio(p_2mu, 1 - p_2mu)
-    far = counts.far[0]
+    non_neigh = counts.non_neigh[0]
     particles = counts.singles[0] + n_cc[0]
-    background = far * odds[0] * (1 + odds[0])
-    shift_by_p_2mu = (1 - p_cc[0]) * ratio(far * spread(odds), particles)
+    background = non_neigh * odds[0] * (1 + odds[0])
+    shift_by_p_2mu = (1 - p_cc[0]) * ratio(non_neigh * spread(odds), particles)
     return Estimates(p_cc, particles, background, shift_by_p_2mu)
 
 
@@ -110,8 +110,8 @@ def measure_published(sums: GridSums, calibration: Calibration, bootstrap: Boots
     cut_ns = calibration.cuts.paper_ns
 
     neigh_control = bootstrap.resample(sums.subunits.neigh_control.sum(axis=1))
-    far_control = bootstrap.resample(sums.subunits.far_control.sum(axis=1))
-    p_2mu = control_fraction(neigh_control, far_control, expected)
+    non_neigh_control = bootstrap.resample(sums.subunits.far_control.sum(axis=1))
+    p_2mu = control_fraction(neigh_control, non_neigh_control, expected)
 
     by_bin = bootstrap.resample_all(Signal.of(sums.subunits))
     total = map_fields(lambda counts: counts.sum(axis=1, keepdims=True), by_bin)
@@ -120,19 +120,19 @@ def measure_published(sums: GridSums, calibration: Calibration, bootstrap: Boots
     binned = published_estimates(by_bin, p_2mu).take(slice(-1))
     inside_grid = map_fields(lambda by_block: by_block.sum(axis=0)[:-1], sums.subunits)
 
-    far_by_dt = bootstrap.resample(sums.subunits_by_dt.far)
+    non_neigh_by_dt = bootstrap.resample(sums.subunits_by_dt.far)
     neigh_by_dt = bootstrap.resample(sums.subunits_by_dt.neigh)
-    n_cc_by_dt = n_cc_estimate(neigh_by_dt, far_by_dt + neigh_by_dt, p_2mu[:, None])
+    n_cc_by_dt = n_cc_estimate(neigh_by_dt, non_neigh_by_dt + neigh_by_dt, p_2mu[:, None])
     n_cc_total = n_cc_by_dt[:, edges_ns <= cut_ns].sum(axis=1)  # equation 9
 
     p_cc = overall.value[0, 0]
-    scan = _scan_cut(total.singles, far_by_dt, neigh_by_dt, expected)
+    scan = _scan_cut(total.singles, non_neigh_by_dt, neigh_by_dt, expected)
     with_expected_p_2mu = published_estimates(total, np.full_like(p_2mu, expected)).value[0, 0]
     return Published(
         cut_ns=cut_ns,
         p_2mu=p_2mu,
         p_2mu_expected=expected,
-        p_2mu_observed=bool(far_control[0] >= MIN_CONTROL_PAIRS),
+        p_2mu_observed=bool(non_neigh_control[0] >= MIN_CONTROL_PAIRS),
         overall=overall,
         binned=binned,
         design=published_design(inside_grid),
@@ -144,12 +144,12 @@ def measure_published(sums: GridSums, calibration: Calibration, bootstrap: Boots
     )
 
 
-def _scan_cut(singles: np.ndarray, far_by_dt: np.ndarray, neigh_by_dt: np.ndarray, expected: float) -> np.ndarray:
+def _scan_cut(singles: np.ndarray, non_neigh_by_dt: np.ndarray, neigh_by_dt: np.ndarray, expected: float) -> np.ndarray:
     """p_cc by replica, with the cut at each finite edge of the |Δt| bins. p_2μ is measured anew for each cut."""
-    far_signal = np.cumsum(far_by_dt, axis=1)
+    non_neigh_signal = np.cumsum(non_neigh_by_dt, axis=1)
     neigh_signal = np.cumsum(neigh_by_dt, axis=1)
-    far_control = far_signal[:, -1:] - far_signal
+    non_neigh_control = non_neigh_signal[:, -1:] - non_neigh_signal
     neigh_control = neigh_signal[:, -1:] - neigh_signal
-    p_2mu = control_fraction(neigh_control, far_control, expected)
-    n_cc = n_cc_estimate(neigh_signal, neigh_signal + far_signal, p_2mu)
+    p_2mu = control_fraction(neigh_control, non_neigh_control, expected)
+    n_cc = n_cc_estimate(neigh_signal, neigh_signal + non_neigh_signal, p_2mu)
     return p_cc_estimate(n_cc, singles)[:, :-1]
