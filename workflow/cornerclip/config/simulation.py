@@ -19,7 +19,7 @@ ShowerZenith = Annotated[float, Field(ge=0, le=70)]
 class Showers(Section):
     """The library of showers, and the density of their muons on the ground.
 
-    The density is proportional to E^a exp(−b secθ) x^−α (1 + x)^−β (1 + (x/10)²)^−γ. Here E is the primary's energy,
+    The density is proportional to E^b exp(−a secθ) x^−α (1 + x)^−β (1 + (x/10)²)^−γ. Here E is the primary's energy,
     θ its zenith angle, and x the distance from the axis over ``lateral_scale_m``.
     """
 
@@ -36,9 +36,9 @@ class Showers(Section):
     iron_density_m2: Positive = 1.6
     """The same for iron."""
     energy_exponent: Positive = 0.91
-    """The formula's a."""
-    attenuation_per_secant: NonNegative = 0.6
     """The formula's b."""
+    attenuation_per_secant: NonNegative = 0.6
+    """The formula's a."""
     lateral_scale_m: Positive = 280.0
     """The distance at which x is 1."""
     lateral_inner_slope: NonNegative = 0.3
