@@ -236,6 +236,14 @@ def arrays(options):
             show(name, "refused: " + re.search(r"cornerclip error: (.{120})", str(refusal))[1])
 
 
+def rntuple(options):
+    """Memory must not follow the size of a cluster, which ROOT lets grow to over a gigabyte once it is unpacked."""
+    path = options.folder / f"rntuple_{options.hits}.root"
+    options.folder.mkdir(parents=True, exist_ok=True)
+    subprocess.run([options.root_python, HERE / "write_rntuple.py", path, str(options.hits)], check=True)
+    from_nothing(options, f"an RNTuple of {path.stat().st_size / 1e6:.0f} MB, written by ROOT", [path])
+
+
 def text(options):
     configs = {kind.__name__: kind_config(options, kind, KINDS[kind]) for kind in (csv, parquet)}
     in_turns(options, {name: lambda own=own: Workflow(options, **own).time() for name, own in configs.items()})
@@ -260,7 +268,7 @@ def simulation(options):
 
 
 def main():
-    every_part = (peer, compare, steps, cores, scale, kinds, arrays, text, many, simulation)
+    every_part = (peer, compare, steps, cores, scale, kinds, arrays, rntuple, text, many, simulation)
     parts = {part.__name__: part for part in every_part}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
