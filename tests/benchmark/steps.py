@@ -41,7 +41,7 @@ def _both_passes(path, scratch):
         files = write_hit_lists(hits, config.source.files, config.source, config.detector)
         batch = stored_batch(hits)
         sum_batch(batch, count_and_calibrate([batch], config))
-    return files[0].flow["hits"]
+    return files[0].cut_flow["hits"]
 
 
 def ns_a_hit(path, scratch):
