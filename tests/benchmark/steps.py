@@ -24,9 +24,7 @@ STEPS = {
     "second pass: directions, and the paper's counts": [("binning.py", "find_places"), ("second_pass.py", "add")],
     "second pass: first hits and their weights": [("leaders.py", "find_leaders")],
     "second pass: the trials": [("trials.py", "pair_trials"), ("trials.py", "link_trials")],
-    "second pass: adding up their terms": [
-        ("summing.py", name) for name in ("_fill_terms", "_add_to_rows", "_add_to_sectors")
-    ],
+    "second pass: adding up their terms": [("summing.py", "_add_terms")],
 }
 """The functions of each step, by file and name."""
 FILES_IN_A_RUN = 16

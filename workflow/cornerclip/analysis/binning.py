@@ -1,6 +1,7 @@
 """Where the second pass adds each hit list's terms: its bootstrap block, its angular bin and its groups.
 
-Each estimator has one table of sums, with a column for each sum. A hit list adds its terms to several rows of it.
+Each sum of an estimator is one array. A hit list adds its term to several rows of it: to one for its block and angular
+bin, and to one for each group that it belongs to.
 """
 
 from typing import NamedTuple
@@ -22,6 +23,9 @@ _ANGLES = np.radians(np.arange(90 * _STEPS_PER_DEG + 1) / _STEPS_PER_DEG)
 _SINE = np.sin(_ANGLES).astype(np.float32)
 _TANGENT = np.minimum(np.tan(_ANGLES), _MOST_TANGENT).astype(np.float32)
 
+Rows = tuple[np.ndarray, ...]
+"""Where some terms are added: ``rows[kind][i]`` is the row of that kind for term ``i``."""
+
 
 class Directions(NamedTuple):
     """By hit list. Without directions all angles are zero, and every list is outside the grid."""
@@ -32,9 +36,11 @@ class Directions(NamedTuple):
     """The cell of ``Sectors``. Outside the grid it is the number of cells."""
     zenith_deg: np.ndarray
     abs_dphi_deg: np.ndarray
-    tan_zenith: np.ndarray
-    sin_zenith: np.ndarray
     abs_sin_dphi: np.ndarray
+    tan_term: np.ndarray
+    """tanθ |sinΔφ|"""
+    sin_term: np.ndarray
+    """sinθ |sinΔφ|"""
 
 
 class Places(NamedTuple):
@@ -45,8 +51,10 @@ class Places(NamedTuple):
     period: np.ndarray
     block: np.ndarray
     directions: Directions
-    rows: np.ndarray
-    """By kind and hit list: the rows of the table of sums to which the list adds.
+    sector: np.ndarray
+    """The sector of its own module: module × (sectors + 1) + ``directions.sector``."""
+    rows: Rows
+    """The rows to which each list adds.
 
     The first kind is the cell, block × (angular bins + 1) + angular bin. The rows of ``Grouping`` follow the cells.
     """
@@ -72,12 +80,22 @@ def find_places(hits: HitLists, calibration: Calibration, grouping: Grouping) ->
     cells = count_cells(calibration.grid)
     cell = block * (cells // N_BLOCKS) + directions.angular_bin
     group_rows = [cells + rows for rows in grouping.rows_of(hits, module, period)]
-    return Places(module, period, block, directions, rows=np.array([cell, *group_rows], np.uint32))
+    sector = module * (count_sectors(calibration.grid) + 1) + directions.sector
+    rows = tuple(row.astype(np.uint32) for row in (cell, *group_rows))
+    return Places(module, period, block, directions, sector.astype(np.uint32), rows)
 
 
 def _directions(hits: HitLists, grid: AngularGrid | None) -> Directions:
     n_lists = len(hits.n_hits)
-    directions = Directions(*np.zeros((2, n_lists), np.int32), *np.zeros((5, n_lists), np.float32))
+    directions = Directions(
+        angular_bin=np.zeros(n_lists, np.int32),
+        sector=np.zeros(n_lists, np.int32),
+        zenith_deg=np.zeros(n_lists, np.float32),
+        abs_dphi_deg=np.zeros(n_lists, np.float32),
+        abs_sin_dphi=np.zeros(n_lists, np.float32),
+        tan_term=np.zeros(n_lists),
+        sin_term=np.zeros(n_lists),
+    )
     if grid:
         # The edges take the precision of the stored angles, so that a stored 38° is not below an edge of 38°.
         low = grid.zenith_low_deg.astype(np.float32)
@@ -92,7 +110,7 @@ def _bin_directions(
     zenith_deg: np.ndarray, dphi_deg: np.ndarray, low: np.ndarray, high: np.ndarray, dphi_bins: int, out: Directions
 ) -> None:
     """``low`` and ``high`` are the edges of the zenith bins, and Δφ runs from −90° to 90°."""
-    angular_bin, sector_cell, zenith_out, abs_dphi_out, tan_zenith, sin_zenith, abs_sin_dphi = out
+    angular_bin, sector_cell, zenith_out, abs_dphi_out, abs_sin_dphi, tan_term, sin_term = out
     zenith_bins = len(low)
     sector_rows = min(zenith_bins, MOST_SECTOR_ROWS)
     for i in range(len(zenith_deg)):
@@ -113,10 +131,10 @@ def _bin_directions(
             sector_cell[i] = sector_rows * SECTORS
         zenith_step = int(zenith * _STEPS_PER_DEG + 0.5)
         zenith_out[i] = zenith
-        tan_zenith[i] = _TANGENT[zenith_step]
-        sin_zenith[i] = _SINE[zenith_step]
         abs_dphi_out[i] = abs(dphi)
         abs_sin_dphi[i] = _SINE[int(abs(dphi) * _STEPS_PER_DEG + 0.5)]
+        tan_term[i] = np.float64(_TANGENT[zenith_step]) * abs_sin_dphi[i]
+        sin_term[i] = np.float64(_SINE[zenith_step]) * abs_sin_dphi[i]
 
 
 @kernel

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from cornerclip.analysis import counting_rules as rules
-from cornerclip.analysis.binning import Directions, Places, count_cells, find_bins, find_places
+from cornerclip.analysis.binning import Directions, Places, Rows, count_cells, find_bins, find_places
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.coincidences import CoincidenceCounter
 from cornerclip.analysis.corrected.corrections import CorrectionStep
@@ -19,7 +19,7 @@ from cornerclip.analysis.corrected.summing import TrialCounter
 from cornerclip.analysis.counting_rules import ONE_SEGMENT, TWO_NEIGHBOURS
 from cornerclip.analysis.first_hits import Subunits, split_into_subunits
 from cornerclip.analysis.groups import Grouping
-from cornerclip.analysis.sums import FIXED_POINT, GridSums, PairsByDt, SubunitCounts, TrialSums, column_numbers
+from cornerclip.analysis.sums import FIXED_POINT, GridSums, PairsByDt, Record, SubunitCounts, field_numbers, map_fields
 from cornerclip.hits import N_BLOCKS, HitLists, Truth
 from cornerclip.system.compiled import kernel
 
@@ -32,9 +32,9 @@ _LISTS_AT_ONCE = 65_000
 _CHANNELS_AT_ONCE = 2**21
 """Fewer go together if modules are large, since each list may bring the state of all its channels."""
 
-_COLUMN = column_numbers(SubunitCounts)
+_FIELD = field_numbers(SubunitCounts)
 _NOT_COUNTED = len(SubunitCounts._fields)
-_BY_DT = column_numbers(PairsByDt)
+_BY_DT = field_numbers(PairsByDt)
 
 
 def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps: Sequence[CorrectionStep]) -> GridSums:
@@ -66,11 +66,11 @@ def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps:
                     coincidences.add(leaders.hits, subunits, is_in_sample=leaders.info.block < sample_blocks)
 
     return GridSums(
-        subunits=SubunitCounts(*_by_block_and_bin(paper.sums[:cells])),
+        subunits=_by_block_and_bin(SubunitCounts(*paper.sums), cells),
         subunits_by_dt=PairsByDt(*paper.by_dt),
-        subunits_by_group=SubunitCounts(*paper.sums[cells:].T),
-        trials=tuple(TrialSums(*_by_block_and_bin(counter.sums[:cells])) for counter in (*earlier, last)),
-        trials_by_group=TrialSums(*last.sums[cells:].T),
+        subunits_by_group=SubunitCounts(*paper.sums[:, cells:]),
+        trials=tuple(_by_block_and_bin(counter.sums, cells) for counter in (*earlier, last)),
+        trials_by_group=map_fields(lambda by_row: by_row[cells:], last.sums),
         sectors=last.sectors,
         wide_clusters=last.wide_clusters,
         prompt=coincidences.prompt(),
@@ -91,9 +91,9 @@ def choose_sample(hits: int) -> int:
     return min(max(blocks, LEAST_SAMPLE_BLOCKS), N_BLOCKS)
 
 
-def _by_block_and_bin(table: np.ndarray) -> np.ndarray:
-    """Turn sums by cell and field into sums by field, block and angular bin."""
-    return np.ascontiguousarray(table.T).reshape(table.shape[1], N_BLOCKS, -1)
+def _by_block_and_bin(sums: Record, cells: int) -> Record:
+    """Keep the rows that are cells, and arrange them by block and angular bin."""
+    return map_fields(lambda by_row: by_row[:cells].reshape(N_BLOCKS, -1), sums)
 
 
 class _PaperCounter:
@@ -103,7 +103,7 @@ class _PaperCounter:
         self._adjacent = calibration.geometry.adjacent
         self._cut_ns = float(calibration.inclusive(calibration.cuts.paper_ns))
         self._dt_edges_ns = calibration.inclusive(calibration.dt_edges_ns)
-        self.sums = np.zeros((rows, len(SubunitCounts._fields)), np.int64)
+        self.sums = np.zeros((len(SubunitCounts._fields), rows), np.int64)
         self.by_dt = np.zeros((len(PairsByDt._fields), N_BLOCKS, len(self._dt_edges_ns)), np.int64)
         self.has_truth = False
 
@@ -111,20 +111,19 @@ class _PaperCounter:
         """Count some hit lists."""
         pattern = rules.classify(subunits, self._adjacent)
         pairs = rules.two_segment_pairs(subunits, pattern)
-        column = np.empty(len(pattern), np.uint8)
-        _choose_columns(subunits, pattern, self._cut_ns, column)
+        field = np.empty(len(pattern), np.uint8)
+        _choose_fields(subunits, pattern, self._cut_ns, field)
         particles = np.zeros(len(hits.n_hits), np.int32)
-        _add_counts(column, subunits.hit_list, places.rows, self.sums, particles)
+        _add_counts(field, subunits.hit_list, places.rows, self.sums, particles)
         # The mean directions are not resampled. Keeping them all in the first block is much quicker.
-        rows_in_first_block = places.rows.copy()
-        rows_in_first_block[0] = places.directions.angular_bin
+        rows_in_first_block = (places.directions.angular_bin.astype(np.uint32), *places.rows[1:])
         _add_directions(particles, places.directions, rows_in_first_block, self.sums)
 
         dt_bin = np.empty(len(pairs.dt_ns), np.uint32)
         find_bins(self._dt_edges_ns, pairs.dt_ns, dt_bin)
         block = places.block.take(subunits.hit_list.take(pairs.subunit))
-        field = np.where(pairs.are_neighbours, _BY_DT.neigh, _BY_DT.far)
-        np.add.at(self.by_dt.ravel(), np.ravel_multi_index((field, block, dt_bin), self.by_dt.shape), 1)
+        kind = np.where(pairs.are_neighbours, _BY_DT.neigh, _BY_DT.far)
+        np.add.at(self.by_dt.ravel(), np.ravel_multi_index((kind, block, dt_bin), self.by_dt.shape), 1)
 
         if hits.truth is not None:
             self._count_truth(hits.truth, subunits, places)
@@ -136,7 +135,7 @@ class _PaperCounter:
     def _count_truth(self, truth: Truth, subunits: Subunits, places: Places) -> None:
         self.has_truth = True
         one_particle = rules.one_particle_subunits(subunits, truth, self._adjacent)
-        sums = SubunitCounts(*self.sums.T)
+        sums = SubunitCounts(*self.sums)
         for rows in places.rows:
             row_of_subunit = rows[subunits.hit_list]
             np.add.at(sums.true_one, rows, truth.n_missed)
@@ -146,51 +145,50 @@ class _PaperCounter:
 
 
 @kernel
-def _choose_columns(subunits: Subunits, pattern: np.ndarray, cut_ns: float, column: np.ndarray) -> None:
-    """Give each sub-unit the column of ``SubunitCounts`` for its pattern and its side of the cut."""
+def _choose_fields(subunits: Subunits, pattern: np.ndarray, cut_ns: float, field: np.ndarray) -> None:
+    """Give each sub-unit the field of ``SubunitCounts`` for its pattern and its side of the cut."""
     for u in range(len(pattern)):
         first = subunits.start[u]
         if pattern[u] == ONE_SEGMENT:
-            column[u] = _COLUMN.singles
+            field[u] = _FIELD.singles
         elif pattern[u] > TWO_NEIGHBOURS:
-            column[u] = _NOT_COUNTED
+            field[u] = _NOT_COUNTED
         elif abs(subunits.time_ns[first + 1] - subunits.time_ns[first]) <= cut_ns:
-            column[u] = _COLUMN.neigh_signal if pattern[u] == TWO_NEIGHBOURS else _COLUMN.far_signal
+            field[u] = _FIELD.neigh_signal if pattern[u] == TWO_NEIGHBOURS else _FIELD.far_signal
         else:
-            column[u] = _COLUMN.neigh_control if pattern[u] == TWO_NEIGHBOURS else _COLUMN.far_control
+            field[u] = _FIELD.neigh_control if pattern[u] == TWO_NEIGHBOURS else _FIELD.far_control
 
 
 @kernel
-def _add_counts(
-    column: np.ndarray, hit_list: np.ndarray, rows: np.ndarray, sums: np.ndarray, particles: np.ndarray
-) -> None:
-    """Count each sub-unit in its column, in all ``rows`` of its hit list.
+def _add_counts(field: np.ndarray, hit_list: np.ndarray, rows: Rows, sums: np.ndarray, particles: np.ndarray) -> None:
+    """Count each sub-unit in its field, in all ``rows`` of its hit list.
 
     ``particles`` gets, for each hit list, the number of its sub-units that look like one particle.
     """
-    for kind in range(len(rows)):
-        for u in range(len(column)):
-            if column[u] != _NOT_COUNTED:
-                sums[rows[kind, hit_list[u]], column[u]] += 1
-    for u in range(len(column)):
-        particles[hit_list[u]] += column[u] == _COLUMN.singles or column[u] == _COLUMN.neigh_signal
+    for row_of_list in rows:
+        for u in range(len(field)):
+            if field[u] != _NOT_COUNTED:
+                sums[field[u], row_of_list[hit_list[u]]] += 1
+    for u in range(len(field)):
+        particles[hit_list[u]] += field[u] == _FIELD.singles or field[u] == _FIELD.neigh_signal
 
 
 @kernel
-def _add_directions(particles: np.ndarray, directions: Directions, rows: np.ndarray, sums: np.ndarray) -> None:
-    """Add the direction of each hit list to all its ``rows``, once for each of its ``particles``."""
+def _add_directions(particles: np.ndarray, directions: Directions, rows: Rows, sums: np.ndarray) -> None:
+    """Add the direction of each hit list once for each of its ``particles``.
+
+    The groups need only the terms of the fit. The angular bins also get the angles at which the figures draw them.
+    """
     for hit_list in range(len(particles)):
         unit = FIXED_POINT * particles[hit_list]
-        across = unit * np.float64(directions.abs_sin_dphi[hit_list])
-        tan_term = int(across * np.float64(directions.tan_zenith[hit_list]))
-        sin_term = int(across * np.float64(directions.sin_zenith[hit_list]))
-        zenith = int(unit * np.float64(directions.zenith_deg[hit_list]))
-        dphi = int(unit * np.float64(directions.abs_dphi_deg[hit_list]))
+        tan_term = int(unit * directions.tan_term[hit_list])
+        sin_term = int(unit * directions.sin_term[hit_list])
         for kind in range(len(rows)):
-            row = rows[kind, hit_list]
-            sums[row, _COLUMN.weight] += particles[hit_list]
-            sums[row, _COLUMN.tan_term] += tan_term
-            sums[row, _COLUMN.sin_term] += sin_term
-            sums[row, _COLUMN.zenith] += zenith
-            sums[row, _COLUMN.dphi] += dphi
-            sums[row, _COLUMN.sin_dphi] += int(across)
+            row = rows[kind][hit_list]
+            sums[_FIELD.weight, row] += particles[hit_list]
+            sums[_FIELD.tan_term, row] += tan_term
+            sums[_FIELD.sin_term, row] += sin_term
+        angular_bin = rows[0][hit_list]
+        sums[_FIELD.zenith, angular_bin] += int(unit * np.float64(directions.zenith_deg[hit_list]))
+        sums[_FIELD.dphi, angular_bin] += int(unit * np.float64(directions.abs_dphi_deg[hit_list]))
+        sums[_FIELD.sin_dphi, angular_bin] += int(unit * np.float64(directions.abs_sin_dphi[hit_list]))

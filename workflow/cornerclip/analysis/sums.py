@@ -32,10 +32,10 @@ def map_fields(function: Callable[..., Any], *records: Record) -> Record:
     return type(records[0])(*map(function, *records))
 
 
-def column_numbers(record: type[Any]) -> Any:
+def field_numbers(record: type[Any]) -> Any:
     """Return a record of this type in which each field holds its own position.
 
-    The compiled loops add to a table with a column for each field. With this they can call the columns by name.
+    A compiled loop may get all fields stacked in one array. With this it can still call them by name.
     """
     return record(*range(len(record._fields)))
 
@@ -63,7 +63,7 @@ class SubunitCounts(NamedTuple):
     """The sub-units that look like one particle: ``singles`` + ``neigh_signal``.
 
     The fields below are sums over them, in fixed point. They give a bin's mean direction, and are all kept in the
-    first block.
+    first block. The last three are not kept by group.
     """
     tan_term: np.ndarray
     """tanθ |sinΔφ|"""
@@ -110,7 +110,7 @@ class TrialSums(NamedTuple):
     link_accidentals: np.ndarray
     """X of the link trials."""
     subunits: np.ndarray
-    """The sub-units with any link trial."""
+    """The sub-units with any link trial. This and the next are not kept by group."""
     singles: np.ndarray
     """The sub-units with one first hit."""
     noise_failures: np.ndarray
