@@ -93,6 +93,12 @@ def test_its_content_tells_the_format_and_all_hits_are_read(file_format, chunk_s
     assert lists_in("no suffix", chunk_size=chunk_size) == LISTS
 
 
+def test_time_stamps_of_64_bits_lose_nothing(file_format):
+    """As floats, these stamps would be rounded to 256 ns. Each event counts its times from its first row."""
+    write(file_format, "run", HITS | {"time": 1_700_000_000_000_000_000 + np.array([10, 11, 13, 20, 30])})
+    assert lists_in("run") == [([3, 4, 7], [0, 1, 3]), ([9], [0]), ([20], [0])]
+
+
 def test_a_folder_gives_its_files(file_format):
     Path("data").mkdir()
     Path("data/notes.txt").touch()

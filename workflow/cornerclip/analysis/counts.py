@@ -26,17 +26,28 @@ _LEAST_COUNTS_TO_ADD = 1_000_000
 
 
 class Topology(NamedTuple):
-    """The numbers of sub-units by the paper's counting rules, and of their hits."""
+    """The numbers of sub-units by the paper's counting rules, and of their hits.
+
+    A sub-unit with a hit is counted in just one of ``subunits_vetoed``, ``subunits_3_or_more``, ``n_1seg`` and
+    ``n_2seg``.
+    """
 
     subunits_hit: int
+    """Those with any hit."""
     subunits_vetoed: int
-    """Those in which a segment has two hits."""
+    """Those in which a segment has two hits, however many segments fired."""
     subunits_3_or_more: int
+    """Those that are not vetoed, and have three or more fired segments."""
     n_1seg: int
+    """N_1-seg: those with exactly one hit."""
     n_2seg: int
+    """N_2-segs: those with two hits, on two segments."""
     n_neigh: int
+    """N_neigh: those of ``n_2seg`` whose segments are neighbours."""
     hits_vetoed: int
+    """The hits in ``subunits_vetoed``."""
     hits_in_3_or_more: int
+    """The hits in ``subunits_3_or_more``."""
 
 
 class Multiplicity(NamedTuple):

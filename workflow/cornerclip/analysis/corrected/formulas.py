@@ -49,7 +49,10 @@ class Model:
     has_distant: bool
     """Whether the sub-unit is large enough for a pair trial to have a control segment."""
     p_2mu_ratio: np.ndarray
-    """How much more often two particles fall on neighbours than the illumination says. It is one as a rule."""
+    """How much more often two particles fall on neighbours than the illumination says. Every X′ is multiplied by it.
+
+    It is one, unless the late window shows otherwise (equation 10).
+    """
     wide_size: np.ndarray
     """The mean number of segments in a cluster of three or more."""
     wide_boundaries: np.ndarray
@@ -64,6 +67,7 @@ def pair_ratio(sums: TrialSums, p_2mu_ratio: np.ndarray | float) -> np.ndarray:
         r/2 = (Y − X′) / (F + X′),    X′ = (1 + r) X,    with X standing for X + r X₂/2.
 
     The factor 1 + r is there because a later pair can also fire j by accident, while only singles fire a control.
+    ``p_2mu_ratio`` multiplies X′, and is one as a rule; see ``Model``.
     """
     r = np.zeros_like(sums.successes)
     for _ in range(_ITERATIONS):
