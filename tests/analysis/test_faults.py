@@ -68,6 +68,28 @@ def test_the_flanks_of_a_narrow_beam_are_a_true_control(sigma, particles):
     assert_right(summary, true)
 
 
+def test_a_beam_that_moves_from_event_to_event():
+    """The strips are evenly lit on average, so only the late window shows that particles come close together."""
+    rng = np.random.default_rng(1)
+    event = np.repeat(np.arange(EVENTS), rng.poisson(2, EVENTS))
+    centre = rng.uniform(0, 32, EVENTS)
+    strip = np.floor(rng.normal(centre[event], 3)).astype(int)
+    time_ns = rng.exponential(80, len(event))
+    clips = rng.random(len(event)) < CLIP
+    summary = measure(
+        event=np.append(event, event[clips]),
+        channel=np.append(strip, strip[clips] + rng.choice([-1, 1], clips.sum())) % 32,
+        time_ns=rng.normal(np.append(time_ns, time_ns[clips]), 2),
+        detector={"layout": "ring"},
+    ).summary
+    assert "p_2mu_unexpected" in codes(summary)
+    # The late window's one factor leaves a bias of 1 % here (docs/estimator.md, "Limits"). Without it, that is 11 %.
+    corrected = summary["p_cc_corrected"]
+    assert corrected["value"] == approx(clips.mean(), abs=3 * corrected["error"] + 0.01 * CLIP)
+    overcount = summary["overcount"]
+    assert overcount["value"] == approx(clips.mean(), abs=overcount["systematic"]["total"])
+
+
 def test_noise_hides_no_blind_channel_and_makes_none_beside_a_beam():
     hits, true = strips(efficiency=lambda strip, day: strip % 11 != 5, noise=0.05)
     summary = run(hits, **WINDOWS)
