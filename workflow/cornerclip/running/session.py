@@ -43,6 +43,8 @@ from cornerclip.storage.provenance import Provenance
 
 _SESSIONS: dict[tuple[int, Path], "Session"] = {}
 """The sessions by workflow and output folder. Snakemake reads a module's Snakefile again for each ``use rule``."""
+_DEFAULT_JOBS_PER_SECOND = 100
+"""Snakemake's default for ``--max-jobs-per-timespan``. A stricter limit is the user's own, and is kept."""
 
 
 def open_session(names: dict[str, Any], snakefile: str) -> "Session":
@@ -180,7 +182,9 @@ class Session:
 
     def _prepare_real_run(self) -> None:
         workflow = self._workflow
-        if not workflow.local_exec:
+        if workflow.local_exec:
+            _drop_default_rate_limit(workflow.scheduling_settings)
+        else:
             _check_cluster(workflow, self.plan)
             configuration.pass_overrides_in_a_file(workflow.config_settings)
         if workflow.execution_settings.lock:
@@ -292,6 +296,16 @@ def _check_storage(workflow: Any) -> None:
             "--default-storage-provider cannot be used: input files are found by listing folders, and reruns "
             "are decided from records in the output folder. Put both on a mounted file system, and drop the flag."
         )
+
+
+def _drop_default_rate_limit(settings: Any) -> None:
+    """By default Snakemake starts at most 100 jobs a second, and its timer for that delays each run's end by a second.
+
+    The limit protects a cluster's queue, so a local run does without it. A profile has no way to switch it off.
+    """
+    limit = settings.max_jobs_per_timespan
+    if limit and limit.max_jobs >= _DEFAULT_JOBS_PER_SECOND * limit.timespan:
+        settings.max_jobs_per_timespan = None
 
 
 def _check_cluster(workflow: Any, plan: Plan) -> None:
