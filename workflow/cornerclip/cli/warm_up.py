@@ -35,22 +35,23 @@ def warm_up() -> None:
         hits_folder = Path(scratch, "hits")
         # These two need mostly different kernels, so they can share the work.
         with ProcessPoolExecutor(max_workers=2) as pool:
-            tasks = [pool.submit(_simulate_and_read, config, hits_folder), pool.submit(_measure_and_count)]
+            tasks = [pool.submit(_simulate_read_and_count, config, hits_folder), pool.submit(_measure)]
             for task in tasks:
                 task.result()
         analyse([stored_batch(hits_folder)], config)
 
 
-def _simulate_and_read(config: Config, hits_folder: Path) -> None:
-    """Take the steps ``simulate`` and ``hit_lists``. The simulated file is written beside the folder."""
+def _simulate_read_and_count(config: Config, hits_folder: Path) -> None:
+    """Take the steps ``simulate`` and ``hit_lists``, and call the kernels that count particles."""
     assert config.simulation
     file = str(hits_folder.with_name("few.root"))
     write_simulated_file(file, _FEW_SHOWERS, config.detector, config.simulation, config.seed)
     write_hit_lists(hits_folder, [file], config.source, config.detector)
+    compile_kernels()
 
 
-def _measure_and_count() -> None:
-    """Measure an event with a pair of hits and one noise hit, and call the kernels that count particles."""
+def _measure() -> None:
+    """Measure an event with a pair of hits and one noise hit."""
     measure(
         event=["a", "a", "a"],
         channel=[0, 1, 5],
@@ -60,4 +61,3 @@ def _measure_and_count() -> None:
         detector={"readout_window_ns": [0, 1000]},
         analysis={"signal_window_ns": [0, 100]},
     )
-    compile_kernels()
