@@ -17,11 +17,10 @@ CHECKOUT = Path(__file__).resolve().parents[2]
 def clone_to_report(scratch):
     """Clone the last commit, and give the README's first command."""
     with TemporaryDirectory(dir=scratch) as folder:
-        clone = Path(folder, "clone")
         return _time_commands(
             folder,
-            ["git", "clone", "--quiet", CHECKOUT, clone],
-            [clone / "envs" / "run", "snakemake", "--cores", "all", "--snakefile", clone / "Snakefile"],
+            ["git", "clone", "--quiet", CHECKOUT, "."],
+            ["envs/run", "snakemake", "--cores", "all"],
         )
 
 
@@ -45,7 +44,7 @@ def compile_kernels(scratch):
 
 
 def _time_commands(folder, *commands, **variables):
-    environment = os.environ | {"XDG_CACHE_HOME": folder} | variables
+    environment = os.environ | {"XDG_CACHE_HOME": str(Path(folder, ".cache"))} | variables
     start = time.perf_counter()
     for command in commands:
         done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=False)

@@ -18,10 +18,13 @@ def entries_of(count, first_event, rng, more_particles=0.6):
     theta = np.radians(zenith)
     p_cc = (0.25 * np.tan(theta) - 0.21 * np.sin(theta)) * np.abs(np.sin(np.radians(azimuth))) + 0.0138
     owner = np.repeat(np.arange(count), 1 + rng.poisson(more_particles, count))
-    segment, time = rng.integers(SEGMENTS, size=len(owner)), 2000 + rng.exponential(80, len(owner))
+    segment = rng.integers(SEGMENTS, size=len(owner))
+    time = 2000 + rng.exponential(80, len(owner))
     other = segment + rng.choice([-1, 1], len(owner))
     clips = (rng.random(len(owner)) < p_cc[owner]) & (other >= 0) & (other < SEGMENTS)
-    owner, segment, time = (np.append(a, b[clips]) for a, b in ((owner, owner), (segment, other), (time, time)))
+    owner = np.append(owner, owner[clips])
+    segment = np.append(segment, other[clips])
+    time = np.append(time, time[clips])
     order = np.argsort(owner, kind="stable")
     hits = {"segment": segment[order].astype("int32"), "time": rng.normal(time[order], 2).astype("float32")}
     values = (first_event + np.arange(count), zenith, azimuth)
@@ -31,7 +34,9 @@ def entries_of(count, first_event, rng, more_particles=0.6):
 
 def write_file(path, n_hits, layout, seed):
     """``layout`` is jagged, flat, or shuffled (flat, with event ids in no order). A seed fixes the hits."""
-    rng, written, events = np.random.default_rng(seed), 0, 0
+    rng = np.random.default_rng(seed)
+    written = 0
+    events = 0
     kinds = {"segment": "int32", "time": "float32"}
     if layout == "jagged":
         kinds = {"hit": ak.types.from_datashape("var * {segment: int32, time: float32}", highlevel=False)}
@@ -39,7 +44,8 @@ def write_file(path, n_hits, layout, seed):
         tree = file.mktree("hits", _PER_ENTRY | kinds, field_name=lambda outer, inner: inner)
         while written < n_hits:
             entries, hits, lengths = entries_of(min(_STEP, int((n_hits - written) / 1.7) + 1), events, rng)
-            written, events = written + lengths.sum(), events + len(lengths)
+            written += lengths.sum()
+            events += len(lengths)
             if layout == "jagged":
                 tree.extend(entries | {"hit": ak.unflatten(ak.zip(hits), lengths)})
                 continue

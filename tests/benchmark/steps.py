@@ -22,8 +22,9 @@ STEPS = {
     "write the hit lists, and load them twice": [("hit_lists.py", "add"), ("hit_folders.py", "_load")],
     "first pass": [("first_pass.py", "count_first_pass")],
     "second pass: directions, and the paper's counts": [("binning.py", "find_places"), ("second_pass.py", "add")],
+    "second pass: the checks' coincidences": [("coincidences.py", "add")],
     "second pass: first hits and their weights": [("leaders.py", "find_leaders")],
-    "second pass: the trials": [("trials.py", "pair_trials"), ("trials.py", "link_trials")],
+    "second pass: the trials": [("trials.py", name) for name in ("trials_of_singles", "pair_trials", "link_trials")],
     "second pass: adding up their terms": [("summing.py", "_add_terms")],
 }
 """The functions of each step, by file and name."""
