@@ -245,3 +245,16 @@ def test_a_large_output_is_read_again_only_when_its_status_has_changed(here, mon
         for _ in range(2):
             assert Provenance("out", renews_dates=True).verified("out/summary.json")
     assert reading.call_count == 1
+
+
+def test_a_record_that_a_killed_job_was_writing_is_cleared_and_a_look_alike_is_not(here):
+    provenance = Provenance("out")
+    provenance.begin("out/summary.json")
+    record = provenance.record_path("out/summary.json")
+    ours = partial_path(record, PROCESS_MARK)
+    foreign = partial_path(record, "0123456789ab")
+    ours.write_text("{")
+    foreign.write_text("{")
+    OutputFolder(provenance, [], "out/cache/batches.json", [], dry_run=False).clear_leftovers()
+    assert not ours.exists()
+    assert foreign.read_text() == "{"

@@ -104,6 +104,8 @@ class OutputFolder:
         for path, record in records.items():
             if record.process_mark:
                 self._delete(partial_path(Path(path), record.process_mark))
+        for temporary in self._provenance.half_written(records.values()):
+            self._delete(temporary)
         if not records and self._has_held_a_run():
             self.retire(self._named_as_in_release_1_0())
         self.retire(sorted(records.keys() - self._planned))

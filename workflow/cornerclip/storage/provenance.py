@@ -14,7 +14,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from cornerclip.storage.atomic import PROCESS_MARK, write_text
+from cornerclip.storage.atomic import PARTIAL, PROCESS_MARK, write_text
 from cornerclip.storage.signatures import Signature, file_status, output_signature, sha256, verify_output
 from cornerclip.system.folders import walk_folders
 
@@ -102,6 +102,17 @@ class Provenance:
                 if record:
                     records[path] = record
         return records
+
+    def half_written(self, records: Iterable[Record]) -> list[Path]:
+        """Return the temporary files of records that a job was writing when it was killed.
+
+        Such a file has the job's mark in its name, and the job has noted that mark in one of ``records``.
+        """
+        endings = tuple({f".{record.process_mark}{PARTIAL}" for record in records if record.process_mark})
+        found = []
+        for folder, names in walk_folders(self.folder / RECORDS_FOLDER, skip=Path.is_symlink):
+            found += [folder / name for name in names if name.startswith(".") and name.endswith(endings)]
+        return found
 
     def made_by(self, path: str) -> str:
         """Return the mark of the job that last finished this output. It is empty if no such job is known."""
