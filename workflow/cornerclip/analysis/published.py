@@ -28,7 +28,7 @@ class Signal(NamedTuple):
     singles: np.ndarray
     """N_1-seg."""
     non_neigh: np.ndarray
-    """N_non-neigh."""
+    """N_non-neigh. The names of the stored sums and of the tables' columns call these pairs "far"."""
     neigh: np.ndarray
     """N_neigh."""
 

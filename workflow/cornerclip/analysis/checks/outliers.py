@@ -1,6 +1,6 @@
-"""Warnings about modules, files, periods or bins of a carried column whose corrected p_cc is not the expected one.
+"""Warnings about modules, files, periods or bins of a carried column that differ from the others.
 
-``analysis/stability.py`` gives each of these groups its p_cc, its expected value and its pull.
+``analysis/stability.py`` gives each of these groups its corrected p_cc, its expected value and its pull.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

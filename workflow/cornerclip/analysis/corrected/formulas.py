@@ -49,7 +49,7 @@ class Model:
     has_distant: bool
     """Whether the sub-unit is large enough for a pair trial to have a control segment."""
     p_2mu_ratio: np.ndarray
-    """How much more often two particles fall on neighbours than the illumination says. Every X′ is multiplied by it.
+    """How much more often two particles fall on neighbours than the illumination says. It multiplies X′ below.
 
     It is one, unless the late window shows otherwise (equation 10).
     """
@@ -64,7 +64,7 @@ class Model:
 def pair_ratio(sums: TrialSums, p_2mu_ratio: np.ndarray | float) -> np.ndarray:
     """r, the rate of pairs on one boundary over the rate of singles on one segment (equation 2).
 
-        r/2 = (Y − X′) / (F + X′),    X′ = (1 + r) X,    with X standing for X + r X₂/2.
+        r/2 = (Y − X′) / (F + X′),    X′ = (1 + r) Z,    Z = X + r X₂/2.
 
     The factor 1 + r is there because a later pair can also fire j by accident, while only singles fire a control.
     ``p_2mu_ratio`` multiplies X′, and is one as a rule; see ``Model``.
@@ -73,11 +73,11 @@ def pair_ratio(sums: TrialSums, p_2mu_ratio: np.ndarray | float) -> np.ndarray:
     for _ in range(_ITERATIONS):
         accidentals = p_2mu_ratio * (sums.accidentals + r * sums.accidentals_second_order / 2)
         excess = sums.successes - accidentals
-        # Multiplied out, the equation is X r² + b r − 2 (Y − X) = 0.
+        # Multiplied out, the equation is Z r² + b r − 2 (Y − Z) = 0, where Z is ``accidentals``.
         b = sums.failures + 3 * accidentals
         b = np.where(b > 0, b, np.nan)
         discriminant = np.maximum(b**2 + 8 * accidentals * excess, 0)
-        r = ratio(4 * excess, b + np.sqrt(discriminant))  # the root, in a form that does not divide by X
+        r = ratio(4 * excess, b + np.sqrt(discriminant))  # the root, in a form that does not divide by Z
     return r
 
 

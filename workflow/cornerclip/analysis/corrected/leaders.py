@@ -109,34 +109,34 @@ def _room_for_noise(
 ) -> tuple[np.ndarray, np.ndarray]:
     """By sub-unit: the chance that a noise hit inside the signal window could lead a pair trial, and a link trial.
 
-    It can always do so during the share b of the window that lies over a cut before the sub-unit's own k hits. After
+    It can always do so during the share e of the window that lies over a cut before the sub-unit's own k hits. After
     those it needs room. One segment is still free with the chance f = 1 − k/n. So, with g neighbours to a segment,
 
-        pair trial: b + (1 − b) f^(3g),      link trial: b + (1 − b) f.
+        pair trial: e + (1 − e) f^(3g),      link trial: e + (1 − e) f.
     """
     k = first_hits.sizes
     before_ns = np.maximum(first_hits.time_ns - cut_ns - windows.signal_start, 0)
     mean_before_ns = np.bincount(first_hits.group_of_hit, before_ns, len(k)) / np.maximum(k, 1)
-    b = mean_before_ns / (windows.signal_stop - windows.signal_start)
+    e = mean_before_ns / (windows.signal_stop - windows.signal_start)
     n, g = calibration.geometry.neighbours.shape
     f = 1 - k / n
-    return b + (1 - b) * f ** (NEIGHBOURHOODS_OF_A_PAIR_TRIAL * g), b + (1 - b) * f
+    return e + (1 - e) * f ** (NEIGHBOURHOODS_OF_A_PAIR_TRIAL * g), e + (1 - e) * f
 
 
 def _room_left_in_bunches(bunches: HitGroups, geometry: Geometry) -> tuple[np.ndarray, np.ndarray]:
     """By bunch: the room that its members leave each other, for a pair trial and for a link trial.
 
     The k hits of ``_room_for_noise`` already include the noise inside the window. Members of a bunch that meet by
-    chance take that room from each other a second time, so it is given back. With m members that touch no earlier one,
+    chance take that room from each other a second time, so it is given back. With c members that touch no earlier one,
 
-        pair trial: f′^(3g),      link trial: f′,      with f′ = 1 − (m − 1)/n.
+        pair trial: f′^(3g),      link trial: f′,      with f′ = 1 − (c − 1)/n.
 
     This matters only for much noise and a wide cut, as on a coarse clock.
     """
-    m = np.zeros(len(bunches.sizes), np.int64)
-    _count_separate_hits(bunches, geometry.adjacent, m)
+    c = np.zeros(len(bunches.sizes), np.int64)
+    _count_separate_hits(bunches, geometry.adjacent, c)
     n, g = geometry.neighbours.shape
-    f = np.maximum(1 - (m - 1) / n, _LEAST_FREE_SHARE)
+    f = np.maximum(1 - (c - 1) / n, _LEAST_FREE_SHARE)
     return f ** (NEIGHBOURHOODS_OF_A_PAIR_TRIAL * g), f
 
 

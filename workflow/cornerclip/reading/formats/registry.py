@@ -131,7 +131,8 @@ _KNOWN_STARTS = {
 }
 """The first bytes of well-known files, so that a refusal can say what the file is.
 
-This is consulted only for a file that no format has recognised, so a new format needs no change here.
+This is consulted only for a file that no format has recognised, so a new format works without a change here.
+Delete its entry if it has one.
 """
 
 _TEXT_SUFFIXES = (".csv", ".tsv")
