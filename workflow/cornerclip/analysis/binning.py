@@ -23,6 +23,9 @@ _ANGLES = np.radians(np.arange(90 * _STEPS_PER_DEG + 1) / _STEPS_PER_DEG)
 _SINE = np.sin(_ANGLES).astype(np.float32)
 _TANGENT = np.minimum(np.tan(_ANGLES), _MOST_TANGENT).astype(np.float32)
 
+_DT_STEPS = 4096
+"""The length of the table in ``DtBins``. A choice that affects only speed: beyond it, few bins are left to search."""
+
 Rows = tuple[np.ndarray, ...]
 """Where some terms are added: ``rows[kind][i]`` is the row of that kind for term ``i``."""
 
@@ -30,12 +33,13 @@ Rows = tuple[np.ndarray, ...]
 class Directions(NamedTuple):
     """By hit list. Without directions all angles are zero, and every list is outside the grid."""
 
+    zenith_deg: np.ndarray
+    dphi_deg: np.ndarray
+    """From −90° to 90°."""
     angular_bin: np.ndarray
     """Zenith bin × Δφ bins + Δφ bin. Outside the grid it is the number of bins."""
     sector: np.ndarray
     """The cell of ``Sectors``. Outside the grid it is the number of cells."""
-    zenith_deg: np.ndarray
-    abs_dphi_deg: np.ndarray
     abs_sin_dphi: np.ndarray
     tan_term: np.ndarray
     """tanθ |sinΔφ|"""
@@ -60,6 +64,23 @@ class Places(NamedTuple):
     """
 
 
+class DtBins(NamedTuple):
+    """The bins of |Δt|, with a table that says where to begin the search. That is much quicker than bisection."""
+
+    edges_ns: np.ndarray
+    """The upper edges. The last is infinite."""
+    step_ns: float
+    lowest_bin: np.ndarray
+    """No |Δt| of at least i × ``step_ns`` lies in a lower bin than ``lowest_bin[i]``."""
+
+    @classmethod
+    def of(cls, edges_ns: np.ndarray) -> "DtBins":
+        """The table's steps are as wide as a typical bin. They begin a little early, to allow for rounding."""
+        step_ns = float(np.median(np.diff(edges_ns[:-1])))
+        starts_ns = np.arange(_DT_STEPS) * step_ns * (1 - 1e-12)
+        return cls(edges_ns, step_ns, lowest_bin=np.searchsorted(edges_ns, starts_ns))
+
+
 def count_cells(grid: AngularGrid | None) -> int:
     """The number of (block, angular bin) cells, with the bin for what lies outside the grid."""
     angular_bins = grid.size if grid else 0
@@ -75,23 +96,25 @@ def find_places(hits: HitLists, calibration: Calibration, grouping: Grouping) ->
     """The files of ``hits`` must be numbered as in ``calibration.files``."""
     module = hits.module_index(calibration.first_pass.modules)
     period = calibration.period_of(hits)
-    block = hits.block.astype(np.int32)
+    block = hits.block.astype(np.uint32)
     directions = _directions(hits, calibration.grid)
     cells = count_cells(calibration.grid)
     cell = block * (cells // N_BLOCKS) + directions.angular_bin
-    group_rows = [cells + rows for rows in grouping.rows_of(hits, module, period)]
-    sector = module * (count_sectors(calibration.grid) + 1) + directions.sector
-    rows = tuple(row.astype(np.uint32) for row in (cell, *group_rows))
-    return Places(module, period, block, directions, sector.astype(np.uint32), rows)
+    group_rows = [cells + rows.astype(np.uint32) for rows in grouping.rows_of(hits, module, period)]
+    sector = module.astype(np.uint32) * (count_sectors(calibration.grid) + 1) + directions.sector
+    return Places(module, period, block, directions, sector, rows=(cell, *group_rows))
 
 
 def _directions(hits: HitLists, grid: AngularGrid | None) -> Directions:
     n_lists = len(hits.n_hits)
+    zenith_deg = hits.zenith_deg if grid else np.zeros(n_lists, np.float32)
+    dphi_deg = hits.dphi_deg if grid else np.zeros(n_lists, np.float32)
+    zenith_deg, dphi_deg = read_only(zenith_deg, dphi_deg)
     directions = Directions(
-        angular_bin=np.zeros(n_lists, np.int32),
-        sector=np.zeros(n_lists, np.int32),
-        zenith_deg=np.zeros(n_lists, np.float32),
-        abs_dphi_deg=np.zeros(n_lists, np.float32),
+        zenith_deg=zenith_deg,
+        dphi_deg=dphi_deg,
+        angular_bin=np.zeros(n_lists, np.uint32),
+        sector=np.zeros(n_lists, np.uint32),
         abs_sin_dphi=np.zeros(n_lists, np.float32),
         tan_term=np.zeros(n_lists),
         sin_term=np.zeros(n_lists),
@@ -100,17 +123,14 @@ def _directions(hits: HitLists, grid: AngularGrid | None) -> Directions:
         # The edges take the precision of the stored angles, so that a stored 38° is not below an edge of 38°.
         low = grid.zenith_low_deg.astype(np.float32)
         high = grid.zenith_high_deg.astype(np.float32)
-        zenith_deg, dphi_deg = read_only(hits.zenith_deg, hits.dphi_deg)
-        _bin_directions(zenith_deg, dphi_deg, low, high, grid.dphi_bins, directions)
+        _bin_directions(directions, low, high, grid.dphi_bins)
     return directions
 
 
 @kernel
-def _bin_directions(
-    zenith_deg: np.ndarray, dphi_deg: np.ndarray, low: np.ndarray, high: np.ndarray, dphi_bins: int, out: Directions
-) -> None:
-    """``low`` and ``high`` are the edges of the zenith bins, and Δφ runs from −90° to 90°."""
-    angular_bin, sector_cell, zenith_out, abs_dphi_out, abs_sin_dphi, tan_term, sin_term = out
+def _bin_directions(directions: Directions, low: np.ndarray, high: np.ndarray, dphi_bins: int) -> None:
+    """Fill in all but the two angles. ``low`` and ``high`` are the edges of the zenith bins."""
+    zenith_deg, dphi_deg, angular_bin, sector_cell, abs_sin_dphi, tan_term, sin_term = directions
     zenith_bins = len(low)
     sector_rows = min(zenith_bins, MOST_SECTOR_ROWS)
     for i in range(len(zenith_deg)):
@@ -130,24 +150,6 @@ def _bin_directions(
             angular_bin[i] = zenith_bins * dphi_bins
             sector_cell[i] = sector_rows * SECTORS
         zenith_step = int(zenith * _STEPS_PER_DEG + 0.5)
-        zenith_out[i] = zenith
-        abs_dphi_out[i] = abs(dphi)
         abs_sin_dphi[i] = _SINE[int(abs(dphi) * _STEPS_PER_DEG + 0.5)]
         tan_term[i] = np.float64(_TANGENT[zenith_step]) * abs_sin_dphi[i]
         sin_term[i] = np.float64(_SINE[zenith_step]) * abs_sin_dphi[i]
-
-
-@kernel
-def find_bins(edges: np.ndarray, values: np.ndarray, bins: np.ndarray) -> None:
-    """Give each value the first bin whose upper edge is not below it, as ``np.searchsorted`` does, but faster.
-
-    Each round of the bisection is made for all values, so the processor need not wait for one to start the next.
-    """
-    for i in range(len(values)):
-        bins[i] = 0
-    width = len(edges)
-    while width > 1:
-        half = width // 2
-        for i in range(len(values)):
-            bins[i] += half if edges[bins[i] + half - 1] < values[i] else 0
-        width -= half

@@ -65,14 +65,15 @@ def count_first_hit_pairs(first_hits: HitGroups, geometry: Geometry) -> FirstHit
     """
     k = first_hits.sizes
     most_hits = max(int(geometry.n * SATURATED_SHARE + 1e-9), 3)
-    sparse = _list_pairs(first_hits, np.flatnonzero((k >= 2) & (k <= min(MOST_SPARSE_HITS, most_hits))), geometry)
+    sparse_groups = np.flatnonzero((k >= 2) & (k <= min(MOST_SPARSE_HITS, most_hits)))
+    sparse = _list_pairs(first_hits, sparse_groups, MOST_SPARSE_HITS, geometry)
 
     by_dt = np.zeros((2, len(FINE_EDGES)), np.int64)
     _fill_by_dt(sparse.dt_ns, sparse.touch, geometry, by_dt)
     sparse_far_by_dt = by_dt[0].copy()
     dense_groups = np.flatnonzero((k > MOST_SPARSE_HITS) & (k <= most_hits))
     for first in range(0, len(dense_groups), _DENSE_GROUPS_AT_ONCE):
-        dense = _list_pairs(first_hits, dense_groups[first : first + _DENSE_GROUPS_AT_ONCE], geometry)
+        dense = _list_pairs(first_hits, dense_groups[first : first + _DENSE_GROUPS_AT_ONCE], most_hits, geometry)
         _fill_by_dt(dense.dt_ns, dense.touch, geometry, by_dt)
 
     chosen = np.flatnonzero(sparse.touch.view(bool))
@@ -90,10 +91,10 @@ class _PairList(NamedTuple):
     touch: np.ndarray
 
 
-def _list_pairs(first_hits: HitGroups, groups: np.ndarray, geometry: Geometry) -> _PairList:
-    k = first_hits.sizes.take(groups).astype(np.int64)
+def _list_pairs(first_hits: HitGroups, groups: np.ndarray, most_hits: int, geometry: Geometry) -> _PairList:
+    """None of the ``groups`` may have more than ``most_hits``."""
     # A selection of the pairs stays under twice its aim, apart from the pairs of one more hit.
-    most = int(np.minimum(k * (k - 1) // 2, 2 * MOST_PAIRS + k).sum())
+    most = len(groups) * min(most_hits * (most_hits - 1) // 2, 2 * MOST_PAIRS + most_hits)
     pairs = _PairList(
         group=np.empty(most, np.int32),
         lower=np.empty(most, np.uint16),

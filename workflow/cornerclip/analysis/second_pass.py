@@ -10,13 +10,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from cornerclip.analysis import counting_rules as rules
-from cornerclip.analysis.binning import Directions, Places, Rows, count_cells, find_bins, find_places
+from cornerclip.analysis.binning import Directions, DtBins, Places, Rows, count_cells, find_places
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.coincidences import CoincidenceCounter
 from cornerclip.analysis.corrected.corrections import CorrectionStep
 from cornerclip.analysis.corrected.leaders import find_leaders
 from cornerclip.analysis.corrected.summing import TrialCounter
-from cornerclip.analysis.counting_rules import ONE_SEGMENT, TWO_NEIGHBOURS
+from cornerclip.analysis.counting_rules import ONE_SEGMENT, TWO_APART, TWO_NEIGHBOURS
 from cornerclip.analysis.first_hits import Subunits, split_into_subunits
 from cornerclip.analysis.groups import Grouping
 from cornerclip.analysis.sums import FIXED_POINT, GridSums, PairsByDt, Record, SubunitCounts, field_numbers, map_fields
@@ -33,8 +33,6 @@ _CHANNELS_AT_ONCE = 2**21
 """Fewer go together if modules are large, since each list may bring the state of all its channels."""
 
 _FIELD = field_numbers(SubunitCounts)
-_NOT_COUNTED = len(SubunitCounts._fields)
-_BY_DT = field_numbers(PairsByDt)
 
 
 def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps: Sequence[CorrectionStep]) -> GridSums:
@@ -67,7 +65,7 @@ def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps:
 
     return GridSums(
         subunits=_by_block_and_bin(SubunitCounts(*paper.sums), cells),
-        subunits_by_dt=PairsByDt(*paper.by_dt),
+        subunits_by_dt=paper.by_dt,
         subunits_by_group=SubunitCounts(*paper.sums[:, cells:]),
         trials=tuple(_by_block_and_bin(counter.sums, cells) for counter in (*earlier, last)),
         trials_by_group=map_fields(lambda by_row: by_row[cells:], last.sums),
@@ -102,35 +100,31 @@ class _PaperCounter:
     def __init__(self, calibration: Calibration, rows: int) -> None:
         self._adjacent = calibration.geometry.adjacent
         self._cut_ns = float(calibration.inclusive(calibration.cuts.paper_ns))
-        self._dt_edges_ns = calibration.inclusive(calibration.dt_edges_ns)
+        self._dt_bins = DtBins.of(calibration.inclusive(calibration.dt_edges_ns))
         self.sums = np.zeros((len(SubunitCounts._fields), rows), np.int64)
-        self.by_dt = np.zeros((len(PairsByDt._fields), N_BLOCKS, len(self._dt_edges_ns)), np.int64)
+        self.by_dt = PairsByDt(*np.zeros((3, N_BLOCKS, len(calibration.dt_edges_ns)), np.int64))
         self.has_truth = False
 
     def add(self, hits: HitLists, subunits: Subunits, places: Places) -> None:
         """Count some hit lists."""
         pattern = rules.classify(subunits, self._adjacent)
-        pairs = rules.two_segment_pairs(subunits, pattern)
-        field = np.empty(len(pattern), np.uint8)
-        _choose_fields(subunits, pattern, self._cut_ns, field)
         particles = np.zeros(len(hits.n_hits), np.int32)
-        _add_counts(field, subunits.hit_list, places.rows, self.sums, particles)
+        _count_subunits(subunits, pattern, self._cut_ns, places.rows, self.sums, particles)
+        _count_by_dt(subunits, pattern, places.block, self._dt_bins, self.by_dt)
         # The mean directions are not resampled. Keeping them all in the first block is much quicker.
-        rows_in_first_block = (places.directions.angular_bin.astype(np.uint32), *places.rows[1:])
+        rows_in_first_block = (places.directions.angular_bin, *places.rows[1:])
         _add_directions(particles, places.directions, rows_in_first_block, self.sums)
-
-        dt_bin = np.empty(len(pairs.dt_ns), np.uint32)
-        find_bins(self._dt_edges_ns, pairs.dt_ns, dt_bin)
-        block = places.block.take(subunits.hit_list.take(pairs.subunit))
-        kind = np.where(pairs.are_neighbours, _BY_DT.neigh, _BY_DT.far)
-        np.add.at(self.by_dt.ravel(), np.ravel_multi_index((kind, block, dt_bin), self.by_dt.shape), 1)
-
         if hits.truth is not None:
             self._count_truth(hits.truth, subunits, places)
-            first_hit = subunits.source[pairs.subunit]
-            particle = hits.truth.particle[first_hit]
-            is_clipped = pairs.are_neighbours & (particle >= 0) & (particle == hits.truth.particle[first_hit + 1])
-            np.add.at(self.by_dt[_BY_DT.clipped], (block[is_clipped], dt_bin[is_clipped]), 1)
+            self._count_clipped_pairs(hits.truth, subunits, rules.two_segment_pairs(subunits, pattern), places)
+
+    def _count_clipped_pairs(self, truth: Truth, subunits: Subunits, pairs: rules.Pairs, places: Places) -> None:
+        first_hit = subunits.source[pairs.subunit]
+        particle = truth.particle[first_hit]
+        is_clipped = pairs.are_neighbours & (particle >= 0) & (particle == truth.particle[first_hit + 1])
+        block = places.block[subunits.hit_list[pairs.subunit[is_clipped]]]
+        dt_bin = np.searchsorted(self._dt_bins.edges_ns, pairs.dt_ns[is_clipped])
+        np.add.at(self.by_dt.clipped, (block, dt_bin), 1)
 
     def _count_truth(self, truth: Truth, subunits: Subunits, places: Places) -> None:
         self.has_truth = True
@@ -145,32 +139,46 @@ class _PaperCounter:
 
 
 @kernel
-def _choose_fields(subunits: Subunits, pattern: np.ndarray, cut_ns: float, field: np.ndarray) -> None:
-    """Give each sub-unit the field of ``SubunitCounts`` for its pattern and its side of the cut."""
-    for u in range(len(pattern)):
-        first = subunits.start[u]
-        if pattern[u] == ONE_SEGMENT:
-            field[u] = _FIELD.singles
-        elif pattern[u] > TWO_NEIGHBOURS:
-            field[u] = _NOT_COUNTED
-        elif abs(subunits.time_ns[first + 1] - subunits.time_ns[first]) <= cut_ns:
-            field[u] = _FIELD.neigh_signal if pattern[u] == TWO_NEIGHBOURS else _FIELD.far_signal
-        else:
-            field[u] = _FIELD.neigh_control if pattern[u] == TWO_NEIGHBOURS else _FIELD.far_control
-
-
-@kernel
-def _add_counts(field: np.ndarray, hit_list: np.ndarray, rows: Rows, sums: np.ndarray, particles: np.ndarray) -> None:
-    """Count each sub-unit in its field, in all ``rows`` of its hit list.
+def _count_subunits(
+    subunits: Subunits, pattern: np.ndarray, cut_ns: float, rows: Rows, sums: np.ndarray, particles: np.ndarray
+) -> None:
+    """Count each sub-unit by its pattern and its side of the cut, in all ``rows`` of its hit list.
 
     ``particles`` gets, for each hit list, the number of its sub-units that look like one particle.
     """
-    for row_of_list in rows:
-        for u in range(len(field)):
-            if field[u] != _NOT_COUNTED:
-                sums[field[u], row_of_list[hit_list[u]]] += 1
-    for u in range(len(field)):
-        particles[hit_list[u]] += field[u] == _FIELD.singles or field[u] == _FIELD.neigh_signal
+    for u in range(len(pattern)):
+        first = subunits.start[u]
+        if pattern[u] > TWO_NEIGHBOURS:
+            continue
+        if pattern[u] == ONE_SEGMENT:
+            field = _FIELD.singles
+        elif abs(subunits.time_ns[first + 1] - subunits.time_ns[first]) <= cut_ns:
+            field = _FIELD.neigh_signal if pattern[u] == TWO_NEIGHBOURS else _FIELD.far_signal
+        else:
+            field = _FIELD.neigh_control if pattern[u] == TWO_NEIGHBOURS else _FIELD.far_control
+
+        hit_list = subunits.hit_list[u]
+        for kind in range(len(rows)):
+            sums[field, rows[kind][hit_list]] += 1
+        particles[hit_list] += field == _FIELD.singles or field == _FIELD.neigh_signal
+
+
+@kernel
+def _count_by_dt(subunits: Subunits, pattern: np.ndarray, block: np.ndarray, bins: DtBins, by_dt: PairsByDt) -> None:
+    """Count each two-segment sub-unit in the first bin whose upper edge is not below its |Δt|."""
+    last_step = len(bins.lowest_bin) - 1.0
+    for u in range(len(pattern)):
+        if pattern[u] != TWO_APART and pattern[u] != TWO_NEIGHBOURS:
+            continue
+        first = subunits.start[u]
+        dt_ns = abs(subunits.time_ns[first + 1] - subunits.time_ns[first])
+        dt_bin = bins.lowest_bin[int(min(dt_ns / bins.step_ns, last_step))]
+        while bins.edges_ns[dt_bin] < dt_ns:
+            dt_bin += 1
+        if pattern[u] == TWO_NEIGHBOURS:
+            by_dt.neigh[block[subunits.hit_list[u]], dt_bin] += 1
+        else:
+            by_dt.far[block[subunits.hit_list[u]], dt_bin] += 1
 
 
 @kernel
@@ -190,5 +198,5 @@ def _add_directions(particles: np.ndarray, directions: Directions, rows: Rows, s
             sums[_FIELD.sin_term, row] += sin_term
         angular_bin = rows[0][hit_list]
         sums[_FIELD.zenith, angular_bin] += int(unit * np.float64(directions.zenith_deg[hit_list]))
-        sums[_FIELD.dphi, angular_bin] += int(unit * np.float64(directions.abs_dphi_deg[hit_list]))
+        sums[_FIELD.dphi, angular_bin] += int(unit * np.float64(abs(directions.dphi_deg[hit_list])))
         sums[_FIELD.sin_dphi, angular_bin] += int(unit * np.float64(directions.abs_sin_dphi[hit_list]))

@@ -78,7 +78,7 @@ class TrialCounter:
         late_window = Window(opens_ns=self._cut_ns, closes_ns=LATE_WINDOW_CUTS * self._cut_ns)
         self._pair_trials(leaders, _places_of(in_sample & (leaders.hits.sizes > 1)), late_window, pair)
         sample = np.flatnonzero(in_sample)
-        block = (leaders.info.block[sample].astype(np.uint32),)
+        block = (leaders.info.block[sample],)
         scale = leaders.info.pair_scale[sample]
         _add(pair.F[sample], scale, block, self.late.failures)
         _add(pair.X2[sample], scale, block, self.late.accidentals_second_order)
