@@ -1,6 +1,7 @@
 """Time and memory of reading each shape of file, at two sizes: ``python tests/benchmark/reading.py FOLDER [HITS]``."""
 
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -144,7 +145,8 @@ def own_reader(path, pieces):
 SHAPES = (csv, janus, geant4, hdf5, hdf5_packed_lists, column_a_channel, time_stamps, a_file_a_board, own_reader)
 
 if __name__ == "__main__":
-    folder, small = Path(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 3_000_000
+    folder = Path(sys.argv[1])
+    small = int(sys.argv[2]) if len(sys.argv) > 2 else 3_000_000
     folder.mkdir(parents=True, exist_ok=True)
     for shape in SHAPES:
         for hits in (small, 10 * small):
@@ -152,3 +154,4 @@ if __name__ == "__main__":
             source = {"files": [path], "units": {"time": "ns"}} | shape(path, _pieces(hits))
             print(f"{shape.__name__:18}", end="", flush=True)
             subprocess.run([sys.executable, "-c", _MEASURE, folder / "hits", json.dumps({"input": source})], check=True)
+            shutil.rmtree(folder / "hits")
