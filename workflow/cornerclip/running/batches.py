@@ -39,7 +39,7 @@ SINGLE_BATCH_BYTES = BATCH_BYTES // 8
 """Up to this much work is left as one batch. A choice: it takes about as long as starting a second batch's jobs."""
 
 MAX_THREADS = 8
-"""The most threads of one job. Memory grows with the threads, and with eight a job has been measured at 776 MB."""
+"""The most threads of one job. Memory grows with the threads, and with eight a job has been measured at 700 MB."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,9 @@ from cornerclip.hits import HitLists
 from cornerclip.reading.detector.detector_map import DetectorMap
 from cornerclip.storage.hit_batches import HitBatch
 
+_LISTS_AT_ONCE = 130_000
+"""A thread counts so many hit lists together. A choice: they take about 30 MB, and more would be no quicker."""
+
 
 def count_batch(
     batch: HitBatch,
@@ -29,7 +32,8 @@ def count_batch(
     paths = batch.paths
 
     def count(parts: Iterator[HitLists]) -> FirstPassCounts | None:
-        return add_counts(count_first_pass(hits, geometry, signal_window_ns, paths) for hits in parts)
+        slices = (hits for part in parts for hits in part.slices(_LISTS_AT_ONCE))
+        return add_counts(count_first_pass(hits, geometry, signal_window_ns, paths) for hits in slices)
 
     counts_by_thread = batch.run_pass(count, paths, left_out, threads)
     return add_counts(counts_by_thread)
