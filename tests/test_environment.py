@@ -26,7 +26,7 @@ def build(tmp_path, monkeypatch):
                 calls[Path(command[0]).name] = env
             return CompletedProcess(command, 1 if fails(command) else 0, stdout=pip_settings, stderr="")
 
-        with patch("subprocess.run", run), patch("venv.EnvBuilder._setup_pip"):
+        with patch("subprocess.run", run), patch("subprocess.Popen"), patch("venv.EnvBuilder._setup_pip"):
             script["build"](digest)
         return calls
 
