@@ -16,6 +16,7 @@ from cornerclip.config.loading import check_config, merged
 from cornerclip.publishing.correction_export import correction_json
 from cornerclip.reading.cut_flow import total_cut_flow
 from cornerclip.reading.formats.registry import find_hit_files
+from cornerclip.reading.input_warnings import input_notices
 from cornerclip.steps.analyse import analyse as analyse_batches
 from cornerclip.steps.analyse import count_and_calibrate
 from cornerclip.steps.census import take_census
@@ -106,6 +107,16 @@ def stored_lists(content, threads=1, **options):
         folder = Path(scratch, "hits")
         files = write_hit_lists(folder, paths, config.source, config.detector, threads, **options)
         return read_hit_lists(folder).tolist(), total_cut_flow(files)
+
+
+def read_with_warnings(content):
+    """Read a config's files. Return the number of hits, and the messages of the input's warnings by code."""
+    config = check_config(content)
+    with TemporaryDirectory() as scratch:
+        files = write_hit_lists(
+            Path(scratch, "hits"), find_hit_files(config.source.files), config.source, config.detector
+        )
+    return total_cut_flow(files)["hits"], {notice.code: notice.message for notice in input_notices(files)}
 
 
 def numbers(summary):

@@ -43,6 +43,11 @@ def rntuple(path, branches):
         file["hits"] = {name: ak.Array(values) for name, values in branches.items()}
 
 
+def parquet(path, columns):
+    pq.write_table(pa.table(columns), path)
+    return path
+
+
 def text(columns, separator=",", header=True):
     rows = [list(columns)] * header + list(zip(*columns.values(), strict=True))
     return "".join(separator.join(map(str, row)) + "\n" for row in rows)

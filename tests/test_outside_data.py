@@ -18,7 +18,7 @@ def config_of(outside, folder, name="config"):
     """The folder's own config, with its paths moved to where the folder is."""
     config = read_yaml(outside / folder / f"{name}.yaml")
     config["input"]["files"] = [str(outside / folder / path.rpartition("/")[2]) for path in config["input"]["files"]]
-    for key in {"modules", "channel_map"} & config["detector"].keys():
+    for key in {"modules", "channel_map"} & config.get("detector", {}).keys():
         config["detector"][key] = str(outside / folder / config["detector"][key].rpartition("/")[2])
     return config
 
@@ -183,3 +183,25 @@ def test_a_flipped_bit_in_an_rntuple(outside):
 def test_a_missing_source_of_a_virtual_data_set(outside):
     with pytest.raises(CornerclipError, match=r"part1\.h5, which is missing"):
         analyse(config_of(outside, "cases/missing_source"))
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("numeric_header", 282),
+        ("board_index", (10883, 3590, 1351)),
+        ("nexus", (5364, 1764, 650)),
+        ("hive", (10809, 3526, 1314)),
+        ("unclosed_hdf5", (5364, 1764, 650)),
+        ("zero_tail", (5364, 1764, 650)),
+        ("outer_time", (1, 1, 1)),
+        ("select_before_id", (2, 1, 1)),
+        ("counted_arrays", (836, 346, 93)),
+        ("janus_no_time", 2536),
+        ("unwritten_rows", 3518),
+    ],
+)
+def test_cases_of_reading(outside, name, expected):
+    """A single number is that of the hits."""
+    summary = analyse(config_of(outside / "cases", name)).summary
+    assert expected in (topology(summary), summary["counts"]["hits"])

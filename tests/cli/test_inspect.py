@@ -83,3 +83,68 @@ def test_guesses_agree_with_the_values(here, capsys):
     branches = {name: value + np.arange(40) / 1e3 for name, value in decoys.items()}
     write_tree("a.root", branches | {"t": HITS["time"], "ch": HITS["channel"]})
     assert starter(capsys, "a.root")["input"]["columns"] == {"time": "t", "channel": "ch"}
+
+
+def test_it_proposes_the_keys_of_each_shape(here, capsys):
+    rng = np.random.default_rng(1)
+    times = rng.uniform(500, 600, (50, 2, 8))
+    is_hit = rng.random(times.shape) < 0.2
+    counts = rng.integers(0, 4, 50)
+    strips = rng.integers(0, 8, (50, 8))
+    write_tree("boards.root", {"ToA": np.where(is_hit, times, -1)})
+    write_tree("buffers.root", {"nhit": counts, "strip": strips, "time": times[:, 0]})
+    write_tree("marker.root", {"event": np.arange(400) // 8, "strip": strips.ravel(), "t": times[:, 0].ravel()})
+    nexus = {"event_index": np.arange(50) * 8, "event_id": strips.ravel(), "event_time_offset": times[:, 0].ravel()}
+    hdf5("run.nxs", {f"entry/{name}": values for name, values in nexus.items()})
+    by_channel = {str(i): np.where(is_hit[:, 0, i] & (i != 2), times[:, 0, i].astype(str), "") for i in range(8)}
+    Path("numbered.csv").write_text(text({"event": range(50)} | by_channel))
+    Path("janus.txt").write_text("Brd Ch ToA_ns Tstamp_us\t\tNHits\n0 01 10.0 - 1.500\t\t2\n0 05 11.0 - \n")
+    expected = {
+        "boards.root": is_hit.sum(),
+        "buffers.root": counts.sum(),
+        "run.nxs": 400,
+        "numbered.csv": is_hit[:, 0].sum() - is_hit[:, 0, 2].sum(),
+        "janus.txt": 2,
+    }
+    assert {name: hits_read(starter(capsys, name)) for name in expected} == expected
+    assert starter(capsys, "run.nxs")["input"]["columns"] == {"time": "event_time_offset", "channel": "event_id"}
+    assert starter(capsys, "numbered.csv")["input"]["columns"]["time"] == list("01234567")
+    assert "no_hit" not in starter(capsys, "marker.root")["input"]
+
+
+def test_it_proposes_a_marker_and_asks_for_a_threshold(here, capsys):
+    write_tree("marker.root", HITS | {"time": np.where(np.arange(40) % 5, 500 + np.arange(40), -1)})
+    assert starter(capsys, "marker.root")["input"]["no_hit"] == [-1]
+    write_tree("amplitudes.root", {"t": [10, 20], "q": [[0, 5, 5, 0], [0, 0, 0, 5]]})
+    assert hits_read(starter(capsys, "amplitudes.root"), threshold=1) == 3
+
+
+@pytest.mark.parametrize("name", ["Hit_pdgId", "code"])
+def test_a_type_of_particle_is_no_channel(here, capsys, name):
+    write_tree("a.root", {"time": [[1.5, 2.5, 9.5]] * 4 + [[3.5]], name: [[13, 11, 22]] * 4 + [[13]]})
+    assert starter(capsys, "a.root")["input"]["columns"]["channel"] is None
+
+
+def test_a_constant_is_no_module_and_scattered_values_are_no_event(here, capsys):
+    scattered = {"event_id": np.arange(400) % 8, "time": np.arange(400), "strip": np.arange(400) % 5}
+    write_tree("a.root", scattered | {"board": np.zeros(400, int)})
+    assert starter(capsys, "a.root")["input"]["columns"] == {"time": "time", "channel": "strip"}
+
+
+def test_a_folder_with_values_in_its_names(here, capsys):
+    without_module = {name: values for name, values in HITS.items() if name != "module"}
+    for board, rows in enumerate([0, 40, 30]):
+        Path(f"data/board={board}").mkdir(parents=True)
+        Path(f"data/board={board}/part.csv").write_text(text({k: v[:rows] for k, v in without_module.items()}))
+    config = starter(capsys, "data")
+    assert (config["input"]["files"], config["input"]["columns"]["module"]) == (["data"], "board")
+    assert hits_read(config) == 70
+    Path("empty").mkdir()
+    with pytest.raises(SystemExit, match="empty: holds no file"):
+        main(["inspect", "empty"])
+
+
+def test_a_pointer_of_git_lfs_is_named(here):
+    Path("a.csv").write_text("version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 9\n")
+    with pytest.raises(SystemExit, match=r"a\.csv: is only a Git LFS pointer"):
+        main(["inspect", "a.csv"])

@@ -12,9 +12,10 @@ import pytest
 
 from cornerclip import CornerclipError, read_hit_lists
 from cornerclip.config.loading import check_config
-from cornerclip.reading.cut_flow import has_no_events, input_notices, total_cut_flow
+from cornerclip.reading.cut_flow import has_no_events, total_cut_flow
 from cornerclip.reading.events import gaps
 from cornerclip.reading.formats.registry import find_hit_files
+from cornerclip.reading.input_warnings import input_notices
 from cornerclip.steps.hit_lists import write_hit_lists
 from cornerclip.storage.manifest import file_records
 from harness import COLUMNS, DIRECTIONS, Project, config_for, stored_lists, topology, write_tree, write_trees

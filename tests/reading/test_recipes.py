@@ -21,4 +21,5 @@ def test_recipe(here, recipe):
         Path(source.get("reader", "make.py")).write_text(blocks["python"])
         exec(blocks["python"], {"__name__": "__main__"})
     pair, single = stored_lists({"input": source})[0]
-    assert (pair["segment"], pair["time_ns"][1] - pair["time_ns"][0], single["segment"]) == ([1, 2], 1, [3])
+    dt_ns = 0 if recipe.startswith("One time") else 1
+    assert (pair["segment"], pair["time_ns"][1] - pair["time_ns"][0], single["segment"]) == ([1, 2], dt_ns, [3])

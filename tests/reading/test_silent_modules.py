@@ -9,7 +9,8 @@ import pytest
 
 from cornerclip import read_hit_lists
 from cornerclip.config.loading import check_config
-from cornerclip.reading.cut_flow import CUT_FLOW_STEPS, input_notices
+from cornerclip.reading.cut_flow import CUT_FLOW_STEPS
+from cornerclip.reading.input_warnings import input_notices
 from cornerclip.steps.census import silent_lists, take_census
 from cornerclip.steps.hit_lists import write_hit_lists
 from harness import COLUMNS, DIRECTIONS, config_for, write_trees

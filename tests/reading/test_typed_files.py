@@ -116,6 +116,7 @@ def test_faulty_hit_tables_name_the_cause(here, text, cause):
         ('event,channel,time,note\n1,2,3,"two\nlines, 5"\n1,3,4\n', 0),
         ("event,channel,time\n1,2,3\nevent,channel,time\n1,3,4,\n", 0),
         ('"event", "channel", "time"\r"1", "2", "3"\r"1", "3", +4', 0),
+        ("event,channel,time\n-,-,ns\n1,2,3\nevent,channel,time\n-,-,ns\n1,3,4\n", 0),
         ("event,channel,time,flag\n1,2,3,1\n1,3,4\n", 1),
     ],
 )
@@ -181,3 +182,57 @@ def test_any_text_gives_a_result_or_a_named_error(here):
         except CornerclipError as error:
             assert "a.csv" in str(error) or "holds no hit lists" in str(error)
     assert results > 50
+
+
+@pytest.mark.parametrize(
+    ("header", "keys"),
+    [
+        ("event,0,1,2", {"columns": {"time": ["0", "1", "2"]}}),
+        ("event,0,1,2", {"columns": {"time": ["0", "1", "2"]}, "header": "first"}),
+        ("9,5,7,6", {"columns": {"time": ["5", "7", "6"]}, "header": "first"}),
+        ("event,101,103,107", {"columns": {"time": ["c1", "c2", "c3"]}, "header": "none"}),
+        (",0,1,2", {"columns": {"time": ["a", "b", "c"]}, "header": ["event", "a", "b", "c"]}),
+    ],
+)
+def test_a_header_of_numbers_is_no_event_even_if_it_is_repeated(here, header, keys):
+    Path("a.csv").write_text(f"{header}\n1,,10.5,11.5\n{header}\n2,20.5,,\n")
+    lists, _ = stored_lists(config_for("a.csv", **keys))
+    assert [(row["segment"], row["time_ns"]) for row in lists] == [([1, 2], [10.5, 11.5]), ([0], [20.5])]
+
+
+def test_a_row_of_data_is_no_header_of_numbers(here):
+    Path("a.csv").write_text("1,2,3\n1,3,4\n0,1,2\n")
+    assert stored_lists(config_for("a.csv", header=list(COLUMNS)))[1]["hits"] == 3
+    with pytest.raises(CornerclipError, match="no column '0'"):
+        stored_lists(config_for("a.csv", {"time": ["0", "1", "2"]}))
+
+
+JANUS_WITHOUT_TIMES = {
+    "CSV": "TStamp_us,Board_Id,Ch_Id,ToA_ns,ToT_ns\n1.5,0,1,10.0,9\n1.5,0,7,-1,-1\n1.5,0,2,11.0,-1\n",
+    "CSV saved again": "TStamp_us;Board_Id;Ch_Id;ToA_ns\n1,5;0;1;10,0\n1,5;0;7;-1,0\n1,5;0;2;11,0\n",
+    "CSV without ToT": "TStamp_us,Board_Id,Ch_Id,ToA_ns\n1.5,0,1,10.0,-1\n1.5,0,7,-1,-1\n1.5,0,2,11.0,-1\n",
+    "list without ToT": "Brd Ch ToA_ns Tstamp_us\t\tNHits\n0 01 10.0 - 1.500\t\t3\n0 07 - - \n0 02 11.0 - \n",
+}
+
+
+@pytest.mark.parametrize("kind", JANUS_WITHOUT_TIMES)
+def test_janus_channels_without_a_time_are_no_hits(here, kind):
+    Path("a.txt").write_text("// Janus\n" + JANUS_WITHOUT_TIMES[kind])
+    columns = {"event": "Tstamp_us", "channel": "Ch_Id" if "CSV" in kind else "Ch", "time": "ToA_ns"}
+    lists, cut_flow = stored_lists(config_for("a.txt", columns))
+    assert [(row["segment"], row["time_ns"]) for row in lists] == [([1, 2], [10, 11])]
+    assert cut_flow["rows_no_hit"] == 1
+
+
+def test_rows_of_varying_length_point_to_a_reader(here):
+    Path("a.txt").write_text("1 1 3 50\n2 2 4 61 5 22\n3 1 7 48\n4 3 1 30 2 44 6 12\n")
+    with pytest.raises(CornerclipError, match=r"a\.txt: line 2: .*input\.reader"):
+        stored_lists(config_for("a.txt", {"event": "c0", "channel": "c2", "time": "c3"}, header="none"))
+
+
+@pytest.mark.parametrize("cell", ["", "n/a", "unknown"])
+@pytest.mark.parametrize("remark", ["", ",roof"])
+def test_a_first_row_without_its_number_is_no_row_of_units(here, cell, remark):
+    Path("modules.csv").write_text(f"module,azimuth_deg{remark and ',note'}\nS,{cell}{remark}\nN,90{remark}\n")
+    with pytest.raises(CornerclipError, match=rf"modules\.csv, line 2: azimuth_deg is '{cell}'"):
+        read_module_azimuths(Path("modules.csv"))

@@ -147,17 +147,18 @@ class ModuleNames:
     def __init__(self, typed: Iterable[str | None]) -> None:
         names = [name for name in typed if name is not None]
         self._exact = set(names)
-        self._by_folded = {self._fold(name): name for name in names}
+        self._by_folded = {folded_name(name): name for name in names}
 
     def __call__(self, name: str) -> str | None:
         """Return the table's name for the module, or None if the table does not have it."""
         if name in self._exact:
             return name
-        return self._by_folded.get(self._fold(name))
+        return self._by_folded.get(folded_name(name))
 
-    @staticmethod
-    def _fold(name: str) -> str:
-        return unicodedata.normalize("NFKC", name).casefold()
+
+def folded_name(name: str) -> str:
+    """Return one spelling for all names that differ only in letter case or in Unicode form."""
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def module_order(name: str) -> list[tuple[int, int, str]]:

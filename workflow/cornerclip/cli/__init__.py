@@ -58,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("folder", nargs="?", default=".", type=Path)
 
     inspect = commands.add_parser("inspect", help="list a file's branches and print a starter config")
-    inspect.add_argument("file", type=Path, help="a file of hits; its format is found from its content")
+    inspect.add_argument("file", type=Path, help="a file of hits, in any format that is read, or a folder of such")
     inspect.add_argument("--reader", help="your own Python file that reads it, as for input.reader")
     inspect.add_argument("--tree", help="look at this tree only")
 

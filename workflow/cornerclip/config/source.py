@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from cornerclip.config.base import Count, Name, Names, PlainPath, Positive, Section, Texts, as_list
+from cornerclip.config.base import Name, Names, PlainPath, Positive, Section, Texts, as_list
 from cornerclip.config.expressions import parse_expression
 
 _CONDITION = re.compile(
@@ -20,6 +20,8 @@ _CONDITION = re.compile(
     """,
     re.VERBOSE,
 )
+_MOST_ENTRIES_PER_CHUNK = 10**15
+"""A choice: it is more than any file has, and still fits the 64-bit integers of the libraries."""
 _SHOWN_CHARACTERS = 60
 """Of an expression in a message, so that the message stays readable."""
 
@@ -95,13 +97,13 @@ class Columns(EventColumns):
     """The branch for each role in the table of hits.
 
     If the file has a column for each channel, then ``time`` or ``trace`` is a list of those and ``channel`` is left
-    out. ``amplitude`` and ``masked`` may then be such lists too.
+    out. ``amplitude`` and ``masked`` may then be such lists too. With a list of amplitudes, one time may serve all.
     """
 
     module: Names | None = None
     """The module's id, in one or more parts."""
     channel: Name | None = None
-    """The channel's id. "@index" stands for the position in the innermost list."""
+    """The channel's id. "@index" stands for the position in the innermost list, as ``rows/positions.py`` explains."""
     time: Name | Names | None = None
     """The time of the hit."""
     trace: Name | Names | None = None
@@ -118,9 +120,9 @@ class Columns(EventColumns):
     @property
     def channel_columns(self) -> int:
         """The number of channels that have a column of their own. It is 0 if a column holds the channel's id."""
-        signal = self.time or self.trace
-        if isinstance(signal, list) and not self.channel:
-            return len(signal)
+        for names in (self.time, self.trace, self.amplitude):
+            if isinstance(names, list) and not self.channel:
+                return len(names)
         return 0
 
     @model_validator(mode="after")
@@ -172,8 +174,12 @@ class Input(Section):
     """The user's own Python file, whose ``read(path)`` reads a format that we do not know."""
     tree: Name | None = None
     """The table of hits, if a file has several."""
-    header: Literal["auto", "none"] | Annotated[list[str], Field(min_length=1)] = "auto"
-    """For text: find the names in the file, number the columns, or take these names."""
+    header: Literal["auto", "first", "none"] | Annotated[list[str], Field(min_length=1)] = "auto"
+    """For text: find the names in the file, take the first row for them, number the columns, or take these names."""
+    event_offsets: Name | None = None
+    """For HDF5: a data set with the first row of each event, as in NeXus."""
+    valid_items: Name | None = None
+    """If the lists are buffers of a fixed size: the branch that says how many of their first items count."""
     define: dict[Name, str] = {}
     """New columns by name, each with its expression. One may use those before it."""
     columns: Columns
@@ -200,7 +206,7 @@ class Input(Section):
     """The decimal mark in text."""
     on_bad_file: Literal["stop", "skip"] = "stop"
     """What to do about a file that cannot be read."""
-    chunk_size: Count | None = None
+    chunk_size: Annotated[int, Field(ge=1, le=_MOST_ENTRIES_PER_CHUNK)] | None = None
     """The number of entries that are read at a time. No result depends on it."""
 
     @property
@@ -264,6 +270,8 @@ class Input(Section):
             raise ValueError("columns.amplitude and threshold go together; give both or neither")
         if self.event_gap_ns and (columns.event or columns.trace):
             raise ValueError("event_gap_ns builds events from time stamps, so it cannot go with columns.event or trace")
+        if self.event_gap_ns and self.event_offsets:
+            raise ValueError("event_gap_ns and event_offsets are two ways to build events; keep one")
         if self.no_hit and columns.trace:
             raise ValueError("no_hit lists times, and traces have none; remove it")
 

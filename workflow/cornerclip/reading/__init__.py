@@ -10,9 +10,10 @@ Start at ``reader.py``. It takes each file through four stages, a chunk at a tim
 4. ``hit_lists/``: the rows of each event and module become a hit list. This applies the channel map, the masks, the
    dead time and the threshold.
 
-Three more parts stand beside that way.
+Four more parts stand beside that way.
 
-- ``cut_flow.py`` counts what became of every row, and has the warnings about the input.
+- ``cut_flow.py`` counts what became of every row, and ``input_warnings.py`` has the warnings about the input.
+- ``odd_times.py`` finds times that are markers, or have too few digits.
 - ``detector/`` reads the tables that describe the detector, such as the channel map.
 - ``silent_modules/`` finds the modules that were read out and not hit.
 """

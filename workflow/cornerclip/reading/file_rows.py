@@ -9,20 +9,21 @@ import numpy as np
 
 from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError
-from cornerclip.reading.cut_flow import CutFlow, FileRecord
+from cornerclip.reading.cut_flow import MARKER_TIME, CutFlow, FileRecord
 from cornerclip.reading.detector.detector_map import DetectorMap
-from cornerclip.reading.events.fingerprint import FINGERPRINT_ROWS
 from cornerclip.reading.events.gaps import in_time_order, split_at_gaps, with_stamps
 from cornerclip.reading.events.identity import runs_were_merged
 from cornerclip.reading.events.sampling import ChunkSample, Sampler
 from cornerclip.reading.formats.registry import Hints
 from cornerclip.reading.formats.table import Chunk, NoData, Source, Table
 from cornerclip.reading.hit_lists.assembly import Assembler
+from cornerclip.reading.odd_times import ROWS_TO_JUDGE_TIMES, has_too_few_digits, markers_among_rows
 from cornerclip.reading.rows.define import Definitions
 from cornerclip.reading.rows.flattening import EventFlattener, HitFlattener
-from cornerclip.reading.rows.hit_rows import HitRows, Rows
+from cornerclip.reading.rows.hit_rows import HitRows, Rows, take
 from cornerclip.reading.rows.roles import Roles
 from cornerclip.reading.rows.units import declared_unit_ns
+from cornerclip.reading.rows.unwritten import without_unwritten_entries
 from cornerclip.system.parallel import ordered_map
 
 Form = TypeVar("Form", HitRows, Rows)
@@ -60,14 +61,14 @@ class Setup:
         """What the config tells a format about the files. With an events tree, carried columns may lie there."""
         source = self.source
         roles = Roles.of(source.columns, source.conditions, carry=() if source.events else source.carry)
-        branches = Definitions(source.define, roles.names).branches
+        branches = Definitions(source.define, roles.with_valid_items(source.valid_items).names).branches
         return Hints(columns=branches, header=source.header, decimal=source.decimal, reader=source.reader)
 
 
 class FileRows:
     """The rows of one open file. The hits can be read once; ``cut_flow`` and the sample fill up meanwhile."""
 
-    def __init__(self, file: Source, setup: Setup, sample_rows: int = FINGERPRINT_ROWS) -> None:
+    def __init__(self, file: Source, setup: Setup, sample_rows: int = ROWS_TO_JUDGE_TIMES) -> None:
         self.cut_flow: CutFlow = Counter()
         self._setup = setup
         self._sampler = Sampler(sample_rows, setup.unit_ns)
@@ -93,8 +94,7 @@ class FileRows:
             return
         setup = self._setup
         flattener = EventFlattener(self._roles(of_events_tree=True), setup.source, setup.detector_map.detector)
-        chunks = self._events_table.chunks(flattener.request(setup.threads))
-        yield from ordered_map(flattener.flatten, chunks, setup.threads)
+        yield from ordered_map(flattener.flatten, self._chunks(self._events_table, flattener), setup.threads)
 
     def has_merged_runs(self) -> bool:
         """Once the hits have been read: return whether rows with one id are separate events where they stand apart."""
@@ -103,6 +103,7 @@ class FileRows:
 
     def record(self, path: str) -> FileRecord:
         """Once the hits have been read: return the file's cut flow and fingerprint."""
+        self._note_odd_times()
         fingerprint = self._sampler.fingerprint(self._segments)
         return FileRecord(path=path, cut_flow=self.cut_flow, fingerprint=fingerprint)
 
@@ -124,12 +125,35 @@ class FileRows:
             sample = self._sampler.draw(rows)
             return convert(rows, cut_flow), cut_flow, sample, chunk.progress
 
-        chunks = self._hits_table.chunks(flattener.request(setup.threads))
+        chunks = self._chunks(self._hits_table, flattener)
         for rows, cut_flow, sample, share_read in ordered_map(work, chunks, setup.threads):
             self.cut_flow.update(cut_flow)
             self._sampler.add(sample)
             setup.progress(share_read)
             yield rows
+
+    def _chunks(self, table: Table, flattener: HitFlattener | EventFlattener) -> Iterator[Chunk]:
+        chunks = table.chunks(flattener.request(self._setup.threads, self.cut_flow))
+        return without_unwritten_entries(chunks, flattener.event_branches, self.cut_flow)
+
+    def _note_odd_times(self) -> None:
+        """Look at the times of the sampled rows that will be hits."""
+        source = self._setup.source
+        rows = self._sampler.first_rows(ROWS_TO_JUDGE_TIMES)
+        if rows is None or source.columns.trace:
+            return
+        is_hit = (self._segments(rows) >= 0) & np.isfinite(rows["time"])
+        if source.threshold is not None:
+            is_hit &= rows["amplitude"] >= source.threshold
+        rows = take(rows, is_hit)
+
+        # If every channel has a row and nothing says which were hit, then most rows cannot be hits.
+        lists_every_channel = self._roles(of_events_tree=False).has_place_for_every_channel
+        drops_rows = source.threshold is not None or self.cut_flow["rows_no_hit"] > 0 or bool(source.select)
+        for marker in markers_among_rows(rows, has_unhit_channels=lists_every_channel and not drops_rows):
+            self.cut_flow[MARKER_TIME + marker] = 1
+        if source.units.time != "sample" and has_too_few_digits(rows, self._setup.unit_ns):
+            self.cut_flow["few_digits"] = 1
 
     def _with_stamps(self, rows: HitRows, cut_flow: CutFlow) -> Rows:
         return with_stamps(rows, self._setup.unit_ns, self._delays_ns, cut_flow)
@@ -148,7 +172,7 @@ class FileRows:
         columns = source.events.columns if of_events_tree and source.events else source.columns
         conditions = [each for each in source.conditions if self._is_in_events_tree(each.branch) == of_events_tree]
         carry = [name for name in source.carry if self._is_in_events_tree(name) == of_events_tree]
-        return Roles.of(columns, conditions, carry)
+        return Roles.of(columns, conditions, carry).with_valid_items(None if of_events_tree else source.valid_items)
 
     def _is_in_events_tree(self, name: str) -> bool:
         """A column is looked for among the hits first, and then in the events tree."""
@@ -167,11 +191,12 @@ def _hits_table(file: Source, setup: Setup) -> Table | None:
     """Open the table of hits. Raise ``NoData`` if it is empty, unless the file's events tree is needed anyway."""
     source = setup.source
     try:
-        return file.table(source.tree)
+        table = file.table(source.tree)
     except NoData:
         if source.events and (setup.silent_modules or source.events_span_files):
             return None
         raise
+    return table.split_into_events(source.event_offsets) if source.event_offsets else table
 
 
 def _events_table(file: Source, source: Input) -> Table | None:

@@ -7,6 +7,7 @@ hit lists are then taken back from the sink, and it is read again in another man
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -28,7 +29,8 @@ from cornerclip.reading.events.whole_events import (
     number_stretches,
 )
 from cornerclip.reading.file_rows import FileRows, Setup
-from cornerclip.reading.formats.registry import open_source
+from cornerclip.reading.formats.folder_columns import WithFolderColumns, folder_values
+from cornerclip.reading.formats.registry import Hints, Watch, open_source
 from cornerclip.reading.formats.table import NoData, Source
 from cornerclip.reading.rows.hit_rows import HitRows, Rows, size, take
 from cornerclip.reading.silent_modules.module_listing import hit_lists_and_module_listing
@@ -119,7 +121,7 @@ class Reader:
             linked_files.add(other)
 
         try:
-            with closing(open_source(Path(path), self._setup.hints, watch)) as file:
+            with closing(_open_with_folder_columns(Path(path), self._setup.hints, watch)) as file:
                 record = read(file).record(path)
         except NoData as reason:
             return FileRecord(path=path, empty=str(reason))
@@ -248,3 +250,10 @@ class Reader:
             cut_flow.update(counts)
             setup.progress(None)
             self._sink.add(hit_lists, module_listing)
+
+
+def _open_with_folder_columns(path: Path, hints: Hints, watch: Watch) -> Source:
+    """Open a file, with the columns that stand in the names of its folders. The format need not look for those."""
+    values = folder_values(path)
+    own_columns = [name for name in hints.columns if name not in values]
+    return WithFolderColumns(open_source(path, replace(hints, columns=own_columns), watch), values)

@@ -17,7 +17,8 @@ from cornerclip.analysis.checks.diagnose import diagnose
 from cornerclip.analysis.results import Results
 from cornerclip.publishing.summary import build_summary
 from cornerclip.publishing.tables import build_tables
-from cornerclip.reading.cut_flow import FileRecord, input_notices
+from cornerclip.reading.cut_flow import FileRecord
+from cornerclip.reading.input_warnings import input_notices
 
 _RECORDED_LIBRARIES = ("numpy", "scipy", "numba", "uproot", "awkward", "pyarrow", "snakemake")
 """The summary records the versions of these libraries."""
@@ -35,7 +36,7 @@ class Result:
 
 def estimate(fits: Results, files: Sequence[FileRecord], config: dict[str, Any]) -> Result:
     """Check the fits and the input files, and gather all results. The summary records ``config`` as it is given."""
-    diagnostics = diagnose(fits, input_notices(files))
+    diagnostics = diagnose(fits, input_notices(files, fits.calibration.first_pass.modules))
     provenance = {"config": config, "seed": config["seed"], "versions": _versions()}
     summary = build_summary(fits, diagnostics, files, provenance)
     tables = build_tables(fits, diagnostics, summary)

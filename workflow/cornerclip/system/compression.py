@@ -1,7 +1,10 @@
 """Read a file that may be compressed with gzip, zstd, bzip2 or xz. Its first bytes say which, and not its name."""
 
+import gzip
 import io
 import lzma
+import re
+import zlib
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from pathlib import Path
@@ -12,16 +15,22 @@ from cornerclip.errors import UnreadableFile
 COMPRESSED_SUFFIXES = (".gz", ".zst", ".bz2", ".xz")
 """The usual endings of such files, by which they are picked from a folder."""
 
-_COMPRESSION_BY_FIRST_BYTES = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"BZh": "bz2", b"\xfd7zXZ\0": "xz"}
-_LONGEST_MARK = max(len(first_bytes) for first_bytes in _COMPRESSION_BY_FIRST_BYTES)
+_FIRST_BYTES = {
+    "gzip": rb"\x1f\x8b",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",  # a frame of data, or a skippable one, as pzstd writes
+    "bz2": rb"BZh",
+    "xz": rb"\xfd7zXZ\x00",
+}
+"""For each compression, a regular expression that matches the start of a file."""
+_LONGEST_MARK = 6
 _XZ_READ_BYTES = 2**16
 """How much of an xz file is read at a time. A choice, on which no result depends."""
 
 
 def compression_of(head: bytes) -> str | None:
     """Return the name of the compression that a file's first bytes show, or None."""
-    for first_bytes, name in _COMPRESSION_BY_FIRST_BYTES.items():
-        if head.startswith(first_bytes):
+    for name, first_bytes in _FIRST_BYTES.items():
+        if re.match(first_bytes, head):
             return name
     return None
 
@@ -35,7 +44,7 @@ def unpacked_pieces(path: Path, size: int) -> Generator[bytes, None, None]:
     with file:
         try:
             yield from _pieces(file, size)
-        except (OSError, EOFError, lzma.LZMAError) as error:
+        except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
             raise UnreadableFile(f"{path}: is truncated or damaged ({error}). Copy it again.") from None
 
 
@@ -50,8 +59,10 @@ def _pieces(file: io.BufferedReader, size: int) -> Iterator[bytes]:
     if compression == "xz":
         yield from _xz_pieces(file, size)
         return
-    stream = file
-    if compression:
+    stream: io.BufferedIOBase = file
+    if compression == "gzip":
+        stream = gzip.GzipFile(fileobj=file)  # Unlike Arrow's reader, this one takes zero bytes after the end.
+    elif compression:
         import pyarrow as pa  # slow to load, and a config is seldom compressed
 
         stream = pa.CompressedInputStream(file, compression)

@@ -2,6 +2,8 @@
 
 import codecs
 import io
+import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -25,6 +27,8 @@ _ZERO_SHARE_OF_UTF16 = 0.25
 """In UTF-16, half the bytes of Latin text are zero, and in UTF-8 none are. The limit lies midway."""
 _MOST_LINES_IN_A_QUOTE = 100
 """How far back we look for a line end outside quotes. A choice: a quote that is open for longer is likely a fault."""
+_CONTROL_CHARACTER = re.compile(rb"[\x01-\x08\x0e-\x19]")
+"""No text has one, unlike tabs, line ends, or the escapes of a terminal's colours."""
 _DOS_END_OF_FILE = b"\x1a"
 _WINDOWS_FALLBACK = "cornerclip_windows_1252"
 """The name under which Python knows our handler for bytes that are no UTF-8."""
@@ -43,24 +47,47 @@ def open_text(path: Path) -> TextIO:
     return io.StringIO(content.decode())
 
 
-def whole_lines(path: Path, size: int) -> Iterator[bytes]:
-    """Yield about ``size`` bytes of lines at a time, in UTF-8, with a line feed after each line."""
+def whole_lines(path: Path, size: int, oddities: Counter[str] | None = None) -> Iterator[bytes]:
+    """Yield about ``size`` bytes of lines at a time, in UTF-8, with a line feed after each line.
+
+    After a power cut, a file system may fill the end of a file with zero bytes. Such a tail is refused, unless there
+    are ``oddities`` to count it in. The line before it is then left out if it is unfinished: it may lack digits.
+    """
     rest = b""  # the start of a line that the last piece did not finish
-    for piece in _without_wide_characters(path, size):
-        if b"\0" in piece:
-            raise NotText(path)
-        text = rest + piece.replace(_DOS_END_OF_FILE, b"")
+    lines_done = 0
+    pieces = _without_wide_characters(path, size)
+    for piece in pieces:
+        before_zero, zero, after_zero = piece.partition(b"\0")
+        text = rest + before_zero.replace(_DOS_END_OF_FILE, b"")
         # A carriage return at the very end must wait, since a line feed may follow it in the next piece.
-        waiting = b"\r" if text.endswith(b"\r") else b""
+        waiting = b"\r" if text.endswith(b"\r") and not zero else b""
         if b"\r" in text:
             text = text.removesuffix(waiting).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         _refuse_long_lines(text, path)
         end = _end_of_last_row(text)
         rest = text[end:] + waiting
+        if zero:
+            is_tail = not any(later.strip(b"\0") for later in chain([after_zero], pieces))
+            if oddities is None or not is_tail or lines_done + end == 0 or _CONTROL_CHARACTER.search(text):
+                raise _error_for_zero_bytes(path, text, lines_done)
+            oddities["zero_tail"] += 1
+            rest = b""
         if end > 0:
+            lines_done += text.count(b"\n", 0, end)
             yield _as_utf8(text[:end])
     if rest:
         yield _as_utf8(rest.rstrip(b"\r\n") + b"\n")
+
+
+def _error_for_zero_bytes(path: Path, text_before: bytes, lines_done: int) -> UnreadableFile:
+    """Zero bytes after lines of text are damage. After anything else, they show a binary file."""
+    line_number = lines_done + text_before.count(b"\n") + 1
+    if line_number == 1 or _CONTROL_CHARACTER.search(text_before):
+        return NotText(path)
+    return UnreadableFile(
+        f"{path}, line {line_number}: holds zero bytes, as after a crash while it was written. Copy the file again, "
+        "or delete the damaged lines."
+    )
 
 
 def is_plain_utf8(path: Path) -> bool:
@@ -90,6 +117,7 @@ def _wide_encoding(head: bytes) -> str | None:
     for mark, encoding in _ENCODING_BY_MARK.items():
         if head.startswith(mark):
             return encoding
+    head = head.rstrip(b"\0")  # A tail of zero bytes says nothing about the text before it.
     if head.count(0) <= _ZERO_SHARE_OF_UTF16 * len(head):
         return None
     zeros_at_even_places = head[0::2].count(0)

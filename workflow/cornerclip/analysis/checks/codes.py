@@ -23,12 +23,23 @@ _NO_RESULT = ("no_estimate", "no_singles", "no_corrected_estimate", "few_pairs",
 _UNSTABLE = ("poor_fit", "module_outliers", "file_outliers", "epoch_outliers", "split_outliers")
 
 WARNING_CODES = {
-    # The input. These come from the cut flow, in reading/cut_flow.py.
+    # The input. These come from reading/input_warnings.py.
     "rows_not_finite": WarningCode("Rows with a missing or infinite value were dropped."),
-    "coarse_times": WarningCode("Floating-point times are so large that they are rounded."),
+    "stale_items": WarningCode(
+        "The lists seem to be buffers, whose unused items count as hits.",
+        explains=("marker_times", "hot_channels"),
+    ),
+    "marker_times": WarningCode("Many rows share a time that probably means no hit."),
+    "coarse_times": WarningCode(
+        "Floating-point times are so large that they are rounded.",
+        explains=("no_plateau",),
+    ),
     "time_stamps": WarningCode("Times are time stamps, so noise cannot be subtracted."),
     "directions_differ": WarningCode("The rows of one hit list disagree on the direction."),
     "short_rows": WarningCode("Some lines of a text table lack cells."),
+    "unfinished_files": WarningCode("Some files end where their writer was interrupted."),
+    "unwritten_rows": WarningCode("Rows that were reserved and never written were dropped."),
+    "similar_module_names": WarningCode("The names of some modules differ only in letter case."),
     "repeated_event_ids": WarningCode("Event ids start again within a file."),
     "upward_directions": WarningCode("Zenith angles lie above 90°."),
     "files_skipped": WarningCode("Unreadable files were left out."),

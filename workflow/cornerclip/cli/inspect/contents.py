@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from cornerclip.errors import CornerclipError, UnreadableFile, suggest
+from cornerclip.reading.formats.arrays import from_arrow
+from cornerclip.reading.formats.folder_columns import as_typed_values, folder_values
 from cornerclip.reading.formats.registry import Hints, open_source
 from cornerclip.reading.formats.table import LONG_DECIMAL, NoData, Request, Source, Table
 from cornerclip.reading.formats.text import TextFile
@@ -16,7 +18,7 @@ from cornerclip.reading.rows.columns import unnest
 
 _ROOT_BOOKKEEPING = ("fUniqueID", "fBits", ".TObject")
 """The endings of branches that ROOT adds to every object. They are not listed."""
-_SAMPLE_SIZE = 2000
+_SAMPLE_SIZE = 4096
 """The values and list lengths that are kept of each column for the guesses. A choice."""
 # Lists are taken to have a fixed length if at least six agree, and hold at least three items. Both are choices: a few
 # short lists agree by chance.
@@ -49,6 +51,12 @@ class ColumnSummary:
     """A remark for the listing."""
     sample: np.ndarray = field(default_factory=lambda: np.empty(0))
     """The first finite numbers."""
+    entries: int | None = None
+    """The number of entries in the whole column, if that is known."""
+    has_gaps: bool = False
+    """True if some values are missing or NaN."""
+    is_constant: bool = False
+    """True if the whole column was seen, and has only one value."""
 
     @property
     def depth(self) -> int:
@@ -106,6 +114,23 @@ def describe_file(path: Path, tree: str | None = None, reader: str | None = None
         raise CornerclipError(f"{path}: {cause}") from None
 
 
+def with_folder_columns(tables: list[TableSummary], shown: Path, files: list[Path]) -> list[TableSummary]:
+    """Add the columns in the names of the folders of the file ``shown``, with the values that all ``files`` have."""
+    values_by_file = [folder_values(file) for file in files]
+    further = []
+    for name in folder_values(shown):
+        texts = sorted({values[name] for values in values_by_file if name in values})
+        summary = _describe_values(name, from_arrow(as_typed_values(texts)), note="")
+        further.append(replace(summary, note=f"{summary.note} from the folders' names".lstrip()))
+
+    extended = []
+    for table in tables:
+        own_names = [column.name for column in table.columns]
+        new = [column for column in further if column.name not in own_names]
+        extended.append(replace(table, columns=table.columns + new))
+    return extended
+
+
 def listing_lines(path: Path, tables: list[TableSummary]) -> Iterator[str]:
     """Yield a line for each table and each column, as YAML comments."""
     yield comment(f"{path}. Each [] is a level of lists within an entry.")
@@ -161,7 +186,7 @@ def _describe_column(table: Table, name: str) -> list[ColumnSummary]:
     """Return a summary of the column, or of each member if it holds objects. An unreadable one gets only a note."""
     try:
         array, note = _first_chunk(table, name)
-        return list(_describe_array(name, array, note))
+        summaries = list(_describe_array(name, array, note))
     except NoData as reason:
         return [ColumnSummary(name=name, note=str(reason))]
     except CornerclipError as error:
@@ -170,6 +195,12 @@ def _describe_column(table: Table, name: str) -> list[ColumnSummary]:
         first_sentence = str(error).partition(". ")[0]
         cause = first_sentence.replace(f"the branch {name!r}", "it")
         return [ColumnSummary(name=name, note=f"unreadable: {cause[:_ERROR_WIDTH]}")]
+
+    entries = table.entries_of(name)
+    is_all_seen = not note
+    if entries != table.entries:
+        summaries = [replace(each, note=f"{each.note} ({entries} entries in all)".lstrip()) for each in summaries]
+    return [replace(each, entries=entries, is_constant=each.is_constant and is_all_seen) for each in summaries]
 
 
 def _first_chunk(table: Table, name: str) -> tuple[Any, str]:
@@ -184,7 +215,7 @@ def _first_chunk(table: Table, name: str) -> tuple[Any, str]:
         chunk = next(chunks, None)
     if chunk is None:
         raise NoData("no values")
-    has_more = chunk.entries != table.entries
+    has_more = chunk.entries != table.entries_of(name)
     if table.entries is None:  # Only reading on can tell.
         has_more = next(chunks, None) is not None
     note = f"in the first {chunk.entries} entries" if has_more else ""
@@ -221,7 +252,14 @@ def _describe_values(name: str, array: Any, note: str) -> ColumnSummary:
     else:
         dtype = values.dtype.name
     list_lengths = tuple(lengths[:_SAMPLE_SIZE].tolist() for lengths in column.lengths)
-    summary = ColumnSummary(name=name, dtype=dtype, list_lengths=list_lengths)
+    is_constant = len(values) > 0 and bool(np.all(values == values[0]))
+    summary = ColumnSummary(
+        name=name,
+        dtype=dtype,
+        list_lengths=list_lengths,
+        is_constant=is_constant,
+        has_gaps=len(values) < len(column.values),
+    )
 
     if len(values) == 0 or not (is_text or is_numbers):
         return replace(summary, note="no values")

@@ -2,12 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from cornerclip.cli.inspect.contents import ColumnSummary, TableSummary, comment
-from cornerclip.cli.inspect.roles import Guess, guess_roles
+from cornerclip.cli.inspect.roles import Guess
+from cornerclip.cli.inspect.shapes import guess_table
 from cornerclip.config.detector import MAX_SEGMENTS_PER_SUBUNIT, Detector
+from cornerclip.reading.rows.roles import OUTER_INDEX
 
 Roles = Mapping[str, list[ColumnSummary]]
 
@@ -26,10 +28,10 @@ _GUESSED = "# guessed"
 
 def starter_config(path: Path, tables: list[TableSummary], reader: str | None = None) -> Iterator[str]:
     """Yield the lines of a config that reads the table which looks most like one of hits."""
-    guesses = {table.name: guess_roles(table.columns) for table in tables}
+    guesses = {table.name: guess_table(table.columns) for table in tables}
     table = max(tables, key=lambda table: _likeness_to_hits(guesses[table.name]))
     guess = guesses[table.name]
-    output = "results/" + re.sub(r"[{}<>]", "", path.stem)
+    output = "results/" + re.sub(r"[{}<>]", "", path.resolve().name if path.is_dir() else path.stem)
 
     yield "# A starter config. Check each line marked guessed or CHECK, and complete those marked FILL IN."
     yield f"output: {_quoted(output)}"
@@ -42,7 +44,7 @@ def starter_config(path: Path, tables: list[TableSummary], reader: str | None = 
         mark = f"  {_GUESSED}" if len(tables) > 1 else ""
         yield f"  tree: {_quoted(table.name)}{mark}"
     if not table.has_header:
-        yield "  header: none  # the columns are c0, c1, …; or give a list of names"
+        yield "  header: none  # the columns are c0, c1, …; or give a list of names, or first if line 1 has them"
     if guess.packed_words:
         yield from _define_lines(guess.packed_words)
     yield from _column_lines(guess)
@@ -56,7 +58,7 @@ def starter_config(path: Path, tables: list[TableSummary], reader: str | None = 
         yield "  events:"
         yield f"    tree: {_quoted(events_table)}  {_GUESSED}"
         yield "    columns:"
-        yield from _role_lines(event_roles, indent="      ")
+        yield from _role_lines(_names_by_role(event_roles), indent="      ")
     yield from _unit_lines(guess.roles | event_roles)
     yield '  # select: ["BRANCH == 1"]'
 
@@ -101,18 +103,10 @@ def _size_lines(guess: Guess) -> Iterator[str]:
             yield f"  first_channel: {int(channel.low)}  {_GUESSED} from the channels seen, {channel.value_range}"
             yield f"  segments_per_subunit: {channels}  {_GUESSED}: CHECK, segments that touch"
             return
-    segments = _channels_by_position(guess) or Detector().segments_per_subunit
+        if channels > MAX_SEGMENTS_PER_SUBUNIT:
+            yield f"  # The channels run from {channel.value_range}: give a channel_map, or use input.define."
+    segments = guess.channels_by_position or Detector().segments_per_subunit
     yield f"  segments_per_subunit: {segments}  # CHECK: segments that touch"
-
-
-def _channels_by_position(guess: Guess) -> int | None:
-    """Return the number of channels if each has a column, or a place in a list, of its own."""
-    if "channel" in guess.roles or "time" not in guess.roles:
-        return None
-    times = guess.roles["time"]
-    if len(times) > 1:
-        return len(times)
-    return times[0].fixed_length
 
 
 def _define_lines(words: ColumnSummary) -> Iterator[str]:
@@ -126,36 +120,52 @@ def _define_lines(words: ColumnSummary) -> Iterator[str]:
 
 
 def _column_lines(guess: Guess) -> Iterator[str]:
-    """Yield the key ``columns``, and the keys ``no_hit`` and ``event_gap_ns`` where the columns call for them."""
+    """Yield the key ``columns``, and the further keys that the columns call for."""
     roles = guess.roles
     signal = guess.signal
     yield "  columns:"
-    if _channels_by_position(guess):
-        if len(roles["time"]) == 1:
+    if guess.channels_by_position:
+        if len(guess.by_channel) == 1:
             yield f'    channel: "@index"  {_GUESSED}: the place in the list'
     elif "channel" not in roles:
         yield "    channel:  # FILL IN the branch of channel numbers; leave it out if time lists a column for each"
     if signal is None:
         yield "    time:  # FILL IN the branch of hit times, or replace this key by trace"
-    if "event" not in roles:
+    if "event" not in roles and not guess.event_offsets:
         yield "    # event:  # the event id; without it each entry is an event"
-    yield from _role_lines(roles, indent="    ")
-    missing = [role for role in ("module", "zenith", "azimuth", "epoch") if role not in roles]
+    names = _names_by_role(roles)
+    if guess.has_outer_boards:
+        names["module"] = [*names.get("module", []), OUTER_INDEX]
+    yield from _role_lines(names, indent="    ", required=["amplitude"] if guess.needs_threshold else [])
+    if guess.constant_module and "module" not in names:
+        yield f"    # module: {_quoted(guess.constant_module.name)}  # it has one value here; other files may differ"
+    missing = [role for role in ("module", "zenith", "azimuth", "epoch") if role not in names]
     if missing:
         yield f"    # Not found here: {', '.join(missing)}. Add those that you have; a fit needs directions."
+    if guess.needs_threshold:
+        yield "  threshold:  # FILL IN the least amplitude of a hit"
     if guess.no_hit:
         yield f"  no_hit: {guess.no_hit}  {_GUESSED}: times that mean that there was no hit"
+    if guess.valid_items:
+        yield f"  valid_items: {_quoted(guess.valid_items.name)}  {_GUESSED}: how many items of each list are filled"
+    if guess.event_offsets:
+        yield f"  event_offsets: {_quoted(guess.event_offsets.name)}  {_GUESSED}: the first row of each event"
     has_one_hit_per_entry = "channel" in roles and signal is not None and signal.depth == 0
-    if has_one_hit_per_entry and "event" not in roles:
+    if has_one_hit_per_entry and "event" not in roles and not guess.event_offsets:
         yield "  event_gap_ns:  # FILL IN the pause between time stamps that starts a new event, or name an event id"
 
 
-def _role_lines(roles: Roles, indent: str) -> Iterator[str]:
+def _names_by_role(roles: Roles) -> dict[str, list[str]]:
+    return {role: [column.name for column in columns] for role, columns in roles.items()}
+
+
+def _role_lines(roles: Mapping[str, list[str]], indent: str, required: Sequence[str] = ()) -> Iterator[str]:
+    """Yield a line for each role. An optional one becomes a comment, unless it is ``required`` here."""
     for role, columns in roles.items():
-        names = ", ".join(_quoted(column.name) for column in columns)
+        names = ", ".join(_quoted(name) for name in columns)
         if len(columns) > 1:
             names = f"[{names}]"
-        if role in _OPTIONAL_ROLES:
+        if role in _OPTIONAL_ROLES and role not in required:
             yield f"{indent}# {role}: {names}  {_GUESSED}, optional; {_OPTIONAL_ROLES[role]}"
         else:
             yield f"{indent}{role}: {names}  {_GUESSED}"

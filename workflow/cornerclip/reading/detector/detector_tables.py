@@ -76,7 +76,11 @@ class DetectorTable:
         """Return a column as text. An empty cell gives an empty string."""
         if name not in self._cells:
             return [""] * self._n_rows
-        return ["" if label is None else str(label) for label in self._cells[name].ids().to_pylist()]
+        ids, problems = self._cells[name].ids()
+        if problems:
+            row = min(problems)
+            raise self.error(row, name, problems[row])
+        return ["" if label is None else str(label) for label in ids.to_pylist()]
 
     def integers(self, name: str) -> list[int]:
         """Return a column that must hold a whole number in every cell."""

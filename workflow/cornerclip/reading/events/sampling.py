@@ -17,7 +17,7 @@ from cornerclip.reading.rows.units import rounded_times_ns
 from cornerclip.system.compiled import kernel, read_only
 
 _SHARED_ROLES = ("event", "module", "zenith", "azimuth", "epoch")
-_OWN_ROLES = ("kind", "channel", "time", "time_high", "time_fraction", "tick_ns")
+_OWN_ROLES = ("kind", "channel", "time", "time_high", "time_fraction", "tick_ns", "amplitude")
 
 MAX_CHANNEL = 2.0**62
 """A channel number that is stored as a float must be below this, so that it surely fits a 64-bit integer."""
@@ -120,6 +120,10 @@ class Sampler:
             sample["time_ns"] = np.nan_to_num(rounded_times_ns(rows, self._declared_ns))
             sample["direction"] = np.nan_to_num(rows.get("zenith", 0) + np.pi * rows.get("azimuth", 0))
         return sample, rows["stretch"]
+
+    def first_rows(self, most_rows: int) -> Rows | None:
+        """Return the start of the sample so far, with the values that the file stores. Return None if it is empty."""
+        return None if self._sample is None else take(self._sample, slice(most_rows))
 
     def fingerprint(self, segments: Callable[[Rows], np.ndarray]) -> Fingerprint | None:
         """Return the fingerprint of the rows so far, or None if none had a signal."""

@@ -1,22 +1,26 @@
 """HDF5 files: choosing the table, and reading its columns in chunks.
 
-``hdf5_layouts.py`` finds the tables and their columns, and ``hdf5_links.py`` checks the other files that they draw on.
+``hdf5_layouts.py`` finds the tables and their columns, ``hdf5_events.py`` divides their rows into events, and
+``hdf5_links.py`` checks the other files that they draw on.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack
+from copy import copy
 from pathlib import Path
 from typing import Any
 
 import h5py
-import hdf5plugin  # noqa: F401 (registers Blosc and the other filters)
 import numpy as np
 
 from cornerclip.errors import CornerclipError, UnreadableFile, listing, suggest
 from cornerclip.reading.formats.arrays import from_numpy, in_lists
+from cornerclip.reading.formats.hdf5_events import columns_by_event, find_offsets
 from cornerclip.reading.formats.hdf5_layouts import StoredColumn, columns_of, readable_type, table_names_in
 from cornerclip.reading.formats.hdf5_links import LinkChecker
+from cornerclip.reading.formats.hdf5_opening import explaining_errors, open_hdf5
+from cornerclip.reading.formats.hdf5_superblock import is_unclosed
 from cornerclip.reading.formats.table import (
     Chunk,
     NoData,
@@ -42,16 +46,18 @@ class Hdf5File(Source):
     def __init__(self, path: Path, columns: Sequence[str], watch: Callable[[str], None]) -> None:
         self._wanted_columns = columns
         self._links = LinkChecker(watch)
-        with _explaining_errors("its directory"):
-            self._file = h5py.File(path, "r", locking=False)
+        with explaining_errors("its directory"), ExitStack() as open_files:
+            self._is_unclosed = is_unclosed(path)
+            self._file = open_hdf5(path, open_files)
+            self._open_files = open_files.pop_all()
 
     def close(self) -> None:
         """Release the file."""
-        self._file.close()
+        self._open_files.close()
 
     def table_names(self) -> list[str]:
         """Return the paths of the data sets and groups that can be read as tables."""
-        with _explaining_errors("its directory"):
+        with explaining_errors("its directory"):
             return list(table_names_in(self._file))
 
     def table(self, name: str | None) -> Table:
@@ -60,7 +66,7 @@ class Hdf5File(Source):
             return self._table_with_entries(name or self._only_table())
         except (NoData, UnreadableFile):
             # A table whose linked files are missing looks empty or absent. They are then the cause to name.
-            with _explaining_errors("its links"):
+            with explaining_errors("its links"):
                 self._links.check(self._file, name or "/")
             raise
 
@@ -88,19 +94,21 @@ class Hdf5File(Source):
         return table
 
     def _open(self, name: str) -> Table:
-        with _explaining_errors(repr(name)):
+        with explaining_errors(repr(name)):
             if self._file.get(name) is None:
                 raise UnreadableFile(f"has no data set or group {name!r}. {suggest(name, self.table_names())}")
-            return Hdf5Table(self._file, name, self._links)
+            return Hdf5Table(self._file, name, self._links, self._is_unclosed)
 
 
 class Hdf5Table(Table):
     """The data set or group at ``path`` in an open file, as a table."""
 
-    def __init__(self, file: Any, path: str, links: LinkChecker) -> None:
+    def __init__(self, file: Any, path: str, links: LinkChecker, is_unclosed: bool) -> None:
         self._file = file
         self._path = path
         self._links = links
+        self._is_unclosed = is_unclosed
+        self._event_offsets: Any = None
         self._columns = columns_of(file[path])
         self.entries = max((column.entries for column in self._columns.values()), default=0)
 
@@ -112,6 +120,17 @@ class Hdf5Table(Table):
         """Return whether the name is a column, or starts with one, as ``hit/time`` does."""
         return self._column_name(name) in self._columns
 
+    def entries_of(self, name: str) -> int:
+        """Return the length of one column. The data sets of a group need not agree."""
+        return self._columns[self._column_name(name)].entries
+
+    def split_into_events(self, offsets: str) -> Table:
+        """Return the table with an entry for each event. The data set ``offsets`` holds the first row of each."""
+        table = copy(self)
+        with explaining_errors(f"the offsets {offsets!r}"):
+            table._event_offsets = find_offsets(self._file, self._path, offsets, self._links)
+        return table
+
     def chunks(self, request: Request) -> Iterator[Chunk]:
         """Yield the requested columns, once it is certain that all files behind them are there."""
         for name in request.names:
@@ -119,14 +138,28 @@ class Hdf5Table(Table):
         require_columns(self, request.names)
         columns = {name: self._columns[self._column_name(name)] for name in request.names}
         _refuse_pandas_objects(columns)
-        length = common_entries({name: column.entries for name, column in columns.items()})
+        if self._event_offsets is not None:
+            with explaining_errors("input.event_offsets"):
+                columns = columns_by_event(columns, self._event_offsets, self._is_unclosed)
+        length = self._common_length(columns, request)
         if length == 0:
             return
         step = self._entries_per_chunk(columns, length, request.chunk_bytes)
+        fill_values = {name: column.fill_value for name, column in columns.items()}
         for start in range(0, length, step):
             stop = min(start + step, length)
-            chunk = Chunk(first_entry=start, arrays=self._read(request.names, start, stop), progress=stop / length)
+            arrays = self._read(columns, start, stop)
+            chunk = Chunk(first_entry=start, arrays=arrays, progress=stop / length, fill_values=fill_values)
             yield from split_chunk(chunk, request)
+
+    def _common_length(self, columns: dict[str, StoredColumn], request: Request) -> int:
+        """A writer appends to one data set after another. If it has not finished, only the rows in all count."""
+        lengths = {name: column.entries for name, column in columns.items()}
+        if not self._is_unclosed:
+            return common_entries(lengths)
+        shortest = min(lengths.values())
+        request.oddities["unfinished_rows"] += max(lengths.values()) - shortest
+        return shortest
 
     def _column_name(self, name: str) -> str:
         column_name, _ = split_name(name, self.names())
@@ -134,7 +167,7 @@ class Hdf5Table(Table):
 
     def _check_links(self, column_name: str) -> None:
         """A group's column has links of its own. Records, a matrix and a pandas frame are checked as a whole."""
-        with _explaining_errors(f"the column {column_name!r}"):
+        with explaining_errors(f"the column {column_name!r}"):
             node = self._file[self._path]
             is_one_object = isinstance(node, h5py.Dataset) or "pandas_type" in node.attrs
             self._links.check(self._file, self._path if is_one_object else f"{self._path}/{column_name}")
@@ -142,13 +175,13 @@ class Hdf5Table(Table):
     def _entries_per_chunk(self, columns: dict[str, StoredColumn], length: int, chunk_bytes: int) -> int:
         """Choose a multiple of the rows that HDF5 compresses together, so that no row is unpacked twice."""
         sample_entries = min(length, _SAMPLE_ENTRIES)
-        sample = self._read(list(columns), 0, sample_entries)
+        sample = self._read(columns, 0, sample_entries)
         entry_bytes = sum(array.nbytes for array in sample.values()) / sample_entries
         rows_stored_together = 1
         for data_set in {column.data_set for column in columns.values()}:
-            # Whole rows are read first, with the members that nobody asked for.
+            # Whole rows are read first, with the members that nobody asked for. An entry may be a list of rows.
             row_type = readable_type(data_set)
-            entry_bytes += row_type.itemsize * math.prod(data_set.shape[1:])
+            entry_bytes += row_type.itemsize * math.prod(data_set.shape) / length
             if row_type.hasobject:
                 entry_bytes += _BYTES_PER_PYTHON_LIST
             if data_set.chunks and len(data_set) == length:
@@ -156,21 +189,20 @@ class Hdf5Table(Table):
         multiple = int(chunk_bytes / entry_bytes) // rows_stored_together
         return max(multiple, 1) * rows_stored_together
 
-    def _read(self, names: Sequence[str], start: int, stop: int) -> dict[str, Any]:
+    def _read(self, columns: dict[str, StoredColumn], start: int, stop: int) -> dict[str, Any]:
         # Columns that share a data set read it once. The key is not its name, which linked files often share.
         rows_by_data_set = {}
         arrays = {}
-        for name in names:
+        for name, column in columns.items():
             column_name, members = split_name(name, self.names())
-            column = self._columns[column_name]
-            with _explaining_errors(f"the column {name!r}"):
-                if column.list_ends is not None:
-                    arrays[name] = _read_lists(column, start, stop)
-                    continue
+            with explaining_errors(f"the column {name!r}"):
+                offsets = np.array([start, stop]) if column.lists is None else column.lists.offsets(start, stop)
                 if column.data_set not in rows_by_data_set:
-                    rows_by_data_set[column.data_set] = _read_rows(column.data_set, start, stop)
-                values = _values_in(rows_by_data_set[column.data_set], column)
-                arrays[name] = select_member(from_numpy(values), members, column_name)
+                    rows_by_data_set[column.data_set] = _read_rows(column.data_set, offsets[0], offsets[-1])
+                values = from_numpy(_values_in(rows_by_data_set[column.data_set], column))
+                if column.lists is not None:
+                    values = in_lists(values, np.diff(offsets))
+                arrays[name] = select_member(values, members, column_name)
         return arrays
 
 
@@ -181,14 +213,6 @@ def _read_rows(data_set: Any, start: int, stop: int) -> np.ndarray:
         rows = np.empty((stop - start, *data_set.shape[1:]), readable_type(data_set))
         data_set.read_direct(rows, np.s_[start:stop])
         return rows
-
-
-def _read_lists(column: StoredColumn, start: int, stop: int) -> Any:
-    """Read lists that lie end to end in one data set, with their ends in another."""
-    first_item = column.list_ends[start - 1] if start > 0 else 0
-    offsets = np.append(first_item, column.list_ends[start:stop]).astype(np.int64)
-    items = column.data_set[offsets[0] : offsets[-1]]
-    return in_lists(from_numpy(items), np.diff(offsets))
 
 
 def _values_in(rows: np.ndarray, column: StoredColumn) -> np.ndarray:
@@ -213,19 +237,3 @@ def _refuse_pandas_objects(columns: dict[str, StoredColumn]) -> None:
                 f"pandas stored {name!r} as a {column.pandas_encoding}. Save it as plain numbers or text, "
                 "with format='table'."
             )
-
-
-@contextmanager
-def _explaining_errors(what: str) -> Iterator[None]:
-    """Turn h5py's errors into messages with a cause and a cure."""
-    try:
-        yield
-    except CornerclipError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise UnreadableFile(f"{what} has a type that cannot be read ({error}). Convert it in input.reader.") from None
-    except (OSError, RuntimeError, KeyError) as error:
-        raise UnreadableFile(
-            f"cannot read {what} ({error}). The HDF5 file is truncated or damaged, is still being written, or needs "
-            "a filter that hdf5plugin lacks. Copy it again, or repack it with h5repack."
-        ) from None

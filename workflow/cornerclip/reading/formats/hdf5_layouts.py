@@ -17,10 +17,39 @@ from typing import Any
 import h5py
 import numpy as np
 
+from cornerclip.errors import UnreadableFile
+
 _MOST_LEVELS_TO_A_TABLE = 8
 """Tables are looked for in groups down to this depth. A choice: some limit must end a circle of links."""
 _MOST_LEVELS_TO_A_COLUMN = 2
 """A group's columns may lie in subgroups down to this depth. A choice, so that a whole file is not one table."""
+
+
+@dataclass(frozen=True)
+class StoredLists:
+    """How rows that lie end to end in one data set are divided into lists, by the numbers in another."""
+
+    borders: Any
+    """The data set that holds the first row of each list, or else the row after its last."""
+    holds_starts: bool
+    """Says which of the two it holds."""
+    n_lists: int
+    n_rows: int
+    """The number of rows in all lists together."""
+
+    def offsets(self, start: int, stop: int) -> np.ndarray:
+        """Return the first row of each list from ``start`` to ``stop``, and then the row after the last of them."""
+        if self.holds_starts:
+            offsets = np.append(self.borders[start : stop + 1].astype(np.int64), self.n_rows)[: stop - start + 1]
+        else:
+            first_row = int(self.borders[start - 1]) if start > 0 else 0
+            offsets = np.append(first_row, self.borders[start:stop].astype(np.int64))
+        if np.any(np.diff(offsets) < 0) or offsets[-1] > self.n_rows:
+            raise UnreadableFile(
+                f"the offsets in {self.borders.name!r} fall, or pass the {self.n_rows} rows that there are. Check "
+                "that they are the right data set, and that all of it was written."
+            )
+        return offsets
 
 
 @dataclass(frozen=True)
@@ -33,8 +62,8 @@ class StoredColumn:
     """The member to take, if the data set holds records."""
     position: int | None = None
     """The place to take in each row, if the data set or its member is a matrix."""
-    list_ends: Any = None
-    """If the column holds lists that lie end to end in ``data_set``: the data set that says where each ends."""
+    lists: StoredLists | None = None
+    """Given if the column holds lists that lie end to end in ``data_set``."""
     pandas_type: str = ""
     """The type that pandas has noted, such as ``datetime64``."""
     pandas_encoding: str = ""
@@ -43,9 +72,20 @@ class StoredColumn:
     @property
     def entries(self) -> int:
         """The number of entries in the column."""
-        if self.list_ends is not None:
-            return len(self.list_ends)
+        if self.lists is not None:
+            return self.lists.n_lists
         return len(self.data_set)
+
+    @property
+    def fill_value(self) -> Any:
+        """What the library gives for a row that was never written. It is zero unless the writer chose otherwise."""
+        has_own = self.data_set.id.get_create_plist().fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED
+        if not has_own or readable_type(self.data_set).hasobject:
+            return 0
+        value = np.asarray(self.data_set.fillvalue)
+        if self.member:
+            value = value[self.member]
+        return value.flat[0] if value.dtype.kind in "biuf" else 0
 
 
 def table_names_in(group: Any, path: str = "", levels: int = _MOST_LEVELS_TO_A_TABLE) -> Iterator[str]:
@@ -83,7 +123,10 @@ def columns_of(node: Any, levels: int = _MOST_LEVELS_TO_A_COLUMN) -> dict[str, S
     columns = {}
     for name, child in node.items():
         if _is_list_column(child):
-            columns[name] = StoredColumn(data_set=child["flattened_data"], list_ends=child["cumulative_length"])
+            items = child["flattened_data"]
+            ends = child["cumulative_length"]
+            lists = StoredLists(borders=ends, holds_starts=False, n_lists=len(ends), n_rows=len(items))
+            columns[name] = StoredColumn(data_set=items, lists=lists)
         elif isinstance(child, h5py.Dataset) and child.shape:
             columns[name] = StoredColumn(data_set=child)
         elif isinstance(child, h5py.Group) and levels > 0:

@@ -18,7 +18,9 @@ from typing import Any
 import h5py
 
 from cornerclip.errors import UnreadableFile
+from cornerclip.reading.formats.hdf5_opening import CLOSE_IT, open_closed, require_own_path
 from cornerclip.reading.formats.hdf5_search import LINK_PREFIX, VIRTUAL_PREFIX, place_of_raw_file, places_to_search
+from cornerclip.reading.formats.hdf5_superblock import is_unclosed
 
 _MOST_LINKS = 16
 """The HDF5 library follows at most this many links in a row. The same limit ends a circle of links here."""
@@ -89,6 +91,7 @@ class LinkChecker:
 
     def _find(self, name: str, node: Any, variable: str) -> Path | None:
         """Return the place of a file that ``node`` names, or None if it is missing."""
+        require_own_path(node.file)
         parent = Path(node.file.filename)
         if parent.is_symlink():
             # If it is later pointed at an equal file in another folder, it will draw on that folder's files.
@@ -106,9 +109,10 @@ class LinkChecker:
         if place is None:
             raise UnreadableFile(f"draws on {name}, which is missing. Put it beside {node.file.filename}.")
         try:
-            return open_files.enter_context(_open(place))
+            return open_files.enter_context(open_closed(place))
         except OSError as error:
-            raise UnreadableFile(f"draws on {place}, which cannot be opened ({error}). Copy it again.") from None
+            cure = CLOSE_IT if os.access(place, os.R_OK) and is_unclosed(place) else "Copy it again."
+            raise UnreadableFile(f"draws on {place}, which cannot be opened ({error}). {cure}") from None
 
     def _check_source(self, data_set: Any, source: Any) -> None:
         """Check one source of a virtual data set. With ``%b`` in a name, it is a series of blocks numbered from 0."""
@@ -143,6 +147,7 @@ class LinkChecker:
 
     def _check_raw_files(self, data_set: Any) -> None:
         """Check that the files of external storage are long enough. Past their end, the library reads zeros."""
+        require_own_path(data_set.file)
         bytes_left = data_set.size * data_set.id.get_type().get_size()
         for name, offset, most_bytes in data_set.external:
             place = place_of_raw_file(name, Path(data_set.file.filename))
@@ -154,14 +159,6 @@ class LinkChecker:
                 raise UnreadableFile(
                     f"draws on {place}, which is missing or cut short. Restore it; its path starts at {Path.cwd()}."
                 )
-
-
-def _open(path: Path) -> Any:
-    """A file that is open already must be opened with the same locking, and older h5py locks the files of links."""
-    try:
-        return h5py.File(path, "r", locking=False)
-    except OSError:
-        return h5py.File(path, "r")
 
 
 def _with_block(name: str, block: int) -> str:

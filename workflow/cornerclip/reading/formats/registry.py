@@ -10,14 +10,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cornerclip.errors import UnreadableFile
+from cornerclip.reading.formats.hdf5_superblock import HDF5_MARK, read_superblock
 from cornerclip.reading.formats.table import Source
 from cornerclip.system.compression import COMPRESSED_SUFFIXES, compression_of, unpacked_head
 from cornerclip.system.discovery import find_files
 from cornerclip.system.encoding import NotText
 
 HEAD_BYTES = 4096
-"""How much of a file's start is used to tell its format. It covers the last place where we look for HDF5's mark."""
+"""How much of a file's start is used to tell its format."""
 
+_GIT_LFS_POINTER = b"version https://git-lfs"
+_TAR_MARK = b"ustar"
+_TAR_MARK_PLACE = 257
 _ZIP_MARK = b"PK\x03\x04"
 _ZIP_HEADER = struct.Struct("<26xH2x")
 """The 30 bytes before the name of a zip archive's member. Of their fields, only the length of that name is unpacked."""
@@ -81,11 +85,6 @@ def _open_hdf5(path: Path, hints: Hints, watch: Watch) -> Source:
     return Hdf5File(path, hints.columns, watch)
 
 
-def _is_hdf5(head: bytes) -> bool:
-    """HDF5's mark stands at the start, or after a block of the user's own of 512, 1024 or 2048 bytes."""
-    return any(head.startswith(b"\x89HDF\r\n\x1a\n", place) for place in (0, 512, 1024, 2048))
-
-
 def first_zip_member(head: bytes) -> str:
     """Return the name of the first member of a zip archive, or an empty text if ``head`` does not start one.
 
@@ -113,8 +112,8 @@ FORMATS = [
     ),
     Format(
         name="HDF5",
-        recognises=_is_hdf5,
-        suffixes=(".h5", ".hdf5"),
+        recognises=lambda head: head.startswith(HDF5_MARK),
+        suffixes=(".h5", ".hdf5", ".nxs"),
         opener=_open_hdf5,
     ),
 ]
@@ -172,8 +171,13 @@ def open_source(path: Path, hints: Hints, watch: Watch = lambda path: None) -> S
     try:
         with path.open("rb") as stream:
             head = stream.read(HEAD_BYTES)
+        # An HDF5 file may start with anything. But of a tar archive, only the first member would be read.
+        if _format_of(head) is None and not head.startswith(_TAR_MARK, _TAR_MARK_PLACE):
+            head = read_superblock(path) or head
     except OSError as error:
         raise UnreadableFile(f"{error.strerror}. Check the path and its permissions.") from None
+    if head.startswith(_GIT_LFS_POINTER):
+        raise UnreadableFile("is only a Git LFS pointer, and not the data. Fetch them with `git lfs pull`.")
     if hints.reader:
         from cornerclip.reading.formats.user import UserFile
 
@@ -211,6 +215,8 @@ def _refuse_what_is_no_text(path: Path, head: bytes) -> None:
         inside = _format_of(head)
         if inside:
             raise UnreadableFile(f"is a {inside.name} file packed with {compression}. Unpack it first.")
+    if head and not head.strip(b"\0"):
+        raise UnreadableFile("starts with nothing but zero bytes, as after a crash. Copy or produce it again.")
     for first_bytes, description in _KNOWN_STARTS.items():
         if head.startswith(first_bytes):
             member = first_zip_member(head)

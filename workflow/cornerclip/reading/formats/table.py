@@ -8,11 +8,12 @@ A format whose files hold a single table derives from ``SingleTable``, and write
 """
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from cornerclip.errors import UnreadableFile, listing, suggest
+from cornerclip.errors import CornerclipError, UnreadableFile, listing, suggest
 
 LONG_DECIMAL = "LongDecimal"
 """The name of Awkward records with the fields ``whole`` and ``fraction``, for numbers too long for a float."""
@@ -43,6 +44,8 @@ class Request:
     """Those of ``ids`` that must have a value in every row."""
     exact_above: Mapping[str, float] = field(default_factory=dict)
     """For some of ``names``, the size above which a decimal number must keep all its digits, as a time stamp must."""
+    oddities: Counter[str] = field(default_factory=Counter)
+    """Here the format counts what it could read but the user should know of. ``cut_flow.py`` has the warnings."""
 
     @property
     def chunk_bytes(self) -> int:
@@ -63,8 +66,13 @@ class Chunk:
     """The share of the table that has been read, from 0 to 1, if that is known."""
     sparse: bool = False
     """True if the format leaves a value out wherever nothing was measured. A missing value is then no fault."""
-    short_rows: int = 0
-    """The number of lines of text that end before a column of numbers."""
+    faults: Mapping[int, str] = field(default_factory=dict)
+    """A message for each entry, counted within the chunk, that has a faulty id. ``input.select`` may yet drop it."""
+    fill_values: Mapping[str, Any] = field(default_factory=dict)
+    """For some names, the value of an entry that was reserved and never written. For all others it is zero.
+
+    It is None for a column that does not come from the file's entries.
+    """
 
     def __post_init__(self) -> None:
         """Refuse arrays of unequal length, since their values could not be matched to each other."""
@@ -75,6 +83,15 @@ class Chunk:
         """The number of entries in the chunk."""
         any_array = next(iter(self.arrays.values()))
         return len(any_array)
+
+    def part(self, start: int, stop: int) -> "Chunk":
+        """Return the entries from ``start`` to ``stop``, counted within the chunk. They are not copied."""
+        return replace(
+            self,
+            first_entry=self.first_entry + start,
+            arrays={name: array[start:stop] for name, array in self.arrays.items()},
+            faults={entry - start: fault for entry, fault in self.faults.items() if start <= entry < stop},
+        )
 
 
 class Table(ABC):
@@ -98,6 +115,14 @@ class Table(ABC):
     def has(self, name: str) -> bool:
         """Return whether ``name`` can be requested. A format overrides this if it takes more than its ``names``."""
         return name in self.names()
+
+    def entries_of(self, name: str) -> int | None:
+        """Return the number of entries in one column. A format overrides this if its columns may differ in length."""
+        return self.entries
+
+    def split_into_events(self, offsets: str) -> "Table":
+        """Return the table with an entry for each event. The column ``offsets`` holds the first row of each."""
+        raise CornerclipError("is no HDF5 file, so input.event_offsets cannot apply. Remove that key.")
 
 
 class Source(ABC):
@@ -153,7 +178,7 @@ def common_entries(lengths: Mapping[str, int]) -> int:
 
 
 def split_chunk(chunk: Chunk, request: Request) -> Iterator[Chunk]:
-    """Cut a chunk that had to be read whole down to the requested size. The parts are not copied.
+    """Cut a chunk that had to be read whole down to the requested size.
 
     Unless a number of entries is requested, a part has twice ``chunk_bytes``. So a chunk that is only a little too
     large stays whole.
@@ -167,11 +192,8 @@ def split_chunk(chunk: Chunk, request: Request) -> Iterator[Chunk]:
     if step >= chunk.entries:
         yield chunk
         return
-    short_rows = chunk.short_rows
     for start in range(0, chunk.entries, step):
-        arrays = {name: array[start : start + step] for name, array in chunk.arrays.items()}
-        yield replace(chunk, first_entry=chunk.first_entry + start, arrays=arrays, short_rows=short_rows)
-        short_rows = 0  # The first part has carried the count.
+        yield chunk.part(start, start + step)
 
 
 def split_name(name: str, columns: Sequence[str]) -> tuple[str, list[str]]:

@@ -3,26 +3,27 @@
 A file passes through these steps:
 
 1. ``system/encoding.py`` gives whole lines in UTF-8, whatever the compression and the encoding.
-2. ``text_layout.py`` finds the separator and the header from the first lines.
+2. ``text_header.py`` finds the layout from the first lines, with ``text_dialects.py`` for Janus and Geant4.
 3. ``text_rows.py`` cuts the lines into cells.
 4. ``text_cells.py`` turns the cells into numbers or labels.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from cornerclip.errors import CornerclipError, UnreadableFile, suggest
-from cornerclip.reading.formats.arrays import from_arrow, in_lists
+from cornerclip.reading.formats.arrays import as_numpy, from_arrow, in_lists
 from cornerclip.reading.formats.table import Chunk, NoData, Request, SingleTable, Table, split_chunk
 from cornerclip.reading.formats.text_cells import Cells, check_decimal_mark
-from cornerclip.reading.formats.text_layout import find_layout, is_row, normalised
+from cornerclip.reading.formats.text_header import find_layout
+from cornerclip.reading.formats.text_layout import is_row, normalised
 from cornerclip.reading.formats.text_rows import Lines, RowCutter
 from cornerclip.system.encoding import whole_lines
 from cornerclip.system.parallel import ordered_map
@@ -86,13 +87,14 @@ class TextFile(SingleTable):
         parse = partial(self._parse, cutter=cutter, request=request)
         # Text grows when it is cut into cells, and twice over if the cells hold lists. The factors are rough.
         growth = 4 if self.layout.list_columns else 2
-        pieces = self._lines(request.chunk_bytes // growth)
+        pieces = self._lines(request.chunk_bytes // growth, request.oddities)
         # A value that is carried down may come from the piece before, so such pieces must be parsed in order.
         threads = 1 if self.layout.carried_down else request.threads
         # The first piece is parsed alone, since it settles the decimal mark.
         first_chunk = (parse(lines) for lines in islice(pieces, 1))
         first_entry = 0
-        for chunk in chain(first_chunk, ordered_map(parse, pieces, threads)):
+        for chunk, short_rows in chain(first_chunk, ordered_map(parse, pieces, threads)):
+            request.oddities["short_rows"] += short_rows
             if chunk.entries:
                 yield from split_chunk(replace(chunk, first_entry=first_entry), request)
             first_entry += chunk.entries
@@ -122,13 +124,16 @@ class TextFile(SingleTable):
 
     def _cure_for_missing(self, name: str) -> str:
         if self._lacks_header:
-            return "It has no header: add one, or for hit tables set input.header to none or to a list of names."
+            return (
+                "It has no header: add one, or for hit tables set input.header to none or to a list of names. "
+                "If its first row holds the names, set it to first."
+            )
         return suggest(name, self.names())
 
-    def _lines(self, piece_bytes: int) -> Iterator[Lines]:
-        """Yield the lines below the header, in pieces of about ``piece_bytes``."""
+    def _lines(self, piece_bytes: int, oddities: Counter[str] | None = None) -> Iterator[Lines]:
+        """Yield the lines below the header, in pieces of about ``piece_bytes``. See ``whole_lines`` for the rest."""
         lines_before = 0
-        for text in whole_lines(self._path, piece_bytes):
+        for text in whole_lines(self._path, piece_bytes, oddities):
             count = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))  # quicker than bytes.count
             to_skip = max(self.layout.lines_above - lines_before, 0)
             if to_skip < count:
@@ -136,53 +141,61 @@ class TextFile(SingleTable):
                 yield Lines(text=rest, first_number=lines_before + to_skip + 1, count=count - to_skip)
             lines_before += count
 
-    def _parse(self, lines: Lines, cutter: RowCutter, request: Request) -> Chunk:
-        """Turn lines into a chunk. Its ``first_entry`` is left at 0, since earlier pieces may not be done yet."""
+    def _parse(self, lines: Lines, cutter: RowCutter, request: Request) -> tuple[Chunk, int]:
+        """Turn lines into a chunk, and count the rows that end early."""
         columns = cutter.cut_quickly(lines)
         if columns:
-            # A cell that is no number may be only a repeated header. If not, the careful way meets the error again.
+            # A faulty cell may be only a repeated header. If not, the careful way meets the fault again.
             with suppress(CornerclipError):
-                return Chunk(first_entry=0, arrays=self._arrays(columns, request))
+                chunk = self._chunk(columns, request)
+                if not chunk.faults:
+                    return chunk, 0
         columns, short_rows = cutter.cut_carefully(lines)
-        return Chunk(
-            first_entry=0,
-            arrays=self._arrays(columns, request),
-            sparse=bool(self.layout.carried_down),
-            short_rows=short_rows,
-        )
+        return self._chunk(columns, request), short_rows
 
-    def _arrays(self, columns: dict[str, Cells], request: Request) -> dict[str, Any]:
-        """Turn each column's cells into numbers or ids, and into lists of those where the cells hold lists."""
+    def _chunk(self, columns: dict[str, Cells], request: Request) -> Chunk:
+        """Turn each column's cells into numbers or ids, and into lists of those where the cells hold lists.
+
+        The chunk's ``first_entry`` is left at 0, since earlier pieces may not be done yet.
+        """
+        layout = self.layout
         items = dict(columns)
         list_lengths = {}
         for name, cells in columns.items():
-            if self.position(name) in self.layout.list_columns:
-                items[name], list_lengths[name] = cells.split_lists(self.layout.list_separator)
+            if self.position(name) in layout.list_columns:
+                items[name], list_lengths[name] = cells.split_lists(layout.list_separator)
+            if self.position(name) in layout.minus_one_is_missing:
+                items[name] = items[name].without_minus_ones()
 
         arrays = {}
         numeric = [cells for name, cells in items.items() if name not in request.ids]
         for cells in numeric:
             arrays[cells.name] = cells.numbers(request.exact_above.get(cells.name, np.inf))
-        self._decimal_mark = check_decimal_mark(numeric, self.layout.separator, self._decimal_mark)
+        self._decimal_mark = check_decimal_mark(numeric, layout.separator, self._decimal_mark)
 
+        faults: dict[int, str] = {}
         for name in request.ids:
             # Janus uses a time stamp such as 213.936 as an id, and never writes a thousands separator.
-            ids = items[name].ids(may_have_thousands=not self.layout.carried_down)
+            ids, problems = items[name].ids(may_have_thousands=not layout.carried_down)
             if ids.null_count and name in request.filled:
-                row = ids.to_pylist().index(None)
-                raise items[name].error(row, "every row needs one. Fill it in, or remove the row")
+                empty_rows = np.flatnonzero(as_numpy(ids.is_null())).tolist()
+                problems |= dict.fromkeys(empty_rows, "every row needs one. Fill it in, or remove the row")
+            for row, problem in problems.items():
+                entry = int(np.searchsorted(columns[name].line_numbers, items[name].line_numbers[row]))
+                faults.setdefault(entry, str(items[name].error(row, problem)))
             arrays[name] = from_arrow(ids)
 
         for name, lengths in list_lengths.items():
             arrays[name] = in_lists(arrays[name], lengths)
-        return arrays
+        is_sparse = bool(layout.carried_down or layout.minus_one_is_missing)
+        return Chunk(first_entry=0, arrays=arrays, sparse=is_sparse, faults=faults)
 
 
 def _first_lines(path: Path) -> list[str]:
     """Return the lines from which the layout is found."""
     lines = []
     rows = 0
-    for piece in islice(whole_lines(path, _PIECE_BYTES), _HEAD_PIECES):
+    for piece in islice(whole_lines(path, _PIECE_BYTES, oddities=Counter()), _HEAD_PIECES):
         for line in piece.decode().removesuffix("\n").split("\n"):
             lines.append(line)
             if is_row(line):

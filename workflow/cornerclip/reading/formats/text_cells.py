@@ -65,21 +65,33 @@ class Cells:
             return np.asarray(nanoseconds) / _NS_PER_SECOND
         return np.array(values.cast(pa.float64(), safe=False))
 
-    def ids(self, may_have_thousands: bool = True) -> pa.Array:
+    def ids(self, may_have_thousands: bool = True) -> tuple[pa.Array, dict[int, str]]:
         """Return the cells as integers if all are, and otherwise as labels. An empty cell is null.
 
-        7, 007 and 7.0 are the same id. With ``may_have_thousands``, an id such as 1.234 is refused as ambiguous.
+        7, 007 and 7.0 are the same id. Also return the problem of each row whose id is in doubt; that id is left as
+        it is written. With ``may_have_thousands``, an id such as 1.234 is in doubt.
         """
         if not self._may_be_hexadecimal():
             integers = _cast(self.text, [pa.int64()])
             if integers is not None:
-                return integers
+                return integers, {}
         encoded = self.text.dictionary_encode()  # so that each distinct cell is looked at only once
-        labels = [self._label(cell, may_have_thousands) for cell in encoded.dictionary.to_pylist()]
+        cells = encoded.dictionary.to_pylist()
+        doubts = [_doubt_about_id(cell, may_have_thousands) for cell in cells]
+        labels = [cell if doubt else _label(cell) for cell, doubt in zip(cells, doubts, strict=True)]
+
+        cell_of_row = encoded.indices.to_numpy()
+        is_in_doubt = np.array(doubts, dtype=bool)[cell_of_row]
+        problems = {row: doubts[cell_of_row[row]] for row in np.flatnonzero(is_in_doubt).tolist()}
         if all(label is None or _FITS_64_BITS.fullmatch(label) for label in labels):
             numbers = [None if label is None else int(label) for label in labels]
-            return pa.array(numbers, pa.int64()).take(encoded.indices)
-        return pa.array(labels, pa.string()).take(encoded.indices)
+            return pa.array(numbers, pa.int64()).take(encoded.indices), problems
+        return pa.array(labels, pa.string()).take(encoded.indices), problems
+
+    def without_minus_ones(self) -> "Cells":
+        """Return the cells with each −1 emptied, in whichever way it is written."""
+        is_minus_one = pc.match_substring_regex(self.text, r"^-1([.,]0*)?$")
+        return replace(self, text=pc.if_else(is_minus_one, "", self.text))
 
     def split_lists(self, separator: str) -> tuple["Cells", np.ndarray]:
         """Return the items of cells such as 1;2 or [1, 2], and the number of items in each cell."""
@@ -117,27 +129,6 @@ class Cells:
     def _may_be_hexadecimal(self) -> bool:
         return self.contains("x") or self.contains("X")
 
-    def _label(self, cell: str, may_have_thousands: bool) -> str | None:
-        """Return the one spelling of an id that we use, or None for an empty cell."""
-        if not cell:
-            return None
-        if may_have_thousands and re.fullmatch(_MAYBE_THOUSANDS, cell):
-            raise self._error_in(cell, "that may hold a thousands separator. Write ids without one")
-        label = cell
-        with_exponent = _WITH_EXPONENT.fullmatch(cell)
-        if with_exponent:  # numpy.savetxt writes whole numbers like this too, but with all their digits.
-            decimals = with_exponent["decimals"] or ""
-            if len(decimals) < int(with_exponent["exponent"]):
-                raise self._error_in(cell, "this id may have been rounded. Export it with all its digits")
-            label = format(Decimal(cell.replace(",", ".")), "f")
-        whole_number = _WHOLE_NUMBER.fullmatch(label)
-        if whole_number:
-            return str(int(whole_number["digits"]))
-        return label
-
-    def _error_in(self, cell: str, problem: str) -> CornerclipError:
-        return self.error(pc.index(self.text, cell).as_py(), problem)
-
     def _parse_numbers(self) -> tuple[pa.Array, pa.Array]:
         """Return the numbers or dates, and the tidied text from which they were read.
 
@@ -160,6 +151,28 @@ class Cells:
             row = max(pc.index(is_number, False).as_py(), 0)
             raise self.error(row, "write a plain number, with no unit or thousands separator")
         return values, text
+
+
+def _doubt_about_id(cell: str, may_have_thousands: bool) -> str:
+    """Return why a cell may not be the id that was meant, with the cure. Return an empty text if there is no doubt."""
+    if may_have_thousands and re.fullmatch(_MAYBE_THOUSANDS, cell):
+        return "that may hold a thousands separator. Write ids without one"
+    with_exponent = _WITH_EXPONENT.fullmatch(cell)
+    # numpy.savetxt writes whole numbers with an exponent too, but with all their digits.
+    if with_exponent and len(with_exponent["decimals"] or "") < int(with_exponent["exponent"]):
+        return "this id may have been rounded. Export it with all its digits"
+    return ""
+
+
+def _label(cell: str) -> str | None:
+    """Return the one spelling of an id that we use, or None for an empty cell."""
+    label = cell
+    if _WITH_EXPONENT.fullmatch(cell):
+        label = format(Decimal(cell.replace(",", ".")), "f")
+    whole_number = _WHOLE_NUMBER.fullmatch(label)
+    if whole_number:
+        return str(int(whole_number["digits"]))
+    return label or None
 
 
 def check_decimal_mark(columns: Sequence[Cells], separator: str, declared: str = "auto") -> str:

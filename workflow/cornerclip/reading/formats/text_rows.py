@@ -17,7 +17,14 @@ import pyarrow.csv
 from cornerclip.errors import UnreadableFile
 from cornerclip.reading.formats.arrays import as_numpy
 from cornerclip.reading.formats.text_cells import Cells
-from cornerclip.reading.formats.text_layout import COMMENT, SPREADSHEET_ERROR, WHITESPACE, Layout, split_quoted
+from cornerclip.reading.formats.text_layout import (
+    COMMENT,
+    SPREADSHEET_ERROR,
+    WHITESPACE,
+    Layout,
+    is_value,
+    split_quoted,
+)
 
 _NO_CELL = -1
 """As a position in a row, it asks for an empty cell."""
@@ -196,6 +203,8 @@ class RowCutter:
             return
         row = np.argmax(has_wrong_length)
         whose = "the header" if self._layout.has_header else "the table"
+        if np.count_nonzero(has_wrong_length) > 1 and len(np.unique(rows.lengths)) > 1:
+            cure += ". If the rows vary in length on purpose, as with a list of hits in each, use input.reader"
         raise UnreadableFile(
             f"{self._path}, line {rows.line_numbers[row]}: has {rows.lengths[row]} fields where {whose} has "
             f"{self._layout.width}. {cure}."
@@ -218,6 +227,11 @@ def _suits_arrow(text: bytes, layout: Layout) -> bool:
     has_unnamed_end = len(layout.names) != layout.width
     if layout.separator == WHITESPACE or layout.carried_down or has_unnamed_end:
         return False
+    # A repeated header of words shows when its cells are no numbers. One of numbers would pass for data.
+    for header_cells in layout.header_rows:
+        has_numbers = any(is_value(cell) for cell in header_cells)
+        if has_numbers and (b'"' in text or layout.separator.join(header_cells).encode() in text):
+            return False
     # The search for one byte goes first, because it is much quicker than the search for two.
     may_have_comments = b"#" in text or (b"/" in text and b"//" in text)
     has_space_before_quote = b'"' in text and b' "' in text
@@ -274,7 +288,10 @@ def _split_into_rows(path: Path, lines: Lines, layout: Layout) -> _Rows:
     is_empty = filled_lengths == 0
     if layout.is_geant4:
         is_empty &= lengths != layout.width  # A full row of empty cells is an event without hits.
-    return rows.where(~(is_empty | rows.equal(layout.names) | rows.equal(layout.units)))
+    is_header = rows.equal(layout.names)
+    for header_cells in layout.header_rows:
+        is_header |= rows.equal(header_cells)
+    return rows.where(~is_empty & ~is_header)
 
 
 def _without_comments(lines: Lines) -> tuple[pa.Array, np.ndarray]:

@@ -114,15 +114,15 @@ def _integer_type(lowest: int, highest: int) -> type:
 def _as_integers(values: np.ndarray) -> np.ndarray:
     if is_integer(values):
         return values
-    if not are_exact_integers(values):
+    if not is_exact_integer(values).all():
         raise CornerclipError("a bit operation needs whole numbers, and these are fractions, NaN or rounded")
     return values.astype(np.int64)
 
 
-def are_exact_integers(floats: np.ndarray) -> bool:
-    """Return whether floats are all whole, and so small that their type cannot have rounded them."""
+def is_exact_integer(floats: np.ndarray) -> np.ndarray:
+    """Return which floats are whole, and so small that their type cannot have rounded them."""
     largest_exact = 2.0 ** (np.finfo(floats.dtype).nmant + 1)
-    return bool(np.all((floats == np.rint(floats)) & (np.abs(floats) <= largest_exact)))
+    return (floats == np.rint(floats)) & (np.abs(floats) <= largest_exact)
 
 
 def _without_overflow(function: Callable[[Any, Any], Any], a: np.ndarray, b: np.ndarray) -> np.ndarray:

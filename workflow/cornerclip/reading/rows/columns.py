@@ -14,6 +14,7 @@ import numpy as np
 
 from cornerclip.errors import CornerclipError, listing
 from cornerclip.reading.formats.table import LONG_DECIMAL
+from cornerclip.reading.formats.text_cells import MISSING
 from cornerclip.reading.rows.offsets import list_of_each_item, offsets_from_lengths
 
 _NS_PER_SECOND = 1e9
@@ -49,17 +50,33 @@ class Column:
         """Return a column of the same name and shape with these plain values."""
         return Column(name=self.name, offsets=self.offsets, values=values)
 
+    def take(self, places: np.ndarray, offsets: Sequence[np.ndarray]) -> "Column":
+        """Return a column of the values at these places, in lists with these offsets."""
+        return replace(
+            self,
+            offsets=tuple(offsets),
+            values=self.values.take(places),
+            missing=None if self.missing is None else self.missing.take(places),
+            fraction=None if self.fraction is None else self.fraction.take(places),
+        )
+
+    def as_deep_as(self, deeper: "Column") -> "Column":
+        """Repeat each value once for each value of a deeper column, whose outer lists pair up with this one's."""
+        column = self
+        for offsets in deeper.offsets[self.depth :]:
+            column = column.take(list_of_each_item(offsets), [*column.offsets, offsets])
+        return column
+
     def numeric(self) -> "Column":
         """Return this column if it holds numbers, or else the numbers that its text spells."""
         if self.values.dtype.kind in "biuf":
             return self
         if self.values.dtype.kind == "S":
-            text = self.values
-            if self.missing is not None:
-                text = np.where(self.missing, b"0", text)
+            missing = np.isin(np.strings.lower(self.values), np.array(MISSING, dtype="S"))
+            text = np.where(missing, b"0", self.values)
             for dtype in (np.int64, np.uint64, float):
                 with suppress(ValueError, OverflowError):
-                    return replace(self, values=text.astype(dtype))
+                    return replace(self, values=text.astype(dtype), missing=missing if missing.any() else None)
         raise CornerclipError(f"{self.name!r} holds text or other non-numbers. Choose a branch of numbers.")
 
     def numbers(self) -> np.ndarray:
@@ -70,11 +87,12 @@ class Column:
 
     def numbers_or_ticks(self) -> np.ndarray:
         """Like ``numbers``, but give dates and durations in the unit in which they are stored."""
-        values = self.numeric().values
-        if self.fraction is not None:
-            values = values + self.fraction
-        if self.missing is not None:
-            values = np.where(self.missing, np.nan, values)
+        column = self.numeric()
+        values = column.values
+        if column.fraction is not None:
+            values = values + column.fraction
+        if column.missing is not None:
+            values = np.where(column.missing, np.nan, values)
         return values
 
     def numbers_or_seconds(self) -> np.ndarray:

@@ -17,7 +17,6 @@ from cornerclip.config.expressions import column_names, parse_expression
 from cornerclip.errors import CornerclipError
 from cornerclip.reading.rows.arithmetic import binary_operation, in_one_type, is_integer, to_64_bits
 from cornerclip.reading.rows.columns import Column, check_nesting
-from cornerclip.reading.rows.offsets import list_of_each_item
 
 _COMPARISONS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Eq: operator.eq,
@@ -149,7 +148,7 @@ class _Evaluator:
         variables = [operand for operand in operands if not _is_constant(operand)]
         deepest = max(variables or operands, key=lambda operand: operand.depth)
         check_nesting(operands, deepest, self.first_entry)
-        operands = [_as_deep_as(deepest, operand) for operand in operands]
+        operands = [operand if _is_constant(operand) else operand.as_deep_as(deepest) for operand in operands]
 
         values = function(*[operand.values for operand in operands])
         missing = None
@@ -177,19 +176,6 @@ def _constant(number: Any) -> Column:
 
 def _is_constant(column: Column) -> bool:
     return not column.name
-
-
-def _as_deep_as(deepest: Column, column: Column) -> Column:
-    """Repeat the values of a column, once for each value of a deeper one."""
-    if _is_constant(column):
-        return column
-    values = column.values
-    missing = column.missing
-    for offsets in deepest.offsets[column.depth :]:
-        list_of_item = list_of_each_item(offsets)
-        values = values.take(list_of_item)
-        missing = None if missing is None else missing.take(list_of_item)
-    return replace(column, offsets=deepest.offsets, values=values, missing=missing)
 
 
 def _missing_in_either(a: np.ndarray | None, b: np.ndarray | None) -> np.ndarray | None:

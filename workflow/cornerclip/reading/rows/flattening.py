@@ -4,7 +4,6 @@ The steps are: compute the defined columns, line up the columns of different dep
 ``input.select``. ``HitFlattener`` does this for the table of hits, and ``EventFlattener`` for the events tree.
 """
 
-import operator
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,26 +11,21 @@ from dataclasses import replace
 import numpy as np
 
 from cornerclip.config.detector import Detector
-from cornerclip.config.source import Condition, Input
+from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError
 from cornerclip.reading.cut_flow import CutFlow
 from cornerclip.reading.formats.table import Chunk, Request
-from cornerclip.reading.rows.columns import Column, Nesting, unnest
+from cornerclip.reading.rows.buffers import count_repeated_items, without_stale_items
+from cornerclip.reading.rows.columns import Column, Nesting, check_nesting, unnest
 from cornerclip.reading.rows.define import Definitions
 from cornerclip.reading.rows.hit_rows import CARRIED, HitRows, Kind, Rows, concatenate, take
 from cornerclip.reading.rows.ids import id_values, keys_and_labels
-from cornerclip.reading.rows.roles import POSITION, Roles
+from cornerclip.reading.rows.positions import position_column, refuse_folded_lists
+from cornerclip.reading.rows.roles import INDEX, Roles
+from cornerclip.reading.rows.selection import clear_faulty_ids, passes_condition
 from cornerclip.reading.rows.traces import rows_from_traces
 from cornerclip.reading.rows.units import axis_columns, declared_unit_ns, degrees, directions_from_axis, time_roles
 
-_COMPARISONS = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
 _ROLES_OF_A_GROUP = ("event", "module", "axis", "zenith", "azimuth", "module_azimuth", "epoch")
 _ROLES_OF_A_HIT = ("time", "trace", "amplitude", "channel", "particle", "masked")
 
@@ -51,8 +45,8 @@ class _Flattener:
         self._detector = detector
         self._definitions = Definitions(source.define, roles.names)
 
-    def request(self, threads: int) -> Request:
-        """Return what to ask of the file's format."""
+    def request(self, threads: int, cut_flow: CutFlow) -> Request:
+        """Return what to ask of the file's format. That counts its oddities in ``cut_flow``."""
         branches = self._definitions.branches
         if not branches:
             raise CornerclipError("input.columns name only constants. Name the branches that hold the hits.")
@@ -65,7 +59,14 @@ class _Flattener:
             ids=ids,
             filled=[name for name in ids if name in self._roles.named("event", "module")],
             exact_above={name: exact_above for name in self._roles.named("time") if name in branches},
+            oddities=cut_flow,
         )
+
+    @property
+    def event_branches(self) -> list[str]:
+        """The branches that tell one event from another: its id, or the time stamp."""
+        role = "time" if self._source.event_gap_ns else "event"
+        return Definitions(self._source.define, self._roles.named(role)).branches
 
     def _columns(self, chunk: Chunk) -> tuple[Roles, dict[str, Column]]:
         """Return the chunk's columns with the defined ones, and the roles. An axis becomes three columns in both."""
@@ -123,12 +124,13 @@ class EventFlattener(_Flattener):
         roles, columns = self._columns(chunk)
         used = {name: columns[name] for name in roles.names}
         deepest = max(used, key=lambda name: used[name].depth)
+        used |= {name: position_column(name, used[deepest]) for name in roles.positions}
         nesting = Nesting(used, deepest, chunk.first_entry, fill_from=None)
+        passes = [passes_condition(nesting, condition) for condition in roles.conditions]
+        had_faulty_id = clear_faulty_ids(roles, nesting, chunk, passes)
         rows = self._event_values(roles, nesting, chunk, nesting.depth)
-        rows["selected"] = np.ones(nesting.n_rows, dtype=bool)
-        for condition in roles.conditions:
-            rows["selected"] &= _passes(nesting, condition)
-        return rows
+        rows["selected"] = np.logical_and.reduce([~had_faulty_id, *passes])
+        return take(rows, ~had_faulty_id)
 
 
 class HitFlattener(_Flattener):
@@ -144,11 +146,12 @@ class HitFlattener(_Flattener):
         super().__init__(roles, source, detector)
         self._module_labels = module_labels
         self._silent_modules = silent_modules
+        self._constants = [name for name in source.define if not Definitions(source.define, [name]).branches]
 
     def flatten(self, chunk: Chunk) -> tuple[HitRows, CutFlow]:
         """Return the chunk's rows in the file's order, and the counts of those that were read and dropped."""
         roles, columns = self._columns(chunk)
-        cut_flow: CutFlow = Counter(short_rows=chunk.short_rows)
+        cut_flow: CutFlow = Counter()
         if not self._source.columns.channel_columns:
             return self._hit_rows(roles, columns, chunk, None, cut_flow), cut_flow
 
@@ -164,7 +167,12 @@ class HitFlattener(_Flattener):
         self, roles: Roles, columns: dict[str, Column], chunk: Chunk, channel_index: int | None, cut_flow: CutFlow
     ) -> HitRows:
         """Make the rows of one column of times or traces. ``channel_index`` is given if that holds one channel."""
-        nesting = self._nesting(roles, columns, chunk.first_entry)
+        used = {name: columns[name] for name in roles.names}
+        for name in roles.named("valid_items"):
+            used = without_stale_items(used, used[name], chunk.first_entry)
+        nesting = self._nesting(roles, used, chunk.first_entry)
+        passes = [passes_condition(nesting, condition) for condition in roles.conditions]
+        had_faulty_id = clear_faulty_ids(roles, nesting, chunk, passes)
 
         # A group of rows is the innermost list that has one value for all the roles that rows can share.
         group_depth = nesting.depth_of([*roles.named(*_ROLES_OF_A_GROUP), *roles.carry])
@@ -183,21 +191,24 @@ class HitFlattener(_Flattener):
             is_no_hit = self._is_no_hit(roles, own, times, chunk.sparse)
 
         if has_traces or roles.conditions or "masked" in roles.columns or self._silent_modules or is_no_hit.any():
-            own |= self._classify(roles, nesting, is_no_hit, cut_flow)
+            own |= self._classify(roles, nesting, is_no_hit, passes, cut_flow)
+            own["kind"][had_faulty_id] = Kind.FAULTY_ID
         else:
             cut_flow["rows_read"] += nesting.n_rows  # Every row is a hit, so no row needs a kind.
+        if not has_traces and not roles.has_place_for_every_channel and not self._source.valid_items:
+            cut_flow["repeated_items"] += count_repeated_items(nesting.reference, own, self._source.threshold)
 
         rows = HitRows.from_groups(shared, own, nesting.row_offsets(group_depth))
         if has_traces:
-            trace = columns[roles.names[0]]
+            trace = used[roles.names[0]]
             rows = rows_from_traces(rows, trace, nesting.reference.values, self._source.trace_format, self._detector)
         if self._silent_modules:
-            return rows
+            return rows.keep_rows(rows.own["kind"] != Kind.FAULTY_ID.value)
         return rows.keep_kinds_up_to(Kind.MASK)
 
     def _nesting(self, roles: Roles, columns: dict[str, Column], first_entry: int) -> Nesting:
         """Line up the columns, so that there is a row for each time or for each trace."""
-        used = {name: columns[name] for name in roles.names}
+        used = dict(columns)
         signal = roles.names[0]
         if "trace" in roles.columns:
             trace = used[signal]
@@ -205,6 +216,10 @@ class HitFlattener(_Flattener):
                 raise CornerclipError(f"{trace.name!r} holds one number per entry, so it is no trace. Use it as time.")
             # A whole trace is one row, so line up the traces' lengths and not their samples.
             used[signal] = Column(name=trace.name, offsets=trace.offsets[:-1], values=np.diff(trace.offsets[-1]))
+        else:
+            used[signal] = _time_of_each_hit(roles, used, first_entry)
+        used |= {name: position_column(name, used[signal]) for name in roles.positions}
+        refuse_folded_lists(roles, used, self._constants)
 
         # An event or module without hits needs a row to be found silent, and a masked channel needs one for its mask.
         fill_from = None
@@ -227,10 +242,8 @@ class HitFlattener(_Flattener):
         rows = {}
         if channel_index is not None:
             rows["channel"] = np.full(nesting.n_rows, self._detector.first_channel + channel_index)
-        elif roles.named("channel"):
-            rows["channel"] = nesting.row_numbers(roles.named("channel")[0])
         else:
-            rows["channel"] = _positions_in_lists(nesting)
+            rows["channel"] = nesting.row_numbers(roles.named("channel")[0])
 
         for name in roles.named("amplitude"):
             rows["amplitude"] = nesting.row_numbers(name)
@@ -252,14 +265,15 @@ class HitFlattener(_Flattener):
 
         # A missing time is normal in a layout that has a place for every channel, and in a row without a channel.
         # Anywhere else it is a fault, and its row is counted in rows_not_finite later.
-        has_place_for_every_channel = is_sparse or not roles.named("channel")
-        if has_place_for_every_channel or "nan" in self._source.no_hit:
+        if is_sparse or roles.has_place_for_every_channel or "nan" in self._source.no_hit:
             is_no_hit |= np.isnan(rows["time"])
         elif rows["channel"].dtype.kind == "f":
             is_no_hit |= np.isnan(rows["time"]) & np.isnan(rows["channel"])
         return is_no_hit
 
-    def _classify(self, roles: Roles, nesting: Nesting, is_no_hit: np.ndarray, cut_flow: CutFlow) -> Rows:
+    def _classify(
+        self, roles: Roles, nesting: Nesting, is_no_hit: np.ndarray, passes: list[np.ndarray], cut_flow: CutFlow
+    ) -> Rows:
         """Return each row's ``kind`` and, for silent modules, its ``failed``. Count the rows in the cut flow."""
         is_placeholder = nesting.is_placeholder(nesting.depth)
         kind = np.zeros(nesting.n_rows, dtype=np.int8)
@@ -269,7 +283,6 @@ class HitFlattener(_Flattener):
             kind[_is_masked(roles, nesting)] = Kind.MASK
         is_read = ~is_placeholder | (kind == Kind.MASK.value)
 
-        passes = [_passes(nesting, condition) for condition in roles.conditions]
         if passes:
             passes_all = np.logical_and.reduce(passes)
             kind[~passes_all & (kind != Kind.NO_MODULE.value)] = Kind.DESELECTED
@@ -296,6 +309,17 @@ class HitFlattener(_Flattener):
         return failed
 
 
+def _time_of_each_hit(roles: Roles, columns: dict[str, Column], first_entry: int) -> Column:
+    """Return the times. One time beside a list of channels, or of amplitudes by channel, holds for all of them."""
+    time = columns[roles.names[0]]
+    by_channel = roles.named("amplitude") if roles.named("channel") == [INDEX] else roles.named("channel")
+    for name in by_channel:
+        if name in columns and columns[name].depth > time.depth:
+            check_nesting([time], columns[name], first_entry)
+            time = time.as_deep_as(columns[name])
+    return time
+
+
 def _keys_and_labels(nesting: Nesting, names: Sequence[str], depth: int) -> tuple[np.ndarray, np.ndarray | None]:
     """Return the key and label of an id for each item at ``depth``. They are made before they are repeated."""
     id_depth = nesting.depth_of(names)
@@ -318,31 +342,11 @@ def _widened(values: np.ndarray) -> np.ndarray:
     return values.astype(np.int64, copy=False)
 
 
-def _positions_in_lists(nesting: Nesting) -> np.ndarray:
-    """Return each row's position in its innermost list."""
-    if nesting.depth == 0:
-        raise CornerclipError(
-            f"the channel {POSITION} needs a list per entry, which {nesting.reference.name!r} is not."
-        )
-    list_starts = nesting.reference.offsets[-1][:-1]
-    return np.arange(nesting.n_rows) - nesting.repeat(list_starts, nesting.depth - 1, nesting.depth)
-
-
-def _passes(nesting: Nesting, condition: Condition) -> np.ndarray:
-    """Return which rows pass a condition of ``input.select``. A placeholder has no value that could fail it."""
-    column = nesting.columns[condition.branch]
-    passes = _COMPARISONS[condition.operator](column.numbers_or_ticks(), condition.number)
-    return nesting.repeat(passes, column.depth, nesting.depth) | nesting.is_placeholder(column.depth)
-
-
 def _is_masked(roles: Roles, nesting: Nesting) -> np.ndarray:
     """Return which rows name a channel whose ``masked`` is neither zero nor missing."""
     flag = nesting.row_numbers(roles.named("masked")[0])
     is_set = (flag > 0) | (flag < 0)  # NaN fails both.
-    if POSITION in roles.columns.get("channel", ()):
-        channel_depth = nesting.depth
-    else:
-        channel_depth = nesting.depth_of(roles.named("channel", "masked", "module"))
+    channel_depth = nesting.depth_of(roles.named("channel", "masked", "module"))
     return is_set & ~nesting.is_placeholder(channel_depth)
 
 

@@ -57,6 +57,8 @@ class Kind(IntEnum):
     """The row fails ``input.select``."""
     NO_MODULE = 6
     """The file lists the event, and no module in it."""
+    FAULTY_ID = 7
+    """The row fails ``input.select``, and names no event or module. It is never kept."""
 
 
 @dataclass(frozen=True)

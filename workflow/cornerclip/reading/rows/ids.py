@@ -9,7 +9,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from cornerclip.errors import CornerclipError
-from cornerclip.reading.rows.arithmetic import are_exact_integers
 from cornerclip.reading.rows.columns import Column
 from cornerclip.reading.rows.hashing import GOLDEN_RATIO, mix
 from cornerclip.reading.rows.offsets import list_of_each_item, offsets_of_equal_keys
@@ -27,15 +26,10 @@ _MAX_RANGE_TO_COUNT = 2**16
 
 
 def id_values(column: Column) -> np.ndarray:
-    """Return one part of an id as integers or as bytes. Floats pass if they are exact integers."""
-    values = column.values if column.fraction is None else column.numbers()
-    if column.missing is not None:
-        raise CornerclipError(f"{column.name!r} has missing values. Every row needs its id.")
+    """Return one part of an id as integers or as bytes. ``selection.py`` has made sure that floats are whole."""
+    values = column.values
     if values.dtype.kind not in "biufS":
         raise CornerclipError(f"{column.name!r} holds {values.dtype} values. Ids must be integers or text.")
-    if values.dtype.kind == "f" and not are_exact_integers(values):
-        raise CornerclipError(f"{column.name!r} holds fractions, NaN or rounded values. Ids must be integers or text.")
-
     exceeds_int64 = values.dtype == np.uint64 and values.max(initial=0) >= 2**63
     if values.dtype.kind == "S" or exceeds_int64:
         return values

@@ -39,6 +39,11 @@ def count_in_each_list(offsets: np.ndarray, is_counted: np.ndarray) -> np.ndarra
     return np.diff(offsets_after_filter(offsets, is_counted))
 
 
+def position_of_each_item(offsets: np.ndarray) -> np.ndarray:
+    """Return for each item its position in its list: [0, 2, 2, 5] gives [0, 1, 0, 1, 2]."""
+    return np.arange(offsets[-1]) - offsets.take(list_of_each_item(offsets))
+
+
 def list_of_each_item(offsets: np.ndarray) -> np.ndarray:
     """Return for each item the number of its list: [0, 2, 2, 5] gives [0, 0, 2, 2, 2].
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 
 from cornerclip.config.source import Condition, EventColumns
 
-POSITION = "@index"
-"""Given as the channel, this means a hit's position in its list. It is no column of the file."""
+INDEX = "@index"
+OUTER_INDEX = "@outer_index"
+POSITIONS = (INDEX, OUTER_INDEX)
+"""These names stand for positions in the lists of hits (see ``positions.py``). They are no columns of the file."""
 
 _SIGNAL_ROLES = ("time", "trace")
 _ROLES_OF_ONE_CHANNEL = ("time", "trace", "amplitude", "masked")
@@ -35,16 +37,36 @@ class Roles:
             names[role] = [given[role]] if isinstance(given[role], str) else list(given[role])
         return cls(columns=names, conditions=conditions, carry=carry)
 
+    def with_valid_items(self, name: str | None) -> "Roles":
+        """Add the column of ``input.valid_items``, if there is one, as a role of that name."""
+        if name is None:
+            return self
+        return replace(self, columns={**self.columns, "valid_items": [name]})
+
     def named(self, *roles: str) -> list[str]:
         """Return the names of the columns that play these roles."""
-        names = []
+        names: list[str] = []
         for role in roles:
-            names += [name for name in self.columns.get(role, ()) if name != POSITION]
+            names += self.columns.get(role, ())
         return names
 
     @property
     def names(self) -> list[str]:
         """The names of all columns that are needed, each once. That of the time or the trace comes first."""
+        return [name for name in self._names_and_positions if name not in POSITIONS]
+
+    @property
+    def positions(self) -> list[str]:
+        """Those of ``POSITIONS`` that are needed."""
+        return [name for name in self._names_and_positions if name in POSITIONS]
+
+    @property
+    def has_place_for_every_channel(self) -> bool:
+        """Whether a channel has a row even if it was not hit, since its id is its column or its place in a list."""
+        return self.named("channel") in ([], [INDEX])
+
+    @property
+    def _names_and_positions(self) -> list[str]:
         in_conditions = [condition.branch for condition in self.conditions]
         return list(dict.fromkeys([*self.named(*self.columns), *in_conditions, *self.carry]))
 

@@ -1,0 +1,210 @@
+"""The warnings about the input. They follow from the records of all files, which ``cut_flow.py`` describes."""
+
+import os
+from collections.abc import Iterator, Sequence
+
+from cornerclip.errors import Notice, listing
+from cornerclip.hits import folded_name
+from cornerclip.reading.cut_flow import MARKER_TIME, FileRecord, has_no_events, total_cut_flow
+from cornerclip.reading.events.identity import share_events
+
+_LEAST_STALE_SHARE = 0.25
+"""Lists are taken for buffers if this share of a file's hits repeat the list before. A choice, far above chance."""
+_NEAR_FILES = 10
+"""Files that are fewer places apart by name are always compared, since one run's boards have similar names."""
+_MAX_FAR_FILES = 64
+"""About this many further files are compared. A choice that bounds the time for thousands of files."""
+
+_WARNING_OF_COUNT = {
+    "rows_not_finite": (
+        "rows_not_finite",
+        "{count} rows were dropped for a missing, NaN or infinite time, channel, amplitude, angle or epoch. "
+        "Check that they are not a special kind of event. If a missing time means no hit, set input.no_hit to [nan].",
+    ),
+    "coarse_times": (
+        "coarse_times",
+        "{count} rows have floating-point times so large that they are rounded to over half a nanosecond. "
+        "Store times as integers, or from the start of the event.",
+    ),
+    "time_stamps": (
+        "time_stamps",
+        "{count} rows have time stamps, which count from their event's first row. Noise cannot be seen or subtracted "
+        "then, and would bias both estimates. If there is any, store times from the trigger.",
+    ),
+    "directions_differ": (
+        "directions_differ",
+        "In {count} hit lists the rows disagree on the direction; that of the lowest segment was used.",
+    ),
+    "short_rows": (
+        "short_rows",
+        "{count} lines have fewer cells than the header, and were taken to lack the last ones. If they lack others, "
+        "their columns are shifted: mend them.",
+    ),
+    "zero_tail": (
+        "unfinished_files",
+        "Some files end in zero bytes, as after a power cut: {files}. They were read up to their last whole line. "
+        "What came after it is lost; if there is a complete copy, use that.",
+    ),
+    "unfinished_rows": (
+        "unfinished_files",
+        "Some files were not closed by their writer: {files}. Their last {count} entries are not yet in all columns, "
+        "and were left out.",
+    ),
+    "unwritten_rows": (
+        "unwritten_rows",
+        "{count} entries of {files} hold nothing but zeros or the file's fill value. They were taken for rows that "
+        "were reserved and never written, and were left out. Check that the writer finished.",
+    ),
+    "merged_runs": (
+        "repeated_event_ids",
+        "In {count} of the files the event ids start again, as in merged runs, and the hits show that the events are "
+        "separate. They were counted separately. To be sure, give input.columns.event as [run, event], or the runs "
+        "as files of their own. If they are the same events, sort the rows by id.",
+    ),
+    "upward": ("upward_directions", "{count} hit lists have a zenith angle θ above 90°; they count as 180° − θ."),
+}
+"""The counts that draw a warning if they are not zero, each with the warning's code and its message."""
+
+
+def input_notices(files: Sequence[FileRecord], modules: Sequence[str] = ()) -> list[Notice]:
+    """Return the warnings about the input, and the names of its ``modules``. docs/warnings.md explains their codes."""
+    cut_flow = total_cut_flow(files)
+    notices = [*_notices_of_odd_values(files), *_notices_of_module_names(modules)]
+    for count, (code, message) in _WARNING_OF_COUNT.items():
+        if cut_flow[count] > 0:
+            notices.append(Notice(code, message.format(count=cut_flow[count], files=_files_with(count, files))))
+
+    skipped = [file.path for file in files if file.skipped]
+    if skipped:
+        message = f"{len(skipped)} unreadable files were left out: {listing(skipped)}. The provenance gives the causes."
+        notices.append(Notice("files_skipped", message))
+
+    copied = [f"{file.path} of {file.copy_of}" for file in files if file.copy_of]
+    if copied:
+        message = (
+            f"Some files are copies, with the same hits: {listing(copied, 4)}. Each counts once. "
+            "Leave the copies out of input.files."
+        )
+        notices.append(Notice("duplicate_files", message))
+
+    read_twice = _files_read_twice(files)
+    if read_twice:
+        message = (
+            f"Some inputs are read a second time, through another that links to them: {listing(read_twice, 4)}. Their "
+            "hits count twice, so the errors are too small. Give input.files only the file that holds the links."
+        )
+        notices.append(Notice("linked_files", message))
+
+    pair = _files_that_share_events(files)
+    if pair:
+        message = (
+            f"{pair[0]} and {pair[1]} seem to hold parts of the same events, as with a file for each board. Pairs of "
+            "hits that they divide are lost, so p_cc is too low. Set input.events_span_files to true; if there are "
+            "several runs, the event id must tell them apart, as [run, event] does."
+        )
+        notices.append(Notice("events_span_files", message))
+
+    if has_no_events(files):
+        message = (
+            f"None of the {cut_flow['events']} events has rows on two channels, so there is no p_cc. Name the event id "
+            "in input.columns.event, or build events from time stamps with input.event_gap_ns."
+        )
+        notices.append(Notice("one_row_events", message))
+    return notices
+
+
+def _files_with(count: str, files: Sequence[FileRecord]) -> str:
+    return listing([file.path for file in files if file.cut_flow[count] > 0], 3)
+
+
+def _notices_of_odd_values(files: Sequence[FileRecord]) -> Iterator[Notice]:
+    """Warn of values that were read as hits, but look like something else."""
+    cut_flow = total_cut_flow(files)
+    with_buffers = [
+        file.path for file in files if file.cut_flow["repeated_items"] > _LEAST_STALE_SHARE * file.cut_flow["rows_read"]
+    ]
+    if with_buffers:
+        yield Notice(
+            "stale_items",
+            f"In {listing(with_buffers, 3)}, the lists have a fixed size, and many of their items repeat those of the "
+            "entry before. They seem to be buffers, whose unused items were counted as hits, so p_cc is wrong. Name "
+            "the branch that counts the filled items in input.valid_items.",
+        )
+
+    markers = sorted((count for count in cut_flow if count.startswith(MARKER_TIME)), key=_marker_value)
+    if markers:
+        times = listing(count.removeprefix(MARKER_TIME) for count in markers)
+        yield Notice(
+            "marker_times",
+            f"Many rows share the time {times}, apart from the rest, as in {_files_with(markers[0], files)}. If that "
+            f"means no hit, they were wrongly counted as hits, and p_cc is wrong. Then add [{times}] to input.no_hit.",
+        )
+
+    if cut_flow["few_digits"] and not cut_flow["coarse_times"]:
+        yield Notice(
+            "coarse_times",
+            f"The times in {_files_with('few_digits', files)} have at most seven digits, and are so large that they "
+            "are rounded to several nanoseconds or more. Write more digits, or times from the start of the event.",
+        )
+
+
+def _marker_value(count: str) -> float:
+    return float(count.removeprefix(MARKER_TIME))
+
+
+def _notices_of_module_names(modules: Sequence[str]) -> Iterator[Notice]:
+    """The detector's tables match a name in any letter case, but in the data each spelling is a module of its own."""
+    spellings: dict[str, list[str]] = {}
+    for name in modules:
+        spellings.setdefault(folded_name(name), []).append(name)
+    alike = [" and ".join(map(repr, names)) for names in spellings.values() if len(names) > 1]
+    if alike:
+        yield Notice(
+            "similar_module_names",
+            f"Some modules have the same name but for its letter case or Unicode form: {listing(alike, 4)}. Each "
+            "counts as a module of its own. If they are one, pairs across the spellings are lost and p_cc is too "
+            "low: spell the name in one way.",
+        )
+
+
+def _files_read_twice(files: Sequence[FileRecord]) -> list[str]:
+    """Name the inputs that gave hits, and to which another such input links. Each is named with that other one."""
+    with_hits = [file for file in files if file.cut_flow["hits"] > 0]
+    linked_from = {}
+    for file in with_hits:
+        for target in file.draws_on:
+            linked_from[os.path.realpath(target)] = file.path
+    if not linked_from:
+        return []
+
+    names = []
+    for file in with_hits:
+        other = linked_from.get(os.path.realpath(file.path), file.path)
+        if other != file.path:
+            names.append(f"{file.path} through {other}")
+    return names
+
+
+def _files_that_share_events(files: Sequence[FileRecord]) -> tuple[str, str] | None:
+    """Return two files that seem to hold parts of the same events, or None.
+
+    Comparing all pairs would take too long. But with a file for each board, every file has a partner. So only the
+    first, the middle and the last file are compared with others.
+    """
+    paths = []
+    fingerprints = []
+    for file in files:
+        if file.fingerprint is not None and not file.cut_flow["spans_files"]:
+            paths.append(file.path)
+            fingerprints.append(file.fingerprint)
+    if not paths:
+        return None
+
+    step = len(paths) // _MAX_FAR_FILES + 1
+    for one in sorted({0, len(paths) // 2, len(paths) - 1}):
+        sample = fingerprints[one].sample
+        for other in range(len(paths)):
+            is_compared = other != one and (abs(other - one) < _NEAR_FILES or other % step == 0)
+            if is_compared and share_events(sample, fingerprints[other].sample):
+                return paths[one], paths[other]
+    return None
