@@ -123,7 +123,8 @@ def test_six_digits_are_too_few_for_milliseconds(here, unit, ns_per_unit):
 
 def test_a_module_in_two_spellings_is_named(here):
     Path("a.csv").write_text("event,module,channel,time\n1,North,1,5\n1,north,2,6\n2,South,3,7\n")
-    summary = analyse(config_for("a.csv", COLUMNS | {"module": "module"})).summary
+    Path("map.csv").write_text("module,channel,segment\nNORTH,1,1\nNORTH,2,2\nEast,3,3\nEast.,4,4\nSouth,3,3\n")
+    summary = analyse(config_for("a.csv", COLUMNS | {"module": "module"}, {"channel_map": "map.csv"})).summary
     (message,) = [each["message"] for each in summary["warnings"] if each["code"] == "similar_module_names"]
-    assert "'North' and 'north'" in message
+    assert "'North' and 'north' in the data, 'East' and 'East.' in the channel map" in message
     assert "South" not in message

@@ -98,6 +98,7 @@ def test_faulty_maps_name_the_cause(here, text, cause):
         ('event,channel,time,note\n1,2,3,"a\n1,3,4,b\n', "line 2: .*unclosed quote"),
         ("event,channel,time\n# a note\n1,2,3\n1,3,4 ns\n", "line 4: time is '4 ns'"),
         ("event,channel,time\n1,2,3\n,3,4\n", "line 3: event is ''; every row needs one"),
+        ("event,channel,time\n1,2,3\nTotal,2,3\n", "line 3: event is 'Total'; .*row of sums"),
         ("1,2,3\n1,3,4\n", "no header.*input.header"),
         ("event,channel,time\n1,2," + "3" * 2**20, "line over the limit"),
     ],
@@ -209,7 +210,7 @@ def test_a_row_of_data_is_no_header_of_numbers(here):
 
 JANUS_WITHOUT_TIMES = {
     "CSV": "TStamp_us,Board_Id,Ch_Id,ToA_ns,ToT_ns\n1.5,0,1,10.0,9\n1.5,0,7,-1,-1\n1.5,0,2,11.0,-1\n",
-    "CSV saved again": "TStamp_us;Board_Id;Ch_Id;ToA_ns\n1,5;0;1;10,0\n1,5;0;7;-1,0\n1,5;0;2;11,0\n",
+    "CSV saved again": "TStamp_us;Board_Id;Ch_Id;ToA_ns\n1,5;0;1;10,0\n1,5;0;7;−1,0\n1,5;0;2;11,0\n",
     "CSV without ToT": "TStamp_us,Board_Id,Ch_Id,ToA_ns\n1.5,0,1,10.0,-1\n1.5,0,7,-1,-1\n1.5,0,2,11.0,-1\n",
     "list without ToT": "Brd Ch ToA_ns Tstamp_us\t\tNHits\n0 01 10.0 - 1.500\t\t3\n0 07 - - \n0 02 11.0 - \n",
 }

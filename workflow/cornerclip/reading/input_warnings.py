@@ -1,7 +1,7 @@
 """The warnings about the input. They follow from the records of all files, which ``cut_flow.py`` describes."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from cornerclip.errors import Notice, listing
 from cornerclip.hits import folded_name
@@ -66,10 +66,12 @@ _WARNING_OF_COUNT = {
 """The counts that draw a warning if they are not zero, each with the warning's code and its message."""
 
 
-def input_notices(files: Sequence[FileRecord], modules: Sequence[str] = ()) -> list[Notice]:
-    """Return the warnings about the input, and the names of its ``modules``. docs/warnings.md explains their codes."""
+def input_notices(
+    files: Sequence[FileRecord], modules: Iterable[str] = (), modules_in_map: Iterable[str | None] = ()
+) -> list[Notice]:
+    """Return the warnings about the files and the modules' names. docs/warnings.md explains their codes."""
     cut_flow = total_cut_flow(files)
-    notices = [*_notices_of_odd_values(files), *_notices_of_module_names(modules)]
+    notices = [*_notices_of_odd_values(files), *_notices_of_module_names(modules, modules_in_map)]
     for count, (code, message) in _WARNING_OF_COUNT.items():
         if cut_flow[count] > 0:
             notices.append(Notice(code, message.format(count=cut_flow[count], files=_files_with(count, files))))
@@ -152,18 +154,20 @@ def _marker_value(count: str) -> float:
     return float(count.removeprefix(MARKER_TIME))
 
 
-def _notices_of_module_names(modules: Sequence[str]) -> Iterator[Notice]:
-    """The detector's tables match a name in any letter case, but in the data each spelling is a module of its own."""
-    spellings: dict[str, list[str]] = {}
-    for name in modules:
-        spellings.setdefault(folded_name(name), []).append(name)
-    alike = [" and ".join(map(repr, names)) for names in spellings.values() if len(names) > 1]
+def _notices_of_module_names(in_data: Iterable[str], in_map: Iterable[str | None]) -> Iterator[Notice]:
+    """The map's names match the data's in any letter case. But within either, each spelling is a module of its own."""
+    alike = []
+    for where, names in (("the data", in_data), ("the channel map", in_map)):
+        spellings: dict[str, list[str]] = {}
+        for name in names:
+            if name is not None:
+                spellings.setdefault(folded_name(name).rstrip(".,;:"), []).append(repr(name))
+        alike += [f"{' and '.join(group)} in {where}" for group in spellings.values() if len(group) > 1]
     if alike:
         yield Notice(
             "similar_module_names",
-            f"Some modules have the same name but for its letter case or Unicode form: {listing(alike, 4)}. Each "
-            "counts as a module of its own. If they are one, pairs across the spellings are lost and p_cc is too "
-            "low: spell the name in one way.",
+            f"Some modules have nearly the same name: {listing(alike, 4)}. Each counts as a module of its own. If "
+            "they are one, some of its pairs of hits are lost and p_cc is too low: spell the name in one way.",
         )
 
 

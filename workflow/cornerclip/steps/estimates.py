@@ -36,7 +36,9 @@ class Result:
 
 def estimate(fits: Results, files: Sequence[FileRecord], config: dict[str, Any]) -> Result:
     """Check the fits and the input files, and gather all results. The summary records ``config`` as it is given."""
-    diagnostics = diagnose(fits, input_notices(files, fits.calibration.first_pass.modules))
+    calibration = fits.calibration
+    of_input = input_notices(files, calibration.first_pass.modules, modules_in_map=calibration.geometry.declared.live)
+    diagnostics = diagnose(fits, of_input)
     provenance = {"config": config, "seed": config["seed"], "versions": _versions()}
     summary = build_summary(fits, diagnostics, files, provenance)
     tables = build_tables(fits, diagnostics, summary)

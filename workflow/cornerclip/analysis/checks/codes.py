@@ -39,7 +39,7 @@ WARNING_CODES = {
     "short_rows": WarningCode("Some lines of a text table lack cells."),
     "unfinished_files": WarningCode("Some files end where their writer was interrupted."),
     "unwritten_rows": WarningCode("Rows that were reserved and never written were dropped."),
-    "similar_module_names": WarningCode("The names of some modules differ only in letter case."),
+    "similar_module_names": WarningCode("Some modules have nearly the same name."),
     "repeated_event_ids": WarningCode("Event ids start again within a file."),
     "upward_directions": WarningCode("Zenith angles lie above 90°."),
     "files_skipped": WarningCode("Unreadable files were left out."),

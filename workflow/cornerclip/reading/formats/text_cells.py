@@ -27,6 +27,7 @@ _WITH_EXPONENT = re.compile(r"[-+]?[0-9](?:[.,](?P<decimals>[0-9]+))?[eE]\+(?P<e
 _WHOLE_NUMBER = re.compile(r"(?P<digits>[-+]?[0-9]{1,40})([.,]0*)?")
 """Matches 7, 007 and 7.0."""
 _FITS_64_BITS = re.compile(r"-?[0-9]{1,18}")
+_NAMES_OF_A_SUM = ("total", "totals", "grand total")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 _CELLS_TO_TRY = 64
@@ -90,7 +91,7 @@ class Cells:
 
     def without_minus_ones(self) -> "Cells":
         """Return the cells with each −1 emptied, in whichever way it is written."""
-        is_minus_one = pc.match_substring_regex(self.text, r"^-1([.,]0*)?$")
+        is_minus_one = pc.match_substring_regex(self.text, r"^[-−]1([.,]0*)?$")
         return replace(self, text=pc.if_else(is_minus_one, "", self.text))
 
     def split_lists(self, separator: str) -> tuple["Cells", np.ndarray]:
@@ -157,6 +158,8 @@ def _doubt_about_id(cell: str, may_have_thousands: bool) -> str:
     """Return why a cell may not be the id that was meant, with the cure. Return an empty text if there is no doubt."""
     if may_have_thousands and re.fullmatch(_MAYBE_THOUSANDS, cell):
         return "that may hold a thousands separator. Write ids without one"
+    if cell.lower() in _NAMES_OF_A_SUM:
+        return "that seems to be a spreadsheet's row of sums. Remove the row"
     with_exponent = _WITH_EXPONENT.fullmatch(cell)
     # numpy.savetxt writes whole numbers with an exponent too, but with all their digits.
     if with_exponent and len(with_exponent["decimals"] or "") < int(with_exponent["exponent"]):
