@@ -1,5 +1,6 @@
 """What every file format must do. A new format needs only its entry in ``WRITERS``, and perhaps ``ONE_LENGTH``."""
 
+import os
 import re
 import zipfile
 from contextlib import closing
@@ -87,10 +88,21 @@ def lists_in(files, columns=COLUMNS, **source):
     return [(row["segment"], row["time_ns"]) for row in lists]
 
 
-@pytest.mark.parametrize("chunk_size", [None, 2])
+@pytest.mark.parametrize("chunk_size", [None, 2, 10**15])
 def test_its_content_tells_the_format_and_all_hits_are_read(file_format, chunk_size):
     write(file_format, "no suffix")
     assert lists_in("no suffix", chunk_size=chunk_size) == LISTS
+
+
+def test_a_name_in_latin_1(file_format):
+    Path("data").mkdir()
+    write(file_format, os.fsdecode(b"data/Malarg\xfce") + file_format.suffixes[0])
+    assert lists_in("data") == LISTS
+
+
+def test_a_chunk_size_beyond_any_file_is_refused(here):
+    with pytest.raises(CornerclipError, match=r"input\.chunk_size: .* is over the limit"):
+        lists_in("run", chunk_size=10**30)
 
 
 def test_time_stamps_of_64_bits_lose_nothing(file_format):

@@ -1,5 +1,6 @@
 """Parquet files. This is the smallest of the formats."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,15 +26,16 @@ class ParquetFile(SingleTable):
 
     def __init__(self, path: Path) -> None:
         with _explaining_errors():
+            stream = pa.OSFile(os.fsencode(path))  # As text, Arrow takes only a name in UTF-8.
             self._file = pq.ParquetFile(
-                path, pre_buffer=False, buffer_size=_BUFFER_BYTES, page_checksum_verification=True
+                stream, pre_buffer=False, buffer_size=_BUFFER_BYTES, page_checksum_verification=True
             )
             self._names = list(self._file.schema_arrow.names)
         self.entries: int = self._file.metadata.num_rows
 
     def close(self) -> None:
         """Release the file."""
-        self._file.close()
+        self._file.close(force=True)
 
     def names(self) -> list[str]:
         """Return the columns at the top level."""
