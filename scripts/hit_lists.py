@@ -5,6 +5,7 @@ from cornerclip.config.source import Input
 from cornerclip.running.job import Job, run_job
 from cornerclip.steps.early_counts import count_early
 from cornerclip.steps.hit_lists import write_hit_lists
+from cornerclip.system.file_names import all_printable
 
 
 def main(job: Job) -> None:
@@ -13,7 +14,7 @@ def main(job: Job) -> None:
     records = write_hit_lists(
         folder=job.output[0],
         files=job.params.files,
-        source=Input(files=job.params.files, **settings["source"]),
+        source=Input(files=all_printable(job.params.files), **settings["source"]),
         detector=Detector(**settings["detector"]),
         threads=job.threads,
         progress=job.progress,

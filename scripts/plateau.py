@@ -17,6 +17,7 @@ def main(job: Job) -> None:
         detector=Detector(**settings["detector"]),
         analysis=Analysis(**settings["analysis"]),
         has_directions=job.params.has_directions,
+        is_simulated=job.params.is_simulated,
     )
     job.log(f"{calibration.plateau}; cut in use: {calibration.cuts.paper_ns} ns")
     cache.save(job.output[0], calibration)

@@ -8,7 +8,8 @@ from pytest import approx
 
 from cornerclip import CornerclipError
 from cornerclip.cli import main
-from cornerclip.config.loading import check_config, read_yaml
+from cornerclip.config.loading import check_config
+from cornerclip.config.yaml_file import read_yaml
 from cornerclip.simulation.shards import Shard
 from cornerclip.simulation.simulated_file import simulate
 from harness import ROOT, analyse, codes, config_for, stored_lists, topology

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from cornerclip.config.loading import read_yaml
+from cornerclip.config.yaml_file import read_yaml
 from harness import CLOCK, ROOT, Project, config_for, toy_rows, write_tree
 
 WARM_UP = "from cornerclip.cli import main; main(['warm-up'])"

@@ -11,7 +11,7 @@ import uproot
 from pytest import approx
 
 import cornerclip
-from cornerclip.config.loading import read_yaml
+from cornerclip.config.yaml_file import read_yaml
 from cornerclip.publishing.figures.catalogue import FIGURES
 from cornerclip.storage.result_files import StoredResults
 from harness import ROOT, Project, numbers

@@ -21,6 +21,7 @@ from cornerclip.storage.hit_batches import stored_batch
 from cornerclip.storage.hit_folders import hit_parts
 from cornerclip.storage.hit_tables import to_tables
 from cornerclip.storage.manifest import batch_folders, file_records
+from cornerclip.system.file_names import printable
 
 _NAME_OF_THE_ARRAYS = "arrays"
 """Stands in the results where the path of the input file would."""
@@ -184,7 +185,7 @@ def _as_records(hits: HitLists, paths: Sequence[str]) -> Any:
     """Return an Awkward record for each list, with the names of its file and its module in place of their numbers."""
     per_list, per_hit = to_tables(replace(hits, dphi_deg=np.abs(hits.dphi_deg)))
     columns = {name: per_list[name].combine_chunks() for name in per_list.column_names if name != "n_hits"}
-    columns["file"] = pa.array(paths).take(hits.file)
+    columns["file"] = pa.array([printable(path) for path in paths]).take(hits.file)
     columns["module"] = columns["module"].dictionary_decode()
 
     fields = {}

@@ -41,6 +41,7 @@ rule plateau:
     params:
         settings=lambda _: plan.settings("detector", "analysis", without=["bootstrap"]),
         has_directions=lambda _: plan.config.source.has_directions,
+        is_simulated=plan.config.simulation is not None,
     script:
         "../../scripts/plateau.py"
 

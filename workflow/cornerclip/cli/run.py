@@ -1,14 +1,21 @@
-"""The command ``cornerclip run``: start Snakemake on our workflow, from any folder."""
+"""The command ``cornerclip run``: start Snakemake on our workflow, from any folder.
+
+``envs/run snakemake`` runs this file as a program, for the check of the configs alone. Snakemake reads them before any
+of our code, and ends in a traceback on a fault.
+"""
 
 import hashlib
+import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import NoReturn
 
 from cornerclip.cli.init import INCLUDE
-from cornerclip.config.loading import read_yaml
+from cornerclip.config.yaml_file import read_yaml
+from cornerclip.errors import ERROR_MARK, CornerclipError
 from cornerclip.running.locations import snakefile, workflow_root
 from cornerclip.storage.atomic import write_text
 from cornerclip.system.encoding import is_plain_utf8, open_text
@@ -16,20 +23,64 @@ from cornerclip.system.scratch import redirect_caches
 
 _CONFIG_FLAGS = ("--configfile", "--configfiles")
 _PROFILE_FLAGS = ("--profile", "--workflow-profile")
-_FLAGS_THAT_SET_CORES = ("-c", "--cores", "-j", "--jobs", "--profile", "--executor", "-e")
 
 
 def run(arguments: Sequence[str]) -> NoReturn:
-    """Replace this process by Snakemake."""
+    """Run Snakemake on our workflow, and exit."""
     # Snakemake runs each script with the first `python` on the path, which must be ours.
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ.get('PATH', '')}"
     redirect_caches()
-    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *snakemake_arguments(arguments)])
+    _run_snakemake(snakemake_arguments(arguments))
+
+
+def run_plain(arguments: Sequence[str]) -> NoReturn:
+    """Check the configs, run Snakemake without any default of ours, and exit."""
+    try:
+        words = _with_checked_configs(_split_at_equals_signs(arguments))
+    except CornerclipError as error:
+        sys.exit(f"{ERROR_MARK}{error}")
+    _run_snakemake(words)
 
 
 def snakemake_arguments(given: Sequence[str]) -> list[str]:
     """Return the user's arguments as Snakemake needs them, with the Snakefile, and with all cores as the default."""
-    words = _split_at_equals_signs(given)
+    words = ["--snakefile", _choose_snakefile()]
+    for word in _with_checked_configs(_split_at_equals_signs(given)):
+        if words[-1] in _PROFILE_FLAGS:
+            words.append(_find_profile(word))
+        else:
+            words.append(word)
+    if _lacks_cores(words):
+        return ["--cores", "all", *words]
+    return words
+
+
+def _run_snakemake(arguments: list[str]) -> NoReturn:
+    from snakemake.cli import main  # only now, since it looks for its cache folder when it is imported
+
+    sys.argv = ["snakemake", *arguments]  # Snakemake writes this to its log
+    sys.exit(main(arguments))
+
+
+def _lacks_cores(arguments: list[str]) -> bool:
+    """Whether the run is local, and neither a flag nor a profile gives its cores. A flag of ours would override both.
+
+    Only Snakemake's own parser knows all places in which a profile may lie.
+    """
+    from snakemake.cli import parse_args
+
+    unseen = io.StringIO()
+    try:
+        with redirect_stdout(unseen), redirect_stderr(unseen):
+            _, options = parse_args(arguments)
+    except (Exception, SystemExit):
+        return False  # Snakemake parses them again, and then shows the fault or the help
+    is_local = options.executor in (None, "local", "dryrun", "touch")
+    return is_local and options.cores is None and options.jobs is None
+
+
+def _with_checked_configs(words: Sequence[str]) -> list[str]:
+    """The arguments with each config as Snakemake can read it, and with no target directly after a config."""
     targets = []
     others = []
     last_flag = ""
@@ -42,15 +93,10 @@ def snakemake_arguments(given: Sequence[str]) -> list[str]:
             others.append(_config_for_snakemake(word))
         elif last_flag in _CONFIG_FLAGS:
             targets.append(word)  # it must come earlier, or Snakemake would take it for one more config
-        elif previous in _PROFILE_FLAGS:
-            others.append(_find_profile(word))
         else:
             others.append(word)
         previous = word
-
-    sets_cores = any(word.startswith(_FLAGS_THAT_SET_CORES) for word in words)
-    cores = [] if sets_cores else ["--cores", "all"]
-    return [*cores, "--snakefile", _choose_snakefile(), *targets, *others]
+    return [*targets, *others]
 
 
 def _split_at_equals_signs(given: Sequence[str]) -> list[str]:
@@ -93,3 +139,7 @@ def _choose_snakefile() -> str:
     if local.is_file() and INCLUDE in local.read_text(errors="replace"):
         return str(local)
     return snakefile()
+
+
+if __name__ == "__main__":
+    run_plain(sys.argv[1:])

@@ -7,11 +7,14 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from cornerclip.errors import suggest
+from cornerclip.system.shortening import shown
 
 PLACEHOLDER = re.compile(r"[{}]|<\w+>")
 """Matches what Snakemake would replace in a path: braces, and a name in angle brackets."""
 _MOST_BINS = 1000
 """Of a list of edges. A choice, far beyond what a table or a figure can show."""
+_MOST_NAME_CHARACTERS = 4096
+"""Linux allows no longer path."""
 
 
 class Section(BaseModel):
@@ -31,7 +34,7 @@ class Section(BaseModel):
             return given
         for key, value in given.items():
             if key not in cls.model_fields:
-                raise ValueError(f"unknown key {key!r}. {suggest(str(key), cls.model_fields)}")
+                raise ValueError(f"unknown key {shown(key)}. {suggest(str(key), cls.model_fields)}")
             # YAML reads yes, no, on and off as true and false, which would then pass for the numbers 1 and 0.
             if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
                 raise ValueError(f"{key} cannot be true or false; give it a value, in quotes if it is a name")
@@ -51,6 +54,12 @@ def _require_rising(values: Any) -> Any:
     return values
 
 
+def _require_no_zero_byte(name: str) -> str:
+    if "\0" in name:
+        raise ValueError("holds a zero byte, which is what \\0 means in double quotes; use single quotes")
+    return name
+
+
 def _require_no_placeholder(path: str) -> str:
     if PLACEHOLDER.search(path):
         raise ValueError("Snakemake reads {…} and <…> in this path as placeholders; choose a name without")
@@ -62,7 +71,7 @@ NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
 """A whole number, from 1."""
-Name = Annotated[str, Field(min_length=1)]
+Name = Annotated[str, Field(min_length=1, max_length=_MOST_NAME_CHARACTERS), AfterValidator(_require_no_zero_byte)]
 """Any text but the empty one."""
 PlainPath = Annotated[Name, AfterValidator(_require_no_placeholder)]
 """A path that Snakemake takes as it is."""

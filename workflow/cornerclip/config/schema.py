@@ -5,15 +5,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cornerclip.config.base import Count, Edges, Name, NonNegative, PlainPath, Positive, Section, Window, Zeniths
+from cornerclip.config.base import Edges, Name, NonNegative, PlainPath, Positive, Section, Window, Zeniths
 from cornerclip.config.detector import Detector
-from cornerclip.config.simulation import Simulation
+from cornerclip.config.simulation import ShowerCount, Simulation
 from cornerclip.config.source import Columns, Input
 
 # These limits are choices. They lie far beyond any sensible value, and keep a mistyped one from filling the memory.
 MAX_REPLICAS = 20_000
 MAX_ANGULAR_BINS = 1000
 MAX_DT_NS = 1e6
+MAX_TOY_EVENTS = 10**11
+MAX_EXPERIMENTS = 10**6
 
 _OWN_SPLIT_TABLES = ("by_module", "by_file", "by_epoch", "by_module_and_file", "by_shower_type")
 """The tables that a run writes by itself. A table of ``split_by`` must have another name."""
@@ -127,11 +129,11 @@ class Counting(Section):
 class Validation(Section):
     """The section ``validation``: the sizes of the samples in the target ``validation``."""
 
-    events: Count = 50_000_000
+    events: Annotated[int, Field(ge=1, le=MAX_TOY_EVENTS)] = 50_000_000
     """The events of the clean toy. The other conditions get as many particles."""
-    experiments: Annotated[int, Field(ge=10)] = 1000
+    experiments: Annotated[int, Field(ge=10, le=MAX_EXPERIMENTS)] = 1000
     """The pseudo-experiments for each sample."""
-    showers_per_bin: Count = 1200
+    showers_per_bin: ShowerCount = 1200
     """Of the simulated library on which the counts are checked."""
 
 

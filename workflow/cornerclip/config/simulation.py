@@ -9,11 +9,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cornerclip.config.base import Count, Fraction, Names, NonNegative, Positive, Section, Window
+from cornerclip.config.base import Fraction, Names, NonNegative, Positive, Section, Window
+from cornerclip.config.detector import MAX_SEGMENTS_PER_MODULE
 
 Primary = Literal["proton", "iron"]
 LgEnergy = Annotated[float, Field(ge=14, le=20)]
 ShowerZenith = Annotated[float, Field(ge=0, le=70)]
+ShowerCount = Annotated[int, Field(ge=1, le=1_000_000)]
+"""At the limit, the default library already takes over 4000 jobs."""
 
 
 class Showers(Section):
@@ -29,7 +32,7 @@ class Showers(Section):
     """The values of log₁₀(E/eV) (paper)."""
     zenith_deg: Annotated[list[ShowerZenith], Field(min_length=1)] = [0, 12, 22, 32, 38, 48, 56]
     """The zenith angles (paper)."""
-    per_bin: Count = 120
+    per_bin: ShowerCount = 120
     """The number of showers for each primary, energy and zenith angle (paper)."""
     proton_density_m2: Positive = 1.15
     """The muons per m² of a proton shower of 10¹⁸ eV at 35°, 450 m from its axis."""
@@ -56,7 +59,7 @@ class Corsika(Section):
 
     files: Names
     """Paths, globs or folders."""
-    reuse: Count = 10
+    reuse: ShowerCount = 10
     """The number of cores at which each shower is placed."""
     sampling_half_width: Annotated[float, Field(gt=0, le=0.5)] = 0.1
     """Half the sector's width, relative to the station's distance from the axis."""
@@ -79,7 +82,7 @@ class Array(Section):
     """Each station is turned this much further than the one before."""
     trigger_area_m2: Positive = 10.0
     """The area of the separate surface detector that triggers a station."""
-    trigger_muons: Annotated[int, Field(ge=0)] = 3
+    trigger_muons: Annotated[int, Field(ge=0, le=1_000_000)] = 3
     """The station is read out if at least this many muons cross that detector."""
 
 
@@ -155,7 +158,7 @@ class Faults(Section):
     """The spread of the channels' delays, which are drawn once too."""
     crosstalk: Fraction = 0.0
     """The chance that a strip's light also shows in another channel."""
-    crosstalk_distance: Count = 2
+    crosstalk_distance: Annotated[int, Field(ge=1, le=MAX_SEGMENTS_PER_MODULE)] = 2
     """How many channels away that one is."""
 
 

@@ -21,6 +21,7 @@ from cornerclip.analysis.sums import FIXED_POINT, map_fields
 from cornerclip.config.schema import split_table
 from cornerclip.publishing.channel_tables import channel_periods_table, channels_table, period_edges
 from cornerclip.storage.result_files import Table
+from cornerclip.system.file_names import printable
 
 
 def build_tables(results: Results, diagnostics: Diagnostics, summary: dict[str, Any]) -> dict[str, Table]:
@@ -155,7 +156,8 @@ def _by_module(calibration: Calibration, diagnostics: Diagnostics) -> Table:
 
 
 def _by_file(calibration: Calibration, diagnostics: Diagnostics) -> Table:
-    return {"file": np.array(calibration.files)} | _group_estimates(diagnostics.groups[FILE])
+    names = [printable(path) for path in calibration.files]
+    return {"file": np.array(names)} | _group_estimates(diagnostics.groups[FILE])
 
 
 def _by_epoch(calibration: Calibration, diagnostics: Diagnostics) -> Table:

@@ -21,6 +21,7 @@ from pathlib import Path
 
 from cornerclip.config.base import PLACEHOLDER
 from cornerclip.storage.signatures import Signature, file_status
+from cornerclip.system.file_names import printable
 
 BATCH_BYTES = 2**30
 """The most work that a batch should have, give or take a file. Work is measured in bytes of input.
@@ -170,8 +171,8 @@ def _work_of_file(status: Signature) -> int:
 
 
 def _suits_snakemake(path: str, status: Signature, now_ns: int) -> bool:
-    """Snakemake fails on an input with a placeholder in its name, on a broken link, and on a date in the future."""
-    if PLACEHOLDER.search(path):
+    """Snakemake fails on a name with a placeholder or not in UTF-8, on a broken link, and on a date in the future."""
+    if PLACEHOLDER.search(path) or printable(path) != path:
         return False
     if status:
         return status["mtime_ns"] <= now_ns

@@ -10,17 +10,21 @@ already read.
 import hashlib
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from cornerclip.config.loading import check_config, load_config, read_yaml
+from cornerclip.config.loading import check_config, load_config
 from cornerclip.config.schema import Config
+from cornerclip.config.yaml_file import read_yaml
 from cornerclip.errors import CornerclipError
 from cornerclip.storage.atomic import write_text
+from cornerclip.system.shortening import shown
 
 STATE_FOLDER = Path(".snakemake", "cornerclip")
 """The folder for the files that only serve to steer Snakemake. It may be deleted between runs."""
@@ -55,7 +59,7 @@ def own_config(workflow: Any, default: str | Path) -> Config:
     ``--configfile`` replaces the default. Our Snakefile has no line ``configfile:``, since that would merge the two.
     """
     files, overrides = _command_line(workflow.config_settings)
-    return load_config(files or [Path(default)], overrides)
+    return load_config(files or [Path(default)], overrides | _output_as_typed(workflow.config_settings))
 
 
 def config_from_host(workflow: Any, given: Mapping[str, Any]) -> Config:
@@ -63,11 +67,13 @@ def config_from_host(workflow: Any, given: Mapping[str, Any]) -> Config:
     files = [Path(path) for path in workflow.configfiles]
     content = _read_again(given.get(SECTION, given), files)
     if not isinstance(content, Mapping):
-        raise CornerclipError(f"config: {SECTION} should hold 'key: value' pairs, not {content!r}")
+        raise CornerclipError(f"config: {SECTION} should hold 'key: value' pairs, not {shown(content)}")
     if SECTION in given:
         return check_config(content, f"config, in the section {SECTION}")
 
     ours = {key: value for key, value in content.items() if _is_meant_for_us(key, value)}
+    if given.get("output") == workflow.config_settings.config.get("output"):  # the host has not replaced it
+        ours |= _output_as_typed(workflow.config_settings)
     try:
         return check_config(ours)
     except CornerclipError as error:
@@ -82,7 +88,7 @@ def pass_overrides_in_a_file(settings: Any) -> None:
     """
     if not any(re.search(r"""[\s'"\\]""", argument) for argument in settings.config_args or []):
         return
-    text = json.dumps(dict(settings.config))
+    text = json.dumps(dict(settings.config) | _output_as_typed(settings))
     digest = hashlib.sha256(text.encode()).hexdigest()[:12]
     path = STATE_FOLDER / f"{digest}{_OVERRIDES_SUFFIX}"
     write_text(path, text)
@@ -103,6 +109,20 @@ def _command_line(settings: Any) -> tuple[list[Path], dict[str, Any]]:
     return files, overrides
 
 
+def _output_as_typed(settings: Any) -> dict[str, str]:
+    """The text after ``--config output=``, if there is any. Snakemake makes the number 20240601 of 2024_06_01.
+
+    It leaves the values inside a section as text, and ``output`` is our only text outside the sections.
+    """
+    typed = {}
+    for argument in settings.config_args or []:
+        key, _, value = argument.partition("=")
+        text = value.strip("'\"")  # as Snakemake does
+        if key == "output" and isinstance(settings.config.get(key), str | int | float):
+            typed[key] = text
+    return typed
+
+
 def _is_meant_for_us(key: Any, value: Any) -> bool:
     """True also for a key that is nearly one of ours, so that a misspelt key is refused and not passed over."""
     similarity = _MISSPELT_SECTION_SIMILARITY if isinstance(value, Mapping) else _MISSPELT_KEY_SIMILARITY
@@ -112,31 +132,40 @@ def _is_meant_for_us(key: Any, value: Any) -> bool:
 def _read_again(given: Any, files: Sequence[Path]) -> Any:
     """Replace each part of the config that came unchanged from one of the files by our own reading of that part.
 
-    Snakemake's YAML reader takes 012 for 10, and keeps the last of two equal keys in silence. Ours is stricter.
+    Snakemake's YAML reader takes 012 for 10 and the name 1.10 for 1.1, and keeps the last of two equal keys in silence.
     """
-    if not isinstance(given, Mapping):
-        return given
+    readings = {}
     for path in files:
-        try:
-            as_snakemake_read_it = yaml.safe_load(path.read_bytes())
-        except (OSError, yaml.YAMLError):
-            continue
-        keys = _keys_leading_to(given, as_snakemake_read_it)
-        if keys is not None:
-            part = read_yaml(path)
-            for key in keys:
-                part = part.get(key, {})
-            return part or given
-    return {key: _read_again(value, files) for key, value in given.items()}
+        with suppress(OSError, yaml.YAMLError):
+            readings[path] = yaml.safe_load(path.read_bytes())  # as Snakemake has read it
+    return _our_reading(given, None, readings, cache(read_yaml))
 
 
-def _keys_leading_to(part: Any, whole: Any) -> list[Any] | None:
-    """The keys that lead through the nested dicts of ``whole`` to ``part``. None if it is not in there."""
+def _our_reading(part: Any, key: Any, readings: Mapping[Path, Any], read: Callable[[Path], Any]) -> Any:
+    """Look for ``part``, which is the value of ``key``, in Snakemake's readings. If it is there, ``read`` that file."""
+    is_section = isinstance(part, Mapping)
+    for path, whole in readings.items():
+        for keys in _places_of(part, whole):
+            # A host may hand us a section under any name. A single value could be equal to another by chance.
+            if is_section or keys[-1:] == [key]:
+                with suppress(KeyError):  # we may read one of the keys differently too
+                    return _value_at(keys, read(path))
+    if is_section:
+        return {name: _our_reading(value, name, readings, read) for name, value in part.items()}
+    return part
+
+
+def _value_at(keys: Sequence[Any], whole: Any) -> Any:
+    for key in keys:
+        whole = whole[key]
+    return whole
+
+
+def _places_of(part: Any, whole: Any) -> Iterator[list[Any]]:
+    """Yield each list of keys that leads through the nested dicts of ``whole`` to a value equal to ``part``."""
     if whole == part:
-        return []
-    if isinstance(whole, dict):
+        yield []
+    elif isinstance(whole, dict):
         for key, value in whole.items():
-            further_keys = _keys_leading_to(part, value)
-            if further_keys is not None:
-                return [key, *further_keys]
-    return None
+            for further_keys in _places_of(part, value):
+                yield [key, *further_keys]

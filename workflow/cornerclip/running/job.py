@@ -24,7 +24,9 @@ from cornerclip.running.locations import is_checkout, workflow_root
 from cornerclip.running.staleness import Recipe
 from cornerclip.storage.provenance import Provenance
 from cornerclip.storage.signatures import Signature, mark_for_checking
+from cornerclip.system.file_names import printable
 from cornerclip.system.scratch import redirect_caches
+from cornerclip.system.shortening import shortened
 from cornerclip.system.sources import PACKAGE, source_digest
 
 STAMP_INPUT = "made_from"
@@ -35,6 +37,20 @@ LONG_AGO = (1, 1)
 
 _PROGRESS_EVERY_S = 5.0
 """The least time between two messages of progress. A choice: short jobs then stay silent."""
+
+_FREE_SPACE = "Free some space and run again; finished steps are kept."
+_GET_PERMISSION = "Give yourself the permission to read and write there (chmod), or choose another output."
+_USUAL_CURE = "Check the path and its permissions, and run again."
+_CURES = {
+    errno.ENOSPC: _FREE_SPACE,
+    errno.EDQUOT: _FREE_SPACE,
+    errno.EFBIG: _FREE_SPACE,
+    errno.EACCES: _GET_PERMISSION,
+    errno.EPERM: _GET_PERMISSION,
+    errno.EROFS: "Nobody has the permission to write on this disk. Choose another output.",
+    errno.ENAMETOOLONG: "Choose a shorter name.",
+}
+"""For each of the system's error numbers, what the user can do."""
 
 
 @dataclass(frozen=True)
@@ -184,11 +200,19 @@ def prepare_environment() -> None:
     os.environ.setdefault("MALLOC_ARENA_MAX", "1")
 
 
+def explain_os_error(error: OSError, output: str) -> str:
+    """Return the file, the cause and the cure. ``output`` is named if the error names no file, as on a full disk."""
+    place = shortened(str(error.filename or output))
+    if error.errno is None:
+        return f"{place}: {error}. {_USUAL_CURE}"
+    return f"{place}: {os.strerror(error.errno)}. {_CURES.get(error.errno, _USUAL_CURE)}"
+
+
 def _report_failure(error: Exception, job: Job) -> None:
     """The terminal gets one line. The log gets the traceback and then that line, which ``ending.py`` repeats."""
     if isinstance(error, DamagedFile):
         mark_for_checking(error.path)
-    line = ERROR_MARK + " ".join(_cause(error, job).splitlines())
+    line = ERROR_MARK + printable(" ".join(_cause(error, job).splitlines()))
     print(line, file=sys.stderr, flush=True)
     with suppress(OSError):
         job.log(f"{traceback.format_exc()}\n{line}")
@@ -200,10 +224,8 @@ def _cause(error: Exception, job: Job) -> str:
         return f"{error.path}: is damaged ({error.cause}). Run again, and it is made anew."
     if isinstance(error, CornerclipError):
         return str(error)
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return f"{job.output[0]}: {os.strerror(error.errno)}. Free some space and run again; finished steps are kept."
     if isinstance(error, OSError):
-        return f"{error}. Check the path and its permissions, and run again."
+        return explain_os_error(error, job.output[0])
     return f"unexpected {type(error).__name__}: {error}. The traceback is in {job.log_path}; please report it."
 
 

@@ -16,6 +16,7 @@ from cornerclip.publishing.figures.catalogue import figures_for, tables_for
 from cornerclip.reading.formats.registry import find_hit_files
 from cornerclip.running.batches import Batch, assign_files, saved_batches, share_cores
 from cornerclip.simulation.shards import Shard, shards
+from cornerclip.system.file_names import as_on_disk
 
 _SIMULATED_FILES_PER_BATCH = 12
 """The sizes of simulated files are not known when a run is planned, so they are batched by number. It is a choice."""
@@ -197,7 +198,7 @@ class Plan:
         return self.path("simulated", f"{name}.root")
 
     def _input_files(self) -> list[str]:
-        entries = self.config.source.files
+        entries = [as_on_disk(entry) for entry in self.config.source.files]
         to_come = {str(Path(entry).expanduser()) for entry in entries if self._is_to_come(entry)}
         present = [entry for entry in entries if not self._is_to_come(entry)]
         not_hit_files = [*self.detector_files, *self.reader_files]

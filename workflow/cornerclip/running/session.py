@@ -29,7 +29,7 @@ from cornerclip.errors import ERROR_MARK, CornerclipError
 from cornerclip.running import configuration
 from cornerclip.running.batches import batches_as_text
 from cornerclip.running.ending import Ending
-from cornerclip.running.job import prepare_environment
+from cornerclip.running.job import explain_os_error, prepare_environment
 from cornerclip.running.locations import workflow_root
 from cornerclip.running.locking import hold_lock, keep_note_while_running, recover_from_kill
 from cornerclip.running.output_folder import OutputFolder
@@ -62,6 +62,8 @@ def open_session(names: dict[str, Any], snakefile: str) -> "Session":
             raise CornerclipError(f"two instances of the workflow write to {config.output}. Give each its own output.")
     except CornerclipError as error:
         sys.exit(f"{ERROR_MARK}{error}")
+    except OSError as error:
+        sys.exit(f"{ERROR_MARK}{explain_os_error(error, '.')}")
     return _SESSIONS[key]
 
 
@@ -250,8 +252,7 @@ class Session:
             sys.exit(f"{ERROR_MARK}{error}")
         except OSError as error:
             self._is_refused = True
-            place = error.filename or self.plan.output
-            sys.exit(f"{ERROR_MARK}{place}: {error.strerror or error}. Free some space, or choose another output.")
+            sys.exit(f"{ERROR_MARK}{explain_os_error(error, self.plan.output)}")
 
     # The end
 

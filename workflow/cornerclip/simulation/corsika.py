@@ -8,13 +8,15 @@ shower axis, in which it lies. It takes each muon of that sector a Poisson numbe
 Angles are in radians. The files have lengths in cm, momenta and energies in GeV, and times in ns.
 """
 
+import struct
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from corsikaio import CorsikaParticleFile
-from corsikaio.io import open_compressed
+from corsikaio.io import is_gzip, is_zstd, open_compressed
 from zstandard import ZstdError
 
 from cornerclip.config.simulation import Corsika, Simulation
@@ -38,6 +40,8 @@ _FIRST_HEADER_WITHIN_BYTES = 8  # "RUNH" comes first, or after the 4 bytes of a 
 
 _CORES_PER_GROUP = 200
 """A choice that bounds the memory: so many copies of a shower are simulated together."""
+_UNPACKED_BYTES = 2**20
+"""So much of a compressed file is checked at a time. A choice, on which no result depends."""
 
 
 @dataclass(frozen=True)
@@ -79,12 +83,25 @@ def from_corsika(
 def _read_events(path: str) -> Iterator[Any]:
     """Give the events of a particle file, and explain any failure to read it."""
     try:
+        _check_packing(path)
         with CorsikaParticleFile(path, thinning=_is_thinned(path)) as file:
             yield from file
     except CornerclipError:
         raise
-    except (OSError, ValueError, EOFError, RuntimeError, ZstdError) as error:
+    except (OSError, ValueError, EOFError, RuntimeError, struct.error, zlib.error, ZstdError) as error:
         raise CornerclipError(f"{path}: is truncated or damaged ({error}). Copy or produce it again.") from error
+
+
+def _check_packing(path: str) -> None:
+    """Unpack a compressed file to its end, where its checksum is.
+
+    The reader of events stops short of that, so a damaged file would give wrong muons in silence.
+    """
+    if not is_gzip(path) and not is_zstd(path):
+        return
+    with open_compressed(path) as stream:
+        while stream.read(_UNPACKED_BYTES):
+            pass
 
 
 def _is_thinned(path: str) -> bool:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from cornerclip.config.simulation import Corsika, Simulation
 from cornerclip.system.discovery import find_files
+from cornerclip.system.file_names import as_on_disk
 
 SHOWERS_PER_FILE = 10_000
 """A choice: a large library then makes many jobs, and the default one a single job for each primary and energy."""
@@ -64,6 +65,7 @@ def shards(simulation: Simulation, per_bin: int | None = None) -> list[Shard]:
 
 def _corsika_shards(corsika: Corsika) -> list[Shard]:
     """Make one shard of each particle file."""
-    files = find_files(corsika.files, "simulation.corsika.files", suffixes=("",))
+    patterns = [as_on_disk(pattern) for pattern in corsika.files]
+    files = find_files(patterns, "simulation.corsika.files", suffixes=("",))
     particle_files = [file for file in files if Path(file).suffix not in _OTHER_CORSIKA_OUTPUT]
     return [Shard(name=f"corsika{number:04}", corsika_file=file) for number, file in enumerate(particle_files)]

@@ -44,4 +44,11 @@ def count_and_calibrate(batches: Sequence[HitBatch], config: Config, threads: in
     """Take the steps ``counts`` and ``plateau``. No more is needed to count particles with a given correction."""
     window_ns = config.analysis.signal_window_ns
     batch_counts = (count_batch(batch, config.detector, window_ns, threads) for batch in batches)
-    return calibrate_batches(batches, batch_counts, config.detector, config.analysis, config.source.has_directions)
+    return calibrate_batches(
+        batches=batches,
+        batch_counts=batch_counts,
+        detector=config.detector,
+        analysis=config.analysis,
+        has_directions=config.source.has_directions,
+        is_simulated=config.simulation is not None,
+    )

@@ -21,6 +21,7 @@ from cornerclip.storage.hit_batches import Loader, already_loaded, stored_batch
 from cornerclip.storage.hit_folders import hit_parts
 from cornerclip.storage.hit_tables import event_columns
 from cornerclip.storage.particle_counts import schema_of, to_table, write_tables
+from cornerclip.system.file_names import printable
 from cornerclip.system.parallel import ordered_map
 
 _LISTS_AT_A_TIME = 32_768
@@ -76,7 +77,7 @@ def particle_tables(folder: str | Path, counting: ParticleCounting, threads: int
     census = counting.census
     schema = counting.schema
     batch = stored_batch(folder)
-    file_names = pa.array(batch.paths, pa.string())
+    file_names = pa.array([printable(path) for path in batch.paths], pa.string())
     number_in_calibration = positions(batch.paths, calibration.files)
 
     silent = None

@@ -18,6 +18,7 @@ from cornerclip.analysis.results import Results
 from cornerclip.publishing.summary import build_summary
 from cornerclip.publishing.tables import build_tables
 from cornerclip.reading.cut_flow import FileRecord, input_notices
+from cornerclip.system.file_names import all_printable
 
 _RECORDED_LIBRARIES = ("numpy", "scipy", "numba", "uproot", "awkward", "pyarrow", "snakemake")
 """The summary records the versions of these libraries."""
@@ -37,7 +38,7 @@ def estimate(fits: Results, files: Sequence[FileRecord], config: dict[str, Any])
     """Check the fits and the input files, and gather all results. The summary records ``config`` as it is given."""
     diagnostics = diagnose(fits, input_notices(files))
     provenance = {"config": config, "seed": config["seed"], "versions": _versions()}
-    summary = build_summary(fits, diagnostics, files, provenance)
+    summary = all_printable(build_summary(fits, diagnostics, files, provenance))
     tables = build_tables(fits, diagnostics, summary)
     return Result(summary=summary, tables=tables)
 

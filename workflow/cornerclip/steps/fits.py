@@ -14,7 +14,7 @@ from cornerclip.errors import CornerclipError
 
 MAX_REPLICA_BINS = 2_500_000
 """The limit on replicas × bins. A choice that bounds the memory: each quantity with a value for every replica and
-bin then takes at most 20 MB."""
+bin then takes about 20 MB at most."""
 
 _BOOTSTRAP_STREAM = 2
 """Joined to the seed, this gives the bootstrap other random numbers than the simulation, which takes 0 and 1."""
@@ -36,12 +36,12 @@ def fit_all(batch_sums: Iterable[GridSums | None], calibration: Calibration, rep
 
 def _refuse_too_many_replicas(replicas: int, calibration: Calibration) -> None:
     """The replicas are held both by angular bin and by bin of the time difference. The larger number decides."""
-    angular_bins = 1  # for the lists that fall into no angular bin
-    if calibration.grid is not None:
-        angular_bins += calibration.grid.size
-    bins = max(angular_bins, len(calibration.dt_edges_ns))
+    angular_bins = 0 if calibration.grid is None else calibration.grid.size
+    dt_bins = len(calibration.dt_edges_ns)
+    bins = max(angular_bins, dt_bins)
     if replicas * bins > MAX_REPLICA_BINS:
+        kind = "angular bins" if bins == angular_bins else "bins of Δt"
         raise CornerclipError(
-            f"analysis.bootstrap: {replicas} replicas of {bins} bins are over the limit of {MAX_REPLICA_BINS:,} "
-            "in all. Use fewer of either."
+            f"analysis.bootstrap: {replicas} replicas of {bins} {kind} are over the limit of {MAX_REPLICA_BINS:,} "
+            f"in all. Use at most {MAX_REPLICA_BINS // bins} replicas, or fewer bins."
         )

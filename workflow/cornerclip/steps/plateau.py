@@ -25,6 +25,7 @@ def calibrate_batches(
     detector: Detector,
     analysis: Analysis,
     has_directions: bool,
+    is_simulated: bool = False,
 ) -> Calibration:
     """Add up the counts of all batches, and calibrate on their sum.
 
@@ -36,8 +37,11 @@ def calibrate_batches(
         detector: The config's section ``detector``.
         analysis: The config's section ``analysis``.
         has_directions: Whether the input gives the direction of each event.
+        is_simulated: Whether the workflow has simulated the files, so that the config has no section ``input``.
     """
     files = in_one_list(batch.files for batch in batches)
+    if is_simulated:
+        _require_simulated_hits(files)
     require_hits(files)
     check_angle_unit(files)
     if analysis.signal_window_ns:
@@ -75,6 +79,17 @@ def options_of(analysis: Analysis, detector: Detector) -> Options:
         find_delays=analysis.find_delays,
         trigger_segments=detector.trigger.min_segments if detector.trigger else None,
         split_by={name: tuple(edges) for name, edges in analysis.split_by.items()},
+    )
+
+
+def _require_simulated_hits(files: Sequence[FileRecord]) -> None:
+    """One simulated file may well be empty, so the step ``simulate`` cannot tell that all are."""
+    if any(file.cut_flow["hits"] > 0 for file in files):
+        return
+    raise CornerclipError(
+        f"{listing([file.path for file in files], 3)}: the simulation has left no hit. Most likely no station has "
+        "triggered: lower simulation.array.trigger_muons or simulation.array.spacing_m, or take larger showers. "
+        "Otherwise check simulation.signal and simulation.faults."
     )
 
 
