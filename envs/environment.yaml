@@ -3,9 +3,10 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python >=3.11,<3.14
+  - python >=3.11,<3.15
   - h5py >=3.11
   - hdf5plugin >=5
+  - immutables  # for Snakemake; on Python 3.14, pip would need a compiler for it
   - jinja2 >=3.1
   - matplotlib-base >=3.9
   - llvmlite >=0.44
@@ -23,5 +24,5 @@ dependencies:
       - correctionlib >=2.7
       - corsikaio >=0.6
       - snakemake >=9.27,<10
-      - uproot >=5.7.6
+      - uproot >=5.7.8
       - uproot-custom >=2.5.1,<3

@@ -3,7 +3,8 @@
 usage: python tests/cluster/mock_htcondor.py
 
 Needs a Python with snakemake-executor-plugin-htcondor. The stand-in replaces the module ``htcondor2``. It runs each
-job at once on this machine, and splits the job's arguments at spaces, as HTCondor does. No pool is contacted.
+job at once on this machine. As HTCondor does, it splits the job's arguments at spaces, and passes on only the variables
+that ``getenv`` names. No pool is contacted.
 """
 
 import json
@@ -15,7 +16,7 @@ from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).resolve().parent.parent.parent
 POOL = """
-import enum, subprocess
+import enum, fnmatch, os, subprocess
 from types import SimpleNamespace
 
 JobEventType = enum.Enum("JobEventType", "SUBMIT EXECUTE JOB_EVICTED JOB_SUSPENDED JOB_UNSUSPENDED IMAGE_SIZE "
@@ -29,7 +30,12 @@ class Submit(dict):
 class Schedd:
     def submit(self, job):
         open(job["log"], "a").close()
-        done = subprocess.run([job["executable"], *job["arguments"].split()], capture_output=True, text=True)
+        assert job["requirements"] == "TARGET.FileSystemDomain == MY.FileSystemDomain"
+        passed = {}
+        for pattern in job["getenv"].split(","):
+            passed |= {name: os.environ[name] for name in fnmatch.filter(os.environ, pattern)}
+        command = [job["executable"], *job["arguments"].split()]
+        done = subprocess.run(command, env=passed, capture_output=True, text=True)
         if done.returncode:
             print(job["arguments"], done.stderr)
         number = len(EVENTS) + 1

@@ -8,6 +8,7 @@ All that a run moves or deletes in the output folder goes through this file. Sna
 and log before it starts the job, so ``OutputFolder.make_room`` must have seen them first.
 """
 
+import errno
 import json
 import os
 import shutil
@@ -68,6 +69,14 @@ class OutputFolder:
                 raise CornerclipError(
                     f"{folder}: is {kind}, and the run needs a folder there. Mend or rename it, or change output."
                 )
+
+    def check_permissions(self, job: PlannedJob) -> None:
+        """Refuse if the job may not write into one of its folders. Snakemake would end in a traceback."""
+        for path in self._written_by(job):
+            for folder in (Path(path).parent, self._provenance.record_path(path).parent):
+                nearest = next(place for place in (folder, *folder.parents) if place.exists())
+                if nearest.is_dir() and not os.access(nearest, os.W_OK):
+                    raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(nearest))
 
     def check_all_is_ours(self, job: PlannedJob) -> None:
         """Refuse Snakemake's ``--delete-all-output``, which goes by names, if it would delete what is not ours."""

@@ -36,7 +36,7 @@ from cornerclip.running.output_folder import OutputFolder
 from cornerclip.running.plan import Plan
 from cornerclip.running.staleness import EARLIER_JOB_IS_STALE, OUTPUT_IS_MISSING, PlannedJob, Staleness
 from cornerclip.running.stamps import TrackedRule, repair_dates, write_stamp
-from cornerclip.running.terminal import say, shorten_messages
+from cornerclip.running.terminal import allow_any_file_name, say, shorten_messages
 from cornerclip.steps.early_counts import prepare_early_counts
 from cornerclip.storage.atomic import write_text
 from cornerclip.storage.provenance import Provenance
@@ -89,6 +89,7 @@ class Session:
         self._is_refused = False
 
         if workflow.is_main_process:
+            allow_any_file_name(logger)
             recover_from_kill(self._note, self._lock)
             atexit.register(self._ask_for_a_target)
             if not workflow.output_settings.dryrun and not workflow.output_settings.verbose:
@@ -211,6 +212,8 @@ class Session:
 
         It may also start a job that is current, as under ``--forceall``. So room is made for every job that is needed.
         """
+        if self._runs_jobs and self._writes and self._staleness.reason(job):
+            self._folder.check_permissions(job)
         if self._runs_jobs:
             self._folder.make_room(job)
         elif _is_deleting_all_output():
@@ -266,9 +269,9 @@ class Session:
             ending.end_dry_run(self._jobs_of_targets())
 
     def _jobs_of_targets(self) -> list[PlannedJob]:
-        """``--until`` and ``--omit-from`` drop jobs after Snakemake has asked for their stamp files."""
+        """``--until``, ``--omit-from`` and ``--batch`` drop jobs after Snakemake has asked for their stamp files."""
         settings = self._workflow.dag_settings
-        if not settings.until and not settings.omit_from:
+        if not (settings.until or settings.omit_from or settings.batch):
             return list(self._needed.values())
         kept_outputs: set[str] = set()
         for snakemake_job in self._workflow.dag.jobs:

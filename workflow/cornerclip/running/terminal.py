@@ -3,6 +3,7 @@
 Snakemake's ``--quiet`` would not do: it empties the log file and the dry run too, and it hides which job has failed.
 """
 
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -19,6 +20,13 @@ def say(*lines: str) -> None:
     """Print lines where Snakemake prints its own."""
     for line in lines:
         print(line, file=sys.stderr, flush=True)
+
+
+def allow_any_file_name(logger: logging.Logger) -> None:
+    """Let Snakemake's log file take a path that is not in UTF-8. Each message with one would end in a traceback."""
+    for handler in logger.handlers:
+        if isinstance(handler, logging.FileHandler) and isinstance(handler.stream, io.TextIOWrapper):
+            handler.stream.reconfigure(errors="backslashreplace")
 
 
 def shorten_messages(logger: logging.Logger, folder: str) -> None:

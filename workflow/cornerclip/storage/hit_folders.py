@@ -8,6 +8,7 @@ In format versions 1 and 2 the files are Parquet, and each row group is read as 
 smaller, but take twice as long to write and to read.
 """
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -200,7 +201,7 @@ def _read_table(path: Path, manifest: Manifest, row_group: int) -> pa.Table:
             import pyarrow.parquet as pq
 
             return pq.ParquetFile(path).read_row_group(row_group, use_threads=False)
-        content = pa.memory_map(str(path)).read_buffer()
+        content = pa.memory_map(os.fsencode(path)).read_buffer()  # as text, Arrow takes only paths in UTF-8
         if manifest.checksums and checksum(memoryview(content)) != manifest.checksums.get(path.name):
             raise DamagedFile(path, "it does not match its checksum")
         table = pa.ipc.open_file(content).read_all()

@@ -4,6 +4,7 @@
 opens both.
 """
 
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -94,6 +95,10 @@ def write_tables(path: str | Path, schema: pa.Schema, tables: Iterable[pa.Table]
         "write_statistics": False,
         "write_batch_size": _VALUES_PER_WRITE,
     }
-    with staged(path) as temporary, pq.ParquetWriter(str(temporary.resolve()), schema, **options) as writer:
+    with (
+        staged(path) as temporary,
+        pa.OSFile(os.fsencode(temporary), "wb") as stream,  # as text, Arrow takes only paths in UTF-8
+        pq.ParquetWriter(stream, schema, **options) as writer,
+    ):
         for table in tables:
             writer.write_table(table, row_group_size=_MAX_ROW_GROUP)

@@ -6,8 +6,13 @@ max-threads: 4
 latency-wait: 60
 # All but the source cache, which lies in a home folder that the nodes may be unable to write.
 shared-fs-usage: [persistence, input-output, software-deployment, software-deployment-cache, sources, storage-local-copies]
+# A job that exceeds a request is held, and nobody will release it. By default the run would wait four hours for that.
+htcondor-held-timeout: 300  # seconds
 default-resources:
-  getenv: "True"
+  # Without this, HTCondor also takes a node that lacks our files, and copies only the program there.
+  requirements: "TARGET.FileSystemDomain == MY.FileSystemDomain"
+  # The variables that a job gets. Some pools forbid `True`, which stands for all. Add any that your own reader needs.
+  getenv: "PATH,LD_LIBRARY_PATH,HOME,USER,LANG,LC_*,PYTHON*,VIRTUAL_ENV,CONDA_*,XDG_CACHE_HOME,MPLCONFIGDIR,NUMBA_*,HDF5_*"
   htcondor_request_mem_mb: 500
   htcondor_request_disk_mb: 1000
   allowed_execute_duration: 300  # seconds
