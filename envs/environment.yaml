@@ -12,7 +12,7 @@ dependencies:
   - llvmlite >=0.44
   - numba >=0.61
   - numpy >=2.1
-  - pyarrow >=18
+  - pyarrow >=21
   - pydantic >=2.11
   - python-xxhash >=3.4
   - pyyaml >=6

@@ -2,11 +2,13 @@
 
 import runpy
 import shutil
+import tomllib
 from pathlib import Path
 from subprocess import CompletedProcess
 from unittest.mock import patch
 
 import pytest
+import yaml
 
 from harness import ROOT
 
@@ -56,3 +58,27 @@ def test_pip_takes_over_wherever_uv_does_not_work(build):
     assert list(build(pip_settings="install.no-index='true'\n")) == ["python"]
     with pytest.raises(SystemExit, match="pip failed"):
         build(fails=lambda command: True)
+
+
+def test_the_range_of_python_is_the_same_everywhere(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(tmp_path)
+    script = runpy.run_path(str(ROOT / "envs" / "run"))
+    oldest = script["OLDEST_PYTHON"][1]
+    newest = script["NEWEST_PYTHON"][1]
+    bounds = f">=3.{oldest},<3.{newest + 1}"
+    words = f"Python 3.{oldest} to 3.{newest}"
+    assert f'requires-python = "{bounds}"' in (ROOT / "pyproject.toml").read_text()
+    assert f"python {bounds}" in (ROOT / "envs" / "environment.yaml").read_text()
+    assert words in (ROOT / "README.md").read_text()
+    script["check_python"]((3, newest))
+    for minor in (oldest - 1, newest + 1):
+        with pytest.raises(SystemExit, match=words):
+            script["check_python"]((3, minor))
+
+
+def test_conda_gets_the_same_bounds_as_pip():
+    *from_conda, from_pip = yaml.safe_load((ROOT / "envs" / "environment.yaml").read_text())["dependencies"]
+    listed = set()
+    for entry in [*from_conda, *from_pip["pip"]]:
+        listed.add(entry.replace(" ", "").replace("-base", "").removeprefix("python-"))
+    assert listed >= set(tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])

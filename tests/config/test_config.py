@@ -70,3 +70,26 @@ def keys_of(model):
 def test_every_key_is_documented():
     text = (ROOT / "config" / "README.md").read_text() + (ROOT / "docs" / "simulation.md").read_text()
     assert [key for key in keys_of(Config) if not re.search(rf"[`.{{]{key}[`.:]", text)] == []
+
+
+def integer_keys(model, section=()):
+    for name, field in model.model_fields.items():
+        for kind in (field.annotation, *getattr(field.annotation, "__args__", ())):
+            if isinstance(kind, type) and issubclass(kind, BaseModel):
+                yield from integer_keys(kind, (*section, name))
+            elif int in (kind, getattr(kind, "__origin__", None)):
+                yield (*section, name)
+
+
+# Any seed will do. The section input has its own tests.
+@pytest.mark.parametrize(
+    "keys", [keys for keys in integer_keys(Config) if keys[0] not in ("seed", "input")], ids=".".join
+)
+def test_a_huge_integer_is_refused(keys):
+    content = 10**30
+    for key in reversed(keys):
+        content = {key: content}
+    others = {"corsika": {"files": "DAT1"}}
+    layout = {"layout": "grid"} if keys[-1] == "grid_columns" else {}
+    with pytest.raises(CornerclipError, match=f"{keys[-1]}|segments a module are over the limit"):
+        check_config(merged({"simulation": others, "detector": layout}, content))

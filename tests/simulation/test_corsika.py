@@ -1,5 +1,6 @@
 """CORSIKA files made here, with muons of known density."""
 
+import gzip
 import struct
 
 import numpy as np
@@ -12,6 +13,9 @@ from cornerclip import CornerclipError
 from cornerclip.config.loading import check_config
 from cornerclip.simulation.shards import Shard
 from cornerclip.simulation.simulated_file import simulate
+from cornerclip.steps.analyse import count_and_calibrate
+from cornerclip.steps.hit_lists import write_hit_lists
+from cornerclip.storage.hit_batches import stored_batch
 
 HALF_SIDE_M = 400
 RECORDS = 39 * 1000  # a block holds 39 particles
@@ -78,3 +82,29 @@ def test_a_file_packed_with_zstd(tmp_path):
         (tmp_path / "packed").write_bytes(damaged)
         with pytest.raises(CornerclipError, match=r"packed: is (truncated|no CORSIKA)"):
             run(tmp_path / "packed")
+
+
+def test_a_damaged_gzip_file_is_refused(tmp_path):
+    write_corsika(tmp_path / "plain")
+    content = (tmp_path / "plain").read_bytes()
+    packed = gzip.compress(content, compresslevel=1)
+    stored = gzip.compress(content, compresslevel=0)  # here only the checksum at the end shows a changed byte
+    middle = len(packed) // 2
+    for damaged in (
+        packed[:middle],
+        packed[:10] + b"\xff" * 99 + packed[109:],
+        stored[:middle] + bytes([stored[middle] ^ 1]) + stored[middle + 1 :],
+    ):
+        (tmp_path / "DAT1.gz").write_bytes(damaged)
+        with pytest.raises(CornerclipError, match=r"DAT1\.gz: is truncated or damaged"):
+            run(tmp_path / "DAT1.gz")
+
+
+def test_showers_that_trigger_no_station(here):
+    write_corsika(here / "DAT1")
+    config = check_config({"simulation": {"corsika": {"files": "DAT1"}, "array": {"trigger_muons": 1000}}})
+    simulate(here / "a.root", Shard("a", corsika_file="DAT1"), config.detector, config.simulation, 1)
+    write_hit_lists("hits", ["a.root"], config.source, config.detector)
+    with pytest.raises(CornerclipError, match=r"a\.root: .*trigger_muons or .*spacing_m") as refusal:
+        count_and_calibrate([stored_batch("hits")], config)
+    assert "input.files" not in str(refusal.value)

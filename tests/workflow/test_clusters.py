@@ -7,6 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import yaml
 from snakemake.settings.types import ConfigSettings, StorageSettings
 
 import cornerclip
@@ -55,3 +56,11 @@ def test_a_default_storage_provider_is_refused():
 
 def test_the_rules_ask_for_this_release_of_the_package():
     assert f'CORNERCLIP_RELEASE = "{cornerclip.__version__}"' in (ROOT / "Snakefile").read_text()
+
+
+def test_the_htcondor_profile_asks_for_our_files_and_for_named_variables():
+    profile = yaml.safe_load((ROOT / "workflow" / "profiles" / "htcondor" / "config.yaml").read_text())
+    resources = profile["default-resources"]
+    assert "FileSystemDomain" in resources["requirements"]
+    assert {"PATH", "PYTHON*", "HDF5_*"} <= set(resources["getenv"].split(","))
+    assert profile["htcondor-held-timeout"] < 3600

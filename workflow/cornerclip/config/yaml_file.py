@@ -34,17 +34,24 @@ def read_yaml(path: Path) -> dict[str, Any]:
     except _Refusal as error:
         raise CornerclipError(f"{path}, {error}") from None
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else "?"
-        problem = shortened(str(error.problem))
-        raise CornerclipError(
-            f"{path}, line {line}: {problem}. Correct the YAML; indent with spaces, not tabs."
-        ) from None
+        raise CornerclipError(f"{path}, {_describe_syntax_error(error, text)}") from None
     except yaml.YAMLError as error:
         problem = str(error).splitlines()[0]
         raise CornerclipError(f"{path}: not a YAML text ({problem}). Save it as plain UTF-8.") from None
     if not isinstance(content, dict):
         raise CornerclipError(f"{path}: holds no 'key: value' lines. Start from `cornerclip init`.")
     return content
+
+
+def _describe_syntax_error(error: yaml.MarkedYAMLError, text: str) -> str:
+    """The line, the cause and the cure. The usual causes are two characters that look like spaces."""
+    line = error.problem_mark.line + 1 if error.problem_mark else "?"
+    message = f"line {line}: {shortened(str(error.problem))}. Correct the YAML; indent with spaces, not tabs."
+    before, no_break_space, _ = text.partition("\N{NO-BREAK SPACE}")
+    if no_break_space:
+        its_line = before.count("\n") + 1
+        message += f" Line {its_line} has a no-break space, as in text from a web page; type a plain one there."
+    return message
 
 
 class _Spelled:

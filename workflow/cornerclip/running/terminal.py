@@ -23,9 +23,9 @@ def say(*lines: str) -> None:
 
 
 def allow_any_file_name(logger: logging.Logger) -> None:
-    """Let Snakemake's log file take a path that is not in UTF-8. Each message with one would end in a traceback."""
+    """Let Snakemake's messages hold a path that is not in UTF-8. Each would otherwise end in a traceback."""
     for handler in logger.handlers:
-        if isinstance(handler, logging.FileHandler) and isinstance(handler.stream, io.TextIOWrapper):
+        if isinstance(handler, logging.StreamHandler) and isinstance(handler.stream, io.TextIOWrapper):
             handler.stream.reconfigure(errors="backslashreplace")
 
 
