@@ -92,6 +92,7 @@ def test_a_name_in_a_hosts_file_stays_as_typed_beside_an_override(here, name):
         ('output: "a\\0"', "zero byte"),
         ("output: " + "[" * 1000 + "]" * 1000, "line 2: lists and mappings are nested over 50 deep"),
         ("output: " + "9" * 5000, "line 2: a number has 5000 digits"),
+        ("a0: &a0 x\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(99)), "nested over 50 deep"),
         ("output: &a [*a]", "inside the value that it repeats"),
         (nested_aliases("[x, x, x, x, x, x, x, x, x, x]", "[%s]"), "aliases (*name) repeat over 1,000,000 values"),
         (nested_aliases("{x: 1}", "{<<: [%s]}"), "aliases (*name) repeat over 1,000,000 values"),

@@ -48,6 +48,13 @@ def as_list(value: Any) -> Any:
     return [value]
 
 
+def _without_spelling(value: Any) -> Any:
+    """A number that becomes text keeps its spelling (see ``yaml_file.py``). But 01 is no valid expression, and 1 is."""
+    if isinstance(value, int) and not isinstance(value, bool):
+        return int(value)
+    return value
+
+
 def _require_rising(values: Any) -> Any:
     if any(first >= second for first, second in pairwise(values)):
         raise ValueError("the numbers must rise from first to last")
@@ -79,6 +86,8 @@ Names = Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)]
 """One name or a list of them. It always becomes a list."""
 Texts = Annotated[list[str], BeforeValidator(as_list)]
 """The same, but the list may be empty."""
+ExpressionText = Annotated[str, BeforeValidator(_without_spelling)]
+"""The text of an expression, which may be a plain number."""
 Window = Annotated[tuple[float, float], AfterValidator(_require_rising)]
 """A start and a stop."""
 Edges = Annotated[list[float], Field(min_length=2, max_length=_MOST_BINS + 1), AfterValidator(_require_rising)]

@@ -5,6 +5,7 @@ Snakemake reads the same file with plain PyYAML. So what that would fail on is r
 
 import math
 import re
+from itertools import chain
 from pathlib import Path
 from typing import Any, NoReturn, Self
 
@@ -95,10 +96,11 @@ class _Loader(yaml.SafeLoader):
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
-        self._nesting = 0
-        self._values = 0  # so far, counting all that the aliases repeat
+        self._nesting = 0  # of the node that is being composed
         self._values_from_aliases = 0
-        self._values_in: dict[yaml.Node | None, int] = {}  # of each finished node
+        # For each finished node, as it would be with its aliases written out:
+        self._values_in: dict[yaml.Node | None, int] = {}
+        self._levels_in: dict[yaml.Node | None, int] = {}
 
     def compose_node(self, parent: yaml.Node | None, index: Any) -> yaml.Node | None:
         """Compose the next node, and keep the limits on nesting and on aliases. Nothing has been repeated yet."""
@@ -108,20 +110,23 @@ class _Loader(yaml.SafeLoader):
             self._count_alias(node, mark)
             return node
 
-        if self._nesting >= MAX_NESTING:
-            _refuse(mark, f"lists and mappings are nested over {MAX_NESTING} deep. Check the brackets.")
-        values_before = self._values
-        self._values += 1
+        self._check_nesting(1, mark)
         self._nesting += 1
         node = super().compose_node(parent, index)
         self._nesting -= 1
-        self._values_in[node] = self._values - values_before
+        children = _children(node)
+        self._values_in[node] = 1 + sum(self._values_in[child] for child in children)
+        self._levels_in[node] = 1 + max((self._levels_in[child] for child in children), default=0)
         return node
+
+    def _check_nesting(self, further_levels: int, mark: Any) -> None:
+        if self._nesting + further_levels > MAX_NESTING:
+            _refuse(mark, f"lists and mappings are nested over {MAX_NESTING} deep. Check the brackets.")
 
     def _count_alias(self, node: yaml.Node | None, mark: Any) -> None:
         if node not in self._values_in:
             _refuse(mark, "an alias (*name) stands inside the value that it repeats. Write the value out.")
-        self._values += self._values_in[node]
+        self._check_nesting(self._levels_in[node], mark)
         self._values_from_aliases += self._values_in[node]
         if self._values_from_aliases > MAX_VALUES_FROM_ALIASES:
             _refuse(mark, f"the aliases (*name) repeat over {MAX_VALUES_FROM_ALIASES:,} values. Use fewer of them.")
@@ -145,6 +150,15 @@ class _Loader(yaml.SafeLoader):
         except (ValueError, LookupError, AttributeError):
             kind = node.tag.rpartition(":")[2]
             _refuse(node.start_mark, f"{shown(node.value)} is no valid {kind}. If it is a name, put it in quotes.")
+
+
+def _children(node: yaml.Node | None) -> list[yaml.Node]:
+    """The items of a list, or the keys and the values of a mapping."""
+    if isinstance(node, yaml.SequenceNode):
+        return node.value
+    if isinstance(node, yaml.MappingNode):
+        return list(chain.from_iterable(node.value))
+    return []
 
 
 def _construct_integer(loader: _Loader, node: yaml.ScalarNode) -> int | str:
