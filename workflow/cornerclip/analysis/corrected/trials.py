@@ -162,7 +162,7 @@ def pair_trials(
 
         Y = F = X = X2 = L = F_squared = X_squared = 0.0
         quiet_weight = all_control_weight[state]
-        window_stop = first
+        window_stop = np.int64(first)  # if it began unsigned, Numba on Python 3.14 would make floats of the indices
         for leader in range(first, stop):
             i = segment[leader]
             t = time[leader]
