@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 from cornerclip import CornerclipError
-from cornerclip.config.loading import read_yaml
+from cornerclip.config.yaml_file import read_yaml
 from cornerclip.reading.detector.detector_tables import read_module_azimuths
 from cornerclip.reading.formats.table import Request
 from harness import config_for, read_with_warnings

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from cornerclip.config.base import Name, Names, PlainPath, Positive, Section, Texts, as_list
+from cornerclip.config.base import ExpressionText, Name, Names, PlainPath, Positive, Section, Texts, as_list
 from cornerclip.config.expressions import parse_expression
 
 _CONDITION = re.compile(
@@ -180,7 +180,7 @@ class Input(Section):
     """For HDF5: a data set with the first row of each event, as in NeXus."""
     valid_items: Name | None = None
     """If the lists are buffers of a fixed size: the branch that says how many of their first items count."""
-    define: dict[Name, str] = {}
+    define: dict[Name, ExpressionText] = {}
     """New columns by name, each with its expression. One may use those before it."""
     columns: Columns
     """The branch for each role."""

@@ -6,6 +6,7 @@ Both are judged on a sample of a file's rows, and only draw a warning. All numbe
 import numpy as np
 
 from cornerclip.reading.rows.hit_rows import Rows
+from cornerclip.reading.rows.offsets import offsets_of_equal_keys
 from cornerclip.reading.rows.units import LOW_BITS, rounded_times_ns
 
 ROWS_TO_JUDGE_TIMES = 4096
@@ -36,8 +37,9 @@ def markers_among_rows(rows: Rows, has_unhit_channels: bool) -> list[str]:
     times = _stored_times(rows)
     counted = times
     if not has_unhit_channels:  # The hits of one event may well share a time, so count each event once.
-        _, places = np.unique(np.column_stack([rows["event"], times.view(np.int64)]), axis=0, return_index=True)
-        counted = times[places]
+        order = np.lexsort([times, rows["event"]])
+        starts = offsets_of_equal_keys(rows["event"][order], times[order])[:-1]
+        counted = times[order[starts]]
 
     texts = []
     for marker in find_markers(counted, has_unhit_channels):

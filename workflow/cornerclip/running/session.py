@@ -29,14 +29,14 @@ from cornerclip.errors import ERROR_MARK, CornerclipError
 from cornerclip.running import configuration
 from cornerclip.running.batches import batches_as_text
 from cornerclip.running.ending import Ending
-from cornerclip.running.job import prepare_environment
+from cornerclip.running.job import explain_os_error, prepare_environment
 from cornerclip.running.locations import workflow_root
 from cornerclip.running.locking import hold_lock, keep_note_while_running, recover_from_kill
 from cornerclip.running.output_folder import OutputFolder
 from cornerclip.running.plan import Plan
 from cornerclip.running.staleness import EARLIER_JOB_IS_STALE, OUTPUT_IS_MISSING, PlannedJob, Staleness
 from cornerclip.running.stamps import TrackedRule, repair_dates, write_stamp
-from cornerclip.running.terminal import say, shorten_messages
+from cornerclip.running.terminal import allow_any_file_name, say, shorten_messages
 from cornerclip.steps.early_counts import prepare_early_counts
 from cornerclip.storage.atomic import write_text
 from cornerclip.storage.provenance import Provenance
@@ -62,6 +62,8 @@ def open_session(names: dict[str, Any], snakefile: str) -> "Session":
             raise CornerclipError(f"two instances of the workflow write to {config.output}. Give each its own output.")
     except CornerclipError as error:
         sys.exit(f"{ERROR_MARK}{error}")
+    except OSError as error:
+        sys.exit(f"{ERROR_MARK}{explain_os_error(error, '.')}")
     return _SESSIONS[key]
 
 
@@ -87,6 +89,7 @@ class Session:
         self._is_refused = False
 
         if workflow.is_main_process:
+            allow_any_file_name(logger)
             recover_from_kill(self._note, self._lock)
             atexit.register(self._ask_for_a_target)
             if not workflow.output_settings.dryrun and not workflow.output_settings.verbose:
@@ -209,6 +212,8 @@ class Session:
 
         It may also start a job that is current, as under ``--forceall``. So room is made for every job that is needed.
         """
+        if self._runs_jobs and self._writes and self._staleness.reason(job):
+            self._folder.check_permissions(job)
         if self._runs_jobs:
             self._folder.make_room(job)
         elif _is_deleting_all_output():
@@ -250,8 +255,7 @@ class Session:
             sys.exit(f"{ERROR_MARK}{error}")
         except OSError as error:
             self._is_refused = True
-            place = error.filename or self.plan.output
-            sys.exit(f"{ERROR_MARK}{place}: {error.strerror or error}. Free some space, or choose another output.")
+            sys.exit(f"{ERROR_MARK}{explain_os_error(error, self.plan.output)}")
 
     # The end
 
@@ -265,9 +269,9 @@ class Session:
             ending.end_dry_run(self._jobs_of_targets())
 
     def _jobs_of_targets(self) -> list[PlannedJob]:
-        """``--until`` and ``--omit-from`` drop jobs after Snakemake has asked for their stamp files."""
+        """``--until``, ``--omit-from`` and ``--batch`` drop jobs after Snakemake has asked for their stamp files."""
         settings = self._workflow.dag_settings
-        if not settings.until and not settings.omit_from:
+        if not (settings.until or settings.omit_from or settings.batch):
             return list(self._needed.values())
         kept_outputs: set[str] = set()
         for snakemake_job in self._workflow.dag.jobs:

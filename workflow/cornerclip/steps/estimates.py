@@ -19,6 +19,7 @@ from cornerclip.publishing.summary import build_summary
 from cornerclip.publishing.tables import build_tables
 from cornerclip.reading.cut_flow import FileRecord
 from cornerclip.reading.input_warnings import input_notices
+from cornerclip.system.file_names import all_printable
 
 _RECORDED_LIBRARIES = ("numpy", "scipy", "numba", "uproot", "awkward", "pyarrow", "snakemake")
 """The summary records the versions of these libraries."""
@@ -40,7 +41,7 @@ def estimate(fits: Results, files: Sequence[FileRecord], config: dict[str, Any])
     of_input = input_notices(files, calibration.first_pass.modules, modules_in_map=calibration.geometry.declared.live)
     diagnostics = diagnose(fits, of_input)
     provenance = {"config": config, "seed": config["seed"], "versions": _versions()}
-    summary = build_summary(fits, diagnostics, files, provenance)
+    summary = all_printable(build_summary(fits, diagnostics, files, provenance))
     tables = build_tables(fits, diagnostics, summary)
     return Result(summary=summary, tables=tables)
 
