@@ -93,6 +93,7 @@ def test_it_proposes_the_keys_of_each_shape(here, capsys):
     strips = rng.integers(0, 8, (50, 8))
     write_tree("boards.root", {"ToA": np.where(is_hit, times, -1)})
     write_tree("buffers.root", {"nhit": counts, "strip": strips, "time": times[:, 0]})
+    write_tree("multi_hit.root", {"nhit": counts.reshape(25, 2), "time": times[:, 0].reshape(25, 2, 8)})
     write_tree("marker.root", {"event": np.arange(400) // 8, "strip": strips.ravel(), "t": times[:, 0].ravel()})
     nexus = {"event_index": np.arange(50) * 8, "event_id": strips.ravel(), "event_time_offset": times[:, 0].ravel()}
     hdf5("run.nxs", {f"entry/{name}": values for name, values in nexus.items()})
@@ -102,6 +103,7 @@ def test_it_proposes_the_keys_of_each_shape(here, capsys):
     expected = {
         "boards.root": is_hit.sum(),
         "buffers.root": counts.sum(),
+        "multi_hit.root": counts.sum(),
         "run.nxs": 400,
         "numbered.csv": is_hit[:, 0].sum() - is_hit[:, 0, 2].sum(),
         "janus.txt": 2,

@@ -46,6 +46,10 @@ def true_times(rng, n):
         "a peak about zero": np.rint(rng.normal(1, 1, n)),
         "a peak above noise": np.where(rng.random(n) < 0.05, rng.integers(0, 2048, n), 600 + rng.poisson(2, n)),
         "from the first hit": np.where(rng.random(n) < 0.7, 0, rng.exponential(100, n)),
+        "back from the last hit": np.where(rng.random(n) < 0.7, 0, -rng.exponential(100, n)),
+        "bunch crossings": np.where(rng.random(n) < 0.9, 0, -25 * rng.integers(1, 9, n)),
+        "three bunch crossings": 25 * rng.integers(-1, 2, n),
+        "afterpulses": np.where(rng.random(n) < 0.95, 100, 300 + rng.exponential(100, n)),
         "one time": np.zeros(n),
         "two bunches": 1000 * rng.integers(0, 2, n) + rng.poisson(3, n),
         "stamps": np.cumsum(rng.exponential(1e6, n)).round(),
@@ -128,3 +132,35 @@ def test_a_module_in_two_spellings_is_named(here):
     (message,) = [each["message"] for each in summary["warnings"] if each["code"] == "similar_module_names"]
     assert "'North' and 'north' in the data, 'East' and 'East.' in the channel map" in message
     assert "South" not in message
+
+
+@pytest.mark.parametrize("share_hit", [0.0002, 0.05])
+def test_a_marker_beside_very_few_true_times(here, share_hit):
+    rng = np.random.default_rng(1)
+    times = np.where(rng.random((200, 256)) < share_hit, rng.choice([100, 125], (200, 256)), -1)
+    config = config_for(
+        write_tree("a.root", {"t": times}), {"channel": "@index", "time": "t"}, {"segments_per_subunit": 256}
+    )
+    assert "add [-1] to" in read_with_warnings(config)[1]["marker_times"]
+
+
+def test_a_marker_that_a_definition_changes(here):
+    rng = np.random.default_rng(1)
+    table = hits(np.where(np.arange(1000) % 4, rng.uniform(500, 600, 1000), -1)) | {"t0": rng.uniform(0, 50, 1000)}
+    keys = {"columns": COLUMNS | {"time": "x"}, "define": {"x": "time - t0"}, "no_hit": [-1]}
+    assert "input.define changes" in read_with_warnings(config_for(parquet("a.pq", table), **keys))[1]["marker_times"]
+    assert read_with_warnings(config_for("a.pq", select=["time != -1"], **keys)) == (750, {})
+
+
+def test_the_step_of_a_declared_clock_is_no_rounding(here):
+    path = parquet("a.parquet", hits(10.0 * np.random.default_rng(1).integers(10**5, 10**6, 100)))
+    assert "detector.sample_ns" in read_with_warnings(config_for(path))[1]["coarse_times"]
+    assert read_with_warnings(config_for(path, detector={"sample_ns": 10})) == (100, {})
+
+
+def test_numbered_columns_that_leave_out_a_channel(here):
+    Path("a.csv").write_text("event,0,1,4\n1,5,6,7\n")
+    Path("map.csv").write_text("channel,segment\n0,0\n1,1\n2,4\n")
+    columns = {"time": ["0", "1", "4"]}
+    assert list(read_with_warnings(config_for("a.csv", columns))[1]) == ["skipped_channels"]
+    assert read_with_warnings(config_for("a.csv", columns, {"channel_map": "map.csv"})) == (3, {})

@@ -63,7 +63,7 @@ def test_a_position_needs_its_lists(here):
 def test_buffers_are_cut_as_python_slices_them(entries):
     buffers = [buffer for buffer, _ in entries] + [[[1]]]
     counts = [min(count, len(buffer)) for buffer, count in entries] + [1]
-    cut = without_stale_items({"x": unnest("x", ak.Array(buffers))}, unnest("n", ak.Array(counts)), 0)["x"]
+    cut = without_stale_items({"x": unnest("x", ak.Array(buffers))}, unnest("n", ak.Array(counts)), 0)[0]["x"]
     expected = unnest("x", ak.Array([buffer[:count] for buffer, count in zip(buffers, counts, strict=True)]))
     assert cut.values.tolist() == expected.values.tolist()
     assert [level.tolist() for level in cut.offsets] == [level.tolist() for level in expected.offsets]
@@ -76,7 +76,12 @@ def test_a_count_for_each_board_and_buffers_of_two_sizes(here):
 
 @pytest.mark.parametrize(
     ("count", "cause"),
-    [(3, "is 3 where 'time' has 2 items.*where"), (-1, "is -1"), (0.5, "is 0.5"), ([1, 1], "a number for each list")],
+    [
+        (3, "is 3 in entry 0, whose buffer has 2 items"),
+        (-1, "is -1"),
+        (0.5, "is 0.5"),
+        ([1, 1], "a number for each list"),
+    ],
 )
 def test_a_count_that_cannot_be_one(here, count, cause):
     with pytest.raises(CornerclipError, match=rf"a\.parquet: input\.valid_items: 'n' .*{cause}"):
@@ -139,3 +144,15 @@ def test_an_id_that_select_tests_may_be_missing(here):
     Path("a.csv").write_text("event,module,channel,time\n1,4,1,10\n1,n/a,2,11\n")
     lists, _ = stored_lists(config_for("a.csv", HITS | {"module": "module"}, select=["module >= 0"]))
     assert [(row["module"], row["segment"]) for row in lists] == [("4", [1])]
+
+
+def test_select_may_drop_a_faulty_count_or_a_word_among_the_channels(here):
+    table = {"n": [1, -1], "channel": [[1, 2], [3, 4]], "time": [[5, 6], [7, 8]]}
+    assert lists_of(table, HITS, valid_items="n", select=["n >= 0"]) == [(0, "0", [1], [5])]
+    assert lists_of({"channel": ["1", "TRG"], "time": [5, 6]}, HITS, select=["channel >= 0"]) == [(0, "0", [1], [5])]
+
+
+def test_a_narrow_beam_in_lists_of_a_fixed_size_is_not_stale(here):
+    rng = np.random.default_rng(1)
+    table = {"channel": rng.choice([5, 6], (2000, 4), p=[0.9, 0.1]), "time": rng.choice([0, 25], (2000, 4))}
+    assert read_with_warnings(config_for(write_tree("a.root", table), HITS)) == (8000, {})

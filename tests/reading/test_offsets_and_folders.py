@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cornerclip import CornerclipError
-from harness import COLUMNS, config_for, stored_lists
+from harness import COLUMNS, config_for, correction_of, counted, stored_lists
 from shapes import parquet, text
 
 HITS = {"channel": "channel", "time": "time"}
@@ -55,6 +55,7 @@ def test_as_many_hits_as_events(here):
         ({"first": [0.0, 0.5]}, "no list of integers"),
         ({"frist": [0, 2]}, "Did you mean 'frist'"),
         ({"first": [0, 2], "time": [1.0] * 6}, "differ in length"),
+        ({"first": [0, 1], "channel": [1] * 500, "time": [5] * 500}, "end at row 1 of 500"),
         ({"first": [0], "channel": [1, 0, 0], "time": [5, 0, 0]}, "never written"),
     ],
 )
@@ -75,7 +76,7 @@ def write_below(folder, channel, **further):
 
 def test_folders_give_ids_dates_and_numbers(here):
     write_below("data/day=1970-01-02/site=El%20Sol/hv=6.5", channel=1)
-    write_below("data/day=1970-01-03/site=007/hv=7", channel=2)
+    write_below("data/day=1970-01-03 00:00:00Z/ok=true/site=007/hv=7", channel=2)
     write_below("data/day=1970-01-04/site=__HIVE_DEFAULT_PARTITION__/hv=0", channel=3)
     write_below("data/day=1970-01-05/site=unused/hv=8", channel=4, site=["own"])
     columns = COLUMNS | {"module": "site", "epoch": "day"}
@@ -94,3 +95,20 @@ def test_folders_may_divide_an_event_by_channel(here):
     write_below("data/strip=6", channel=0)
     lists, _ = stored_lists(config_for("data", COLUMNS | {"channel": "strip"}, events_span_files=True))
     assert [row["segment"] for row in lists] == [[5, 6]]
+
+
+def test_a_module_in_another_folder_is_not_taken_for_silent(here):
+    write_below("data/board=0", channel=1)
+    write_below("data/board=1", channel=2)
+    config = config_for("data", COLUMNS | {"module": "board"}) | {"counting": {"silent_modules": True}}
+    with pytest.raises(CornerclipError, match="events_span_files"):
+        counted(config, correction_of([1, 0]))
+    config["input"]["events_span_files"] = True
+    assert counted(config, correction_of([1, 0]))["k"].to_pylist() == [1, 1]
+
+
+def test_a_lone_matrix_may_be_named_as_a_column(here):
+    with h5py.File("a.h5", "w") as file:
+        file["time"] = [[-1, 10, 11]]
+    lists, _ = stored_lists(config_for("a.h5", {"channel": "@index", "time": "time"}, no_hit=[-1]))
+    assert [row["segment"] for row in lists] == [[1, 2]]

@@ -191,7 +191,7 @@ def test_any_text_gives_a_result_or_a_named_error(here):
         ("event,0,1,2", {"columns": {"time": ["0", "1", "2"]}}),
         ("event,0,1,2", {"columns": {"time": ["0", "1", "2"]}, "header": "first"}),
         ("9,5,7,6", {"columns": {"time": ["5", "7", "6"]}, "header": "first"}),
-        ("event,101,103,107", {"columns": {"time": ["c1", "c2", "c3"]}, "header": "none"}),
+        ("event,1,10,2", {"columns": {"time": ["c1", "c2", "c3"]}, "header": "none"}),
         (",0,1,2", {"columns": {"time": ["a", "b", "c"]}, "header": ["event", "a", "b", "c"]}),
     ],
 )
@@ -209,7 +209,7 @@ def test_a_row_of_data_is_no_header_of_numbers(here):
 
 
 JANUS_WITHOUT_TIMES = {
-    "CSV": "TStamp_us,Board_Id,Ch_Id,ToA_ns,ToT_ns\n1.5,0,1,10.0,9\n1.5,0,7,-1,-1\n1.5,0,2,11.0,-1\n",
+    "CSV": "TStamp_us,Board_Id,Ch_Id,ToA_ns,ToT_ns\n1.500,0,1,10.0,9\n1.500,0,7,-1,-1\n1.500,0,2,11.0,-1\n",
     "CSV saved again": "TStamp_us;Board_Id;Ch_Id;ToA_ns\n1,5;0;1;10,0\n1,5;0;7;−1,0\n1,5;0;2;11,0\n",
     "CSV without ToT": "TStamp_us,Board_Id,Ch_Id,ToA_ns\n1.5,0,1,10.0,-1\n1.5,0,7,-1,-1\n1.5,0,2,11.0,-1\n",
     "list without ToT": "Brd Ch ToA_ns Tstamp_us\t\tNHits\n0 01 10.0 - 1.500\t\t3\n0 07 - - \n0 02 11.0 - \n",

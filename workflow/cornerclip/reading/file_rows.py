@@ -152,7 +152,7 @@ class FileRows:
         drops_rows = source.threshold is not None or self.cut_flow["rows_no_hit"] > 0 or bool(source.select)
         for marker in markers_among_rows(rows, has_unhit_channels=lists_every_channel and not drops_rows):
             self.cut_flow[MARKER_TIME + marker] = 1
-        if source.units.time != "sample" and has_too_few_digits(rows, self._setup.unit_ns):
+        if has_too_few_digits(rows, self._setup.unit_ns, clock_ns=self._setup.detector_map.detector.sample_ns):
             self.cut_flow["few_digits"] = 1
 
     def _with_stamps(self, rows: HitRows, cut_flow: CutFlow) -> Rows:

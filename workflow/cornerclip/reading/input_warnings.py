@@ -1,15 +1,19 @@
 """The warnings about the input. They follow from the records of all files, which ``cut_flow.py`` describes."""
 
+import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 
 from cornerclip.errors import Notice, listing
 from cornerclip.hits import folded_name
-from cornerclip.reading.cut_flow import MARKER_TIME, FileRecord, has_no_events, total_cut_flow
+from cornerclip.reading.cut_flow import MARKER_TIME, CutFlow, FileRecord, has_no_events, total_cut_flow
 from cornerclip.reading.events.identity import share_events
 
-_LEAST_STALE_SHARE = 0.25
-"""Lists are taken for buffers if this share of a file's hits repeat the list before. A choice, far above chance."""
+_LEAST_SHARE = 0.005
+"""Stale items and changed markers draw a warning from this share of the rows on. A choice."""
+_STALE_SIGMAS = 5
+"""Items must repeat more often than chance gives by so many standard deviations. A choice."""
+
 _NEAR_FILES = 10
 """Files that are fewer places apart by name are always compared, since one run's boards have similar names."""
 _MAX_FAR_FILES = 64
@@ -39,6 +43,11 @@ _WARNING_OF_COUNT = {
         "short_rows",
         "{count} lines have fewer cells than the header, and were taken to lack the last ones. If they lack others, "
         "their columns are shifted: mend them.",
+    ),
+    "skipped_numbers": (
+        "skipped_channels",
+        "The columns of the channels are named by numbers that leave some out, but they count as adjacent segments "
+        "in their order. So p_cc is too low. Give a detector.channel_map from each column's position to its segment.",
     ),
     "zero_tail": (
         "unfinished_files",
@@ -122,9 +131,7 @@ def _files_with(count: str, files: Sequence[FileRecord]) -> str:
 def _notices_of_odd_values(files: Sequence[FileRecord]) -> Iterator[Notice]:
     """Warn of values that were read as hits, but look like something else."""
     cut_flow = total_cut_flow(files)
-    with_buffers = [
-        file.path for file in files if file.cut_flow["repeated_items"] > _LEAST_STALE_SHARE * file.cut_flow["rows_read"]
-    ]
+    with_buffers = [file.path for file in files if _has_stale_items(file.cut_flow)]
     if with_buffers:
         yield Notice(
             "stale_items",
@@ -139,15 +146,29 @@ def _notices_of_odd_values(files: Sequence[FileRecord]) -> Iterator[Notice]:
         yield Notice(
             "marker_times",
             f"Many rows share the time {times}, apart from the rest, as in {_files_with(markers[0], files)}. If that "
-            f"means no hit, they were wrongly counted as hits, and p_cc is wrong. Then add [{times}] to input.no_hit.",
+            f"means no hit, they were wrongly counted as hits, and p_cc is wrong. Then add [{times}] to input.no_hit, "
+            "or if they only fill up lists of a fixed size, name their count in input.valid_items.",
+        )
+    elif cut_flow["redefined_markers"] > _LEAST_SHARE * cut_flow["rows_read"]:
+        yield Notice(
+            "marker_times",
+            f"In {_files_with('redefined_markers', files)}, input.define changes the times of input.no_hit before "
+            'they are tested, so they count as hits. Drop them by the stored branch, as in select: ["t != -1"].',
         )
 
     if cut_flow["few_digits"] and not cut_flow["coarse_times"]:
         yield Notice(
             "coarse_times",
             f"The times in {_files_with('few_digits', files)} have at most seven digits, and are so large that they "
-            "are rounded to several nanoseconds or more. Write more digits, or times from the start of the event.",
+            "are rounded to several nanoseconds or more. Write more digits, or times from the start of the event. If "
+            "that is the step of the clock, give it in detector.sample_ns.",
         )
+
+
+def _has_stale_items(cut_flow: CutFlow) -> bool:
+    excess = cut_flow["repeated_items"] - cut_flow["repeated_by_chance"]
+    error = math.sqrt(cut_flow["repeated_items"] + cut_flow["repeated_by_chance"])
+    return excess > _STALE_SIGMAS * error and excess > _LEAST_SHARE * cut_flow["rows_read"]
 
 
 def _marker_value(count: str) -> float:

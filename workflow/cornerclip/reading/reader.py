@@ -30,7 +30,7 @@ from cornerclip.reading.events.whole_events import (
 )
 from cornerclip.reading.file_rows import FileRows, Setup
 from cornerclip.reading.formats.folder_columns import WithFolderColumns, folder_values
-from cornerclip.reading.formats.registry import Hints, Watch, open_source
+from cornerclip.reading.formats.registry import Watch, open_source
 from cornerclip.reading.formats.table import NoData, Source
 from cornerclip.reading.rows.hit_rows import HitRows, Rows, size, take
 from cornerclip.reading.silent_modules.module_listing import hit_lists_and_module_listing
@@ -121,7 +121,7 @@ class Reader:
             linked_files.add(other)
 
         try:
-            with closing(_open_with_folder_columns(Path(path), self._setup.hints, watch)) as file:
+            with closing(_open_with_folder_columns(Path(path), self._setup, watch)) as file:
                 record = read(file).record(path)
         except NoData as reason:
             return FileRecord(path=path, empty=str(reason))
@@ -252,8 +252,14 @@ class Reader:
             self._sink.add(hit_lists, module_listing)
 
 
-def _open_with_folder_columns(path: Path, hints: Hints, watch: Watch) -> Source:
+def _open_with_folder_columns(path: Path, setup: Setup, watch: Watch) -> Source:
     """Open a file, with the columns that stand in the names of its folders. The format need not look for those."""
     values = folder_values(path)
-    own_columns = [name for name in hints.columns if name not in values]
-    return WithFolderColumns(open_source(path, replace(hints, columns=own_columns), watch), values)
+    divides_modules = any(name in values for name in setup.source.columns.module or [])
+    if divides_modules and setup.silent_modules and not setup.source.events_span_files:
+        raise CornerclipError(
+            "its folder holds only some modules, so all others would count as silent in its events. Set "
+            "input.events_span_files to true; if there are several runs, give the event's id as [run, event]."
+        )
+    own_columns = [name for name in setup.hints.columns if name not in values]
+    return WithFolderColumns(open_source(path, replace(setup.hints, columns=own_columns), watch), values)

@@ -37,6 +37,7 @@ WARNING_CODES = {
     "time_stamps": WarningCode("Times are time stamps, so noise cannot be subtracted."),
     "directions_differ": WarningCode("The rows of one hit list disagree on the direction."),
     "short_rows": WarningCode("Some lines of a text table lack cells."),
+    "skipped_channels": WarningCode("The numbered columns of the channels leave some out."),
     "unfinished_files": WarningCode("Some files end where their writer was interrupted."),
     "unwritten_rows": WarningCode("Rows that were reserved and never written were dropped."),
     "similar_module_names": WarningCode("Some modules have nearly the same name."),

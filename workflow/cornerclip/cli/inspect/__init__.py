@@ -8,6 +8,7 @@ depends on them.
 from pathlib import Path
 
 from cornerclip.cli.inspect.contents import TableSummary, comment, describe_file, listing_lines, with_folder_columns
+from cornerclip.cli.inspect.shapes import guess_table
 from cornerclip.cli.inspect.starter import starter_config
 from cornerclip.errors import CornerclipError
 from cornerclip.reading.formats.registry import find_hit_files
@@ -25,7 +26,7 @@ def inspect_file(path: Path, tree: str | None = None, reader: str | None = None)
     files = [path]
     if path.is_dir():
         files = _files_in(path, has_reader=reader is not None)
-        lines.append(comment(f"{path} holds {len(files)} files of hits. One of them is listed here."))
+        lines.append(comment(f"{path} holds {len(files)} files that input.files takes. One of them is listed here."))
     shown, tables = _first_with_data(files, tree, reader)
     tables = with_folder_columns(tables, shown, files)
     lines += [*listing_lines(shown, tables), "", *starter_config(path, tables, reader)]
@@ -42,9 +43,9 @@ def _files_in(folder: Path, has_reader: bool) -> list[Path]:
 
 
 def _first_with_data(files: list[Path], tree: str | None, reader: str | None) -> tuple[Path, list[TableSummary]]:
-    """Return the first file that has any values, or else the last that was tried, and its tables."""
+    """Return the first file that seems to have times, or else the last that was tried, and its tables."""
     for file in files[:_MOST_FILES_TO_TRY]:
         tables = describe_file(file, tree, reader)
-        if any(column.count > 0 for table in tables for column in table.columns):
+        if any(guess_table(table.columns).signal for table in tables):
             break
     return file, tables

@@ -53,6 +53,8 @@ class ColumnSummary:
     """The first finite numbers."""
     entries: int | None = None
     """The number of entries in the whole column, if that is known."""
+    is_from_folders: bool = False
+    """True if the values stand in the names of folders."""
     has_gaps: bool = False
     """True if some values are missing or NaN."""
     is_constant: bool = False
@@ -121,7 +123,7 @@ def with_folder_columns(tables: list[TableSummary], shown: Path, files: list[Pat
     for name in folder_values(shown):
         texts = sorted({values[name] for values in values_by_file if name in values})
         summary = _describe_values(name, from_arrow(as_typed_values(texts)), note="")
-        further.append(replace(summary, note=f"{summary.note} from the folders' names".lstrip()))
+        further.append(replace(summary, note=f"{summary.note} from the folders' names".lstrip(), is_from_folders=True))
 
     extended = []
     for table in tables:

@@ -40,6 +40,9 @@ _PARTICLE_CODES = (11, 12, 13, 14, 15, 16, 22, 111, 130, 211, 310, 321, 2112, 22
 _MOST_ROWS_OF_A_SCATTERED_EVENT = 20
 """If each value recurs more often than this, and seldom in adjacent rows, the column is no event id."""
 
+_UNFINISHED_SHARE = 0.02
+"""The columns of an HDF5 file that was not closed may differ in length by so much."""
+
 _FEW_VALUES = 10
 """Fewer values than this may all be equal by chance."""
 _MOST_ROWS_OF_ONE_EVENT = 1000
@@ -92,6 +95,8 @@ class Guess:
             return None
         if len(self.by_channel) > 1:
             return len(self.by_channel)
+        if self.valid_items:  # The innermost lists hold the hits of one channel.
+            return self.by_channel[0].list_lengths[-2][0]
         if self.needs_threshold:
             return self.by_channel[0].list_lengths[-1][0]
         return self.by_channel[0].fixed_length
@@ -211,7 +216,7 @@ def _varies(column: ColumnSummary) -> bool:
 
 def lists_agree(column: ColumnSummary, signal: ColumnSummary) -> bool:
     """Return whether the lists have equal lengths at each level that both columns have, as far as they were seen."""
-    if None not in (column.entries, signal.entries) and column.entries != signal.entries:
+    if column.entries and signal.entries and abs(column.entries / signal.entries - 1) > _UNFINISHED_SHARE:
         return False
     for own_lengths, signal_lengths in zip(column.list_lengths, signal.list_lengths, strict=False):
         seen = min(len(own_lengths), len(signal_lengths))

@@ -34,6 +34,8 @@ def guess_table(columns: list[ColumnSummary]) -> Guess:
     """Return all guesses for a table with these columns."""
     guess = guess_roles(columns)
     if "trace" in guess.roles:
+        if "channel" in guess.roles:
+            guess.valid_items = _count_of_buffers(guess.roles["channel"][0], columns, guess)
         return guess
     _guess_event_offsets(columns, guess)
     if "channel" not in guess.roles:
@@ -43,10 +45,10 @@ def guess_table(columns: list[ColumnSummary]) -> Guess:
         return guess
 
     has_place_for_every_channel = guess.channels_by_position is not None
-    if has_place_for_every_channel:
+    if signal.depth > 1 or not has_place_for_every_channel:
+        guess.valid_items = _count_of_buffers(signal, columns, guess)
+    if has_place_for_every_channel and not guess.valid_items:
         guess.has_outer_boards = _has_unnamed_outer_lists(guess.by_channel[0], guess)
-    else:
-        guess.valid_items = _count_of_buffers(columns, guess)
     if not guess.valid_items and not guess.needs_threshold:
         times = np.concatenate([column.sample for column in guess.roles["time"]])
         guess.no_hit = find_markers(times, has_unhit_channels=has_place_for_every_channel and not signal.has_gaps)
@@ -82,17 +84,16 @@ def _has_unnamed_outer_lists(by_channel: ColumnSummary, guess: Guess) -> bool:
     return not is_named and max(by_channel.list_lengths[-2]) > 1
 
 
-def _count_of_buffers(columns: list[ColumnSummary], guess: Guess) -> ColumnSummary | None:
-    """If the hits stand in lists of a fixed size, return a column that could say how many of their items count."""
-    signal = guess.signal
-    if signal is None or not signal.fixed_length:
+def _count_of_buffers(lists: ColumnSummary, columns: list[ColumnSummary], guess: Guess) -> ColumnSummary | None:
+    """If these lists have a fixed size, return a column that could say how many of their items count."""
+    size = lists.fixed_length
+    if size is None:
         return None
     for column in columns:
-        is_beside_lists = column.depth == signal.depth - 1 and lists_agree(column, signal) and not guess.uses(column)
-        if is_beside_lists and column.is_whole and _COUNT_NAME.search(short_name(column)):
-            is_ever_short = 0 <= column.low < signal.fixed_length
-            if is_ever_short and 0 < column.high <= signal.fixed_length:
-                return column
+        is_beside_lists = column.depth == lists.depth - 1 and lists_agree(column, lists) and not guess.uses(column)
+        is_count = column.is_whole and 0 <= column.low < size and 0 < column.high <= size
+        if is_beside_lists and is_count and _COUNT_NAME.search(short_name(column)):
+            return column
     return None
 
 
@@ -150,7 +151,8 @@ def _column_of_each_channel(columns: list[ColumnSummary], name: re.Pattern[str])
             groups[without_last_number, column.depth].append(column)
             numbers[column] = int(parts["number"])
     largest = max(groups.values(), key=len, default=[])
-    if len(largest) < _LEAST_CHANNEL_COLUMNS:
+    is_ambiguous = sum(len(group) == len(largest) for group in groups.values()) > 1  # as in ch0, t0, ch1, t1, …
+    if len(largest) < _LEAST_CHANNEL_COLUMNS or is_ambiguous:
         return []
     return sorted(largest, key=lambda column: numbers[column])
 

@@ -9,7 +9,8 @@ from cornerclip.cli.inspect.contents import ColumnSummary, TableSummary, comment
 from cornerclip.cli.inspect.roles import Guess
 from cornerclip.cli.inspect.shapes import guess_table
 from cornerclip.config.detector import MAX_SEGMENTS_PER_SUBUNIT, Detector
-from cornerclip.reading.rows.roles import OUTER_INDEX
+from cornerclip.reading.rows.roles import INDEX, OUTER_INDEX
+from cornerclip.reading.rows.slips import skip_numbers
 
 Roles = Mapping[str, list[ColumnSummary]]
 
@@ -126,7 +127,8 @@ def _column_lines(guess: Guess) -> Iterator[str]:
     yield "  columns:"
     if guess.channels_by_position:
         if len(guess.by_channel) == 1:
-            yield f'    channel: "@index"  {_GUESSED}: the place in the list'
+            position = OUTER_INDEX if guess.valid_items else INDEX
+            yield f"    channel: {_quoted(position)}  {_GUESSED}: the place in the list"
     elif "channel" not in roles:
         yield "    channel:  # FILL IN the branch of channel numbers; leave it out if time lists a column for each"
     if signal is None:
@@ -142,6 +144,10 @@ def _column_lines(guess: Guess) -> Iterator[str]:
     missing = [role for role in ("module", "zenith", "azimuth", "epoch") if role not in names]
     if missing:
         yield f"    # Not found here: {', '.join(missing)}. Add those that you have; a fit needs directions."
+    if skip_numbers([column.name for column in guess.by_channel]):
+        yield "  # CHECK: the columns' numbers leave some out, so a channel_map must give each position its segment."
+    if any(column.is_from_folders for column in roles.get("channel", [])):
+        yield f"  events_span_files: true  {_GUESSED}: the folders divide the channels"
     if guess.needs_threshold:
         yield "  threshold:  # FILL IN the least amplitude of a hit"
     if guess.no_hit:

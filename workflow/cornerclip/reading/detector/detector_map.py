@@ -81,7 +81,8 @@ class DetectorMap:
             outside = np.unique(channel[(channel < first) | (channel > last)])
             raise CornerclipError(
                 f"channel {listing(outside, 4)} lies outside the detector's {first} to {last}. Set "
-                "detector.first_channel, segments_per_subunit and subunits_per_module, or give a channel_map."
+                "detector.first_channel, segments_per_subunit and subunits_per_module, or give a channel_map. "
+                "If such rows are no hits, drop them with input.select or input.valid_items."
             )
         if first != 0:
             channel = channel.astype(np.int64) - first

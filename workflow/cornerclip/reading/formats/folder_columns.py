@@ -30,9 +30,11 @@ def folder_values(path: Path) -> dict[str, str]:
 
 
 def as_typed_values(texts: list[str], is_id: bool = False) -> pa.Array:
-    """Return the folders' texts as integers, decimals or dates if all are such. An id is an integer or stays text."""
+    """Return the folders' texts as numbers, booleans or dates if all are such. An id is an integer or stays text."""
     values = pa.array([None if text == _NO_VALUE else text for text in texts], pa.string())
-    types = [pa.int64()] if is_id else [pa.int64(), pa.float64(), pa.timestamp("ns")]
+    types = [pa.int64()]
+    if not is_id:
+        types += [pa.float64(), pa.bool_(), pa.timestamp("ns"), pa.timestamp("ns", "UTC")]
     for candidate in types:
         with suppress(pa.ArrowInvalid):
             return values.cast(candidate)

@@ -75,7 +75,9 @@ class Hdf5File(Source):
         if not names:
             raise NoData("the HDF5 file holds no data sets")
         if len(names) == 1:
-            return names[0]
+            # A lone matrix has the columns c0, c1, …, but is also a column of lists in its group.
+            group, _, own_name = names[0].rpartition("/")
+            return (group or "/") if list(self._wanted_columns) == [own_name] else names[0]
         fitting = []
         for name in names:
             table = self._open(name)

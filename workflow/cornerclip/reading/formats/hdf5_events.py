@@ -17,7 +17,9 @@ from cornerclip.reading.formats.hdf5_links import LinkChecker
 from cornerclip.reading.formats.table import common_entries
 
 _COLUMNS_OF_ANY_HIT = 2
-"""A channel and a time."""
+"""If only so many columns are requested, they are the channel and the time, and so both belong to the hits."""
+_HUGE_EVENT_IN_MEANS = 200
+"""A choice: events that large exist, but hardly ever as the very last of a file."""
 
 
 def find_offsets(file: Any, table: str, name: str, links: LinkChecker) -> Any:
@@ -43,17 +45,21 @@ def columns_by_event(columns: dict[str, StoredColumn], offsets: Any, is_unclosed
         )
     of_hits = _columns_of_hits(columns, len(offsets))
     lengths = {name: column.entries for name, column in of_hits.items()}
-    n_events = len(offsets)
-    if is_unclosed and (len(set(lengths.values())) > 1 or offsets[-1] > min(lengths.values())):
-        # The writer stopped in the middle of an event. Keep the events before it.
-        n_rows = min(lengths.values())
-        n_events = bisect_right(offsets, n_rows) - 1
-    else:
-        n_rows = common_entries(lengths)
+    n_rows = min(lengths.values()) if is_unclosed else common_entries(lengths)
+    lacks_offsets = _has_huge_last_event(offsets, n_rows)
+    was_interrupted = is_unclosed and (len(set(lengths.values())) > 1 or offsets[-1] > n_rows or lacks_offsets)
     # Some writers add the end of the last event to the offsets. The columns of events then have one value fewer.
     of_events = [column for name, column in columns.items() if name not in of_hits]
-    if offsets[-1] == n_rows and any(column.entries == n_events - 1 for column in of_events):
-        n_events -= 1
+    has_closing_offset = offsets[-1] == n_rows and any(column.entries == len(offsets) - 1 for column in of_events)
+    if was_interrupted:
+        n_events = bisect_right(offsets, n_rows) - 1  # those that end within the rows
+    elif lacks_offsets:
+        raise UnreadableFile(
+            f"the offsets in {offsets.name!r} end at row {offsets[-1]} of {n_rows}, so the last event would hold far "
+            "more hits than the others. Complete the offsets, or resize the other data sets to their last event."
+        )
+    else:
+        n_events = len(offsets) - 1 if has_closing_offset else len(offsets)
 
     _refuse_unwritten_end(list(of_hits.values()), n_rows)
     lists = StoredLists(borders=offsets, holds_starts=True, n_lists=n_events, n_rows=n_rows)
@@ -73,6 +79,15 @@ def _columns_of_hits(columns: dict[str, StoredColumn], n_offsets: int) -> dict[s
             "input.columns, or read the file with input.reader."
         )
     return columns
+
+
+def _has_huge_last_event(offsets: Any, n_rows: int) -> bool:
+    """The last event reaches to the end of the data sets, so it takes all rows whose offsets are missing."""
+    rows_before = int(offsets[-1])
+    if len(offsets) < 2:
+        return False
+    mean_size = max(rows_before / (len(offsets) - 1), 1)
+    return n_rows - rows_before > _HUGE_EVENT_IN_MEANS * mean_size
 
 
 def _refuse_unwritten_end(columns: list[StoredColumn], n_rows: int) -> None:

@@ -67,7 +67,7 @@ class Chunk:
     sparse: bool = False
     """True if the format leaves a value out wherever nothing was measured. A missing value is then no fault."""
     faults: Mapping[int, str] = field(default_factory=dict)
-    """A message for each entry, counted within the chunk, that has a faulty id. ``input.select`` may yet drop it."""
+    """A message for each entry, counted within the chunk, with a faulty id or count. ``input.select`` may drop it."""
     fill_values: Mapping[str, Any] = field(default_factory=dict)
     """For some names, the value of an entry that was reserved and never written. For all others it is zero.
 

@@ -173,10 +173,11 @@ class TextFile(SingleTable):
             arrays[cells.name] = cells.numbers(request.exact_above.get(cells.name, np.inf))
         self._decimal_mark = check_decimal_mark(numeric, layout.separator, self._decimal_mark)
 
+        # Janus uses a time stamp such as 213.936 as an id, and never writes a thousands separator.
+        is_like_janus = bool(layout.carried_down or layout.minus_one_is_missing)
         faults: dict[int, str] = {}
         for name in request.ids:
-            # Janus uses a time stamp such as 213.936 as an id, and never writes a thousands separator.
-            ids, problems = items[name].ids(may_have_thousands=not layout.carried_down)
+            ids, problems = items[name].ids(may_have_thousands=not is_like_janus)
             if ids.null_count and name in request.filled:
                 empty_rows = np.flatnonzero(as_numpy(ids.is_null())).tolist()
                 problems |= dict.fromkeys(empty_rows, "every row needs one. Fill it in, or remove the row")
@@ -187,8 +188,7 @@ class TextFile(SingleTable):
 
         for name, lengths in list_lengths.items():
             arrays[name] = in_lists(arrays[name], lengths)
-        is_sparse = bool(layout.carried_down or layout.minus_one_is_missing)
-        return Chunk(first_entry=0, arrays=arrays, sparse=is_sparse, faults=faults)
+        return Chunk(first_entry=0, arrays=arrays, sparse=is_like_janus, faults=faults)
 
 
 def _first_lines(path: Path) -> list[str]:

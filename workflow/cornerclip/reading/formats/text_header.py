@@ -28,7 +28,7 @@ from cornerclip.reading.formats.text_layout import (
 
 _LEAST_NUMBERED_COLUMNS = 3
 """A choice: with fewer numbers, a header cannot be told from a row of data."""
-_SURELY_NUMBERED_COLUMNS = 5
+_SURELY_NUMBERED_COLUMNS = 8
 """A choice: no row of data counts up in steps of one over so many cells."""
 _LEAST_UNKNOWN_UNITS = 2
 """A choice: words above so many columns of numbers are taken for units, even if we know none of them."""
@@ -137,12 +137,12 @@ def _first_row_as_header(head: Sequence[str]) -> Layout:
 
 
 def _is_numeric_header(cells: Sequence[str], rows_below: Sequence[Sequence[str]]) -> bool:
-    """Return whether a row names the columns by rising numbers, as in "event,0,1,2", and so is no row of data."""
+    """Return whether a row names the columns by numbers, as in "event,0,1,2", and so is no row of data."""
     numbered = [position for position, cell in enumerate(cells) if cell.isdecimal()]
     words = [position for position, cell in enumerate(cells) if cell and not is_value(cell)]
     steps = {int(cells[right]) - int(cells[left]) for left, right in pairwise(numbered)}
     has_other_values = sum(is_value(cell) for cell in cells) > len(numbered)
-    if len(numbered) < _LEAST_NUMBERED_COLUMNS or has_other_values or min(steps) <= 0:
+    if len(numbered) < _LEAST_NUMBERED_COLUMNS or has_other_values or len(set(cells)) < len(cells):
         return False
     if any(cells[position].lower() not in MISSING and _holds_values(rows_below, position) for position in words):
         return True

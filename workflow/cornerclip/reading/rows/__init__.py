@@ -8,6 +8,7 @@
 - ``roles.py`` says which column is the time, which is the channel, and so on;
 - ``buffers.py`` cuts lists to their valid items, and ``positions.py`` makes ids of the places in lists;
 - ``selection.py`` applies ``input.select``, and checks the ids of the rows that pass;
+- ``slips.py`` counts the signs of two likely mistakes in the config;
 - ``ids.py`` turns the ids of events and modules into 64-bit keys, with the hash of ``hashing.py``;
 - ``units.py`` converts times and angles;
 - ``traces.py`` finds the hits in binary traces.

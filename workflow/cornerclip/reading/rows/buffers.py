@@ -12,35 +12,43 @@ from cornerclip.reading.rows.columns import Column, check_nesting
 from cornerclip.reading.rows.hit_rows import Kind, Rows
 from cornerclip.reading.rows.offsets import list_of_each_item, offsets_after_filter, position_of_each_item
 
-_SMALLEST_BUFFER = 3
-"""A choice: lists that all have two items may be pairs of hits."""
+_ENTRIES_TO_FORGET = 10
+"""A choice: so many entries later, most of the items that are often filled have been overwritten."""
 
 
-def without_stale_items(columns: Mapping[str, Column], count: Column, first_entry: int) -> dict[str, Column]:
-    """Cut the lists of all columns that are deeper than the ``count``, which has a value for each of those lists."""
+def without_stale_items(
+    columns: Mapping[str, Column], count: Column, first_entry: int
+) -> tuple[dict[str, Column], dict[int, str]]:
+    """Cut the lists of all columns that are deeper than the ``count``, which has a value for each of those lists.
+
+    Also return the ``faults`` of a ``Chunk``, for the entries with a count that cannot be true. Those are not cut.
+    """
     buffers = [column for column in columns.values() if column.depth > count.depth]
     if not buffers:
         raise CornerclipError(
-            f"input.valid_items: {count.name!r} must have a number for each list of hits, and the hits stand in no "
-            "such lists. Name another branch, or remove the key."
+            f"input.valid_items: {count.name!r} must have a number for each list of hits, but is nested as deeply as "
+            "the hits. Name another branch, take its number with [0] in input.define, or remove the key."
         )
-    return {**columns, **{buffer.name: _first_items(buffer, count, first_entry) for buffer in buffers}}
-
-
-def _first_items(buffer: Column, count: Column, first_entry: int) -> Column:
-    check_nesting([count], buffer, first_entry)
-    level = count.depth
+    for buffer in buffers:
+        check_nesting([count], buffer, first_entry)
     counts = count.numbers()
-    sizes = buffer.lengths[level]
-    is_wrong = ~((counts >= 0) & (counts <= sizes) & (counts == np.rint(counts)))
-    if is_wrong.any():
-        place = np.argmax(is_wrong)
-        raise CornerclipError(
-            f"input.valid_items: {count.name!r} is {counts[place]} where {buffer.name!r} has {sizes[place]} items. "
-            "Name the branch that counts the filled items. If it goes on counting when the buffer is full, limit "
-            f"it in input.define, as with where(n > {sizes[place]}, {sizes[place]}, n)."
-        )
+    sizes = np.minimum.reduce([buffer.lengths[count.depth] for buffer in buffers])
+    is_possible = (counts >= 0) & (counts <= sizes) & (counts == np.rint(counts))
 
+    faults = {}
+    for place in np.flatnonzero(~is_possible).tolist():
+        entry = count.entry_of(place)
+        faults[entry] = (
+            f"input.valid_items: {count.name!r} is {counts[place]} in entry {first_entry + entry}, whose buffer has "
+            f"{sizes[place]} items. Name the branch that counts the filled items; if it counts on when the buffer is "
+            "full, limit it in input.define."
+        )
+    counts = np.where(is_possible, counts, sizes)
+    cut = {buffer.name: _first_items(buffer, counts, level=count.depth) for buffer in buffers}
+    return {**columns, **cut}, faults
+
+
+def _first_items(buffer: Column, counts: np.ndarray, level: int) -> Column:
     offsets = list(buffer.offsets)
     is_valid = position_of_each_item(offsets[level]) < counts.take(list_of_each_item(offsets[level]))
     offsets[level] = offsets_after_filter(offsets[level], is_valid)
@@ -52,23 +60,32 @@ def _first_items(buffer: Column, count: Column, first_entry: int) -> Column:
     return buffer.take(np.flatnonzero(is_valid), offsets)
 
 
-def count_repeated_items(lists: Column, rows: Rows, threshold: float | None) -> int:
-    """Count the hits that have the channel and the time of the item at their place in the list before.
+def count_repeated_items(lists: Column, rows: Rows, threshold: float | None) -> dict[str, int]:
+    """Count the hits that equal the item at their place in the entry before, and those that equal an older one.
 
-    Many such hits are the sign of buffers whose count was not named. There is a row for each value of ``lists``.
-    Lists of varying length are no buffers, and nor are those that always name the same channels.
+    In buffers whose count was not named, the first are far more. In a narrow beam, chance gives as many of either.
+    There is a row for each value of ``lists``. Entries of varying size hold no buffers.
     """
-    if lists.depth == 0 or len(lists.values) == 0:
-        return 0
-    size = int(lists.offsets[-1][1])
-    if size < _SMALLEST_BUFFER or np.any(lists.lengths[-1] != size):
-        return 0
-    is_repeated = rows["channel"][size:] == rows["channel"][:-size]
-    if is_repeated.all():
-        return 0
-    is_repeated &= rows["time"][size:] == rows["time"][:-size]
+    if lists.depth == 0:
+        return {}
+    entry_offsets = lists.offsets[0]
+    for inner_offsets in lists.offsets[1:]:
+        entry_offsets = inner_offsets[entry_offsets]
+    size = int(entry_offsets[1])
+    start = _ENTRIES_TO_FORGET * size
+    if not 0 < start < len(lists.values) or np.any(np.diff(entry_offsets) != size):
+        return {}
+
+    is_hit = np.ones(len(lists.values), dtype=bool)
     if "kind" in rows:
-        is_repeated &= rows["kind"][size:] == Kind.HIT.value
+        is_hit &= rows["kind"] == Kind.HIT.value
     if threshold is not None:
-        is_repeated &= rows["amplitude"][size:] >= threshold
-    return int(np.count_nonzero(is_repeated))
+        is_hit &= rows["amplitude"] >= threshold
+    counts = {}
+    for name, distance in (("repeated_items", size), ("repeated_by_chance", start)):
+        earlier = slice(start - distance, -distance)
+        is_equal = (rows["channel"][start:] == rows["channel"][earlier]) & (
+            rows["time"][start:] == rows["time"][earlier]
+        )
+        counts[name] = int(np.count_nonzero(is_equal & is_hit[start:]))
+    return counts

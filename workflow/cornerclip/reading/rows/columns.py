@@ -50,6 +50,12 @@ class Column:
         """Return a column of the same name and shape with these plain values."""
         return Column(name=self.name, offsets=self.offsets, values=values)
 
+    def entry_of(self, item: int, depth: int | None = None) -> int:
+        """Return the entry that holds a value, or the item with this number among those at ``depth``."""
+        for offsets in reversed(self.offsets[:depth]):
+            item = int(np.searchsorted(offsets, item, side="right")) - 1
+        return item
+
     def take(self, places: np.ndarray, offsets: Sequence[np.ndarray]) -> "Column":
         """Return a column of the values at these places, in lists with these offsets."""
         return replace(
@@ -248,9 +254,7 @@ def _unequal_lists_error(column: Column, reference: Column, level: int, first_en
     lengths = column.lengths[level]
     reference_lengths = reference.lengths[level]
     first_unequal = int(np.argmax(lengths != reference_lengths))
-    entry = first_unequal
-    for outer_offsets in reversed(column.offsets[:level]):
-        entry = int(np.searchsorted(outer_offsets, entry, side="right")) - 1
+    entry = column.entry_of(first_unequal, depth=level)
     return CornerclipError(
         f"{column.name!r} and {reference.name!r} are lists of unequal length: {lengths[first_unequal]} and "
         f"{reference_lengths[first_unequal]} in entry {first_entry + entry}. Choose branches that describe the same "

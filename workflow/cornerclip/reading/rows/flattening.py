@@ -22,7 +22,8 @@ from cornerclip.reading.rows.hit_rows import CARRIED, HitRows, Kind, Rows, conca
 from cornerclip.reading.rows.ids import id_values, keys_and_labels
 from cornerclip.reading.rows.positions import position_column, refuse_folded_lists
 from cornerclip.reading.rows.roles import INDEX, Roles
-from cornerclip.reading.rows.selection import clear_faulty_ids, passes_condition
+from cornerclip.reading.rows.selection import clear_faulty_ids, rows_that_pass
+from cornerclip.reading.rows.slips import count_redefined_markers, skip_numbers
 from cornerclip.reading.rows.traces import rows_from_traces
 from cornerclip.reading.rows.units import axis_columns, declared_unit_ns, degrees, directions_from_axis, time_roles
 
@@ -126,7 +127,7 @@ class EventFlattener(_Flattener):
         deepest = max(used, key=lambda name: used[name].depth)
         used |= {name: position_column(name, used[deepest]) for name in roles.positions}
         nesting = Nesting(used, deepest, chunk.first_entry, fill_from=None)
-        passes = [passes_condition(nesting, condition) for condition in roles.conditions]
+        passes = rows_that_pass(roles, nesting)
         had_faulty_id = clear_faulty_ids(roles, nesting, chunk, passes)
         rows = self._event_values(roles, nesting, chunk, nesting.depth)
         rows["selected"] = np.logical_and.reduce([~had_faulty_id, *passes])
@@ -155,6 +156,9 @@ class HitFlattener(_Flattener):
         if not self._source.columns.channel_columns:
             return self._hit_rows(roles, columns, chunk, None, cut_flow), cut_flow
 
+        if skip_numbers(roles.named("time", "trace")) and not self._detector.channel_map:
+            cut_flow["skipped_numbers"] = 1
+
         # Each channel has columns of its own. Flatten one channel at a time, and then restore the order of entries.
         parts = []
         for index in range(self._source.columns.channel_columns):
@@ -169,9 +173,10 @@ class HitFlattener(_Flattener):
         """Make the rows of one column of times or traces. ``channel_index`` is given if that holds one channel."""
         used = {name: columns[name] for name in roles.names}
         for name in roles.named("valid_items"):
-            used = without_stale_items(used, used[name], chunk.first_entry)
+            used, faults = without_stale_items(used, used[name], chunk.first_entry)
+            chunk = replace(chunk, faults={**faults, **chunk.faults})
         nesting = self._nesting(roles, used, chunk.first_entry)
-        passes = [passes_condition(nesting, condition) for condition in roles.conditions]
+        passes = rows_that_pass(roles, nesting)
         had_faulty_id = clear_faulty_ids(roles, nesting, chunk, passes)
 
         # A group of rows is the innermost list that has one value for all the roles that rows can share.
@@ -189,6 +194,7 @@ class HitFlattener(_Flattener):
             times = nesting.reference.numeric()
             own |= time_roles(times)
             is_no_hit = self._is_no_hit(roles, own, times, chunk.sparse)
+            cut_flow["redefined_markers"] += count_redefined_markers(self._source, roles, chunk, is_no_hit)
 
         if has_traces or roles.conditions or "masked" in roles.columns or self._silent_modules or is_no_hit.any():
             own |= self._classify(roles, nesting, is_no_hit, passes, cut_flow)
@@ -196,7 +202,7 @@ class HitFlattener(_Flattener):
         else:
             cut_flow["rows_read"] += nesting.n_rows  # Every row is a hit, so no row needs a kind.
         if not has_traces and not roles.has_place_for_every_channel and not self._source.valid_items:
-            cut_flow["repeated_items"] += count_repeated_items(nesting.reference, own, self._source.threshold)
+            cut_flow.update(count_repeated_items(nesting.reference, own, self._source.threshold))
 
         rows = HitRows.from_groups(shared, own, nesting.row_offsets(group_depth))
         if has_traces:

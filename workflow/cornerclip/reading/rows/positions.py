@@ -6,8 +6,6 @@ that, here the board. Both count from 0. A trace is one value, so the positions 
 
 from collections.abc import Collection, Mapping
 
-import numpy as np
-
 from cornerclip.errors import CornerclipError
 from cornerclip.reading.rows.columns import Column
 from cornerclip.reading.rows.offsets import position_of_each_item
@@ -35,9 +33,10 @@ def refuse_folded_lists(roles: Roles, columns: Mapping[str, Column], constants: 
     rows = columns[INDEX]
     ids = roles.named("event", "module")
     depth_of_ids = max((columns[name].depth for name in ids if name != OUTER_INDEX), default=0)
-    levels_by_position = 2 if OUTER_INDEX in ids else 1
-    for offsets in rows.offsets[depth_of_ids:-levels_by_position]:
-        if np.diff(offsets).max(initial=0) > 1:
+    first_level_by_position = rows.depth - 2 if OUTER_INDEX in ids else rows.depth - 1
+    # Branches name the items of the outer levels, and positions those of the inner ones. The rest have no id.
+    for level in range(depth_of_ids, first_level_by_position):
+        if rows.lengths[level].max(initial=0) > 1:
             raise CornerclipError(
                 f"{roles.names[0]!r} has several lists of channels in an entry, and no id tells them apart. If they "
                 f'are boards, add "{OUTER_INDEX}" or a branch of their ids to input.columns.module. If they are '

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from cornerclip.config.source import Condition
 from cornerclip.errors import CornerclipError
 from cornerclip.reading.formats.table import Chunk
 from cornerclip.reading.formats.text_cells import MISSING
@@ -28,11 +27,17 @@ _COMPARISONS = {
 _OR_SELECT = "If such rows are no hits, drop them with input.select."
 
 
-def passes_condition(nesting: Nesting, condition: Condition) -> np.ndarray:
-    """Return which rows pass a condition. A placeholder has no value that could fail it."""
-    column = nesting.columns[condition.branch]
-    passes = _COMPARISONS[condition.operator](column.numbers_or_ticks(), condition.number)
-    return nesting.repeat(passes, column.depth, nesting.depth) | nesting.is_placeholder(column.depth)
+def rows_that_pass(roles: Roles, nesting: Nesting) -> list[np.ndarray]:
+    """Return for each condition which rows pass it. A placeholder has no value that could fail it."""
+    results = []
+    for condition in roles.conditions:
+        column = nesting.columns[condition.branch]
+        if condition.branch in roles.ids and column.values.dtype.kind == "S":
+            # A word among numbered ids, such as TRG, counts as a missing number. So "id >= 0" drops it.
+            column = replace(column, values=np.where(_are_words(column.values), b"", column.values))
+        passes = _COMPARISONS[condition.operator](column.numbers_or_ticks(), condition.number)
+        results.append(nesting.repeat(passes, column.depth, nesting.depth) | nesting.is_placeholder(column.depth))
+    return results
 
 
 def clear_faulty_ids(roles: Roles, nesting: Nesting, chunk: Chunk, passes: list[np.ndarray]) -> np.ndarray:
@@ -41,34 +46,33 @@ def clear_faulty_ids(roles: Roles, nesting: Nesting, chunk: Chunk, passes: list[
     Return which rows had one. They must be dropped, so that no event or module is made up for them.
     """
     had_fault = np.zeros(nesting.n_rows, dtype=bool)
-
-    def selected_rows(is_faulty: np.ndarray, depth: int) -> np.ndarray:
-        """Note the rows of the faulty items at this depth, and return those of them that pass."""
-        in_faulty_item = nesting.repeat(is_faulty, depth, nesting.depth)
-        had_fault[in_faulty_item] = True
-        return np.flatnonzero(np.logical_and.reduce([in_faulty_item, *passes]))
-
-    def entry_of(row: int) -> int:
-        return int(np.searchsorted(nesting.row_offsets(0), row, side="right")) - 1
-
     if chunk.faults:
-        rows = selected_rows(np.isin(np.arange(chunk.entries), list(chunk.faults)), depth=0)
-        if len(rows) > 0:
-            raise CornerclipError(f"{chunk.faults[entry_of(rows[0])]} {_OR_SELECT}")
+        is_faulty_entry = np.isin(np.arange(chunk.entries), list(chunk.faults))
+        had_fault |= nesting.repeat(is_faulty_entry, 0, nesting.depth)
+        entry = _first_entry_that_passes(had_fault, nesting, passes)
+        if entry is not None:
+            raise CornerclipError(f"{chunk.faults[entry]} {_OR_SELECT}")
 
     for name in roles.ids:
         column = nesting.columns[name]
         is_faulty, problem = _faulty_channels(column) if name in roles.named("channel") else _faulty_ids(column)
         if is_faulty is None:
             continue
-        rows = selected_rows(is_faulty, column.depth)
-        if len(rows) > 0:
-            entry = chunk.first_entry + entry_of(rows[0])
-            raise CornerclipError(f"{name!r} holds {problem}. The first is in entry {entry}. {_OR_SELECT}")
+        had_fault |= nesting.repeat(is_faulty, column.depth, nesting.depth)
+        entry = _first_entry_that_passes(had_fault, nesting, passes)
+        if entry is not None:
+            where = f"The first is in entry {chunk.first_entry + entry}"
+            raise CornerclipError(f"{name!r} holds {problem}. {where}. {_OR_SELECT}")
         cleared = column.values.copy()
         cleared[is_faulty] = 0
         nesting.columns[name] = replace(column, values=cleared, missing=None)
     return had_fault
+
+
+def _first_entry_that_passes(is_faulty: np.ndarray, nesting: Nesting, passes: list[np.ndarray]) -> int | None:
+    """Return the entry of the first faulty row that passes all conditions, or None."""
+    rows = np.flatnonzero(np.logical_and.reduce([is_faulty, *passes]))
+    return nesting.reference.entry_of(int(rows[0])) if len(rows) > 0 else None
 
 
 def _faulty_ids(column: Column) -> tuple[np.ndarray | None, str]:
@@ -88,9 +92,13 @@ def _faulty_channels(column: Column) -> tuple[np.ndarray | None, str]:
     """Return which channels are words. A missing channel is no fault here, since its row may say "no hit"."""
     if column.values.dtype.kind != "S":
         return None, ""
-    words = [text for text in np.unique(column.values).tolist() if _is_word(text)]
-    problem = "text or other non-numbers. Choose a branch of numbers"
-    return (np.isin(column.values, words) if words else None), problem
+    is_word = _are_words(column.values)
+    return (is_word if is_word.any() else None), "text or other non-numbers. Choose a branch of numbers"
+
+
+def _are_words(texts: np.ndarray) -> np.ndarray:
+    distinct, places = np.unique(texts, return_inverse=True)
+    return np.array([_is_word(text) for text in distinct.tolist()], dtype=bool)[places]
 
 
 def _is_word(text: bytes) -> bool:

@@ -40,7 +40,8 @@ def without_unwritten_entries(chunks: Iterable[Chunk], ids: Sequence[str], oddit
 
 
 def _is_blank(chunk: Chunk, ids: Sequence[str]) -> np.ndarray:
-    """Return which entries hold only fill values. Empty text and empty lists count as such."""
+    """Return which entries hold only fill values. Empty text counts as one, but an empty list may be a true one."""
+    # The columns of a file's folders have no fill value, and say nothing.
     stored = {name: array for name, array in chunk.arrays.items() if chunk.fill_values.get(name, 0) is not None}
     ids_of_entries = [name for name in ids if name in stored and stored[name].ndim == 1]
     if not ids_of_entries or any(array.fields for array in stored.values()):
@@ -59,7 +60,7 @@ def _is_blank(chunk: Chunk, ids: Sequence[str]) -> np.ndarray:
         if column.missing is not None:  # A missing value is held as a zero, but someone wrote it.
             is_written |= column.missing
         for offsets in reversed(column.offsets):
-            is_written = count_in_each_list(offsets, is_written) > 0
+            is_written = (count_in_each_list(offsets, is_written) > 0) | (np.diff(offsets) == 0)
         is_blank &= ~is_written
         if not is_blank.any():
             break
