@@ -98,9 +98,10 @@ def test_unwritten_rows_are_dropped_wherever_they_are(here, as_records, fill, ch
 
 def test_unwritten_rows_in_another_format_and_in_a_folder_with_a_value(here):
     Path("board=3").mkdir()
-    table = {"event": [1, 1, 0, 0], "channel": [1, 2, 0, 0], "time": [5, 6, 0, 0]}
+    table = {"event": [0, 0, 0], "channel": [0, 0, 2], "time": [0, 0, 6]}  # The first two are true rows.
+    table = {name: values + [0] * 50 for name, values in table.items()}
     n_hits, warnings = read_with_warnings(config_for(parquet("board=3/a.pq", table), COLUMNS | {"module": "board"}))
-    assert (n_hits, list(warnings)) == (2, ["unwritten_rows"])
+    assert (n_hits, list(warnings)) == (3, ["unwritten_rows"])
 
 
 def test_events_without_a_hit_are_no_unwritten_rows(here):

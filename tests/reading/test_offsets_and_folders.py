@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cornerclip import CornerclipError
-from harness import COLUMNS, config_for, correction_of, counted, stored_lists
+from harness import COLUMNS, config_for, stored_lists
 from shapes import parquet, text
 
 HITS = {"channel": "channel", "time": "time"}
@@ -100,11 +100,11 @@ def test_folders_may_divide_an_event_by_channel(here):
 def test_a_module_in_another_folder_is_not_taken_for_silent(here):
     write_below("data/board=0", channel=1)
     write_below("data/board=1", channel=2)
-    config = config_for("data", COLUMNS | {"module": "board"}) | {"counting": {"silent_modules": True}}
+    columns = COLUMNS | {"module": "board"}
     with pytest.raises(CornerclipError, match="events_span_files"):
-        counted(config, correction_of([1, 0]))
-    config["input"]["events_span_files"] = True
-    assert counted(config, correction_of([1, 0]))["k"].to_pylist() == [1, 1]
+        stored_lists(config_for("data", columns), silent_modules=True)
+    lists, _ = stored_lists(config_for("data", columns, events_span_files=True), silent_modules=True)
+    assert [(row["file"], row["module"]) for row in lists] == [("data/board=0/part.csv", module) for module in "01"]
 
 
 def test_a_lone_matrix_may_be_named_as_a_column(here):

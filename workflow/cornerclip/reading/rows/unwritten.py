@@ -1,14 +1,13 @@
 """Entries that a writer reserved and never wrote.
 
 They hold zeros, or the fill value that an HDF5 file names, and would be read as a flood of hits on channel 0. An entry
-is *blank* if all its columns hold that value. A single one may be a true hit, on channel 0 at time 0 in event 0. So
-only blank entries that stand next to another are dropped.
+is *blank* if all its columns hold that value. It may also be a true hit, on channel 0 at time 0 in event 0. So only
+a run of blank entries is dropped.
 """
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, pairwise
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,27 +15,33 @@ from cornerclip.reading.formats.table import Chunk
 from cornerclip.reading.rows.columns import unnest
 from cornerclip.reading.rows.offsets import count_in_each_list, offsets_of_equal_keys
 
+_LEAST_RUN_WITH_FILL_VALUES = 2
+"""A format that has fill values, as HDF5 does, is made for reserving rows. So a short run is evidence enough."""
+_LEAST_RUN = 50
+"""In any other format. A choice: a simulation may well write some equal rows for the steps of one track."""
+
 
 def without_unwritten_entries(chunks: Iterable[Chunk], ids: Sequence[str], oddities: Counter[str]) -> Iterator[Chunk]:
     """Yield the chunks without such entries, and count those in ``oddities``.
 
     ``ids`` are the columns of the event's id or time stamp. Without any, blank entries may be events without a hit.
     """
-    with_blanks = ((chunk, _is_blank(chunk, ids)) for chunk in chunks)
-    end_of_file: Any = (None, np.zeros(1, dtype=bool))
-    last_was_blank = False
-    for (chunk, is_blank), (_, is_blank_in_next) in pairwise(chain(with_blanks, [end_of_file])):
-        if not is_blank.any():
-            last_was_blank = False
-            yield chunk
-            continue
-        with_borders = np.concatenate([[last_was_blank], is_blank, is_blank_in_next[:1]])
-        is_unwritten = is_blank & (with_borders[:-2] | with_borders[2:])
-        last_was_blank = is_blank[-1]
-        oddities["unwritten_rows"] += int(np.count_nonzero(is_unwritten))
-        for start, stop in pairwise(offsets_of_equal_keys(is_unwritten).tolist()):
-            if not is_unwritten[start]:
-                yield chunk.part(start, stop)
+    run = 0  # the number of blank entries since the last written one
+    waiting: list[Chunk] = []  # those entries, while they are too few to be dropped
+    for chunk in chunks:
+        has_fill_values = any(value is not None for value in chunk.fill_values.values())
+        least_run = _LEAST_RUN_WITH_FILL_VALUES if has_fill_values else _LEAST_RUN
+        is_blank = _is_blank(chunk, ids)
+        for start, stop in pairwise(offsets_of_equal_keys(is_blank).tolist()):
+            waiting.append(chunk.part(start, stop))
+            run = run + (stop - start) if is_blank[start] else 0
+            if run >= least_run:
+                oddities["unwritten_rows"] += sum(part.entries for part in waiting)
+                waiting = []
+            elif run == 0:
+                yield from waiting
+                waiting = []
+    yield from waiting
 
 
 def _is_blank(chunk: Chunk, ids: Sequence[str]) -> np.ndarray:
