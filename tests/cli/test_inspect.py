@@ -1,5 +1,6 @@
 """``cornerclip inspect`` lists a file, and writes a config that reads it."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -144,6 +145,12 @@ def test_a_folder_with_values_in_its_names(here, capsys):
     Path("empty").mkdir()
     with pytest.raises(SystemExit, match="empty: holds no file"):
         main(["inspect", "empty"])
+
+
+def test_a_name_in_latin_1_gives_a_config_that_reads_it(here, capsys):
+    name = os.fsdecode(b"d\xeda [1].csv")
+    Path(name).write_text(text(HITS))
+    assert hits_read(starter(capsys, name)) == 40
 
 
 def test_a_pointer_of_git_lfs_is_named(here):

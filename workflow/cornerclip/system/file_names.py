@@ -19,6 +19,13 @@ def printable(text: str) -> str:
     return _STRAY_BYTE.sub(lambda match: f"\\x{ord(match[0]) - _FIRST_SURROGATE:02x}", text)
 
 
+def as_pattern(path: str) -> str:
+    """Return the path as a config can hold it. If it has stray bytes, that is a glob with a ? for each."""
+    if not _STRAY_BYTE.search(path):
+        return path
+    return _STRAY_BYTE.sub("?", glob.escape(path))
+
+
 def all_printable(content: Any) -> Any:
     """Return nested dicts and lists with every text among their values made ``printable``."""
     if isinstance(content, str):

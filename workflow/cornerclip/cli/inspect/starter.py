@@ -11,6 +11,7 @@ from cornerclip.cli.inspect.shapes import guess_table
 from cornerclip.config.detector import MAX_SEGMENTS_PER_SUBUNIT, Detector
 from cornerclip.reading.rows.roles import INDEX, OUTER_INDEX
 from cornerclip.reading.rows.slips import skip_numbers
+from cornerclip.system.file_names import as_pattern, printable
 
 Roles = Mapping[str, list[ColumnSummary]]
 
@@ -32,13 +33,14 @@ def starter_config(path: Path, tables: list[TableSummary], reader: str | None = 
     guesses = {table.name: guess_table(table.columns) for table in tables}
     table = max(tables, key=lambda table: _likeness_to_hits(guesses[table.name]))
     guess = guesses[table.name]
-    output = "results/" + re.sub(r"[{}<>]", "", path.resolve().name if path.is_dir() else path.stem)
+    name = path.resolve().name if path.is_dir() else path.stem
+    output = "results/" + re.sub(r"[{}<>\\]", "", printable(name))
 
     yield "# A starter config. Check each line marked guessed or CHECK, and complete those marked FILL IN."
     yield f"output: {_quoted(output)}"
     yield from _detector_lines(guess)
     yield "input:"
-    yield f"  files: [{_quoted(str(path))}]  # paths, globs or folders"
+    yield f"  files: [{_quoted(as_pattern(str(path)))}]  # paths, globs or folders"
     if reader:
         yield f"  reader: {_quoted(reader)}"
     if table.name:
