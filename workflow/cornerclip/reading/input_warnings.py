@@ -80,7 +80,7 @@ def input_notices(
 ) -> list[Notice]:
     """Return the warnings about the files and the modules' names. docs/warnings.md explains their codes."""
     cut_flow = total_cut_flow(files)
-    notices = [*_notices_of_odd_values(files), *_notices_of_module_names(modules, modules_in_map)]
+    notices = [*_notices_of_odd_values(files, cut_flow), *_notices_of_module_names(modules, modules_in_map)]
     for count, (code, message) in _WARNING_OF_COUNT.items():
         if cut_flow[count] > 0:
             notices.append(Notice(code, message.format(count=cut_flow[count], files=_files_with(count, files))))
@@ -128,9 +128,8 @@ def _files_with(count: str, files: Sequence[FileRecord]) -> str:
     return listing([file.path for file in files if file.cut_flow[count] > 0], 3)
 
 
-def _notices_of_odd_values(files: Sequence[FileRecord]) -> Iterator[Notice]:
-    """Warn of values that were read as hits, but look like something else."""
-    cut_flow = total_cut_flow(files)
+def _notices_of_odd_values(files: Sequence[FileRecord], cut_flow: CutFlow) -> Iterator[Notice]:
+    """Warn of values that were read as hits, but look like something else. ``cut_flow`` is that of all files."""
     with_buffers = [file.path for file in files if _has_stale_items(file.cut_flow)]
     if with_buffers:
         yield Notice(

@@ -48,7 +48,7 @@ class Hdf5File(Source):
         self._links = LinkChecker(watch)
         with explaining_errors("its directory"), ExitStack() as open_files:
             self._is_unclosed = is_unclosed(path)
-            self._file = open_hdf5(path, open_files)
+            self._file = open_hdf5(path, self._is_unclosed, open_files)
             self._open_files = open_files.pop_all()
 
     def close(self) -> None:

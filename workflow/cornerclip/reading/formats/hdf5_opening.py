@@ -13,14 +13,13 @@ import h5py
 import hdf5plugin  # noqa: F401 (registers Blosc and the other filters)
 
 from cornerclip.errors import CornerclipError, UnreadableFile
-from cornerclip.reading.formats.hdf5_superblock import is_unclosed
 
 CLOSE_IT = "Let its writer finish. If that has ended, mark the file as closed with `h5clear -s`."
 
 
-def open_hdf5(path: Path, open_files: ExitStack) -> Any:
+def open_hdf5(path: Path, is_unclosed: bool, open_files: ExitStack) -> Any:
     """Open a file for reading, and leave it to ``open_files`` to close it. The file is never changed."""
-    if not is_unclosed(path):
+    if not is_unclosed:
         return open_files.enter_context(open_closed(path))
     with suppress(OSError):  # This works if the writer has allowed for readers ("single writer, multiple readers").
         return open_files.enter_context(h5py.File(path, "r", locking=False, swmr=True))

@@ -45,7 +45,7 @@ class Request:
     exact_above: Mapping[str, float] = field(default_factory=dict)
     """For some of ``names``, the size above which a decimal number must keep all its digits, as a time stamp must."""
     oddities: Counter[str] = field(default_factory=Counter)
-    """Here the format counts what it could read but the user should know of. ``cut_flow.py`` has the warnings."""
+    """Here the format counts what it could read but the user should know of. See ``input_warnings.py``."""
 
     @property
     def chunk_bytes(self) -> int:

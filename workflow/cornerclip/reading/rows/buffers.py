@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from cornerclip.errors import CornerclipError
-from cornerclip.reading.rows.columns import Column, check_nesting
+from cornerclip.reading.rows.columns import Column, Nesting, check_nesting
 from cornerclip.reading.rows.hit_rows import Kind, Rows
 from cornerclip.reading.rows.offsets import list_of_each_item, offsets_after_filter, position_of_each_item
 
@@ -60,23 +60,21 @@ def _first_items(buffer: Column, counts: np.ndarray, level: int) -> Column:
     return buffer.take(np.flatnonzero(is_valid), offsets)
 
 
-def count_repeated_items(lists: Column, rows: Rows, threshold: float | None) -> dict[str, int]:
+def count_repeated_items(nesting: Nesting, rows: Rows, threshold: float | None) -> dict[str, int]:
     """Count the hits that equal the item at their place in the entry before, and those that equal an older one.
 
     In buffers whose count was not named, the first are far more. In a narrow beam, chance gives as many of either.
-    There is a row for each value of ``lists``. Entries of varying size hold no buffers.
+    Entries of varying size hold no buffers.
     """
-    if lists.depth == 0:
+    if nesting.depth == 0:
         return {}
-    entry_offsets = lists.offsets[0]
-    for inner_offsets in lists.offsets[1:]:
-        entry_offsets = inner_offsets[entry_offsets]
+    entry_offsets = nesting.row_offsets(0)
     size = int(entry_offsets[1])
     start = _ENTRIES_TO_FORGET * size
-    if not 0 < start < len(lists.values) or np.any(np.diff(entry_offsets) != size):
+    if not 0 < start < nesting.n_rows or np.any(np.diff(entry_offsets) != size):
         return {}
 
-    is_hit = np.ones(len(lists.values), dtype=bool)
+    is_hit = np.ones(nesting.n_rows, dtype=bool)
     if "kind" in rows:
         is_hit &= rows["kind"] == Kind.HIT.value
     if threshold is not None:
@@ -84,8 +82,7 @@ def count_repeated_items(lists: Column, rows: Rows, threshold: float | None) -> 
     counts = {}
     for name, distance in (("repeated_items", size), ("repeated_by_chance", start)):
         earlier = slice(start - distance, -distance)
-        is_equal = (rows["channel"][start:] == rows["channel"][earlier]) & (
-            rows["time"][start:] == rows["time"][earlier]
-        )
-        counts[name] = int(np.count_nonzero(is_equal & is_hit[start:]))
+        has_same_channel = rows["channel"][start:] == rows["channel"][earlier]
+        has_same_time = rows["time"][start:] == rows["time"][earlier]
+        counts[name] = int(np.count_nonzero(has_same_channel & has_same_time & is_hit[start:]))
     return counts

@@ -202,7 +202,7 @@ class HitFlattener(_Flattener):
         else:
             cut_flow["rows_read"] += nesting.n_rows  # Every row is a hit, so no row needs a kind.
         if not has_traces and not roles.has_place_for_every_channel and not self._source.valid_items:
-            cut_flow.update(count_repeated_items(nesting.reference, own, self._source.threshold))
+            cut_flow.update(count_repeated_items(nesting, own, self._source.threshold))
 
         rows = HitRows.from_groups(shared, own, nesting.row_offsets(group_depth))
         if has_traces:

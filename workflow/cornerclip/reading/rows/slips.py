@@ -16,9 +16,11 @@ def count_redefined_markers(source: Input, roles: Roles, chunk: Chunk, is_no_hit
     """``no_hit`` is tested on the defined time. Count the markers that a definition such as t - t0 has changed."""
     time = roles.names[0]
     markers = [marker for marker in source.no_hit if marker != "nan"]
+    if time not in source.define or not markers:
+        return 0
     branches = Definitions(source.define, [time]).branches
     is_selected_on = any(condition.branch in branches for condition in roles.conditions)
-    if time not in source.define or not markers or not branches or is_selected_on:
+    if not branches or is_selected_on:
         return 0
     stored_time = max((unnest(name, chunk.arrays[name]) for name in branches), key=lambda column: column.depth)
     return max(int(np.isin(stored_time.numbers_or_ticks(), markers).sum() - is_no_hit.sum()), 0)
