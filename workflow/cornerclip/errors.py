@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Literal
 
 ERROR_MARK = "cornerclip error: "
 """A job's log has this before the message of its failure, so that the run can find it and show it."""
@@ -49,6 +50,10 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return f"{listed} and {len(texts) - most} more"
 
 
+Severity = Literal["act", "corrected"]
+"""``act``: a result may be wrong. ``corrected``: the results and their errors allow for it, so it only informs."""
+
+
 @dataclass(frozen=True)
 class Notice:
     """A warning in the summary. ``analysis/checks/codes.py`` lists them all."""
@@ -57,3 +62,19 @@ class Notice:
     """Its name, which stays the same from release to release, so that programs can look for it."""
     message: str
     """What was seen, what it means for the result, and what to do."""
+    severity: Severity | None = None
+    """A check gives it only where the data decide. Otherwise it is filled in from the table of codes."""
+
+
+@dataclass(frozen=True)
+class NotChecked:
+    """A check that these data do not allow. Its silence is then no sign of health."""
+
+    check: str
+    """The code of the warning that it would give."""
+    reason: str
+    """What the data or the config lack."""
+
+
+Finding = Notice | NotChecked
+"""What a check may yield."""

@@ -67,6 +67,7 @@ def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[Fi
         "closure": _closure(results),
         "warnings": diagnostics.warnings,
         "notes": diagnostics.notes,
+        "not_checked": diagnostics.not_checked,
         "provenance": provenance | _input_files(files),
     }
     return _as_plain_json(summary)

@@ -1,9 +1,11 @@
-"""The table of all warning codes. Warnings are reported in the order of this table.
+"""The table of all warning codes. Warnings of one severity are reported in the order of this table.
 
 Programs rely on the codes, so a released code is never renamed. Each has a row in docs/warnings.md too.
 """
 
 from dataclasses import dataclass
+
+from cornerclip.errors import Severity
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,8 @@ class WarningCode:
     """The cause, in a line. The check that finds it writes the user's message, with the numbers from the data."""
     explains: tuple[str, ...] = ()
     """The codes that are mere symptoms of this cause. Where this warning is given, they become notes."""
+    severity: Severity = "act"
+    """Whether the user must act on it. A check may overrule this."""
 
 
 # Symptoms that several causes share.
@@ -39,12 +43,12 @@ WARNING_CODES = {
     "short_rows": WarningCode("Some lines of a text table lack cells."),
     "skipped_channels": WarningCode("The numbered columns of the channels leave some out."),
     "unfinished_files": WarningCode("Some files end where their writer was interrupted."),
-    "unwritten_rows": WarningCode("Rows that were reserved and never written were dropped."),
+    "unwritten_rows": WarningCode("Rows that were reserved and never written were dropped.", severity="corrected"),
     "similar_module_names": WarningCode("Some modules have nearly the same name."),
-    "repeated_event_ids": WarningCode("Event ids start again within a file."),
-    "upward_directions": WarningCode("Zenith angles lie above 90°."),
+    "repeated_event_ids": WarningCode("Event ids start again within a file.", severity="corrected"),
+    "upward_directions": WarningCode("Zenith angles lie above 90°.", severity="corrected"),
     "files_skipped": WarningCode("Unreadable files were left out."),
-    "duplicate_files": WarningCode("Two input files hold the same hits."),
+    "duplicate_files": WarningCode("Two input files hold the same hits.", severity="corrected"),
     "linked_files": WarningCode("An input file is read a second time, through a link in another."),
     "events_span_files": WarningCode("The files seem to hold parts of the same events."),
     "one_row_events": WarningCode(
@@ -84,7 +88,7 @@ WARNING_CODES = {
     # Timing, in peak_and_plateau.py.
     "no_peak": WarningCode("Neighbours show no excess at small |Δt|.", explains=("fit_degenerate",)),
     "no_plateau": WarningCode("The excess of neighbours goes on until the pairs run out."),
-    "few_control_pairs": WarningCode("Too few pairs lie beyond the cut to measure p_2μ."),
+    "few_control_pairs": WarningCode("Too few pairs lie beyond the cut to measure p_2μ.", severity="corrected"),
     "p_2mu_unexpected": WarningCode("The observed p_2μ is not the expected one."),
     "plateau_not_flat": WarningCode("The neighbour fraction changes beyond the cut."),
     "cut_dependence": WarningCode(
@@ -92,15 +96,20 @@ WARNING_CODES = {
         explains=(*_UNSTABLE, "uneven_boundaries"),
     ),
     # Channels, in faulty_channels.py.
-    "dead_channels": WarningCode("Some channels are dead at all times."),
-    "hot_channels": WarningCode("Some channels are hot at all times."),
-    "dead_channels_unresolved": WarningCode("Some channels are dead, but there are too few hits to say which."),
-    "uneven_channels": WarningCode("Efficiencies differ from channel to channel."),
+    "dead_channels": WarningCode("Some channels are dead at all times.", severity="corrected"),
+    "hot_channels": WarningCode("Some channels are hot at all times.", severity="corrected"),
+    "dead_channels_unresolved": WarningCode(
+        "Some channels are dead, but there are too few hits to say which.", severity="corrected"
+    ),
+    "uneven_channels": WarningCode("Efficiencies differ from channel to channel.", severity="corrected"),
     "channels_change": WarningCode(
         "Channels die, recover or shift in time between periods.",
         explains=(*ODD_PLATEAU, "uneven_boundaries"),
+        severity="corrected",
     ),
-    "channel_delays": WarningCode("Channels are delayed against their neighbours.", explains=ODD_PLATEAU),
+    "channel_delays": WarningCode(
+        "Channels are delayed against their neighbours.", explains=ODD_PLATEAU, severity="corrected"
+    ),
     # Prompt hits, in prompt_hits.py.
     "prompt_non_neighbours": WarningCode(
         "Segments that do not touch fire together.",
@@ -109,13 +118,14 @@ WARNING_CODES = {
     "missing_boundaries": WarningCode("Some neighbours almost never fire together.", explains=("uneven_boundaries",)),
     "uneven_boundaries": WarningCode("Some boundaries have fewer pairs per hit than others."),
     "wide_clusters": WarningCode(
-        "Many particles fire three or more segments.",
-        explains=("p_2mu_unexpected", "no_singles"),
+        "Many particles fire three or more segments.", explains=("p_2mu_unexpected", "no_singles"), severity="corrected"
     ),
     # Directions, in angular_fit.py.
     "module_orientation": WarningCode("The data contradict the declared azimuths.", explains=("poor_fit",)),
-    "outside_grid": WarningCode("Many hits have a zenith angle outside the grid.", explains=("fit_degenerate",)),
-    "fit_degenerate": WarningCode("The angular bins do not suffice to fit A, B and C."),
+    "outside_grid": WarningCode(
+        "Many hits have a zenith angle outside the grid.", explains=("fit_degenerate",), severity="corrected"
+    ),
+    "fit_degenerate": WarningCode("The angular bins do not suffice to fit A, B and C.", severity="corrected"),
     "poor_fit": WarningCode("The model does not describe the angular bins."),
     # Stability, in outliers.py.
     "module_outliers": WarningCode("p_cc departs from its expected value in some modules."),

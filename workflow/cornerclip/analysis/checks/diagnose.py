@@ -1,6 +1,7 @@
 """Run every check, and sort what they find into warnings and notes.
 
-A check is a function that yields a ``Notice`` for each thing that it finds. A notice becomes a warning, unless
+A check is a function that yields a ``Notice`` for each thing that it finds, or a ``NotChecked`` if the data do not
+allow it. A notice becomes a warning, unless
 
 - another warning explains it (see ``explains`` in ``codes.py``), so that one cause gives one warning, or
 - it concerns only the paper's estimator, and the corrected one shows that it does no harm.
@@ -9,7 +10,7 @@ In those two cases it becomes a note.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,7 +29,7 @@ from cornerclip.analysis.orientation import Orientation, find_orientation
 from cornerclip.analysis.results import Results
 from cornerclip.analysis.stability import Groups, by_group
 from cornerclip.analysis.time_bins import FINE_EDGES
-from cornerclip.errors import Notice
+from cornerclip.errors import Finding, NotChecked, Notice
 
 _CROWDED_SHARE = 0.9
 """A detector is crowded if the paper's counting rules leave out more than this share of its hit sub-units. A choice."""
@@ -53,12 +54,14 @@ class Diagnostics:
     orientation: Orientation | None
     """How the modules are turned, where that can be measured."""
     warnings: list[Notice]
-    """What may make a result wrong, or was corrected and should be known."""
+    """What may make a result wrong, and then what was corrected and should be known."""
     notes: list[Notice]
     """What is worth knowing, but casts no doubt of its own on the corrected result. Each code appears once."""
+    not_checked: list[NotChecked]
+    """The checks that could not run."""
 
 
-def diagnose(results: Results, of_input: Sequence[Notice]) -> Diagnostics:
+def diagnose(results: Results, of_input: Sequence[Finding]) -> Diagnostics:
     """Run all checks on the results. ``of_input`` holds the notices about the input, from the cut flow."""
     calibration = results.calibration
     flatness = plateau_flatness(results)
@@ -68,7 +71,7 @@ def diagnose(results: Results, of_input: Sequence[Notice]) -> Diagnostics:
     orientation = find_orientation(results)
 
     # A new family of checks gets a line here. The order of the warnings is set by the table in codes.py.
-    found = [
+    findings: list[Finding] = [
         *of_input,
         *check_timing(results),
         *check_selection(results),
@@ -80,6 +83,7 @@ def diagnose(results: Results, of_input: Sequence[Notice]) -> Diagnostics:
         *check_fit(results),
         *check_stability(results, groups, orientation),
     ]
+    found = [finding for finding in findings if isinstance(finding, Notice)]
 
     # A trouble of the paper's estimator is only a note if it is harmless, or if the corrected one has reported it too.
     only_notes = _harmless_codes(results) | {notice.code for notice in found}
@@ -98,8 +102,9 @@ def diagnose(results: Results, of_input: Sequence[Notice]) -> Diagnostics:
         matrix=matrix,
         groups=groups,
         orientation=orientation,
-        warnings=warnings,
+        warnings=sorted(warnings, key=lambda notice: notice.severity != "act"),
         notes=_first_of_each_code([*symptoms, *_in_table_order(paper_notes)]),
+        not_checked=[finding for finding in findings if isinstance(finding, NotChecked)],
     )
 
 
@@ -141,12 +146,13 @@ def _harmless_codes(results: Results) -> set[str]:
 
 
 def _in_table_order(notices: Sequence[Notice]) -> list[Notice]:
-    """Sort the notices as ``WARNING_CODES`` lists their codes."""
+    """Sort the notices as ``WARNING_CODES`` lists their codes, and give each its severity."""
     codes = list(WARNING_CODES)
     for notice in notices:
         if notice.code not in codes:
             raise KeyError(f"The warning {notice.code} needs an entry in WARNING_CODES, in analysis/checks/codes.py.")
-    return sorted(notices, key=lambda notice: codes.index(notice.code))
+    graded = [replace(notice, severity=notice.severity or WARNING_CODES[notice.code].severity) for notice in notices]
+    return sorted(graded, key=lambda notice: codes.index(notice.code))
 
 
 def _separate_symptoms(notices: Sequence[Notice]) -> tuple[list[Notice], list[Notice]]:
