@@ -64,6 +64,8 @@ class Detector(Section):
     """A table that says which segment each channel reads, and what is known of the channel."""
     modules: PlainPath | None = None
     """A table with each module's azimuth, the direction along its strips."""
+    illumination: Literal["auto", "uniform", "uneven"] = "auto"
+    """Whether particles fall evenly on a module. That decides what a smooth pattern in its hits is due to."""
     trigger: Trigger | None = None
     """Given if a module is recorded only when several of its segments fire."""
 

@@ -4,7 +4,8 @@ Most checks use the toy, which draws hits directly with a known p_cc:
 
 - ``description``: the settings of a toy, and the constants that all toys share;
 - ``truth``: the toy's model, and the true values that follow from it;
-- ``toy``: the generator. It takes pulses from ``toy_pulses``, and turns them into rows with ``toy_readout``;
+- ``toy``: the generator. It takes pulses from ``toy_pulses``, and turns them into rows with ``toy_readout``.
+  ``toy_array`` gives the densities and times of an array;
 - ``experiment``: one toy data set, measured as a user's files would be.
 
 Each check makes one table of the target ``validation``:

@@ -44,6 +44,12 @@ def field_toy(label: str, **changes: Any) -> Toy:
     return replace(healthy, **changes)
 
 
+def array_toy(label: str, **changes: Any) -> Toy:
+    """Return a year of 70 stations with three such modules each, under showers of about 10^17.5 eV."""
+    healthy = field_toy(label, is_array=True, modules=210, particles=4.5)
+    return replace(healthy, **changes)
+
+
 THREE_STRIPS = (5, 14, 23)
 """The strips that are dead in several toys. They lie far from each other and from the edges."""
 

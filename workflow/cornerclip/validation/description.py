@@ -6,6 +6,8 @@ See docs/validation.md, "The toy". A value that is not marked as the paper's is 
 from dataclasses import dataclass
 from typing import Literal
 
+from cornerclip.validation.toy_array import mean_relative_density
+
 TRUE_ABC = (0.25, -0.21, 0.0138)
 """The parameters A, B and C of the toy's p_cc. They are the paper's fit (section 4.2)."""
 ZENITH_DEG = (0, 12, 22, 32, 38, 48, 56)
@@ -28,6 +30,15 @@ SIGNAL_WINDOW_NS = (1900.0, 2900.0)
 
 WIDE_SIZES = {3: 1 / 2, 4: 1 / 3, 5: 1 / 6}
 """The sizes of wide clusters and their chances, before the edge of a sub-unit cuts any."""
+LARGE_SIZES = dict.fromkeys(range(9, 30), 1 / 21)
+"""The same for large clusters, such as the streamers of a resistive plate chamber."""
+
+LATE_PARTICLE_NS = 2000.0
+"""A late particle comes so long after its time."""
+
+LATE_TRIGGER_NS = 500.0
+"""A late trigger comes up to so long after its time, which moves all pulses of the module that much earlier."""
+
 COMPANION_SIGMA = 3.0
 """The standard deviation of the distance between a particle and its companion, in segments."""
 AFTERPULSE_NS = 200.0
@@ -76,6 +87,12 @@ class Toy:
     """The thickness of the shower front: the mean of the exponential arrival times."""
     beam_sigma: float | None = None
     """The width of a Gaussian beam spot at the middle of the sub-unit, in segments. None gives even illumination."""
+    hump: float = 0.0
+    """The middle of the sub-unit gets this share more particles than its edges, along half a sine wave."""
+    is_array: bool = False
+    """The modules form the array of ``toy_array.py``. It sets the front, and ``log_sigma`` is only between showers."""
+    late_particles: float = 0.0
+    """The share of the particles that are late."""
 
     # The detector.
     modules: int = 1
@@ -92,6 +109,8 @@ class Toy:
     # Further pulses that particles cause. The first three settings need strips.
     wide: float = 0.0
     """The share of particles that fire a wide cluster, of three to five segments."""
+    has_large_clusters: bool = False
+    """The wide clusters have the sizes of ``LARGE_SIZES`` instead."""
     companions: float = 0.0
     """The share of particles that bring a second particle, nearby and at the same time."""
     neighbour_crosstalk: float = 0.0
@@ -102,6 +121,8 @@ class Toy:
     """The chance that a pulse is followed by another in its channel."""
     late_ns: float = 0.0
     """The mean time by which the second pulse of a clipping particle follows the first."""
+    fibre_loss: float = 0.0
+    """In an array, a particle at the readout clips this share more than the mean, and one at the far end less."""
 
     # Noise.
     noise: float = 0.0
@@ -118,6 +139,10 @@ class Toy:
     """The segments that are hot all year, in every sub-unit."""
     weaknesses: tuple[Weakness, ...] = ()
     """Losses of hits in channels that are chosen at random. Where several meet, their efficiencies multiply."""
+    first_subunit_efficiency: float = 1.0
+    """The efficiency of all channels in the first sub-unit of each module."""
+    edge_efficiency: float = 1.0
+    """The efficiency at both edges of each sub-unit. It rises to one in the middle, along half a sine wave."""
     delay_sigma_ns: float = 0.0
     """The standard deviation of the channels' delays."""
     delay_draws: int = 1
@@ -128,6 +153,8 @@ class Toy:
     # What is recorded.
     min_segments: int = 1
     """The trigger: a module is recorded only if at least so many of its segments fire."""
+    late_triggers: float = 0.0
+    """The share of the modules' triggers that are late."""
     stored: Literal["any", "particle", "window"] = "any"
     """What a sub-unit needs in order to be stored: any pulse, a particle, or a pulse in the signal window."""
     clock: Literal["epoch", "files"] | None = None
@@ -146,6 +173,8 @@ class Toy:
     """The config gives ``min_segments``."""
     declares_channels: bool = False
     """A channel map gives the true efficiency and delay of every channel at every epoch."""
+    declares_uniform: bool = False
+    """The config says that the illumination is uniform."""
 
     @property
     def channels(self) -> int:
@@ -155,4 +184,14 @@ class Toy:
     @property
     def particles_per_event(self) -> float:
         """The mean number of particles that a vertical shower sends into the whole detector."""
-        return self.particles * self.subunits * self.modules
+        return self.particles_per_subunit * self.subunits * self.modules
+
+    @property
+    def particles_per_subunit(self) -> float:
+        """The same for one sub-unit."""
+        return self.particles * mean_relative_density() if self.is_array else self.particles
+
+    @property
+    def wide_sizes(self) -> dict[int, float]:
+        """The sizes of the wide clusters, with their chances."""
+        return LARGE_SIZES if self.has_large_clusters else WIDE_SIZES

@@ -4,7 +4,7 @@ Unlike the detector simulation, the toy draws corner clipping from the paper's m
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from cornerclip.config.detector import Detector
 from cornerclip.reading.detector.detector_map import DetectorMap
 from cornerclip.reading.rows.hit_rows import Rows
+from cornerclip.validation import toy_array
 from cornerclip.validation.description import (
     DEAD_TIME_NS,
     FIRST_EPOCH,
@@ -50,6 +51,8 @@ class Draw:
     """The ids of the events, including those that left no row."""
     incident: np.ndarray
     """The number of particles that entered, indexed by [event, module], whether or not they left a row."""
+    distance_m: np.ndarray | None
+    """In an array: the distance from the core, indexed in the same way."""
 
 
 class Generator:
@@ -75,6 +78,8 @@ class Generator:
             detector["dead_time_ns"] = DEAD_TIME_NS
         if toy.declares_trigger:
             detector["trigger"] = {"min_segments": toy.min_segments}
+        if toy.declares_uniform:
+            detector["illumination"] = "uniform"
         if toy.declares_channels:
             write_channel_map(toy, self.true_channels, folder / "map.csv")
             detector["channel_map"] = str(folder / "map.csv")
@@ -98,7 +103,7 @@ class Generator:
 
         subunits_per_draw: float = _SUBUNITS_PER_DRAW
         if toy.particles > 0:
-            subunits_per_draw = min(subunits_per_draw, _PARTICLES_PER_DRAW / toy.particles)
+            subunits_per_draw = min(subunits_per_draw, _PARTICLES_PER_DRAW / toy.particles_per_subunit)
         events_per_draw = max(round(subunits_per_draw / (toy.modules * toy.subunits)), 1)
 
         for file in range(n_files):
@@ -116,15 +121,27 @@ class Generator:
 
         zenith_deg = _draw_zenith_deg(toy, n_events, rng)
         azimuth_deg = rng.uniform(0, 360, n_events)
-        mean_particles = _draw_mean_particles(toy, zenith_deg, rng)
+        distance_m = toy_array.draw_distances_m(n_events, toy.modules, rng) if toy.is_array else None
+        mean_particles = _draw_mean_particles(toy, zenith_deg, distance_m, rng)
         n_particles = rng.poisson(np.repeat(mean_particles, toy.subunits))
-        particles = draw_particles(toy, n_particles, rng)
+        if distance_m is None:
+            front_ns = np.full(len(n_particles), float(toy.front_ns))
+        else:
+            front_ns = np.repeat(toy_array.front_ns(distance_m), toy.subunits)
+        particles = draw_particles(toy, n_particles, front_ns, rng)
 
         module_of_all_events = particles.subunit // toy.subunits
         event = module_of_all_events // toy.modules
         module = module_of_all_events - event * toy.modules
         dphi_deg = azimuth_deg.take(event) - self._module_azimuth_deg.take(module)
-        p_cc = clip_chance(zenith_deg.take(event), np.sin(np.radians(dphi_deg)))
+        sin_dphi = np.sin(np.radians(dphi_deg))
+        p_cc = clip_chance(zenith_deg.take(event), sin_dphi)
+        if toy.is_array:
+            along_strip = rng.random(len(particles))
+            tilt = np.sin(np.radians(zenith_deg)).take(event) * sin_dphi
+            delay_ns = toy_array.delay_in_module_ns(along_strip, particles.segment, tilt)
+            particles = replace(particles, time_ns=particles.time_ns + delay_ns)
+            p_cc *= 1 + toy.fibre_loss * (1 - 2 * along_strip)
         pulses = draw_pulses(toy, particles, p_cc, self._adjacent, len(n_particles), rng)
 
         second = np.arange(events.start, events.stop) * YEAR_S // events_in_year
@@ -141,7 +158,9 @@ class Generator:
         rows["event"] += events.start
 
         incident = np.bincount(module_of_all_events, minlength=n_events * toy.modules)
-        return Draw(rows=rows, file=file, events=events, incident=incident.reshape(n_events, toy.modules))
+        return Draw(
+            rows=rows, file=file, events=events, incident=incident.reshape(n_events, toy.modules), distance_m=distance_m
+        )
 
 
 def _layout_keys(toy: Toy) -> dict[str, Any]:
@@ -167,14 +186,21 @@ def _draw_zenith_deg(toy: Toy, n_events: int, rng: np.random.Generator) -> np.nd
     return np.degrees(np.arcsin(sin_zenith))
 
 
-def _draw_mean_particles(toy: Toy, zenith_deg: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _draw_mean_particles(
+    toy: Toy, zenith_deg: np.ndarray, distance_m: np.ndarray | None, rng: np.random.Generator
+) -> np.ndarray:
     """Draw the number of particles that a sub-unit expects, indexed by [event, module].
 
         μ = density(θ) × exp(σ (z_shower + z_module) − σ²)
 
     σ is ``log_sigma``, and both z are standard normal. The term −σ² makes the mean of the exponential equal to one.
+    In an array, the module's distance takes the place of z_module.
     """
     z_shower = rng.standard_normal((len(zenith_deg), 1))
+    if distance_m is not None:
+        shower_size = np.exp(toy.log_sigma * z_shower - toy.log_sigma**2 / 2)
+        return toy.particles * shower_size * toy_array.relative_density(distance_m)
+
     z_module = rng.standard_normal((len(zenith_deg), toy.modules))
     fluctuation = np.exp(toy.log_sigma * (z_shower + z_module) - toy.log_sigma**2)
     if toy.attenuation:

@@ -8,11 +8,12 @@ from cornerclip.validation.description import (
     AFTERPULSE_NS,
     COMPANION_SIGMA,
     FIRST_ARRIVAL_NS,
+    LATE_PARTICLE_NS,
+    LATE_TRIGGER_NS,
     PULSES_PER_BURST,
     READOUT_NS,
     SEGMENTS_PER_CHIP,
     SIGNAL_WINDOW_NS,
-    WIDE_SIZES,
     Toy,
 )
 from cornerclip.validation.truth import illumination
@@ -38,14 +39,21 @@ class Pulses:
         return Pulses(subunit=self.subunit[index], segment=self.segment[index], time_ns=self.time_ns[index])
 
 
-def draw_particles(toy: Toy, n_particles: np.ndarray, rng: np.random.Generator) -> Pulses:
+def draw_particles(toy: Toy, n_particles: np.ndarray, front_ns: np.ndarray, rng: np.random.Generator) -> Pulses:
     """Draw where and when the particles enter, given their number in each sub-unit. Each makes one pulse.
 
-    The arrival times are exponential. Companions are further particles, on top of ``n_particles``.
+    The arrival times are exponential, with the mean ``front_ns`` of each sub-unit. Companions are further particles,
+    on top of ``n_particles``.
     """
     subunit = np.repeat(np.arange(len(n_particles)), n_particles)
     segment = rng.choice(toy.segments, len(subunit), p=illumination(toy))
-    time_ns = FIRST_ARRIVAL_NS + rng.exponential(toy.front_ns, len(subunit))
+    time_ns = FIRST_ARRIVAL_NS + front_ns.take(subunit) * rng.standard_exponential(len(subunit))
+    if toy.late_particles:
+        time_ns += LATE_PARTICLE_NS * (rng.random(len(subunit)) < toy.late_particles)
+    if toy.late_triggers:
+        is_late = rng.random(len(n_particles) // toy.subunits) < toy.late_triggers
+        trigger_ns = is_late * rng.uniform(0, LATE_TRIGGER_NS, len(is_late))
+        time_ns -= trigger_ns.take(subunit // toy.subunits)
     particles = Pulses(subunit=subunit, segment=segment, time_ns=time_ns)
     if not toy.companions:
         return particles
@@ -116,10 +124,10 @@ def _draw_clusters(
 
 def _draw_wide_clusters(toy: Toy, particles: Pulses, rng: np.random.Generator) -> list[Pulses]:
     """Draw a row of strips around each of these particles, and return the pulses in all but the particle's own."""
-    size = rng.choice(list(WIDE_SIZES), len(particles), p=list(WIDE_SIZES.values()))
+    size = rng.choice(list(toy.wide_sizes), len(particles), p=list(toy.wide_sizes.values()))
     own_place = rng.integers(size)
     pulses = []
-    for place in range(max(WIDE_SIZES)):
+    for place in range(max(toy.wide_sizes)):
         fires = (place < size) & (place != own_place)
         pulses.append(_shifted(particles.select(fires), place - own_place[fires], toy))
     return pulses

@@ -23,6 +23,7 @@ from cornerclip.validation.description import (
     Weakness,
 )
 from cornerclip.validation.toy_pulses import Pulses
+from cornerclip.validation.truth import half_sine
 
 INTERVALS = 60
 """The channels keep their state within each of so many equal intervals of the year.
@@ -48,7 +49,10 @@ def draw_channels(toy: Toy, rng: np.random.Generator) -> TrueChannels:
     delays_ns = toy.delay_sigma_ns * rng.standard_normal((toy.delay_draws, n_subunits * toy.segments))
 
     segment_efficiency = np.where(np.isin(np.arange(toy.segments), toy.dead), 0.0, 1.0)
-    efficiency = np.tile(segment_efficiency, (INTERVALS, n_subunits))
+    segment_efficiency *= toy.edge_efficiency + (1 - toy.edge_efficiency) * half_sine(toy.segments)
+    module_efficiency = np.tile(segment_efficiency, toy.subunits)
+    module_efficiency[: toy.segments] *= toy.first_subunit_efficiency
+    efficiency = np.tile(module_efficiency, (INTERVALS, toy.modules))
     for weakness in toy.weaknesses:
         efficiency *= _draw_efficiency(weakness, toy, rng)
     return TrueChannels(efficiency=efficiency, delay_ns=_over_the_year(delays_ns))
@@ -72,7 +76,7 @@ def read_out(toy: Toy, pulses: Pulses, channels: TrueChannels, second: np.ndarra
     time_ns = pulses.time_ns + channels.delay_ns.take(state) + JITTER_NS * rng.standard_normal(len(pulses))
     sample = np.floor(time_ns / SAMPLE_NS).astype(np.int64)
     is_seen = (sample >= 0) & (sample < _TRACE_SAMPLES)
-    if toy.dead or toy.weaknesses:
+    if channels.efficiency.min() < 1:
         is_seen &= rng.random(len(pulses)) < channels.efficiency.take(state)
 
     n_traces = n_modules_read * toy.channels

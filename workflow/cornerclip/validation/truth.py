@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cornerclip.validation.description import MAX_ZENITH_DEG, TRUE_ABC, WIDE_SIZES, ZENITH_DEG, Toy
+from cornerclip.validation.description import MAX_ZENITH_DEG, TRUE_ABC, ZENITH_DEG, Toy
 
 _MEAN_ABS_SIN_DPHI = 2 / np.pi
 """The mean of |sinΔφ| over uniform azimuths."""
@@ -72,14 +72,19 @@ def density(toy: Toy, zenith_deg: np.ndarray) -> np.ndarray:
 def illumination(toy: Toy) -> np.ndarray:
     """Return the share of a sub-unit's particles that enters each segment.
 
-    It is even, or in proportion to exp(−x²/2σ²), where x is the distance from the middle of the sub-unit in segments.
+    It is even but for the hump. In a beam it follows exp(−x²/2σ²), where x is the distance from the middle in segments.
     """
     if toy.beam_sigma:
         from_middle = np.arange(toy.segments) - toy.segments / 2 + 0.5
         profile = np.exp(-0.5 * (from_middle / toy.beam_sigma) ** 2)
     else:
-        profile = np.ones(toy.segments)
+        profile = 1 + toy.hump * half_sine(toy.segments)
     return profile / profile.sum()
+
+
+def half_sine(segments: int) -> np.ndarray:
+    """Return a shape by segment that rises from zero at the edges to one in the middle."""
+    return np.sin(np.linspace(0, np.pi, segments))
 
 
 def _one_particle_chances(toy: Toy) -> tuple[np.ndarray, np.ndarray]:
@@ -111,9 +116,9 @@ def _zenith_nodes(toy: Toy) -> tuple[np.ndarray, np.ndarray]:
 
 def _wide_size_chances(toy: Toy) -> np.ndarray:
     """Return the chance of each size of a wide cluster, indexed by the size, after the sub-unit's edges have cut it."""
-    chances = np.zeros(max(WIDE_SIZES) + 1)
+    chances = np.zeros(max(toy.wide_sizes) + 1)
     entered_segment = np.arange(toy.segments)
-    for size, size_chance in WIDE_SIZES.items():
+    for size, size_chance in toy.wide_sizes.items():
         # The segment that the particle enters is equally likely at each place in the cluster.
         weights = illumination(toy) * size_chance / size
         for place in range(size):
