@@ -6,7 +6,7 @@ Times are those after the channels' delays have been subtracted.
 
 from collections import Counter
 from dataclasses import dataclass
-from math import inf, isclose
+from math import inf
 
 
 class RoundingDecides(Exception):
@@ -118,11 +118,12 @@ def link_trials(unit, first, cut, spare):
         patch = patch_of(unit, first, i, cut)
         outside = set(unit.neighbours) - around(unit, patch)
         controls = outside - before
+        distant = sorted(s for s in set(unit.neighbours) - around(unit, {i}) if unit.w[s] > 0)
+        if weight(unit, controls) == 0 and distant:
+            if set(distant) <= before:
+                continue
+            controls = {max((s for s in distant if s not in before), key=lambda s: abs(s - i))}
         R = weight(unit, controls)
-        if isclose(weight(unit, outside & before), 0.5):
-            raise RoundingDecides("the earlier hits weigh one half")
-        if weight(unit, outside & before) > 0.5 or (R == 0 and len(patch) > 3):
-            continue
         for j in (unit.neighbours[i] & live(unit)) - before:
             left = spare - (len(patch) - 1) - (j in first and j not in patch)
             if left < 0:

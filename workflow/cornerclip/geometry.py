@@ -37,6 +37,8 @@ class Geometry:
     sample_ns: float | None = None
     """The period of the clock."""
     readout_window_ns: tuple[float, float] | None = None
+    illumination: str = "auto"
+    """Whether particles fall evenly on a module: ``uniform``, ``uneven``, or ``auto`` if that is not known."""
     declared: Declared = field(default_factory=lambda: Declared(0))
     """What the channel map says of each segment."""
 

@@ -4,7 +4,7 @@ From the counts of the first pass, `calibrate` chooses the cuts and the bins, an
 each channel. The second pass and the particle counts then apply these.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,7 @@ from cornerclip.analysis.cut import ROUNDING, Plateau, dt_edges, find_plateau
 from cornerclip.analysis.hit_times import observed_window, ticks_within
 from cornerclip.analysis.options import Options
 from cornerclip.analysis.periods import file_epochs
+from cornerclip.analysis.sidebands import Sidebands, find_sidebands
 from cornerclip.analysis.time_bins import ON_TICK, fine_quantile, time_axis
 from cornerclip.declared import DeclaredTable
 from cornerclip.errors import CornerclipError
@@ -32,6 +33,10 @@ BINNED_CUTS = 2
 since the systematic error scans the cut that far."""
 MOST_HITS_OUTSIDE = 1e-3
 """The readout window is inferred only if at most this share of the hits lie outside their histogram. A choice."""
+SATURATED_MAJORITY = 5
+"""The pairs of saturated sub-units help to find the cut only if they are this many times all others, as in long frames.
+A choice: elsewhere they come from showers or discharges, whose hits are all prompt, and would blur the peak."""
+
 SAME_EDGE_NS = 1e-9
 """An edge this close to a cut is that cut."""
 LARGEST_EDGE_NS = 1e12
@@ -101,6 +106,14 @@ class Calibration:
         return edges_ns + self.cuts.corrected_ns - edges_ns[last_inside]
 
     @property
+    def sidebands(self) -> Sidebands | None:
+        """What the hits outside the signal window are. It is None without such a window."""
+        signal_ns = self.options.signal_window_ns
+        if self.first_pass.outside is None or signal_ns is None or self.readout_window_ns is None:
+            return None
+        return find_sidebands(self.first_pass.outside, signal_ns, self.readout_window_ns)
+
+    @property
     def file_periods(self) -> np.ndarray:
         """The period of each file, for data without epochs."""
         return self._period_at(self.file_epochs)
@@ -136,6 +149,8 @@ def calibrate(
     first_pass: FirstPassCounts, geometry: Geometry, options: Options, has_directions: bool, files: tuple[str, ...]
 ) -> Calibration:
     """Decide the cuts, the bins and the channels' states. Without epochs, ``first_pass`` must be `in_time_order`."""
+    if first_pass.saturated_dt.sum() > SATURATED_MAJORITY * first_pass.first_hit_dt.sum():
+        first_pass = replace(first_pass, first_hit_dt=first_pass.first_hit_dt + first_pass.saturated_dt)
     plateau = find_plateau(first_pass.two_segment_dt, geometry.p_2mu_expected, geometry.sample_ns)
     first_hit_plateau = find_plateau(first_pass.first_hit_dt, geometry.p_2mu_expected, geometry.sample_ns)
     automatic_ns = unaligned_cut(first_pass, geometry, plateau, first_hit_plateau)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cornerclip.analysis.periods import ByPeriod, add_periods, file_epochs, most_periods_for
+from cornerclip.analysis.sums import map_fields
 from cornerclip.analysis.time_bins import SIGNED_CENTRES_NS
 from cornerclip.geometry import check_array_size
 from cornerclip.hits import positions
@@ -18,6 +19,15 @@ MAX_MULTIPLICITY = 12
 """Modules with more hits share the last bin. A choice: no trigger asks for more."""
 EXPOSURE_UNIT = 256
 """Exposures are kept as whole numbers, so that they add exactly. One expected hit is this many units times n."""
+
+WIDEST_GAP = 4
+"""Gaps of more quiet segments between two fired ones share the last bin. The test for holes needs those up to three."""
+
+SIDEBAND_EDGES = np.array([0.25, 0.5, 1, 2, 4, 8, 16])
+"""The time outside the signal window is cut into sidebands at these distances from either end, in lengths of the
+window. A choice: they are finest near it, where a tail falls fastest."""
+
+N_SIDEBANDS = 2 * (len(SIDEBAND_EDGES) + 1)
 
 _MOST_SIGNED_COUNTS = 3_000_000
 """Periods are joined until ``FirstPassCounts.signed_dt`` has at most so many counts. That keeps a job under 1 GB."""
@@ -65,6 +75,25 @@ class Multiplicity(NamedTuple):
     """The same for the hits after it."""
 
 
+class OutsideHits(NamedTuple):
+    """The hits outside the signal window, by module, for telling noise from late particles (``sidebands.py``).
+
+    k is the module's number of first hits inside the window. A segment is quiet if it has none, but its sub-unit has.
+    """
+
+    all_hits: np.ndarray
+    """By sideband too."""
+    hits: np.ndarray
+    """By sideband too: those on quiet segments."""
+    hits_k: np.ndarray
+    """By sideband too: the sum of k over those."""
+    quiet: np.ndarray
+    """The quiet segments."""
+    quiet_k: np.ndarray
+    quiet_k2: np.ndarray
+    """The sums of k and of k² over those."""
+
+
 @dataclass(frozen=True)
 class FirstPassCounts:
     """All counts of the first pass. ``first_pass.py`` fills them, and ``add_counts`` adds them."""
@@ -80,10 +109,18 @@ class FirstPassCounts:
     """The paper's two-segment sub-units by |Δt| on ``FINE_EDGES``: a row for non-neighbours, and one for neighbours."""
     first_hit_dt: np.ndarray
     """The same for the pairs of first hits, in sub-units of any multiplicity short of saturation."""
+    saturated_dt: np.ndarray
+    """The same for the earliest first hits of the saturated sub-units."""
     off_clock_pairs: int
     """The number of the paper's pairs whose |Δt| is not a whole number of clock periods."""
     occupancy: np.ndarray
     """All hits, by module and segment."""
+    subunits_by_hits: np.ndarray
+    """The sub-units by their number of first hits."""
+    gaps: np.ndarray
+    """The first hits by the number of quiet segments below them, and above them, in the order of their numbers."""
+    outside: OutsideHits | None
+    """None without a signal window."""
     channels: ByPeriod
     """What shows the state of each channel. The last three columns exist only with a signal window.
 
@@ -92,6 +129,12 @@ class FirstPassCounts:
     ``noise``: by segment, the hits outside the window.
     ``quiet``: by sub-unit, the segments without a hit inside the window, summed over the events in which some had one.
     ``noise_beside``: by sub-unit, the noise hits on those quiet segments.
+
+    Two more exist only if a module has several sub-units, and serve to compare those.
+
+    ``flux``: by sub-unit, the first hits corrected for pile-up, in the unit of the exposure. It leaves out saturated
+    modules.
+    ``sparse_hits``: by sub-unit, the first hits of the events that enter ``signed_dt``, or that have only one.
     """
     signed_dt: ByPeriod
     """What shows the channels' delays: the column ``pairs`` counts neighbouring first hits, in sparse sub-units.
@@ -150,9 +193,15 @@ def _sum(parts: Sequence[FirstPassCounts], pool_files: bool) -> FirstPassCounts:
     most_periods = most_periods_for(modules * segments) if pool_files or parts[0].has_epochs else None
     channels = add_periods([part.channels for part in parts], most_periods)
     signed_dt = add_periods([part.signed_dt for part in parts], most_periods, _MOST_SIGNED_COUNTS)
-    occupancy = np.zeros((len(channels.modules), segments), dtype=np.int64)
-    for part in parts:
-        occupancy[positions(part.modules, channels.modules)] += part.occupancy
+    rows_of_parts = [positions(part.modules, channels.modules) for part in parts]
+
+    def add_by_module(*arrays: np.ndarray) -> np.ndarray:
+        total = np.zeros((modules, *arrays[0].shape[1:]), dtype=np.int64)
+        for rows, array in zip(rows_of_parts, arrays, strict=True):
+            total[rows] += array
+        return total
+
+    outside = [part.outside for part in parts if part.outside is not None]
     return FirstPassCounts(
         files=parts[0].files,
         has_epochs=parts[0].has_epochs,
@@ -161,8 +210,12 @@ def _sum(parts: Sequence[FirstPassCounts], pool_files: bool) -> FirstPassCounts:
         multiplicity=Multiplicity(*np.sum([part.multiplicity for part in parts], axis=0)),
         two_segment_dt=np.sum([part.two_segment_dt for part in parts], axis=0),
         first_hit_dt=np.sum([part.first_hit_dt for part in parts], axis=0),
+        saturated_dt=np.sum([part.saturated_dt for part in parts], axis=0),
         off_clock_pairs=sum(part.off_clock_pairs for part in parts),
-        occupancy=occupancy,
+        occupancy=add_by_module(*(part.occupancy for part in parts)),
+        subunits_by_hits=np.sum([part.subunits_by_hits for part in parts], axis=0),
+        gaps=np.sum([part.gaps for part in parts], axis=0),
+        outside=map_fields(add_by_module, *outside) if outside else None,
         channels=channels,
         signed_dt=signed_dt,
         signed_far=np.sum([part.signed_far for part in parts], axis=0),

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cornerclip.analysis import counting_rules as rules
+from cornerclip.analysis.channel_counts import count_channels, count_gaps, count_outside
 from cornerclip.analysis.counts import (
-    EXPOSURE_UNIT,
     MAX_MULTIPLICITY,
     N_SIGNED,
     ZENITH_STEPS_PER_DEG,
@@ -18,13 +18,11 @@ from cornerclip.analysis.counts import (
     Topology,
 )
 from cornerclip.analysis.first_hits import (
-    HitGroups,
     SubunitDelays,
     Subunits,
     Windows,
     find_first_hits,
     find_noise_hits,
-    masked_segments,
     split_into_subunits,
 )
 from cornerclip.analysis.pair_times import count_first_hit_pairs, count_two_segment_pairs
@@ -67,7 +65,7 @@ def count_first_pass(
     noise_hits = find_noise_hits(subunits, no_delays, windows) if signal_window_ns else None
     # Each row of the table is divided among the module's sub-units.
     place = rows.of_list.take(subunits.hit_list) * np.uint32(geometry.subunits) + subunits.number
-    channels = _count_channels(hits, subunits, first_hits, noise_hits, place, len(rows.keys), geometry)
+    channels = count_channels(hits, subunits, first_hits, noise_hits, place, len(rows.keys), geometry)
     pairs = count_first_hit_pairs(first_hits, geometry)
 
     row, subunit = np.divmod(place[pairs.neighbours.group].astype(np.int64), geometry.subunits)
@@ -77,6 +75,9 @@ def count_first_pass(
     signed_keys, signed_pairs = np.unique(signed_keys, return_counts=True)
 
     multiplicity, occupancy = _count_modules(hits, subunits, module, len(modules), windows, geometry)
+    outside = None
+    if signal_window_ns and noise_hits is not None:
+        outside = count_outside(subunits, first_hits, noise_hits, module, len(modules), signal_window_ns, geometry.n)
     return FirstPassCounts(
         files=files,
         has_epochs=hits.epoch is not None,
@@ -85,8 +86,12 @@ def count_first_pass(
         multiplicity=multiplicity,
         two_segment_dt=two_segment_dt,
         first_hit_dt=pairs.by_dt,
+        saturated_dt=pairs.saturated_by_dt,
         off_clock_pairs=off_clock_pairs,
         occupancy=occupancy,
+        subunits_by_hits=np.bincount(first_hits.sizes, minlength=geometry.n + 1),
+        gaps=count_gaps(first_hits),
+        outside=outside,
         channels=ByPeriod(rows.period_starts, rows.shift, modules, cells=1, keys=rows.keys, columns=channels),
         signed_dt=ByPeriod(
             rows.period_starts, rows.shift, modules, cells, signed_keys, columns={"pairs": narrowed(signed_pairs)}
@@ -132,59 +137,6 @@ def _topology(subunits: Subunits, pattern: np.ndarray) -> Topology:
     )
 
 
-def _exposures(n: int) -> tuple[np.ndarray, np.ndarray]:
-    """By k: what a sub-unit with k of its n segments fired adds to the exposure of a quiet segment, and of a fired one.
-
-    The exposure is the number of first hits that a healthy, evenly lit segment expects. The first of the k hits could
-    fall on any of n segments, the second on any of n − 1, and so on. So a segment that stayed quiet expects
-
-        quiet(k) = 1/n + 1/(n − 1) + … + 1/(n − k + 1).
-
-    A fired segment was exposed only until it fired. Its share follows from k = (n − k) quiet + k fired. Hits over
-    exposure then stay in proportion to the efficiency where a plain count of hits would saturate.
-    """
-    k = np.arange(n + 1)
-    quiet = np.append(0, np.cumsum(1 / (n - k[:-1])))
-    fired = (k - (n - k) * quiet) / np.maximum(k, 1)
-    return np.rint(quiet * n * EXPOSURE_UNIT).astype(np.int64), np.rint(fired * n * EXPOSURE_UNIT).astype(np.int64)
-
-
-def _count_channels(
-    hits: HitLists,
-    subunits: Subunits,
-    first_hits: HitGroups,
-    noise_hits: HitGroups | None,
-    place: np.ndarray,
-    n_rows: int,
-    geometry: Geometry,
-) -> dict[str, np.ndarray]:
-    """The columns of ``FirstPassCounts.channels``. ``place`` numbers each sub-unit among those of all rows."""
-    n = geometry.n
-    shape = (n_rows * geometry.subunits, n)
-    k = first_hits.sizes
-    if_quiet, if_fired = _exposures(n)
-
-    # All segments of a sub-unit get the exposure of a quiet one. The fired and the masked ones then give some back.
-    fired = np.zeros(shape, np.int64)
-    exposure = np.zeros(shape, np.int64)
-    exposure_if_quiet = np.zeros(shape[0], np.int64)
-    _count_first_hits(first_hits, place, if_quiet, if_fired, fired, exposure, exposure_if_quiet)
-    exposure += exposure_if_quiet[:, None]
-    masked_subunit, masked_segment = masked_segments(hits, subunits, geometry)
-    np.subtract.at(exposure, (place[masked_subunit], masked_segment), if_quiet[k[masked_subunit]])
-    columns = {"hits": fired, "exposure": exposure}
-
-    if noise_hits is not None:
-        has_signal = k > 0
-        n_noise = noise_hits.sizes
-        n_quiet = n - k - np.bincount(masked_subunit, minlength=len(k))
-        noise_channel = np.repeat(place, n_noise).astype(np.int64) * n + noise_hits.segment
-        columns["noise"] = np.bincount(noise_channel, minlength=fired.size)
-        columns["quiet"] = np.bincount(place[has_signal], n_quiet[has_signal], shape[0]).astype(np.int64)
-        columns["noise_beside"] = np.bincount(place[has_signal], n_noise[has_signal], shape[0]).astype(np.int64)
-    return {name: narrowed(column.reshape(n_rows, -1)) for name, column in columns.items()}
-
-
 def _count_modules(
     hits: HitLists, subunits: Subunits, module: np.ndarray, n_modules: int, windows: Windows, geometry: Geometry
 ) -> tuple[Multiplicity, np.ndarray]:
@@ -214,26 +166,6 @@ def _zenith_angles(hits: HitLists) -> np.ndarray:
     # The shift of half a bin rounds to the nearest step.
     _fill_histogram(read_only(zenith_deg.astype(float))[0], 0.0, 1 / ZENITH_STEPS_PER_DEG, 0.5, histogram)
     return histogram
-
-
-@kernel
-def _count_first_hits(
-    first_hits: HitGroups,
-    place: np.ndarray,
-    if_quiet: np.ndarray,
-    if_fired: np.ndarray,
-    fired: np.ndarray,
-    exposure: np.ndarray,
-    exposure_if_quiet: np.ndarray,
-) -> None:
-    for u in range(len(place)):
-        first = first_hits.start[u]
-        stop = first_hits.start[u + 1]
-        k = stop - first
-        exposure_if_quiet[place[u]] += if_quiet[k]
-        for h in range(first, stop):
-            fired[place[u], first_hits.segment[h]] += 1
-            exposure[place[u], first_hits.segment[h]] -= if_quiet[k] - if_fired[k]
 
 
 @kernel

@@ -95,14 +95,16 @@ class Systematic:
     """The shift between the observed p_2μ and the one that the geometry gives."""
     channels: float
     """The shift from dead and weak channels that cannot be seen or told apart. It is zero for the paper's estimator."""
+    large_clusters: float
+    """The shift from clusters that are too wide for the trials. Only the overcount has it."""
     total: float
-    """The quadratic sum of the three."""
+    """The quadratic sum of all."""
 
     @classmethod
-    def of(cls, cut: float, p_2mu: float, channels: float = 0.0) -> "Systematic":
-        """Combine the three shifts, and add their quadratic sum."""
-        total = np.hypot(np.hypot(cut, p_2mu), channels)
-        return cls(cut=cut, p_2mu=p_2mu, channels=channels, total=float(total))
+    def of(cls, cut: float, p_2mu: float, channels: float = 0.0, large_clusters: float = 0.0) -> "Systematic":
+        """Combine the shifts, and add their quadratic sum."""
+        total = np.hypot.reduce([cut, p_2mu, channels, large_clusters])
+        return cls(cut=cut, p_2mu=p_2mu, channels=channels, large_clusters=large_clusters, total=float(total))
 
 
 @dataclass(frozen=True)

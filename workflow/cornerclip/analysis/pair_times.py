@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cornerclip.analysis.counting_rules import Pairs
-from cornerclip.analysis.first_hits import HitGroups
+from cornerclip.analysis.first_hits import HitGroups, sort_by_time
 from cornerclip.analysis.time_bins import BINS_PER_DECADE, FINE_EDGES, ON_TICK
 from cornerclip.geometry import Geometry
 from cornerclip.hits import TOLERANCE_NS
@@ -18,7 +18,7 @@ from cornerclip.system.compiled import kernel
 MOST_SPARSE_HITS = 5
 """A sub-unit with up to so many first hits serves to find delays. A choice: with more, most pairs are accidental."""
 SATURATED_SHARE = 0.6
-"""A sub-unit with more of its segments fired gives no pairs. A choice: nearly all its hits then touch each other."""
+"""A sub-unit with more of its segments fired is saturated. A choice: nearly all its hits then touch each other."""
 MOST_PAIRS = 300
 """A sub-unit with more pairs gives an even selection of about so many, since their number grows with the square."""
 
@@ -45,8 +45,10 @@ class FirstHitPairs(NamedTuple):
 
     by_dt: np.ndarray
     """Pairs that do not touch, and neighbours, by |Δt|."""
+    saturated_by_dt: np.ndarray
+    """The same for the earliest hits of the saturated sub-units, which ``by_dt`` leaves out."""
     sparse_far_by_dt: np.ndarray
-    """The first of those two rows, for the sub-units with at most ``MOST_SPARSE_HITS`` alone."""
+    """The first row of ``by_dt``, for the sub-units with at most ``MOST_SPARSE_HITS`` alone."""
     neighbours: NeighbourPairs
     """The neighbours of those sparse sub-units, one by one."""
 
@@ -64,21 +66,31 @@ def count_first_hit_pairs(first_hits: HitGroups, geometry: Geometry) -> FirstHit
     The hits of each group must be sorted by segment.
     """
     k = first_hits.sizes
-    most_hits = max(int(geometry.n * SATURATED_SHARE + 1e-9), 3)
-    sparse_groups = np.flatnonzero((k >= 2) & (k <= min(MOST_SPARSE_HITS, most_hits)))
+    most_hits = _most_unsaturated_hits(geometry)
+    sparse_groups = np.flatnonzero((k >= 2) & (k <= most_sparse_hits(geometry)))
     sparse = _list_pairs(first_hits, sparse_groups, MOST_SPARSE_HITS, geometry)
 
     by_dt = np.zeros((2, len(FINE_EDGES)), np.int64)
     _fill_by_dt(sparse.dt_ns, sparse.touch, geometry, by_dt)
     sparse_far_by_dt = by_dt[0].copy()
-    dense_groups = np.flatnonzero((k > MOST_SPARSE_HITS) & (k <= most_hits))
-    for first in range(0, len(dense_groups), _DENSE_GROUPS_AT_ONCE):
-        dense = _list_pairs(first_hits, dense_groups[first : first + _DENSE_GROUPS_AT_ONCE], most_hits, geometry)
-        _fill_by_dt(dense.dt_ns, dense.touch, geometry, by_dt)
+    _fill_dense(first_hits, np.flatnonzero((k > most_sparse_hits(geometry)) & (k <= most_hits)), geometry, by_dt)
+
+    saturated_by_dt = np.zeros_like(by_dt)
+    earliest = _earliest_hits(first_hits, np.flatnonzero(k > most_hits), most_hits)
+    _fill_dense(earliest, np.flatnonzero(earliest.sizes > 1), geometry, saturated_by_dt)
 
     chosen = np.flatnonzero(sparse.touch.view(bool))
     neighbours = NeighbourPairs(sparse.group[chosen], sparse.lower[chosen], sparse.upper[chosen], sparse.dt_ns[chosen])
-    return FirstHitPairs(by_dt, sparse_far_by_dt, neighbours)
+    return FirstHitPairs(by_dt, saturated_by_dt, sparse_far_by_dt, neighbours)
+
+
+def most_sparse_hits(geometry: Geometry) -> int:
+    """The most first hits with which a sub-unit counts as sparse."""
+    return min(MOST_SPARSE_HITS, _most_unsaturated_hits(geometry))
+
+
+def _most_unsaturated_hits(geometry: Geometry) -> int:
+    return max(int(geometry.n * SATURATED_SHARE + 1e-9), 3)
 
 
 class _PairList(NamedTuple):
@@ -89,6 +101,32 @@ class _PairList(NamedTuple):
     upper: np.ndarray
     dt_ns: np.ndarray
     touch: np.ndarray
+
+
+def _fill_dense(first_hits: HitGroups, groups: np.ndarray, geometry: Geometry, histogram: np.ndarray) -> None:
+    """Add the pairs of these groups to the histogram, a few groups at a time. None may be saturated."""
+    for first in range(0, len(groups), _DENSE_GROUPS_AT_ONCE):
+        some = groups[first : first + _DENSE_GROUPS_AT_ONCE]
+        pairs = _list_pairs(first_hits, some, _most_unsaturated_hits(geometry), geometry)
+        _fill_by_dt(pairs.dt_ns, pairs.touch, geometry, histogram)
+
+
+def _earliest_hits(first_hits: HitGroups, groups: np.ndarray, most_hits: int) -> HitGroups:
+    """Cut these saturated groups down to their ``most_hits`` earliest hits, still sorted by segment.
+
+    In a long frame every segment fires in the end, but the earliest hits still show the peak of clipped pairs.
+    """
+    sizes = first_hits.start[groups + 1] - first_hits.start[groups]
+    start = np.append(0, np.cumsum(sizes, dtype=np.int64))
+    source = np.arange(start[-1]) + np.repeat(first_hits.start[groups] - start[:-1], sizes)
+    chosen = HitGroups(start.astype(np.uint32), first_hits.segment[source], first_hits.time_ns[source])
+
+    by_time = HitGroups(chosen.start, chosen.segment.copy(), chosen.time_ns.copy())
+    sort_by_time(by_time)
+    too_late_ns = by_time.time_ns[start[:-1] + most_hits]
+    is_early = chosen.time_ns < np.repeat(too_late_ns, sizes)
+    early_start = np.append(0, np.cumsum(is_early))[start]
+    return HitGroups(early_start.astype(np.uint32), chosen.segment[is_early], chosen.time_ns[is_early])
 
 
 def _list_pairs(first_hits: HitGroups, groups: np.ndarray, most_hits: int, geometry: Geometry) -> _PairList:

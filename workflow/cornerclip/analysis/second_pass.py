@@ -71,6 +71,7 @@ def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps:
         trials_by_group=map_fields(lambda by_row: by_row[cells:], last.sums),
         sectors=last.sectors,
         wide_clusters=last.wide_clusters,
+        plain=last.plain,
         prompt=coincidences.prompt(),
         sample_blocks=sample_blocks,
         trials_by_dt=last.by_dt,

@@ -157,6 +157,14 @@ class WideClusters(NamedTuple):
     """Between two segments of the cluster."""
 
 
+class PlainClusters(NamedTuple):
+    """The first hits as plain clustering sees them, with nothing subtracted. By block, and in fixed point."""
+
+    hits: np.ndarray
+    joined: np.ndarray
+    """The hits less the patches: a patch of three hits has joined two to its first."""
+
+
 class Coincidences(NamedTuple):
     """Pairs of lone hits in a module. Row 1 has the pairs within the cut, and row 0 the somewhat later ones."""
 
@@ -203,6 +211,7 @@ class GridSums:
     """By row of ``Grouping``."""
     sectors: Sectors
     wide_clusters: WideClusters
+    plain: PlainClusters
     prompt: SparseCounts
     """Sub-units with two first hits within the cut. A key is lower in the module × n + upper in the sub-unit."""
     sample_blocks: int
@@ -222,6 +231,7 @@ class GridSums:
             trials_by_group=map_fields(np.add, self.trials_by_group, other.trials_by_group),
             sectors=map_fields(np.add, self.sectors, other.sectors),
             wide_clusters=map_fields(np.add, self.wide_clusters, other.wide_clusters),
+            plain=map_fields(np.add, self.plain, other.plain),
             prompt=self.prompt + other.prompt,
             sample_blocks=self.sample_blocks,
             trials_by_dt=map_fields(np.add, self.trials_by_dt, other.trials_by_dt),

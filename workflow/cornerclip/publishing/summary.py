@@ -14,6 +14,7 @@ from cornerclip.analysis.bootstrap import Value, ratio, summarise
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.checks.diagnose import Diagnostics
 from cornerclip.analysis.closure import binomial_error
+from cornerclip.analysis.corrected.estimate import channel_error
 from cornerclip.analysis.fit import Fit
 from cornerclip.analysis.measurement import Estimates, Measurement
 from cornerclip.analysis.orientation import Orientation
@@ -136,7 +137,11 @@ def _cluster_size(results: Results) -> Json:
         probabilities.append({"size": size, "value": probability.value, "error": probability.error})
 
     overcount = results.corrected.overcount.single
-    return {"mean": Value(value=1 + overcount.value, error=overcount.error), "probabilities": probabilities}
+    return {
+        "mean": Value(value=1 + overcount.value, error=overcount.error),
+        "plain": results.corrected.raw_hits.plain_size,
+        "probabilities": probabilities,
+    }
 
 
 def _channels(calibration: Calibration) -> Json:
@@ -162,6 +167,7 @@ def _channels(calibration: Calibration) -> Json:
         "subunits_with_delays": calibration.delays.subunits_shifted,
         "periods": len(calibration.first_pass.channels.starts),
         "mean_efficiency": np.average(efficiency, weights=weights),
+        "efficiency_error": channel_error(calibration),
     }
 
 

@@ -79,10 +79,14 @@ def misses(condition: Condition, experiment: Experiment, sigmas: float = 0.0) ->
             found.append(f"unwanted {code}")
 
     corrected = experiment.summary["p_cc_corrected"]
-    if condition.tolerance_percent is not None:
-        bias, error = _bias_and_error_percent(corrected, experiment.truth.p_cc)
-        if np.isnan(bias) or abs(bias) > condition.tolerance_percent + sigmas * error:
-            found.append("bias")
+    aims = [("bias", corrected, experiment.truth.p_cc, condition.tolerance_percent)]
+    if condition.overcount_tolerance_percent is not None:
+        overcount = experiment.summary["overcount"]
+        aims.append(("overcount", overcount, experiment.truth.overcount, condition.overcount_tolerance_percent))
+    for name, estimate, true_value, tolerance in aims:
+        bias, error = _bias_and_error_percent(estimate, true_value)
+        if tolerance is not None and (np.isnan(bias) or abs(bias) > tolerance + sigmas * error):
+            found.append(name)
     if condition.widest_cut_ns is not None and corrected["dt_cut_ns"] > condition.widest_cut_ns:
         found.append("wide cut")
     return found

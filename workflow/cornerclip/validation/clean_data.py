@@ -29,9 +29,21 @@ _SETTINGS: dict[str, tuple[Any, ...]] = {
     "isotropic": (False, True),
     "turned": (False, True),
     "clock": (None, "epoch", "files"),
+    "noise": (0.0, 0.0, 0.025),
+}
+
+# It also takes one of these ways in which the particles fall. Only an even one may be declared uniform.
+_EXPOSURES: dict[str, dict[str, Any]] = {
+    "even": {},
+    "even, declared": {"declares_uniform": True},
+    "a hump": {"hump": 0.3},
+    "a narrow beam": {"beam_sigma": 2},
+    "a wide beam": {"beam_sigma": 8},
+    "an array": {"is_array": True},
+    "an array, declared": {"is_array": True, "declares_uniform": True},
 }
 _PARTICLES_RANGE = (0.05, 12)
-"""The mean number of particles per sub-unit. It is the range of the conditions of the bias."""
+"""The mean number of particles per sub-unit, in an array at 450 m. It is the range of the conditions of the bias."""
 _SINGLES_RANGE = (500, 200_000)
 """The number of sub-units with one particle. A choice: from a short test to five times the paper's statistics."""
 _MOST_PARTICLES = 1_000_000
@@ -70,16 +82,18 @@ def clean_row(number: int, seed: int) -> Row:
         "error_without_search": _number(without_search["error"]),
         "published_error": _number(usual.summary["p_cc"]["error"]),
         "warnings": " ".join(sorted(usual.codes)),
+        "warnings_to_act_on": " ".join(sorted(usual.codes_to_act_on)),
     }
 
 
 def _draw_data_set(rng: np.random.Generator) -> tuple[Toy, int]:
     """Draw a healthy toy, and its number of events."""
-    label = str(rng.choice(list(_LAYOUTS)))
-    settings = {}
+    layout = str(rng.choice(list(_LAYOUTS)))
+    exposure = str(rng.choice(list(_EXPOSURES)))
+    settings = _LAYOUTS[layout] | _EXPOSURES[exposure]
     for name, values in _SETTINGS.items():
         settings[name] = values[rng.integers(len(values))]
-    toy = Toy(label, particles=_log_uniform(_PARTICLES_RANGE, rng), **_LAYOUTS[label], **settings)
+    toy = Toy(f"{layout}, {exposure}", particles=_log_uniform(_PARTICLES_RANGE, rng), **settings)
 
     # At a high and steady density there are almost no singles. A density that varies between showers gives some.
     most_singles = one_particle_share(toy) / toy.particles * _MOST_PARTICLES

@@ -1,6 +1,6 @@
 """The conditions under which the bias is measured, each with the outcome that is wanted.
 
-docs/validation.md has a table for each of the three groups. The sizes of the faults are assumptions. The tolerances
+docs/validation.md has a table for each of the four groups. The sizes of the faults are assumptions. The tolerances
 are the aims that were set for the corrected estimator; they are not measured values. A condition's name enters its
 seed, so renaming it changes its events.
 """
@@ -28,11 +28,13 @@ class Condition:
     """A cut that the config sets. With None, the analysis finds its own."""
     widest_cut_ns: float | None = None
     """The widest cut that the corrected estimator may choose."""
+    overcount_tolerance_percent: float | None = None
+    """The largest relative bias that the overcount may have."""
 
     @property
     def is_limit(self) -> bool:
         """Whether the method cannot see this fault. Then nothing is demanded, and the bias is only measured."""
-        return self.tolerance_percent is None and self.warning is None
+        return (self.tolerance_percent, self.overcount_tolerance_percent, self.warning) == (None, None, None)
 
 
 def field_toy(label: str, **changes: Any) -> Toy:
@@ -264,6 +266,60 @@ FIELD = {
     ),
 }
 
+WEAK_HALF: dict[str, Any] = {"first_subunit_efficiency": 0.85}
+WEAK_EDGES: dict[str, Any] = {"edge_efficiency": 0.85}
+LATE_PARTICLES: dict[str, Any] = {"noise": 0.025, "late_particles": 0.02}
+LATE_TRIGGERS: dict[str, Any] = {"noise": 0.025, "late_triggers": 0.1}
+
+_WITHIN_2: dict[str, Any] = {"tolerance_percent": 2, "overcount_tolerance_percent": 2}
+
+# Causes that can be mistaken for each other, mostly in an array. Most of its particles fall into saturated modules,
+# where they say little, so its samples are larger.
+RIVALS = {
+    "array": Condition(array_toy("a healthy array"), size_factor=4, **_WITHIN_2),
+    "weak_half": Condition(
+        array_toy("one half 85 % efficient", **WEAK_HALF), warning="uneven_channels", size_factor=4, **_WITHIN_2
+    ),
+    "weak_edges": Condition(
+        array_toy("edges 85 % efficient", **WEAK_EDGES), warning="uneven_channels", size_factor=4, **_WITHIN_2
+    ),
+    "weak_edges_uniform": Condition(
+        array_toy("the same, declared uniform", declares_uniform=True, **WEAK_EDGES),
+        warning="uneven_channels",
+        size_factor=4,
+        **_WITHIN_2,
+    ),
+    "hump": Condition(Toy("a hump of light", hump=0.3, wide=0.1), allowed=("wide_clusters",), **_WITHIN_2),
+    "hump_uniform": Condition(
+        Toy("a hump, declared uniform", hump=0.3, declares_uniform=True), warning="uneven_illumination", **_WITHIN_2
+    ),
+    "late_particles": Condition(
+        array_toy("2 % of particles 2 µs late", **LATE_PARTICLES),
+        warning="signal_outside_window",
+        size_factor=4,
+        **_WITHIN_2,
+    ),
+    "late_triggers": Condition(
+        array_toy("10 % of triggers late", **LATE_TRIGGERS), warning="signal_outside_window", size_factor=4, **_WITHIN_2
+    ),
+    "saturated": Condition(array_toy("showers of 10^18.75 eV", particles=60), size_factor=25, **_WITHIN_2),
+    "saturated_8": Condition(
+        array_toy("the same on 8 strips", particles=15, segments=8),
+        tolerance_percent=3,
+        overcount_tolerance_percent=3,
+        size_factor=10,
+    ),
+    "long_frames": Condition(
+        Toy("300 particles in a long frame", particles=300, log_sigma=0.0, front_ns=1000), size_factor=20, **_WITHIN_2
+    ),
+    "large_clusters": Condition(
+        Toy("1.1 % of clusters 9 to 29 wide", wide=0.011, has_large_clusters=True),
+        tolerance_percent=2,
+        warning="large_clusters",
+        allowed=("wide_clusters",),
+    ),
+}
+
 # Faults that timing cannot tell from clipping, or from its absence.
 LIMITS = {
     "neighbour_crosstalk": Condition(field_toy("2 % cross-talk between neighbours", neighbour_crosstalk=0.02)),
@@ -277,4 +333,4 @@ LIMITS = {
     ),
 }
 
-CONDITIONS = BENCH | FIELD | LIMITS
+CONDITIONS = BENCH | FIELD | RIVALS | LIMITS

@@ -47,6 +47,11 @@ class Experiment:
         """The codes of the warnings that the measurement gave."""
         return {warning["code"] for warning in self.summary["warnings"]}
 
+    @property
+    def codes_to_act_on(self) -> set[str]:
+        """Those of them that say that a result may be wrong."""
+        return {warning["code"] for warning in self.summary["warnings"] if warning["severity"] == "act"}
+
 
 def run_experiment(toy: Toy, events: int, rng: np.random.Generator, **analysis: Any) -> Experiment:
     """Draw so many events of the toy, and measure them. ``analysis`` takes the keys of that section of the config."""

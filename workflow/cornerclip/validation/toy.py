@@ -53,6 +53,8 @@ class Draw:
     """The number of particles that entered, indexed by [event, module], whether or not they left a row."""
     distance_m: np.ndarray | None
     """In an array: the distance from the core, indexed in the same way."""
+    zenith_deg: np.ndarray
+    """By event: the recorded zenith angle."""
 
 
 class Generator:
@@ -159,7 +161,12 @@ class Generator:
 
         incident = np.bincount(module_of_all_events, minlength=n_events * toy.modules)
         return Draw(
-            rows=rows, file=file, events=events, incident=incident.reshape(n_events, toy.modules), distance_m=distance_m
+            rows=rows,
+            file=file,
+            events=events,
+            incident=incident.reshape(n_events, toy.modules),
+            distance_m=distance_m,
+            zenith_deg=zenith_deg,
         )
 
 

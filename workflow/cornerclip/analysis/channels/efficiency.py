@@ -31,6 +31,13 @@ TOLERANCE = 0.01
 """Healthy channels may differ by this share. A choice: their widths alone differ by about as much."""
 SCATTER_SIGMA = 3.5
 """The significance at which the channels scatter more than healthy ones. A choice: chance gives it 2 times in 10⁴."""
+LEAST_SHARED_CHANNELS = 50
+"""With few hits, the scatter merely counts the pairs of hits that share a channel, of which chance gives Σμ²/2. So many
+are needed. A choice: with fewer, only half of all channels being dead would show."""
+
+ROUGH_SIGMA = 3.0
+"""The part of that scatter that is not smooth must be this significant on its own. A convention."""
+
 LOWEST_MARGIN = 12
 """The lowest of N channels is significant at a pull of √(2 ln N + 12). The normal tail is below exp(−z²/2), so
 chance gives that in less than e⁻⁶ = 0.25 % of data sets."""
@@ -102,10 +109,11 @@ class _Fit:
     """The log likelihood, in a form that can be compared between fits."""
 
 
-def find_efficiencies(hits: np.ndarray, weight: np.ndarray) -> Efficiencies:
+def find_efficiencies(hits: np.ndarray, weight: np.ndarray, smooth_variance: float = 0.0) -> Efficiencies:
     """Estimate the efficiencies. All are one unless the counts differ significantly from those of healthy channels.
 
     ``weight`` is what a healthy channel expects, on any scale within a sub-unit. It is zero for one not to be judged.
+    ``smooth_variance`` is the part of the channels' relative variance that may be light, and so is no evidence.
     """
     is_judged = weight > 0
     channels = is_judged.sum()
@@ -115,9 +123,14 @@ def find_efficiencies(hits: np.ndarray, weight: np.ndarray) -> Efficiencies:
 
     expected = expected_hits(hits, weight)
     excess, error = _excess_variance(hits, expected)
-    # The second term allows for the skewness √(8/N) of a sum of N squares (the Cornish-Fisher expansion).
-    needed_sigma = SCATTER_SIGMA + SCATTER_SIGMA**2 * np.sqrt(8 / channels) / 6
-    all_scatter = excess >= needed_sigma * error
+    if (expected**2).sum() / 2 < LEAST_SHARED_CHANNELS:
+        return Efficiencies.healthy(hits.shape, unseen=min(error, MOST_UNSEEN))
+
+    # The second term allows for skewness (the Cornish-Fisher expansion). That of a sum of N squares is √(8/N), and
+    # few hits add that of a Poisson count.
+    skewness = np.sqrt(8 / channels) + np.sqrt(2 / (expected**2).sum())
+    needed_sigma = SCATTER_SIGMA + SCATTER_SIGMA**2 * skewness / 6
+    all_scatter = excess >= needed_sigma * error and excess - smooth_variance >= ROUGH_SIGMA * error
     one_is_low = _lowest_pull(hits, expected) >= np.sqrt(2 * np.log(channels) + LOWEST_MARGIN)
     # A share f of dead channels adds about f to the relative variance. So what is unknown of the one limits the other.
     if not (all_scatter or one_is_low):

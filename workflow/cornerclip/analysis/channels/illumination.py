@@ -49,6 +49,9 @@ LEAST_SEGMENTS_FOR_SLOPE = 2 * LEAST_SEGMENTS
 """A choice: on fewer strips, the three parameters of a parabola would absorb the faults of single channels."""
 GENTLE_SLOPE = 0.5
 """A parabola is gentle if its lowest point is above this share of its highest. A choice."""
+SLOPE_ROUNDS = 8
+"""A choice: each round of fitting the parabola and the edges takes off about half of what the last one left."""
+
 PRIOR_HITS = 20
 """Under a free shape, a channel with this many hits gets a rate half-way between its own and that of its
 surroundings. A choice: such a count is uncertain by 22 %."""
@@ -90,13 +93,19 @@ def find_illumination(hits: np.ndarray, exposure: np.ndarray, shared: float, geo
 
     ``shared`` is the share of a segment's hits that one given neighbour has too.
     """
-    edge_factors = _edge_factors(hits, exposure, shared, geometry)
+    edge_factors = find_edge_factors(hits, exposure, shared, geometry)
     weight = exposure * edge_factors
     profile = np.ones(hits.shape)
     has_shape = _has_shape(hits, weight, geometry)
 
     if has_shape.any() and geometry.layout == "strips" and geometry.n >= LEAST_SEGMENTS_FOR_SLOPE:
         uneven = np.flatnonzero(has_shape)
+        # A slope toward the edges has lowered the edge factors too, so the two are fitted in turn.
+        for _ in range(SLOPE_ROUNDS):
+            sloped = exposure.copy()
+            sloped[uneven] *= np.abs(_fit_parabola(hits[uneven], weight[uneven]))
+            edge_factors = find_edge_factors(hits, sloped, shared, geometry)
+            weight = exposure * edge_factors
         parabola = _fit_parabola(hits[uneven], weight[uneven])
         is_gentle = parabola.min(axis=1) > GENTLE_SLOPE * parabola.max(axis=1)
         is_gentle &= ~_has_shape(hits[uneven], weight[uneven] * np.abs(parabola), geometry)
@@ -125,6 +134,28 @@ def find_illumination(hits: np.ndarray, exposure: np.ndarray, shared: float, geo
         edge_singles=_edge_singles(edge_factors, shared, geometry),
         is_known=is_known,
     )
+
+
+def even_illumination(edge_factors: np.ndarray, subunits: int, shared: float, geometry: Geometry) -> Illumination:
+    """Return the illumination of so many sub-units on which particles are known to fall evenly."""
+    particles = np.ones((subunits, geometry.n))
+    return Illumination(
+        particles=particles,
+        hits=particles * edge_factors,
+        edge_singles=_edge_singles(edge_factors, shared, geometry),
+        is_known=np.ones(subunits, dtype=bool),
+    )
+
+
+def neighbour_covariance(hits: np.ndarray, weight: np.ndarray, shared: float, geometry: Geometry) -> float:
+    """Return the covariance of hits / expected between neighbours. It is the part of their variance that is smooth.
+
+    As in `_have_faint_shapes`, what clipping adds and what the scaling to the sub-unit's sum takes are allowed for.
+    """
+    expected = expected_hits(hits, weight)
+    products = neighbour_products(np.where(expected > 0, hits - expected, 0), geometry).sum()
+    by_chance = (shared - 1 / geometry.n) * neighbour_products(np.sqrt(expected), geometry).sum()
+    return float((products - by_chance) / max(neighbour_products(expected, geometry).sum(), TINY))
 
 
 def _relative_to_mean(values: np.ndarray) -> np.ndarray:
@@ -227,7 +258,7 @@ def _unfold_clipping(hits: np.ndarray, shared: float, geometry: Geometry) -> np.
     return _relative_to_mean(particles)
 
 
-def _edge_factors(hits: np.ndarray, exposure: np.ndarray, shared: float, geometry: Geometry) -> np.ndarray:
+def find_edge_factors(hits: np.ndarray, exposure: np.ndarray, shared: float, geometry: Geometry) -> np.ndarray:
     """Return, by segment, its hits relative to those of an inner segment under the same illumination.
 
     A segment near an edge has fewer hits clipped into it. The loss is measured on all sub-units together, for each

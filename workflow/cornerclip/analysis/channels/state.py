@@ -7,18 +7,24 @@ had if it were healthy and its sub-unit evenly illuminated. `find_state` takes t
 2. Sum over the periods, and subtract the noise.
 3. From those sums, find the dead channels, the illumination and the efficiencies.
 4. Given the rates of step 3, find the outages. Take them out of the exposure, and repeat from step 3.
+5. Compare the sub-units of each module with each other.
+
+A pattern in the hits counts as a loss of efficiency only on evidence, which `cause.py` weighs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cornerclip.analysis.channels.cause import Verdict
 from cornerclip.analysis.channels.dead_and_hot import find_dead, find_hot
-from cornerclip.analysis.channels.efficiency import Efficiencies, find_efficiencies
+from cornerclip.analysis.channels.efficiency import Efficiencies
 from cornerclip.analysis.channels.hit_counts import HitCounts, collect_hit_counts, least_by_period, summed_exposure
 from cornerclip.analysis.channels.illumination import Illumination, find_illumination
 from cornerclip.analysis.channels.outages import find_outages, has_moving_illumination, silent_in_periods
 from cornerclip.analysis.channels.segment_arrays import TINY, fill_from_neighbours, subunit_sum
+from cornerclip.analysis.channels.weak_channels import find_weak_channels
+from cornerclip.analysis.channels.weak_subunits import find_weak_subunits
 from cornerclip.analysis.counts import FirstPassCounts
 from cornerclip.declared import DeclaredTable
 from cornerclip.geometry import Geometry
@@ -72,6 +78,13 @@ class ChannelStates:
     """The share of dead channels that could have escaped notice. It enters the systematic error."""
     is_judged: np.ndarray
     """By module and sub-unit: whether the illumination was simple enough for efficiencies to be measured."""
+    verdicts: tuple[Verdict, ...]
+    """What was made of each kind of pattern in the hits."""
+
+    @property
+    def unresolved_loss(self) -> float:
+        """The share of the hits that weak channels may have lost, where the data cannot tell that from light."""
+        return sum(verdict.unresolved_loss for verdict in self.verdicts)
 
     @property
     def masked(self) -> np.ndarray:
@@ -100,6 +113,7 @@ class _SteadyState:
     rate: np.ndarray
     """The hits for each unit of exposure while the channel is live, on any scale within a sub-unit."""
     is_judged: np.ndarray
+    verdicts: tuple[Verdict, ...] = ()
 
 
 def find_state(
@@ -117,8 +131,8 @@ def find_state(
     hot = find_hot(occupancy, geometry) if search else np.zeros(occupancy.shape, dtype=bool)
     known_efficiency = np.where(hot, 0, declared_by_period.reshape(-1, *occupancy.shape))
     counts = collect_hit_counts(first_pass, geometry, known_efficiency, window_ratio, cut_ns, search)
+    is_declared = _is_mostly_declared(declared, first_pass, known_efficiency > 0)
     if search:
-        is_declared = _is_mostly_declared(declared, first_pass, known_efficiency > 0)
         steady, live = _search(counts, is_declared, geometry)
     else:
         steady = _as_declared(counts, geometry)
@@ -126,7 +140,7 @@ def find_state(
 
     is_masked = declared.always_masked().reshape(occupancy.shape)
     particles = steady.illumination.particles
-    return ChannelStates(
+    state = ChannelStates(
         declared_table=declared,
         declared_by_period=declared_by_period,
         dead=(steady.dead & ~is_masked & ~hot).reshape(by_module),
@@ -139,7 +153,24 @@ def find_state(
         chance_dead=np.where(steady.dead, 0, steady.efficiencies.chance_dead).reshape(by_module),
         unseen=steady.efficiencies.unseen,
         is_judged=steady.is_judged.reshape(len(first_pass.modules), -1),
+        verdicts=steady.verdicts,
     )
+    if search and geometry.subunits > 1:
+        return _with_weak_subunits(state, first_pass, counts, is_declared.reshape(by_module), geometry)
+    return state
+
+
+def _with_weak_subunits(
+    state: ChannelStates, first_pass: FirstPassCounts, counts: HitCounts, is_declared: np.ndarray, geometry: Geometry
+) -> ChannelStates:
+    """Take step 5. A declared efficiency is exact, so a sub-unit that has one for every channel is left out."""
+    is_open = (~is_declared).reshape(*state.is_judged.shape, -1).any(axis=2)
+    known = state.efficiency * state.declared_by_period
+    efficiency, verdict = find_weak_subunits(first_pass, counts, known, state.is_judged & is_open, geometry)
+    level = state.level
+    if verdict.is_efficiency:
+        level = np.where(is_declared, level, level * np.repeat(efficiency, geometry.n, axis=1))
+    return replace(state, level=level, verdicts=(*state.verdicts, verdict))
 
 
 def _is_mostly_declared(declared: DeclaredTable, first_pass: FirstPassCounts, is_used: np.ndarray) -> np.ndarray:
@@ -201,11 +232,9 @@ def _steady_state(
 
     live_hits = np.where(dead, 0, hits)
     live_exposure = np.where(dead, 0, exposure)
-    illumination = find_illumination(live_hits, live_exposure, counts.shared, geometry)
-
-    can_judge = illumination.is_known & ~is_moving & ~dead.all(axis=1)
-    weight = np.where(can_judge[:, None], exposure * illumination.hits, 0)
-    efficiencies = find_efficiencies(hits, weight)
+    found = find_weak_channels(counts, exposure, dead, is_declared, is_moving, geometry)
+    illumination = found.illumination
+    efficiencies = found.efficiencies
     efficiencies.value[is_declared] = 1  # the declared value is exact, and is applied apart
 
     # A dead channel keeps the rate that it shows, because it may have been live for a short while.
@@ -217,7 +246,8 @@ def _steady_state(
         illumination=illumination,
         efficiencies=efficiencies,
         rate=np.where(dead, observed_rate, illumination.hits * efficiencies.rate),
-        is_judged=np.count_nonzero(weight, axis=1) > 0,
+        is_judged=found.is_judged,
+        verdicts=found.verdicts,
     )
 
 

@@ -57,7 +57,7 @@ WARNING_CODES = {
     ),
     # Timing, in peak_and_plateau.py. This one stands apart, because it undermines the whole method.
     "no_timing": WarningCode(
-        "Nearly all pairs of hits have exactly the same time.",
+        "Nearly all pairs of hits come at the same time.",
         explains=(*_NO_PLATEAU, *ODD_PLATEAU),
     ),
     # Selection, in unrecorded_modules.py.
@@ -72,9 +72,15 @@ WARNING_CODES = {
         "There is noise, but no signal window with which to subtract it.",
         explains=(*ODD_PLATEAU, "uneven_boundaries"),
     ),
+    "signal_outside_window": WarningCode("Hits outside the signal window come with particles, so they are no noise."),
     "readout_window_inferred": WarningCode("The length of the readout was taken from the hit times."),
-    "readout_window_too_wide": WarningCode("Noise fills only part of the declared readout window."),
+    "readout_window_too_wide": WarningCode(
+        "Noise fills only part of the declared readout window.", explains=("signal_outside_window",)
+    ),
     "times_outside_readout": WarningCode("Many hits lie outside the readout window."),
+    # The raw hits, in cluster_sizes.py.
+    "cluster_size_conflict": WarningCode("The raw hits do not allow the overcount that the trials give."),
+    "large_clusters": WarningCode("Clusters too wide for the estimator hold over 1 % of the hits."),
     # Too few data, in too_few_data.py.
     "few_events": WarningCode("There are too few events for the bootstrap."),
     "no_estimate": WarningCode(
@@ -102,6 +108,7 @@ WARNING_CODES = {
         "Some channels are dead, but there are too few hits to say which.", severity="corrected"
     ),
     "uneven_channels": WarningCode("Efficiencies differ from channel to channel.", severity="corrected"),
+    "uneven_illumination": WarningCode("The illumination is declared uniform, but the clusters show that it is not."),
     "channels_change": WarningCode(
         "Channels die, recover or shift in time between periods.",
         explains=(*ODD_PLATEAU, "uneven_boundaries"),

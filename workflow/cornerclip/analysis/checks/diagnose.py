@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cornerclip.analysis.checks.angular_fit import check_fit, check_orientation, check_paper_fit
+from cornerclip.analysis.checks.cluster_sizes import check_cluster_sizes
 from cornerclip.analysis.checks.codes import ODD_PLATEAU, WARNING_CODES
 from cornerclip.analysis.checks.faulty_channels import check_channels
 from cornerclip.analysis.checks.outliers import check_stability
@@ -76,6 +77,7 @@ def diagnose(results: Results, of_input: Sequence[Finding]) -> Diagnostics:
         *check_timing(results),
         *check_selection(results),
         *check_noise(results, times),
+        *check_cluster_sizes(results),
         *check_statistics(results),
         *check_channels(results),
         *check_prompt_hits(results, matrix),

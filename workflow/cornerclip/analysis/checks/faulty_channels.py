@@ -10,7 +10,7 @@ import numpy as np
 
 from cornerclip.analysis.checks.thresholds import MATTERS
 from cornerclip.analysis.results import Results
-from cornerclip.errors import Notice, listing
+from cornerclip.errors import Finding, NotChecked, Notice, listing
 
 _DEAD_SHARE = MATTERS / 2
 """The share of channels, or of their time, that must be dead for a warning. A dead channel lowers p_cc by about its
@@ -23,12 +23,30 @@ _TINY_WEIGHT = 1e-30
 """Keeps a mean over the usable channels defined if there is none."""
 
 
-def check_channels(results: Results) -> Iterator[Notice]:
+def check_channels(results: Results) -> Iterator[Finding]:
     """Yield the notices about the channels' states."""
     yield from _dead_and_hot(results)
     yield from _efficiencies(results)
+    yield from _efficiency_or_light(results)
     yield from _changes(results)
     yield from _steady_delays(results)
+    yield from _not_searched(results)
+
+
+def _not_searched(results: Results) -> Iterator[NotChecked]:
+    """Say which faults were not looked for."""
+    calibration = results.calibration
+    if not calibration.options.find_channels:
+        for code in ("dead_channels", "hot_channels", "uneven_channels"):
+            yield NotChecked(code, "analysis.find_channels is false.")
+    elif not calibration.state.is_judged.any():
+        yield NotChecked("uneven_channels", "The illumination is too uneven, or the sub-units are too small.")
+    if not calibration.options.find_delays:
+        yield NotChecked("channel_delays", "analysis.find_delays is false.")
+    elif calibration.delays.boundaries_measured == 0:
+        yield NotChecked("channel_delays", "No boundary has enough pairs in sparse sub-units.")
+    if len(calibration.first_pass.channels.starts) == 1:
+        yield NotChecked("channels_change", "The data have only one epoch or file.")
 
 
 def _dead_and_hot(results: Results) -> Iterator[Notice]:
@@ -65,6 +83,29 @@ def _efficiencies(results: Results) -> Iterator[Notice]:
             f"the best, and down to {lowest:.0%} of it. The corrected estimate takes the best as fully "
             f"efficient, which {effect}. If they are not, p_cc is still low by their loss; "
             "give an efficiency column in the channel map.",
+        )
+
+
+def _efficiency_or_light(results: Results) -> Iterator[Notice]:
+    """Report a smooth pattern in the hits whose cause is open, or is not the declared one."""
+    state = results.calibration.state
+    if any(verdict.contradicts_uniform for verdict in state.verdicts):
+        yield Notice(
+            "uneven_illumination",
+            "Some segments have fewer hits than others, but as many pairs for each hit. So fewer particles fall on "
+            "them, and they were not corrected as weak. Set detector.illumination to auto.",
+        )
+    if state.unresolved_loss > MATTERS:
+        # While the pairs fit light well, there is no sign of a fault, and the systematic error covers the doubt.
+        is_suspect = any(verdict.leans_to_efficiency for verdict in state.verdicts)
+        yield Notice(
+            "uneven_boundaries",
+            "The hits vary smoothly across a module, and its pairs cannot tell whether efficiency or illumination is "
+            f"the cause{', though they lean toward efficiency' if is_suspect else ''}. Nothing was corrected. If "
+            f"it is efficiency, p_cc and the counts are {state.unresolved_loss:.1%} low, which the systematic error "
+            "includes. Set detector.illumination to uniform if particles fall evenly, as in an air shower, "
+            "and otherwise to uneven.",
+            severity="act" if is_suspect else "corrected",
         )
 
 

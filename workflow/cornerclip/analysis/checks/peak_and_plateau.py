@@ -168,6 +168,13 @@ def _no_timing(results: Results) -> Iterator[Notice]:
             "cannot tell one particle from two. p_cc then rests on geometry alone, and is too high wherever particles "
             "come close together. Give the hits' own times in input.columns.time, not the trigger's.",
         )
+    elif results.corrected.late_accidents < 1 - _SAME_TIME_SHARE:
+        yield Notice(
+            "no_timing",
+            "Nearly all particles of an event arrive within the cut of each other, so timing cannot tell one from two. "
+            "p_cc then rests on geometry alone, and is wrong unless the particles fall independently. "
+            "Use data in which they are spread in time, or are fewer.",
+        )
 
 
 def _cut_dependence(

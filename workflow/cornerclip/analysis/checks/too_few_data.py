@@ -53,17 +53,29 @@ def _few_events(results: Results) -> Iterator[Notice]:
 
 
 def _few_segments(results: Results) -> Iterator[Notice]:
-    """Without a control segment, the corrected estimator cannot subtract all accidental pairs."""
-    if results.calibration.geometry.has_distant:
-        return
+    """Without a control segment, accidental pairs pass for clipping. With only one, a wide cluster can fire that too."""
+    geometry = results.calibration.geometry
     paper = results.published.p_cc
     excess = results.corrected.p_cc.value - paper.value
-    if excess > max(_FEW_SEGMENTS_EXCESS * paper.value, paper.error):
+    if not geometry.has_distant and excess > max(_FEW_SEGMENTS_EXCESS * paper.value, paper.error):
         yield Notice(
             "few_segments",
             "A sub-unit has too few segments to tell all accidental pairs from clipped ones. The corrected p_cc is "
             f"{excess:.2g} above the paper's estimate, and may be high by that much. "
             "If the channels are healthy, use the paper's estimate.",
+        )
+        return
+
+    subunits = results.calibration.first_pass.subunits_by_hits
+    hits = subunits * np.arange(len(subunits))
+    crowded_share = hits[3:].sum() / max(hits.sum(), 1)
+    fewest_controls = geometry.n - 1 - geometry.degree.max()
+    if fewest_controls <= 1 and crowded_share > MATTERS:
+        yield Notice(
+            "few_segments",
+            f"{crowded_share:.1%} of the hits lie in sub-units with three or more fired segments, and a sub-unit has too "
+            "few segments to tell a wide cluster from several particles. The overcount may be too low. "
+            "Only larger sub-units can settle it.",
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from cornerclip.analysis.checks.thresholds import MATTERS
 from cornerclip.analysis.hit_times import HitTimes
 from cornerclip.analysis.results import Results
-from cornerclip.errors import Notice
+from cornerclip.errors import Finding, Notice
 
 _ONLY_NOISE_SHARE = 0.85
 """The signal window holds no peak if more than this share of its trials is noise. A choice: pure noise gives one, and
@@ -23,16 +23,20 @@ _LEAST_SINGLES_PER_HIT = 0.1
 """A dense detector has few singles, so the noise is compared with at least this share of all hits. A choice."""
 _LEAST_FILLED_SHARE = 0.9
 """Noise must fill this share of the declared readout. A choice: with less, over a tenth of it is not subtracted."""
+_WIDEST_WINDOW = 0.9
+"""A signal window is proposed only up to this share of the readout. A choice: the rest must measure the noise."""
+
 _OUTSIDE_SHARE = 0.01
 """The hits outside the readout, over those inside, that are worth a warning. A choice, which lets a few strays pass."""
 
 
-def check_noise(results: Results, times: HitTimes) -> Iterator[Notice]:
+def check_noise(results: Results, times: HitTimes) -> Iterator[Finding]:
     """Yield the notices about noise and about the readout window."""
     yield from _no_signal_peak(results, times)
     if results.calibration.options.signal_window_ns is None:
         yield from _noise_floor(results, times)
     else:
+        yield from _signal_outside_window(results)
         yield from _readout_window_inferred(results)
         yield from _readout_window_too_wide(results, times)
     yield from _times_outside_readout(results, times)
@@ -64,6 +68,33 @@ def _noise_floor(results: Results, times: HitTimes) -> Iterator[Notice]:
             f"About {times.floor_share:.1%} of the hits form a flat floor in time. Noise biases both estimates; "
             "set analysis.signal_window_ns and detector.readout_window_ns to have it subtracted.",
         )
+
+
+def _signal_outside_window(results: Results) -> Iterator[Notice]:
+    """Particles outside the signal window are not taken for noise (``sidebands.py``), but are not counted either."""
+    calibration = results.calibration
+    sidebands = calibration.sidebands
+    window_ns = calibration.options.signal_window_ns
+    assert sidebands is not None and window_ns is not None and calibration.readout_window_ns is not None
+    columns = calibration.first_pass.channels.columns
+    outside = sidebands.signal_hits.sum()
+    noise_inside = calibration.window_ratio * (columns["noise"].sum() - outside)
+    inside = max(columns["hits"].sum() - noise_inside, 0)
+    share = sidebands.signal_hits / max(inside + outside, 1)
+    if share.sum() <= MATTERS:
+        return
+
+    edges_ns = np.append(sidebands.edges_ns[share > MATTERS / len(share)], window_ns)
+    start_ns = edges_ns.min()
+    stop_ns = edges_ns.max()
+    cure = f"Set analysis.signal_window_ns to [{start_ns:.10g}, {stop_ns:.10g}]."
+    if stop_ns - start_ns > _WIDEST_WINDOW * np.ptp(calibration.readout_window_ns):
+        cure = "They leave no time in which to measure the noise, so remove analysis.signal_window_ns to count them."
+    yield Notice(
+        "signal_outside_window",
+        f"{share.sum():.1%} of the particles' hits lie outside the signal window. They are not subtracted as noise, "
+        f"but the particle counts lack them. {cure}",
+    )
 
 
 def _readout_window_inferred(results: Results) -> Iterator[Notice]:

@@ -24,6 +24,7 @@ from cornerclip.analysis.corrected.formulas import (
 )
 from cornerclip.analysis.corrected.late_window import LateWindow
 from cornerclip.analysis.corrected.mix import mixed_total, sum_bins
+from cornerclip.analysis.corrected.raw_hits import RawHits, look_at_raw_hits
 from cornerclip.analysis.measurement import Estimates, Measurement, Systematic, cut_shift, design_of
 from cornerclip.analysis.sums import FIXED_POINT, GridSums, TrialSums, WideClusters, map_fields
 from cornerclip.geometry import Geometry, gather
@@ -52,6 +53,11 @@ class Corrected(Measurement):
     """What each of ``CORRECTIONS`` adds to p_cc. They sum to this estimate minus the paper's."""
     noise_share: float
     """The share of the failures inside the signal window that noise led."""
+    raw_hits: RawHits
+    unchecked_overcount: Value
+    """The overcount as the trials give it. If the raw hits rule it out, ``overcount`` is undefined."""
+    late_accidents: float
+    """The accidents for each trial of the late window over those within the cut. It is NaN if those are too few."""
 
 
 def measure_corrected(
@@ -84,6 +90,18 @@ def measure_corrected(
     )
 
     noise_failures = by_bin.noise_failures[0].sum()
+    noise_share = float(np.nan_to_num(ratio(noise_failures, by_bin.failures[0].sum() + noise_failures)))
+
+    raw_hits = look_at_raw_hits(sums.plain, calibration, bootstrap, noise_share)
+    unchecked_overcount = summarise(overcount.value[:, 0])
+    overcount_binned = overcount_estimates(inside_grid, model)
+    cluster_shares = _cluster_shares(total, wide_clusters, model)
+    if raw_hits.rule_out(unchecked_overcount):
+        for by_replica in (overcount.value, overcount_binned.value, cluster_shares):
+            by_replica[:] = np.nan
+    # A particle fires at least one segment, so a value that is below zero by chance is given as zero.
+    overcount.value[0] = np.maximum(overcount.value[0], 0)
+
     return Corrected(
         cut_ns=late.cut_ns,
         p_2mu=_p_2mu(late),
@@ -96,23 +114,30 @@ def measure_corrected(
         systematic=systematic,
         model=model,
         overcount=overcount,
-        overcount_binned=overcount_estimates(inside_grid, model),
-        overcount_systematic=_overcount_systematic(systematic, p_cc, overcount.value[0, 0]),
-        cluster_shares=_cluster_shares(total, wide_clusters, model),
+        overcount_binned=overcount_binned,
+        overcount_systematic=_overcount_systematic(systematic, p_cc, overcount.value[0, 0], raw_hits),
+        cluster_shares=cluster_shares,
         corrections=_correction_sizes(sums, calibration, bootstrap, model, published),
-        noise_share=float(np.nan_to_num(ratio(noise_failures, by_bin.failures[0].sum() + noise_failures))),
+        noise_share=noise_share,
+        raw_hits=raw_hits,
+        unchecked_overcount=unchecked_overcount,
+        late_accidents=late.late_accidents,
     )
 
 
 def channel_error(calibration: Calibration) -> float:
-    """The relative error of p_cc from dead channels that could have escaped notice, and from inferred efficiencies."""
+    """The relative error of the channels' mean efficiency. p_cc and the particle counts have the same from it.
+
+    It comes from dead channels that could have escaped notice, from inferred efficiencies, and from a loss that the
+    data cannot tell from uneven illumination.
+    """
     state = calibration.state
     # A period in which a channel is surely dead is left out of the trials, and so loses nothing.
     mean_live = np.where(state.live > 0, state.live, 1).mean(axis=0)
     inferred_loss = 1 - state.level * mean_live
     hits_in_module = calibration.first_pass.occupancy.sum(axis=1, keepdims=True)
     mean_loss = np.average(inferred_loss, weights=(hits_in_module + _TINY) * state.usable + _TINY**3)
-    return float(np.hypot(state.unseen, EFFICIENCY_ERROR * mean_loss))
+    return float(np.hypot.reduce([state.unseen, EFFICIENCY_ERROR * mean_loss, state.unresolved_loss]))
 
 
 def _model(wide_clusters: WideClusters, calibration: Calibration) -> Model:
@@ -176,17 +201,19 @@ def _p_2mu(late: LateWindow) -> np.ndarray:
     return neighbours / (1 - expected + neighbours)
 
 
-def _overcount_systematic(of_p_cc: Systematic, p_cc: float, overcount: float) -> Systematic:
+def _overcount_systematic(of_p_cc: Systematic, p_cc: float, overcount: float, raw_hits: RawHits) -> Systematic:
     """Carry the shifts of p_cc over to the overcount o = β / (1 − β), for which do = (1 + o)² dβ.
 
     A wrong p_2μ adds accidental boundaries, so β moves as p_cc does. The cut and the channels lose a share of the true
     boundaries. That moves o by o (1 + o) times the share, and p_cc by p_cc (1 + p_cc) times it.
+    If the share s of the hits is in large clusters, the mean size is larger by the factor 1 / (1 − s).
     """
     per_lost_share = float(abs(np.nan_to_num(ratio(overcount * (1 + overcount), p_cc * (1 + p_cc)), nan=1.0)))
     return Systematic.of(
         of_p_cc.cut * per_lost_share,
         float(of_p_cc.p_2mu * (1 + overcount) ** 2),
         of_p_cc.channels * per_lost_share,
+        large_clusters=(1 + overcount) * (1 / (1 - raw_hits.large_cluster_share) - 1),
     )
 
 

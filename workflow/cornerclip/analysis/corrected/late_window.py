@@ -21,6 +21,10 @@ CONTROL_FROM_CUTS = 2
 DEPARTURE_SIGMA = 4.0
 LEAST_DEPARTURE = 0.05
 """The observed p_2μ overrules the illumination only if it departs from it by 4σ and by 5 %, since it adds noise."""
+_LEAST_ACCIDENTAL_SHARE = 0.05
+"""The times of the accidents matter only if they are this share of the successes. A choice: with fewer, misjudging
+them by a fifth moves p_cc by under 1 %."""
+
 _SCALE_RANGE = (0.5, 2.0)
 """The scan is scaled to the full result, but by no more than a factor of two: near p_cc = 0 the ratio is noise."""
 _ROUNDING = 1 + 1e-9
@@ -87,6 +91,16 @@ class LateWindow:
         counting_error = self._expected_accidents**-0.5
         error = max(float(spread(self.p_2mu_ratio)[0]), counting_error)
         return bool(abs(self.p_2mu_ratio[0, 0] - 1) > max(DEPARTURE_SIGMA * error, LEAST_DEPARTURE))
+
+    @property
+    def late_accidents(self) -> float:
+        """The accidents for each late trial over those for each prompt one: near zero if particles come in a bunch."""
+        is_prompt = self.edges_ns <= self.cut_ns * _ROUNDING
+        prompt = self.accidentals[0, is_prompt].sum()
+        late = self.accidentals[0, ~is_prompt].sum()
+        if prompt < max(self.p_2mu_expected * MIN_CONTROL_PAIRS, _LEAST_ACCIDENTAL_SHARE * self.prompt.successes[0, 0]):
+            return np.nan
+        return float(ratio(late, prompt) * ratio(self.prompt.failures[0, 0], self.late_failures[0, 0]))
 
     def scan_cut(self, p_cc: np.ndarray, p_2mu_ratio: np.ndarray, neighbours: MeanNeighbours) -> np.ndarray:
         """p_cc with the cut at each finite edge; NaN beyond the late window. At the chosen cut it equals ``p_cc``."""

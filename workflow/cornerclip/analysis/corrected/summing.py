@@ -23,6 +23,7 @@ from cornerclip.analysis.sums import (
     LATE_WINDOW_CUTS,
     MAX_CLUSTER,
     LateSums,
+    PlainClusters,
     Sectors,
     TrialsByDt,
     TrialSums,
@@ -53,6 +54,7 @@ class TrialCounter:
         self.late = LateSums(*np.zeros((2, N_BLOCKS), np.int64))
         self.by_dt = TrialsByDt(*np.zeros((2, N_BLOCKS, len(self._dt_edges_ns)), np.int64))
         self.wide_clusters = WideClusters(*np.zeros((3, N_BLOCKS, MAX_CLUSTER), np.int64))
+        self.plain = PlainClusters(*np.zeros((2, N_BLOCKS), np.int64))
         # Each module has one more sector, for what lies outside the grid.
         modules = len(calibration.first_pass.modules) if sample_blocks else 0
         self._sectors = Sectors(*np.zeros((3, modules, count_sectors(calibration.grid) + 1), np.int64))
@@ -82,6 +84,11 @@ class TrialCounter:
         scale = leaders.info.pair_scale[sample]
         _add(pair.F[sample], scale, block, self.late.failures)
         _add(pair.X2[sample], scale, block, self.late.accidentals_second_order)
+
+        if not leaders.is_noise:
+            block = (leaders.info.block,)
+            _add(leaders.hits.sizes.astype(float), leaders.info.link_scale, block, self.plain.hits)
+            _add(link.joined, leaders.info.link_scale, block, self.plain.joined)
 
     def _prompt_trials(self, leaders: Leaders) -> tuple[PairTerms, LinkTerms]:
         """Return the terms of each group, for the window of the cut."""

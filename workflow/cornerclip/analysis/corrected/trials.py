@@ -18,12 +18,8 @@ from cornerclip.analysis.first_hits import HitGroups
 from cornerclip.analysis.sums import FIXED_POINT, MAX_CLUSTER, TrialsByDt, WideClusters
 from cornerclip.system.compiled import kernel
 
-MOST_FIRED_BEFORE = 0.5
-"""A hit leads link trials only if at most this share of its sub-unit fired earlier. A choice: it leaves a control."""
 NO_CONTROL = 1e-9
 """A share of the sub-unit under this is zero, but for rounding."""
-MOST_WITHOUT_CONTROL = 3
-"""A larger patch that leaves no control segment is a saturated sub-unit, and says nothing about clipping."""
 
 
 class GroupInfo(NamedTuple):
@@ -58,6 +54,8 @@ class LinkTerms(NamedTuple):
     Y: np.ndarray
     F: np.ndarray
     X: np.ndarray
+    joined: np.ndarray
+    """The hits less the patches, for ``PlainClusters``."""
 
 
 class Window(NamedTuple):
@@ -266,6 +264,26 @@ def pair_trials(
 
 
 @kernel
+def last_control(i: int, t: float, fired_at: np.ndarray, w: np.ndarray, neighbours: np.ndarray) -> int:
+    """The control of a leader whose patch leaves no other, or −1: the furthest segment that had not fired before t.
+
+    It may lie in the patch. Dropping the trial instead would drop successes more often than failures, since a
+    success makes the patch larger. Distance is judged by the segments' numbers, and a neighbour is never taken.
+    """
+    furthest = -1
+    distance = 0
+    for s in range(len(w)):
+        is_free = w[s] > 0 and fired_at[s] >= t
+        for c in range(neighbours.shape[1]):
+            if neighbours[i, c] == s:
+                is_free = False
+        if is_free and abs(s - i) > distance:
+            furthest = s
+            distance = abs(s - i)
+    return furthest
+
+
+@kernel
 def link_trials(
     hits: HitGroups,
     info: GroupInfo,
@@ -285,8 +303,8 @@ def link_trials(
         if j fired:       Y += Q h_j
         if it did not:    F += Q ε_j,    X += w_j A / R,    where A = Σh counts the controls that fired.
 
-    This is equation 5. The sums of each ``chosen`` group go into ``terms``. Wide patches that came first and alone go
-    into ``wide_clusters``.
+    This is equation 5. If the patch leaves no control, ``last_control`` stands in. The sums of each ``chosen`` group go
+    into ``terms``. Wide patches that came first and alone go into ``wide_clusters``.
     """
     start, segment, time = hits
     state_of, spare_of, block_of, _, scale_of = info
@@ -336,6 +354,8 @@ def link_trials(
                             members[size] = d
                             size += 1
 
+            terms.joined[group] += size - 1
+
             is_alone = True
             for member in range(size):
                 i = members[member]
@@ -355,11 +375,18 @@ def link_trials(
                         fired_weight += w[state, segment[hit]]
                         A += tie_share(time[hit], t)
                 R = 1 - covered_weight - earlier_weight
-                is_saturated = earlier_weight > MOST_FIRED_BEFORE or (R < NO_CONTROL and size > MOST_WITHOUT_CONTROL)
-                if is_saturated or earlier_weight + fired_weight > 0:
+                if R < NO_CONTROL:
+                    control = last_control(i, t, fired_at, w[state], neighbours)
+                    if control >= 0:
+                        R = w[state, control]
+                        if fired_at[control] <= closes:
+                            fired_weight = R
+                            A = tie_share(fired_at[control], t)
+                    elif last_control(i, -np.inf, fired_at, w[state], neighbours) >= 0:
+                        is_alone = False
+                        continue  # the sub-unit has controls, but all of them had fired before
+                if earlier_weight + fired_weight > 0:
                     is_alone = False
-                if is_saturated:
-                    continue
 
                 for c in range(neighbours.shape[1]):
                     j = neighbours[i, c]

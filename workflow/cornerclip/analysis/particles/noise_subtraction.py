@@ -30,9 +30,13 @@ def noise_chance(calibration: Calibration) -> np.ndarray:
     segments were read out whatever their noise, and they have no afterpulses. One module in one period has few such
     hits. So its rate is drawn toward the module's mean rate times a factor that all modules share in that period.
     """
-    if not calibration.window_ratio:
+    sidebands = calibration.sidebands
+    if sidebands is None:
         return np.zeros((1, len(calibration.first_pass.modules) + 1))
     hits, quiet = _noise_on_quiet_segments(calibration)
+    # Late particles are no noise, so only the sidebands without them count.
+    hits *= np.append(sidebands.measured_hit_share, 0)
+    quiet *= sidebands.measured_time_share
     overall_rate = hits.sum() / max(quiet.sum(), 1)
     module_rate = _drawn_toward(overall_rate, hits.sum(axis=0), quiet.sum(axis=0))
     period_factor = _drawn_toward(1.0, hits.sum(axis=1), quiet @ module_rate)

@@ -69,6 +69,7 @@ class DetectorMap:
             height_mm=detector.height_mm,
             width_mm=detector.width_mm,
             sample_ns=detector.sample_ns,
+            illumination=detector.illumination,
             readout_window_ns=detector.readout_window_ns,
             declared=self._declared(),
         )
