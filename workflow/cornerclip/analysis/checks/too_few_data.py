@@ -53,7 +53,7 @@ def _few_events(results: Results) -> Iterator[Notice]:
 
 
 def _few_segments(results: Results) -> Iterator[Notice]:
-    """Without a control segment, accidental pairs pass for clipping. With only one, a wide cluster can fire that too."""
+    """Without a control segment, accidental pairs pass for clipping. A wide cluster can fire a single one."""
     geometry = results.calibration.geometry
     paper = results.published.p_cc
     excess = results.corrected.p_cc.value - paper.value
@@ -73,8 +73,8 @@ def _few_segments(results: Results) -> Iterator[Notice]:
     if fewest_controls <= 1 and crowded_share > MATTERS:
         yield Notice(
             "few_segments",
-            f"{crowded_share:.1%} of the hits lie in sub-units with three or more fired segments, and a sub-unit has too "
-            "few segments to tell a wide cluster from several particles. The overcount may be too low. "
+            f"{crowded_share:.1%} of the hits lie in sub-units with three or more fired segments, and a sub-unit has "
+            "too few segments to tell a wide cluster from several particles. The overcount may be too low. "
             "Only larger sub-units can settle it.",
         )
 
