@@ -39,15 +39,22 @@ WARNING_CODES = {
         explains=("no_plateau",),
     ),
     "time_stamps": WarningCode("Times are time stamps, so noise cannot be subtracted."),
+    "stamps_wrap": WarningCode("The clock of the time stamps starts again."),
+    "rows_unmapped": WarningCode("The channel map leaves out a module, or a large share of the rows."),
+    "unknown_columns": WarningCode("The channel map has columns that were ignored."),
+    "angle_units": WarningCode(
+        "Some angles seem to be in another unit than the declared one.",
+        explains=("module_orientation", "fit_degenerate", "fit_unphysical", *_UNSTABLE),
+    ),
     "directions_differ": WarningCode("The rows of one hit list disagree on the direction."),
     "short_rows": WarningCode("Some lines of a text table lack cells."),
     "skipped_channels": WarningCode("The numbered columns of the channels leave some out."),
-    "unfinished_files": WarningCode("Some files end where their writer was interrupted."),
+    "unfinished_files": WarningCode("Some files end where their writer was interrupted.", severity="corrected"),
     "unwritten_rows": WarningCode("Rows that were reserved and never written were dropped.", severity="corrected"),
     "similar_module_names": WarningCode("Some modules have nearly the same name."),
     "repeated_event_ids": WarningCode("Event ids start again within a file.", severity="corrected"),
     "upward_directions": WarningCode("Zenith angles lie above 90°.", severity="corrected"),
-    "files_skipped": WarningCode("Unreadable files were left out."),
+    "files_skipped": WarningCode("Unreadable files were left out.", severity="corrected"),
     "duplicate_files": WarningCode("Two input files hold the same hits.", severity="corrected"),
     "linked_files": WarningCode("An input file is read a second time, through a link in another."),
     "events_span_files": WarningCode("The files seem to hold parts of the same events."),
@@ -59,6 +66,11 @@ WARNING_CODES = {
     "no_timing": WarningCode(
         "Nearly all pairs of hits have exactly the same time.",
         explains=(*_NO_PLATEAU, *ODD_PLATEAU),
+    ),
+    # In beam_spot.py.
+    "narrow_beam": WarningCode(
+        "The beam is too narrow to leave a control.",
+        explains=(*ODD_PLATEAU, "few_control_pairs", "missing_boundaries", "uneven_boundaries"),
     ),
     # Selection, in unrecorded_modules.py.
     "trigger_bias": WarningCode(
@@ -121,12 +133,15 @@ WARNING_CODES = {
         "Many particles fire three or more segments.", explains=("p_2mu_unexpected", "no_singles"), severity="corrected"
     ),
     # Directions, in angular_fit.py.
-    "module_orientation": WarningCode("The data contradict the declared azimuths.", explains=("poor_fit",)),
+    "module_orientation": WarningCode(
+        "The data contradict the declared azimuths.", explains=("poor_fit", "fit_unphysical")
+    ),
     "outside_grid": WarningCode(
         "Many hits have a zenith angle outside the grid.", explains=("fit_degenerate",), severity="corrected"
     ),
     "fit_degenerate": WarningCode("The angular bins do not suffice to fit A, B and C.", severity="corrected"),
     "poor_fit": WarningCode("The model does not describe the angular bins."),
+    "fit_unphysical": WarningCode("A or B contradict the declared strips."),
     # Stability, in outliers.py.
     "module_outliers": WarningCode("p_cc departs from its expected value in some modules."),
     "file_outliers": WarningCode("p_cc departs from its expected value in some files."),

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cornerclip.analysis.checks.angular_fit import check_fit, check_orientation, check_paper_fit
+from cornerclip.analysis.checks.beam_spot import check_beam
 from cornerclip.analysis.checks.codes import ODD_PLATEAU, WARNING_CODES
 from cornerclip.analysis.checks.faulty_channels import check_channels
 from cornerclip.analysis.checks.outliers import check_stability
@@ -74,6 +75,7 @@ def diagnose(results: Results, of_input: Sequence[Finding]) -> Diagnostics:
     findings: list[Finding] = [
         *of_input,
         *check_timing(results),
+        *check_beam(results),
         *check_selection(results),
         *check_noise(results, times),
         *check_statistics(results),
@@ -83,7 +85,10 @@ def diagnose(results: Results, of_input: Sequence[Finding]) -> Diagnostics:
         *check_fit(results),
         *check_stability(results, groups, orientation),
     ]
-    found = [finding for finding in findings if isinstance(finding, Notice)]
+    # The input can rule a check out, as time stamps do those of the noise. What that check says is then void.
+    ruled_out = {finding.check: finding for finding in of_input if isinstance(finding, NotChecked)}
+    not_checked = {finding.check: finding for finding in findings if isinstance(finding, NotChecked)} | ruled_out
+    found = [finding for finding in findings if isinstance(finding, Notice) and finding.code not in ruled_out]
 
     # A trouble of the paper's estimator is only a note if it is harmless, or if the corrected one has reported it too.
     only_notes = _harmless_codes(results) | {notice.code for notice in found}
@@ -104,7 +109,7 @@ def diagnose(results: Results, of_input: Sequence[Finding]) -> Diagnostics:
         orientation=orientation,
         warnings=sorted(warnings, key=lambda notice: notice.severity != "act"),
         notes=_first_of_each_code([*symptoms, *_in_table_order(paper_notes)]),
-        not_checked=[finding for finding in findings if isinstance(finding, NotChecked)],
+        not_checked=list(not_checked.values()),
     )
 
 
