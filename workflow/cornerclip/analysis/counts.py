@@ -56,7 +56,7 @@ class Multiplicity(NamedTuple):
     segments: np.ndarray
     """By the number of fired segments."""
     patches: np.ndarray
-    """By the number of runs of fired segments with consecutive numbers."""
+    """By the number of runs of fired segments with consecutive numbers, within a sub-unit."""
     in_window: np.ndarray
     """By the number of segments with a hit inside the signal window."""
     early_hits: np.ndarray

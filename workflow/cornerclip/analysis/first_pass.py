@@ -249,9 +249,9 @@ def _count_all_hits(
         early_hits = 0
         late_hits = 0
         # No segment is at or beside −2.
-        previous = -2
         previous_in_window = -2
         while u < len(subunits.hit_list) and subunits.hit_list[u] == hit_list:
+            previous = -2  # a patch ends with its sub-unit
             for h in range(subunits.start[u], subunits.start[u + 1]):
                 s = int(subunits.number[u]) * n + int(subunits.segment[h])
                 occupancy[module[hit_list], s] += 1
