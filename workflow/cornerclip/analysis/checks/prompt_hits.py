@@ -30,6 +30,9 @@ _NEAR_BIAS = 2 * MATTERS
 """The relative bias of p_cc from near partners that is worth a warning. A choice: it is only a rough estimate."""
 _DISTANT_BIAS = MATTERS / 2
 """The same for distant partners. A choice: they are counted directly, and they point to a fault in the electronics."""
+_LAYERED_SHARE = 0.5
+"""If more than this share of the hits has a prompt partner in another sub-unit, the sub-units are layers that one
+particle crosses, which is harmless. A choice: cross-talk is far rarer."""
 _LEAST_P_CC = 1e-3
 """A relative bias is taken against at least this p_cc, so that it stays finite where nothing clips."""
 _MOST_DISTANCES_NAMED = 4
@@ -149,7 +152,9 @@ def _partners_across_subunits(results: Results) -> Iterator[str]:
     without_pattern = _prompt_excess(all_across, all_within, n_tests=1).sum()
 
     excess_per_hit = max(at_fixed_difference, at_fixed_sum, without_pattern) / max(coincidences.lone_hits[0], 1)
-    if excess_per_hit >= _DISTANT_BIAS:
+    # A lone hit's partner is lone too, and so is counted, only if it has not clipped. Each pair holds two hits.
+    has_layers = 2 * excess_per_hit > _LAYERED_SHARE * results.corrected.cluster_shares[0, 0]
+    if excess_per_hit >= _DISTANT_BIAS and not has_layers:
         yield (
             f"{excess_per_hit:.1%} of the lone hits have a prompt partner in another sub-unit of their module. "
             f"If that is cross-talk, p_cc is low by about {excess_per_hit:.1%}."
