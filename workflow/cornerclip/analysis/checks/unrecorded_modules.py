@@ -6,15 +6,18 @@ varies from event to event, the Cauchy–Schwarz inequality then gives
     N_k ≥ (k + 1) N_{k+1}² / [(k + 2) N_{k+2}].
 
 So the modules with more particles set a lower bound on those with fewer. Far fewer than that were thrown away.
+
+But a particle that crosses several layers always fires several segments. So a trigger is reported only if it also
+keeps modules that owe their place to clipping. Those are what biases p_cc, and layers alone make none.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from cornerclip.analysis.counts import MAX_MULTIPLICITY
+from cornerclip.analysis.counts import MAX_MULTIPLICITY, FirstPassCounts
 from cornerclip.analysis.results import Results
-from cornerclip.errors import Notice
+from cornerclip.errors import Finding, NotChecked, Notice
 
 _MARGIN_SIGMA = 2
 """Each count in a bound is moved by this many standard deviations, in the direction that lowers the bound. A choice."""
@@ -36,45 +39,68 @@ _EARLY_SEEN_SHARE = 0.5
 """Zero suppression is reported if less than this share of the expected noise is seen before the window. A choice."""
 _LATE_SEEN_SHARE = 0.1
 """The same after the window. A choice: it is lower, as late particles and afterpulses raise the expected number."""
-_LEAST_SUPPRESSION_BIAS = 0.001
+
+_LEAST_BIAS = 0.001
 """The relative bias of p_cc that is worth a warning. A choice: it is small, since only a lower limit is known."""
 
 
-def check_selection(results: Results) -> Iterator[Notice]:
+def check_selection(results: Results) -> Iterator[Finding]:
     """Yield the notices about modules that are missing from the data."""
     yield from _undeclared_trigger(results)
     yield from _zero_suppression(results)
 
 
-def _undeclared_trigger(results: Results) -> Iterator[Notice]:
-    """Find the highest threshold, above the declared one, just below which the modules are missing."""
+def _undeclared_trigger(results: Results) -> Iterator[Finding]:
+    """Find the highest threshold, above the declared one, below which the modules are missing."""
     calibration = results.calibration
-    multiplicity = calibration.first_pass.multiplicity
-    by_segments = multiplicity.segments
+    by_segments = calibration.first_pass.multiplicity.segments
     declared = calibration.options.trigger_segments or 1
     # The bound needs the count one above the threshold, and the last count holds all higher multiplicities too.
     highest = min(MAX_MULTIPLICITY - 2, calibration.geometry.segments // _SEGMENTS_PER_TRIGGER_HIT)
+    if highest < 2:
+        yield NotChecked("trigger_bias", f"A module has fewer than {2 * _SEGMENTS_PER_TRIGGER_HIT} segments.")
+        return
 
     for threshold in range(highest, declared, -1):
         k = threshold - 1
-        # Particles cannot be counted directly. Clipping makes the bound from the segments too high in a sparse module,
-        # and crowding does that to the bound from the patches. So the lower is taken, and at most the next count.
-        expected = min(_lower_bound(multiplicity.patches, k), _lower_bound(by_segments, k), by_segments[threshold])
-        seen = by_segments[k]
-        if expected >= _LEAST_EXPECTED and seen < _TRIGGER_SEEN_SHARE * expected:
-            all_hits = by_segments @ np.arange(len(by_segments))
-            bias = expected / max(all_hits, 1)
-            segments = "1 segment" if k == 1 else f"{k} segments"
+        expected = _least_modules(calibration.first_pass, k)
+        seen = by_segments[1:threshold].sum()
+        bias = expected / max(by_segments @ np.arange(len(by_segments)), 1)
+        if expected >= _LEAST_EXPECTED and seen < _TRIGGER_SEEN_SHARE * expected and bias > _LEAST_BIAS:
+            segments = "1 segment" if k == 1 else f"up to {k} segments"
             yield Notice(
                 "trigger_bias",
                 f"Modules with {segments} hit number {seen}, but those with more call for at least {expected:.0f}. "
                 "A trigger keeps clipped particles and loses single ones, so both estimates are too high, by roughly "
-                f"{bias:.0%} or more. Set detector.trigger to {{min_segments: {threshold}}}.",
+                f"{bias:.1%} or more. Set detector.trigger to {{min_segments: {threshold}}}.",
             )
             return
 
 
-def _zero_suppression(results: Results) -> Iterator[Notice]:
+def _least_modules(first_pass: FirstPassCounts, k: int) -> float:
+    """Return a lower limit on the modules with up to k segments hit, from those with more.
+
+    It starts from the modules that have more than k segments, but only k patches or fewer. Without clipping they
+    would be below a threshold of k + 1. If a patch has e extra segments on average, at least the share (1 − e)^k of
+    the modules with k patches has none, so each of those modules calls for (1 − e)^k / [1 − (1 − e)^k] that did not
+    clip. Where a trigger has left little but clipped pairs, e is near one, and the Poisson bound takes over.
+    """
+    segments = first_pass.multiplicity.segments
+    patches = first_pass.multiplicity.patches
+    clipped = _lowered(patches[1 : k + 1].sum() - segments[1 : k + 1].sum())
+
+    # The histograms end at MAX_MULTIPLICITY, so all hits are counted instead. That can only raise e.
+    extra = first_pass.occupancy.sum() / max(patches @ np.arange(len(patches)), 1) - 1
+    unclipped_share = max(1 - extra, 0) ** k
+    by_clipping = clipped * unclipped_share / (1 - unclipped_share) if clipped > 0 else 0
+
+    # Particles cannot be counted directly. Clipping makes the bound from the segments too high in a sparse module,
+    # and crowding does that to the bound from the patches. So the lower is taken.
+    by_poisson = min(_lower_bound(patches, k), _lower_bound(segments, k), clipped)
+    return float(max(by_clipping, by_poisson))
+
+
+def _zero_suppression(results: Results) -> Iterator[Finding]:
     """Test whether the modules with no hit in the signal window hold their share of the noise.
 
     Noise does not depend on the particles. So the noise per module is measured in the modules with one or two segments
@@ -84,8 +110,11 @@ def _zero_suppression(results: Results) -> Iterator[Notice]:
     signal = calibration.options.signal_window_ns
     readout = calibration.readout_window_ns
     has_trigger = (calibration.options.trigger_segments or 1) > 1
-    if not signal or not readout or has_trigger:
+    if not signal or not readout:
+        yield NotChecked("zero_suppressed", "Without analysis.signal_window_ns, noise is not told from particles.")
         return
+    if has_trigger:
+        return  # the corrected estimator expects no module without a hit
 
     # Hits after the window may be late particles or afterpulses, so those before it are used where possible.
     multiplicity = calibration.first_pass.multiplicity
@@ -110,7 +139,7 @@ def _zero_suppression(results: Results) -> Iterator[Notice]:
     hits_in_window = calibration.first_pass.channels.columns["hits"].sum()
     bias = not_subtracted / max(hits_in_window, 1)
 
-    if expected >= _LEAST_EXPECTED and seen < least_seen_share * expected and bias > _LEAST_SUPPRESSION_BIAS:
+    if expected >= _LEAST_EXPECTED and seen < least_seen_share * expected and bias > _LEAST_BIAS:
         yield Notice(
             "zero_suppressed",
             f"Modules with no hit in the signal window hold {seen} noise hits, where the others call for at least "
