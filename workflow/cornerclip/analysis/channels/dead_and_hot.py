@@ -3,11 +3,17 @@
 The tests compare a channel's hits with those of the channels near it, so they hold under any illumination, a narrow
 beam included. Both use the same fact. Given the sum of two Poisson counts, the first is binomial, with a probability
 that depends only on the ratio of their means.
+
+By its counts alone, a beam on one or two segments looks like hot channels, or like dead ones around it. The pairs and
+the times of its hits then decide.
 """
 
 import numpy as np
 import scipy  # loads scipy.special only on first use, which keeps the start of other jobs quick
 
+from cornerclip.analysis.counts import N_SIGNED, FirstPassCounts
+from cornerclip.analysis.hit_times import hit_times
+from cornerclip.analysis.time_bins import SIGNED_CENTRES_NS
 from cornerclip.geometry import Geometry, gather, padded_columns
 
 FALSE_ALARM = 5e-4
@@ -18,10 +24,17 @@ channels to compare with, over which the illumination changes little."""
 
 HOT_FACTOR = 2.0
 """A hot channel has over this many times the hits of those nearby. A choice, far above what healthy ones differ by."""
-SPILL_SIGMA = 3
-"""The significance at which the neighbours of a bright channel count as raised. A convention."""
+SPILL_SIGMA = 4
+"""The significance at which the neighbours of a bright channel count as raised. A choice, as in the checks."""
 LEAST_SPILL = 0.001
 """They must also be raised by this share of its hits. A choice, well below any real chance of clipping."""
+CLIPPING_SIGMA = 3
+"""The significance at which a channel's clipped pairs count. A convention."""
+LEAST_CLIPPING = 0.7
+"""A bright channel sees particles if it has this share of the others' clipped pairs per hit. A choice: a hot channel
+has less than 1 / `HOT_FACTOR` of them."""
+PEAK_TOLERANCE = 0.2
+"""The bright channels hold the whole peak of the hit times if the two numbers of hits agree this well. A choice."""
 
 DEAD_FACTOR = 0.25
 """A dead channel has under this share of its neighbours' hits. A choice: milder losses are left to `efficiency.py`."""
@@ -32,6 +45,10 @@ LEAST_NEIGHBOUR_HITS = 8
 """A channel is tested only if a neighbour has this many hits. A choice that saves time on hopeless tests."""
 WELL_LIT = 0.5
 """A border is well illuminated if it has this share of the hits of a typical bright channel. A choice."""
+SPOT_SEGMENTS = 4
+SPOT_SHARE = 0.25
+"""A spot with sharp edges lights at most so many segments, or less than that share of a sub-unit. These are choices:
+2 × 2 pads are a spot, and the one live board out of four is none."""
 EVEN_LEAST_HITS = 100
 EVEN_QUANTILE = 0.15
 EVEN_FACTOR = 3
@@ -42,11 +59,13 @@ SUBUNITS_AT_ONCE = 256
 """Limits the memory of the table of nearby counts. It changes no result."""
 
 
-def find_hot(counts: np.ndarray, geometry: Geometry) -> np.ndarray:
-    """Return which channels are hot, from the hits by sub-unit and segment.
+def find_hot(first_pass: FirstPassCounts, geometry: Geometry, cut_ns: float) -> np.ndarray:
+    """Return which channels are hot, by sub-unit and segment. ``cut_ns`` holds the clipped pairs.
 
-    A hot channel is significantly brighter than those nearby, and does not raise its neighbours as a beam would.
+    A hot channel is significantly brighter than those nearby. Unlike a beam, it does not raise its neighbours, and
+    its extra hits do not clip.
     """
+    counts = first_pass.occupancy.reshape(-1, geometry.n)
     nearby = _nearby(geometry)
     alarm = FALSE_ALARM / counts.size
     is_spike = np.zeros(counts.shape, dtype=bool)
@@ -60,6 +79,8 @@ def find_hot(counts: np.ndarray, geometry: Geometry) -> np.ndarray:
         is_beyond = nearby[segment] & ~geometry.adjacent[segment] & ~is_spike[subunit]
         own = counts[subunit]
         hot[subunit, segment] = not _spills_over(own[segment], own[is_neighbour], own[is_beyond])
+    if hot.any():
+        hot &= ~_see_particles(is_spike, first_pass, geometry, cut_ns)
     return hot
 
 
@@ -76,6 +97,7 @@ def find_dead(counts: np.ndarray, usable: np.ndarray, geometry: Geometry) -> np.
 
     brightest_neighbour = gather(counts, geometry.neighbours).max(axis=-1)
     is_dark = usable & (counts < DEAD_FACTOR * brightest_neighbour) & (brightest_neighbour >= LEAST_NEIGHBOUR_HITS)
+    is_dark[_has_spot(counts, usable)] = False
     for subunit, segment in np.argwhere(is_dark):
         own = counts[subunit]
         # Each much brighter neighbour gives a limit for what is dark. The lowest is tried first.
@@ -130,6 +152,68 @@ def _spills_over(hits: int, neighbours: np.ndarray, beyond: np.ndarray) -> bool:
     rise = neighbours.mean() - np.median(beyond)
     error = np.sqrt(neighbours.mean() * (1 / len(neighbours) + 1 / len(beyond)))
     return bool(rise > max(SPILL_SIGMA * error, LEAST_SPILL * hits))
+
+
+def _see_particles(is_spike: np.ndarray, first_pass: FirstPassCounts, geometry: Geometry, cut_ns: float) -> np.ndarray:
+    """Return which of the bright channels owe their hits to particles.
+
+    They do if they clip about as often as the other channels, so that leaving them out would not raise p_cc. Where
+    the others do not clip at all, it is enough that those have no part in the peak of the hit times.
+    """
+    counts = first_pass.occupancy.reshape(is_spike.shape)
+    lower, upper, prompt, later = _neighbour_pairs(first_pass, geometry, cut_ns)
+    clipped = np.bincount(lower, prompt - later, counts.size) + np.bincount(upper, prompt - later, counts.size)
+    variance = np.bincount(lower, prompt + later, counts.size) + np.bincount(upper, prompt + later, counts.size)
+    least_clipped = (clipped - CLIPPING_SIGMA * np.sqrt(variance)).reshape(counts.shape)
+
+    elsewhere = ~is_spike.flat[lower] & ~is_spike.flat[upper]
+    other_pairs = np.bincount(lower // geometry.n, (prompt - later) * elsewhere, len(counts))
+    other_hits = np.where(is_spike, 0, counts).sum(axis=1)
+    others_clip = other_pairs.sum() > CLIPPING_SIGMA * np.sqrt((prompt + later)[elsewhere].sum())
+    if not others_clip and _hold_the_peak(is_spike, first_pass, geometry):
+        return is_spike
+
+    # A pair counts for both its channels. The sub-unit may have too few, so the whole detector is asked as well.
+    in_subunit = 2 * other_pairs / np.maximum(other_hits, 1)
+    overall = 2 * max(other_pairs.sum(), 0) / max(other_hits.sum(), 1)
+    return is_spike & (least_clipped > LEAST_CLIPPING * np.maximum(in_subunit, overall)[:, None] * counts)
+
+
+def _neighbour_pairs(first_pass: FirstPassCounts, geometry: Geometry, cut_ns: float) -> tuple[np.ndarray, ...]:
+    """Unpack `FirstPassCounts.signed_dt`, by cell: the places of its two channels among all, and its pairs.
+
+    The pairs are returned twice: those within the cut, and those from one to two cuts, which are accidental.
+    """
+    signed_dt = first_pass.signed_dt
+    shape = (len(signed_dt.starts), first_pass.occupancy.size, geometry.n, N_SIGNED)
+    _, lower, upper_segment, dt_bin = np.unravel_index(signed_dt.keys, shape)
+    upper = lower - lower % geometry.n + upper_segment
+    dt_ns = np.abs(SIGNED_CENTRES_NS[dt_bin])
+    pairs = signed_dt.columns["pairs"].astype(float)
+    return lower, upper, pairs * (dt_ns <= cut_ns), pairs * ((dt_ns > cut_ns) & (dt_ns <= 2 * cut_ns))
+
+
+def _hold_the_peak(is_spike: np.ndarray, first_pass: FirstPassCounts, geometry: Geometry) -> bool:
+    """Whether the bright channels and their neighbours have as many extra hits as lie above the flat floor in time."""
+    counts = first_pass.occupancy.reshape(is_spike.shape)
+    is_in_spot = is_spike | gather(is_spike, geometry.neighbours).any(axis=-1)
+    extra_hits = (counts - np.median(counts, axis=1, keepdims=True))[is_in_spot].sum()
+    times = hit_times(first_pass.times, geometry.readout_window_ns, first_pass.tick_ns(geometry.sample_ns))
+    peak_hits = (1 - times.floor_share) * counts.sum()
+    return bool(abs(peak_hits - extra_hits) < PEAK_TOLERANCE * extra_hits)
+
+
+def _has_spot(counts: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """Return which sub-units have their hits in a spot so small that a collimator is likelier than dead channels.
+
+    If most sub-units are lit widely, there is no such beam.
+    """
+    is_lit = counts > DEAD_FACTOR * counts.max(axis=1, keepdims=True)
+    lit = is_lit.sum(axis=1)
+    is_small = (lit <= SPOT_SEGMENTS) | (lit < SPOT_SHARE * usable.sum(axis=1))
+    has_spot = is_small & (2 * lit <= usable.sum(axis=1))
+    is_wide = ~has_spot & (lit > 0)
+    return has_spot & (is_wide.sum() <= has_spot[lit > 0].sum())
 
 
 def _silent_subunits(counts: np.ndarray, subunits_per_module: int) -> np.ndarray:
