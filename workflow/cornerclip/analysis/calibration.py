@@ -16,6 +16,7 @@ from cornerclip.analysis.corrected_cut import WIDENING, aligned_cut, unaligned_c
 from cornerclip.analysis.counts import FirstPassCounts
 from cornerclip.analysis.cut import ROUNDING, Plateau, dt_edges, find_plateau
 from cornerclip.analysis.hit_times import observed_window, ticks_within
+from cornerclip.analysis.narrow_beam import narrow_beam_plateau, with_even_spots
 from cornerclip.analysis.options import Options
 from cornerclip.analysis.periods import file_epochs
 from cornerclip.analysis.time_bins import ON_TICK, fine_quantile, time_axis
@@ -139,6 +140,10 @@ def calibrate(
     plateau = find_plateau(first_pass.two_segment_dt, geometry.p_2mu_expected, geometry.sample_ns)
     first_hit_plateau = find_plateau(first_pass.first_hit_dt, geometry.p_2mu_expected, geometry.sample_ns)
     automatic_ns = unaligned_cut(first_pass, geometry, plateau, first_hit_plateau)
+    of_narrow_beam = narrow_beam_plateau(first_pass, geometry, plateau.bin_ns, automatic_ns)
+    if of_narrow_beam:
+        plateau = first_hit_plateau = of_narrow_beam
+        automatic_ns = of_narrow_beam.cut_ns
     paper_cut_ns = plateau.cut_ns if options.dt_cut_ns is None else options.dt_cut_ns
     if options.dt_bin_ns and paper_cut_ns / options.dt_bin_ns > MAX_BINS_BELOW_CUT:
         raise CornerclipError(
@@ -149,6 +154,7 @@ def calibrate(
     readout_window_ns = _readout_window(first_pass, geometry, options.signal_window_ns)
     window_ratio = _window_ratio(first_pass, geometry, options.signal_window_ns, readout_window_ns)
     state = find_state(first_pass, geometry, window_ratio, automatic_ns, options.find_channels)
+    state = with_even_spots(state, first_pass.occupancy, geometry)
     if options.find_delays and (plateau.has_peak or first_hit_plateau.has_peak):
         reach_ns = WIDENING * automatic_ns
         if plateau.has_peak:

@@ -114,7 +114,7 @@ def find_state(
     declared = geometry.declared.table(first_pass.modules)
     declared_by_period = least_by_period(np.nan_to_num(declared.efficiency, nan=1), declared, first_pass)
 
-    hot = find_hot(occupancy, geometry) if search else np.zeros(occupancy.shape, dtype=bool)
+    hot = find_hot(first_pass, geometry, cut_ns) if search else np.zeros(occupancy.shape, dtype=bool)
     known_efficiency = np.where(hot, 0, declared_by_period.reshape(-1, *occupancy.shape))
     counts = collect_hit_counts(first_pass, geometry, known_efficiency, window_ratio, cut_ns, search)
     if search:
