@@ -32,6 +32,12 @@ class Declared:
     """The epochs at which anything in the map changes, rising. Range r lies between edges r − 1 and r."""
     live: Mapping[str | None, Sequence[LiveSpan]] = field(default_factory=dict)
     """The map's entry for each module that it names, and under None for all other modules. Empty without a map."""
+    channels: Mapping[str | None, Mapping[int, int]] = field(default_factory=dict)
+    """For each of those entries: the id that the user's files have for each mapped segment."""
+    first_channel: int = 0
+    """Without a map: the id of segment 0."""
+    unknown_columns: tuple[str, ...] = ()
+    """The headers of the map's columns that were ignored."""
 
     def table(self, modules: tuple[str, ...]) -> "DeclaredTable":
         """Return the declared states of these modules, which the table numbers by their position."""

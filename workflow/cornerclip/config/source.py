@@ -188,6 +188,8 @@ class Input(Section):
     """A second table, with the directions or the epochs."""
     event_gap_ns: Positive | None = None
     """For time stamps without an event id: a longer pause starts a new event."""
+    clock_restarts: bool = False
+    """Whether those stamps start again within a file. The rows are then taken in their order, unsorted."""
     events_span_files: bool = False
     """Whether the rows of one event may lie in several files, as with a file for each board."""
     units: Units = Units()
@@ -272,6 +274,8 @@ class Input(Section):
             raise ValueError("event_gap_ns builds events from time stamps, so it cannot go with columns.event or trace")
         if self.event_gap_ns and self.event_offsets:
             raise ValueError("event_gap_ns and event_offsets are two ways to build events; keep one")
+        if self.clock_restarts and (not self.event_gap_ns or self.events_span_files):
+            raise ValueError("clock_restarts needs event_gap_ns, and cannot go with events_span_files")
         if self.no_hit and columns.trace:
             raise ValueError("no_hit lists times, and traces have none; remove it")
 

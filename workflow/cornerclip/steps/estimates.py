@@ -18,7 +18,7 @@ from cornerclip.analysis.results import Results
 from cornerclip.publishing.summary import build_summary
 from cornerclip.publishing.tables import build_tables
 from cornerclip.reading.cut_flow import FileRecord
-from cornerclip.reading.input_warnings import input_notices
+from cornerclip.reading.input_warnings import checks_ruled_out, input_notices
 from cornerclip.system.file_names import all_printable
 
 _RECORDED_LIBRARIES = ("numpy", "scipy", "numba", "uproot", "awkward", "pyarrow", "snakemake")
@@ -38,8 +38,8 @@ class Result:
 def estimate(fits: Results, files: Sequence[FileRecord], config: dict[str, Any]) -> Result:
     """Check the fits and the input files, and gather all results. The summary records ``config`` as it is given."""
     calibration = fits.calibration
-    of_input = input_notices(files, calibration.first_pass.modules, modules_in_map=calibration.geometry.declared.live)
-    diagnostics = diagnose(fits, of_input)
+    of_input = input_notices(files, calibration.first_pass.modules, calibration.geometry.declared)
+    diagnostics = diagnose(fits, [*of_input, *checks_ruled_out(files)])
     provenance = {"config": config, "seed": config["seed"], "versions": _versions()}
     summary = all_printable(build_summary(fits, diagnostics, files, provenance))
     tables = build_tables(fits, diagnostics, summary)

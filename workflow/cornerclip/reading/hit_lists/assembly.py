@@ -10,7 +10,7 @@ from cornerclip.config.source import Input
 from cornerclip.errors import CornerclipError
 from cornerclip.geometry import check_array_size
 from cornerclip.hits import HitLists
-from cornerclip.reading.cut_flow import CutFlow
+from cornerclip.reading.cut_flow import UNMAPPED_MODULE, CutFlow
 from cornerclip.reading.detector.detector_map import MASKED, UNMAPPED, DetectorMap
 from cornerclip.reading.events.sampling import MAX_CHANNEL
 from cornerclip.reading.events.whole_events import values_from_events_tree
@@ -68,6 +68,7 @@ class Assembler:
         names, module = self.modules(rows.shared)
         epoch = rows.for_each_row(rows.shared["epoch"]) if "epoch" in rows.shared else None
         segment, delay_ns = self.detector_map.look_up(channel, rows.for_each_row(module), names, epoch)
+        cut_flow.update(UNMAPPED_MODULE + name for name in self.detector_map.left_out(names))
         rows = rows.with_own(segment=segment)
         if delay_ns is not None:
             rows = rows.with_own(delay_ns=delay_ns)
