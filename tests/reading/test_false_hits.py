@@ -122,7 +122,7 @@ def test_six_digits_are_too_few_for_milliseconds(here, unit, ns_per_unit):
     warnings = codes(analyse(config(rows["time"] + start_ns, 6)).summary)
     assert "coarse_times" in warnings
     assert "no_plateau" not in warnings
-    assert read_with_warnings(config(rows["time"] + start_ns, 12))[1] == {}
+    assert read_with_warnings(config(rows["time"] + start_ns, 12))[1].keys() == {"time_stamps"}
     assert read_with_warnings(config(rows["time"], 6))[1] == {}
 
 

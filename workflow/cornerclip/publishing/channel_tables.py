@@ -6,6 +6,7 @@ The thresholds here only choose the word that a table shows. No estimate depends
 import numpy as np
 
 from cornerclip.analysis.calibration import Calibration
+from cornerclip.hits import ModuleNames
 from cornerclip.storage.result_files import Table
 
 _DEAD_BELOW_CHANCE = 0.5
@@ -18,6 +19,9 @@ _DELAYED_ABOVE_CUTS = 0.25
 _EFFICIENCY_DECIMALS = 4
 _DELAY_DECIMALS = 3
 """A choice: neither is measured this well, so further digits would only make the tables harder to read."""
+
+_EXACT_BELOW = 1e10
+"""The tables print a float with ten digits."""
 
 _STATUS_NAMES = np.array(["live", "masked", "hot", "dead", "weak", "delayed"])
 _LIVE, _MASKED, _HOT, _DEAD, _WEAK, _DELAYED = range(len(_STATUS_NAMES))
@@ -38,7 +42,25 @@ def channels_table(calibration: Calibration) -> Table:
         "status": status.ravel(),
         "delay_ns": delay_ns.round(_DELAY_DECIMALS).ravel(),
         "efficiency": efficiency.round(_EFFICIENCY_DECIMALS).ravel(),
+        "channel": _channel_ids(calibration),
     }
+
+
+def _channel_ids(calibration: Calibration) -> np.ndarray:
+    """Return the id that the user's files have for each module and segment. It is NaN if the map gives none."""
+    declared = calibration.geometry.declared
+    modules = calibration.first_pass.modules
+    if not declared.channels:
+        return np.tile(declared.first_channel + np.arange(declared.segments), len(modules))
+    name_in_map = ModuleNames(declared.channels)
+    ids: list[float] = []
+    for module in modules:
+        by_segment = declared.channels[name_in_map(module)]
+        ids += [by_segment.get(segment, np.nan) for segment in range(declared.segments)]
+    column = np.array(ids)
+    # One NaN turns the column into floats, and a long id would then lose digits.
+    is_rounded = column.dtype.kind == "f" and np.any(np.abs(column) >= _EXACT_BELOW)
+    return np.array(ids, dtype=object) if is_rounded else column
 
 
 def channel_periods_table(calibration: Calibration) -> Table:

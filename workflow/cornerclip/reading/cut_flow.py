@@ -33,6 +33,7 @@ CutFlow = Counter[str]
 - the oddities that ``input_warnings.py`` warns of;
 - ``events`` and ``one_channel_events``, for ``has_no_events``;
 - ``degrees_beyond_radians``, ``degrees_tilted`` and ``degrees_turned``, for ``check_angle_unit``;
+- the counts that ``angle_units.py`` describes;
 - ``spans_files``, which is 1 for a file that was read with ``input.events_span_files``;
 - the counts that ``silent_modules/silent_lists.py`` describes.
 
@@ -41,6 +42,9 @@ The names are stored in the manifests, and so cannot change.
 
 MARKER_TIME = "marker_time:"
 """This, followed by a time, names a count that is 1 for each file in which that time seems to mean "no hit"."""
+
+UNMAPPED_MODULE = "unmapped_module:"
+"""This, followed by a module's name, names a count that is above zero if the channel map has no row for that module."""
 
 MAX_ZENITH_RAD = 3.15
 """π, rounded upwards."""

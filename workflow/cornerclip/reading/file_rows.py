@@ -17,7 +17,7 @@ from cornerclip.reading.events.sampling import ChunkSample, Sampler
 from cornerclip.reading.formats.registry import Hints
 from cornerclip.reading.formats.table import Chunk, NoData, Source, Table
 from cornerclip.reading.hit_lists.assembly import Assembler
-from cornerclip.reading.odd_times import ROWS_TO_JUDGE_TIMES, has_too_few_digits, markers_among_rows
+from cornerclip.reading.odd_times import ROWS_TO_JUDGE_TIMES, are_stamps, has_too_few_digits, markers_among_rows
 from cornerclip.reading.rows.define import Definitions
 from cornerclip.reading.rows.flattening import EventFlattener, HitFlattener
 from cornerclip.reading.rows.hit_rows import HitRows, Rows, take
@@ -83,9 +83,13 @@ class FileRows:
         return self._read_hits(lambda rows, cut_flow: rows)
 
     def flat_hits(self) -> Iterator[Rows]:
-        """Yield the hits as flat tables, which can be sorted. With ``input.event_gap_ns``, they are sorted by time."""
-        if self._setup.source.event_gap_ns:
-            return in_time_order(self._read_hits(self._with_stamps))
+        """Yield the hits as flat tables, which can be sorted. With ``input.event_gap_ns``, they are in time order."""
+        source = self._setup.source
+        if source.clock_restarts:
+            return self._read_hits(self._with_stamps)
+        if source.event_gap_ns:
+            rows = self._read_hits(self._with_stamps)
+            return in_time_order(rows, source.event_gap_ns, self._setup.unit_ns, self.cut_flow)
         return self._read_hits(lambda rows, cut_flow: rows.flat())
 
     def events(self) -> Iterator[Rows]:
@@ -154,6 +158,8 @@ class FileRows:
             self.cut_flow[MARKER_TIME + marker] = 1
         if has_too_few_digits(rows, self._setup.unit_ns, clock_ns=self._setup.detector_map.detector.sample_ns):
             self.cut_flow["few_digits"] = 1
+        if not self.cut_flow["time_stamps"] and not source.event_gap_ns and are_stamps(rows, self._setup.unit_ns):
+            self.cut_flow["time_stamps"] = 1
 
     def _with_stamps(self, rows: HitRows, cut_flow: CutFlow) -> Rows:
         return with_stamps(rows, self._setup.unit_ns, self._delays_ns, cut_flow)

@@ -2,17 +2,31 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from cornerclip.errors import Notice, listing
+from cornerclip.declared import Declared
+from cornerclip.errors import NotChecked, Notice, listing
 from cornerclip.hits import folded_name
-from cornerclip.reading.cut_flow import MARKER_TIME, CutFlow, FileRecord, has_no_events, total_cut_flow
+from cornerclip.reading.angle_units import notices_of_azimuths
+from cornerclip.reading.cut_flow import MARKER_TIME, UNMAPPED_MODULE, CutFlow, FileRecord, has_no_events, total_cut_flow
 from cornerclip.reading.events.identity import share_events
 
 _LEAST_SHARE = 0.005
 """Stale items and changed markers draw a warning from this share of the rows on. A choice."""
 _STALE_SIGMAS = 5
 """Items must repeat more often than chance gives by so many standard deviations. A choice."""
+
+_MOST_UNMAPPED_SHARE = 0.1
+"""The channel map may leave out this share of the rows without a warning. A choice."""
+_ABOUT_A_CHANNELS_STATE = re.compile(
+    r"dead|bad|good|hot|nois|mask|live|activ|enable|disable|stat[eu]|broken|fault|valid|ignore|skip|exclu|"
+    r"veto|flag|eff|delay|offset|(?<![a-z])(ok|on|off|used?|t0)(?![a-z])",
+    re.IGNORECASE,
+)
+"""Parts of the headers that people choose for what the map's own columns say."""
+_NEED_A_TRIGGER = ("noise_floor", "no_signal_peak", "times_outside_readout", "zero_suppressed")
+"""The checks that read the distribution of the hit times."""
 
 _NEAR_FILES = 10
 """Files that are fewer places apart by name are always compared, since one run's boards have similar names."""
@@ -32,12 +46,13 @@ _WARNING_OF_COUNT = {
     ),
     "time_stamps": (
         "time_stamps",
-        "{count} rows have time stamps, which count from their event's first row. Noise cannot be seen or subtracted "
+        "The times in {files} are stamps, which do not count from a trigger. Noise cannot be seen or subtracted "
         "then, and would bias both estimates. If there is any, store times from the trigger.",
     ),
     "directions_differ": (
         "directions_differ",
-        "In {count} hit lists the rows disagree on the direction; that of the lowest segment was used.",
+        "In {count} hit lists the rows disagree on the direction; that of the lowest segment was used. "
+        "Check the direction's columns, and the event id.",
     ),
     "short_rows": (
         "short_rows",
@@ -76,11 +91,19 @@ _WARNING_OF_COUNT = {
 
 
 def input_notices(
-    files: Sequence[FileRecord], modules: Iterable[str] = (), modules_in_map: Iterable[str | None] = ()
+    files: Sequence[FileRecord], modules: Sequence[str] = (), declared: Declared | None = None
 ) -> list[Notice]:
-    """Return the warnings about the files and the modules' names. docs/warnings.md explains their codes."""
+    """Return the warnings about the files, the modules with hits, and the channel map. See docs/warnings.md."""
     cut_flow = total_cut_flow(files)
-    notices = [*_notices_of_odd_values(files, cut_flow), *_notices_of_module_names(modules, modules_in_map)]
+    declared = declared or Declared(segments=0)
+    notices = [
+        *_notices_of_odd_values(files, cut_flow),
+        *_notices_of_restarts(files, cut_flow),
+        *notices_of_azimuths(cut_flow),
+        *_notices_of_module_names(modules, declared.live),
+        *_notices_of_unmapped_rows(cut_flow, modules, declared),
+        *_notices_of_unknown_columns(declared.unknown_columns),
+    ]
     for count, (code, message) in _WARNING_OF_COUNT.items():
         if cut_flow[count] > 0:
             notices.append(Notice(code, message.format(count=cut_flow[count], files=_files_with(count, files))))
@@ -124,6 +147,13 @@ def input_notices(
     return notices
 
 
+def checks_ruled_out(files: Sequence[FileRecord]) -> list[NotChecked]:
+    """Return the checks of the analysis that this input does not allow, whatever they seem to find."""
+    if not total_cut_flow(files)["time_stamps"]:
+        return []
+    return [NotChecked(code, "The times are stamps, which do not count from a trigger.") for code in _NEED_A_TRIGGER]
+
+
 def _files_with(count: str, files: Sequence[FileRecord]) -> str:
     return listing([file.path for file in files if file.cut_flow[count] > 0], 3)
 
@@ -162,6 +192,54 @@ def _notices_of_odd_values(files: Sequence[FileRecord], cut_flow: CutFlow) -> It
             "are rounded to several nanoseconds or more. Write more digits, or times from the start of the event. If "
             "that is the step of the clock, give it in detector.sample_ns.",
         )
+
+
+def _notices_of_restarts(files: Sequence[FileRecord], cut_flow: CutFlow) -> Iterator[Notice]:
+    if not cut_flow["stamps_wrap"]:
+        return
+    cure = "If the rows of each event stand together, set input.clock_restarts to true. Else store"
+    if cut_flow["spans_files"]:
+        cure = "The files can be joined only by full times, so store"
+    yield Notice(
+        "stamps_wrap",
+        f"In {_files_with('stamps_wrap', files)}, the clock of the time stamps starts again. Sorting by time has "
+        f"merged events of different laps, so the counts are wrong. {cure} stamps that include the clock's overflows.",
+    )
+
+
+def _notices_of_unmapped_rows(cut_flow: CutFlow, modules: Sequence[str], declared: Declared) -> Iterator[Notice]:
+    """A map may leave out a few channels, such as those of trigger counters. A whole module is more likely a slip."""
+    left_out = sorted(count.removeprefix(UNMAPPED_MODULE) for count in cut_flow if count.startswith(UNMAPPED_MODULE))
+    dropped_before = cut_flow["rows_failing_select"] + cut_flow["rows_no_hit"] + cut_flow["rows_not_finite"]
+    share = cut_flow["rows_unmapped"] / max(cut_flow["rows_read"] - dropped_before, 1)
+    if not left_out and share <= _MOST_UNMAPPED_SHARE:
+        return
+    message = f"{cut_flow['rows_unmapped']} rows ({share:.1%}) were dropped, since the channel map leaves them out."
+    if left_out:
+        message += f" It has no row for module {listing(left_out)}."
+        with_hits = {folded_name(name) for name in modules}
+        unused = [name for name in declared.live if name is not None and folded_name(name) not in with_hits]
+        if unused:
+            message += f" It names {listing(unused)}, for which the data have no hit: check the spelling."
+    yield Notice(
+        "rows_unmapped",
+        f"{message} Add those channels to detector.channel_map. If they are not wanted, list them there as masked, or "
+        "drop them with input.select.",
+    )
+
+
+def _notices_of_unknown_columns(headers: Sequence[str]) -> Iterator[Notice]:
+    """A column such as ``cable`` does no harm. One such as ``is_dead`` was meant to change the result."""
+    if not headers:
+        return
+    seems_meant = any(_ABOUT_A_CHANNELS_STATE.search(header) for header in headers)
+    yield Notice(
+        "unknown_columns",
+        f"The channel map has columns that are not known, and were ignored: {listing(map(repr, headers))}. To leave "
+        "a channel out, write 1 in a column named masked. The other columns are module, delay_ns, efficiency, "
+        "epoch_from and epoch_to. Rename each to one of these or to comment, or remove it.",
+        severity="act" if seems_meant else "corrected",
+    )
 
 
 def _has_stale_items(cut_flow: CutFlow) -> bool:

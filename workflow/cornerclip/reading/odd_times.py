@@ -1,11 +1,12 @@
-"""Two faults that show only in the values of many times together: markers for "no hit", and too few digits.
+"""What shows only in the values of many times together: markers for "no hit", too few digits, and small time stamps.
 
-Both are judged on a sample of a file's rows, and only draw a warning. All numbers here are choices.
+They are judged on a sample of a file's rows, and change no time. All numbers here are choices.
 """
 
 import numpy as np
 
 from cornerclip.reading.rows.hit_rows import Rows
+from cornerclip.reading.rows.offsets import offsets_of_equal_keys
 from cornerclip.reading.rows.units import LOW_BITS, rounded_times_ns
 
 ROWS_TO_JUDGE_TIMES = 4096
@@ -31,6 +32,15 @@ _USUAL_DIGITS = (6, 7)
 _LEAST_ROUNDED_VALUES = 20
 _COARSE_STEP_NS = 5.0
 """A finer step could as well be that of a clock, and does little harm."""
+
+_LEAST_LISTS_FOR_STAMPS = 20
+"""So many events with several rows are needed to compare their lengths with their spread."""
+_LEAST_QUARTER_NS = 10_000
+"""Each quarter of the events must be spread over this time. No trigger jitters as much."""
+_LENGTH_QUANTILE = 0.9
+_LEAST_QUARTER_IN_LENGTHS = 20
+"""It must also be spread over so many times this quantile of the events' lengths. The quantile is high, because the
+shortest events are single clipped pairs."""
 
 
 def markers_among_rows(rows: Rows, has_unhit_channels: bool) -> list[str]:
@@ -118,6 +128,27 @@ def has_too_few_digits(rows: Rows, declared_ns: float, clock_ns: float | None) -
                 step_ns = 10 ** (np.floor(np.log10(values)) - digits + 1) * declared_ns
             return bool(np.count_nonzero(step_ns > max(_COARSE_STEP_NS, 2 * (clock_ns or 0))) >= _LEAST_ROUNDED_VALUES)
     return False
+
+
+def are_stamps(rows: Rows, declared_ns: float) -> bool:
+    """Return whether the times count from something other than a trigger, such as the start of a time slice.
+
+    Each event is then short, and lies anywhere in a long range. Counted from a trigger, particles would come at one
+    time, and noise would make events as long as the range. The rows are those of the sample, sorted by their hash.
+    """
+    if len(rows["time"]) == 0:
+        return False
+    offsets = offsets_of_equal_keys(rows["hash"])
+    with np.errstate(over="ignore", invalid="ignore"):  # The largest float may stand for no hit.
+        time_ns = rounded_times_ns(rows, declared_ns)
+        has_several_rows = np.diff(offsets) > 1
+        first_ns = np.minimum.reduceat(time_ns, offsets[:-1])[has_several_rows]
+        last_ns = np.maximum.reduceat(time_ns, offsets[:-1])[has_several_rows]
+        if len(first_ns) < _LEAST_LISTS_FOR_STAMPS:
+            return False
+        quarter_ns = np.diff(np.quantile(first_ns, [0, 0.25, 0.5, 0.75, 1])).min()
+        length_ns = np.quantile(last_ns - first_ns, _LENGTH_QUANTILE)
+        return bool(quarter_ns > _LEAST_QUARTER_NS and quarter_ns > _LEAST_QUARTER_IN_LENGTHS * length_ns)
 
 
 def _stored_times(rows: Rows) -> np.ndarray:

@@ -14,6 +14,10 @@ from typing import NamedTuple
 from cornerclip.reading.detector.detector_tables import DetectorTable
 
 _OPTIONAL_COLUMNS = ("module", "masked", "delay_ns", "efficiency", "epoch_from", "epoch_to")
+_COLUMNS_FOR_NOTES = ("", "comment", "comments", "note", "notes")
+"""These are ignored without a warning. A spreadsheet may add columns that have no header."""
+_COLUMNS_OF_RESULTS = {"hits", "status"}
+"""So are these, if tables/channels.csv serves as a map. Its efficiency of zero masks the dead and hot channels."""
 
 # Spreadsheets write true and false in the user's language.
 _TRUE = ("1", "true", "yes", "y", "x", "wahr", "vrai", "verdadero")
@@ -96,6 +100,15 @@ def shared_segment(channels: dict[int, list[Span]]) -> tuple[int, int, int] | No
         if segment == earlier_segment and start < earlier_end:
             return earlier_channel, channel, segment
     return None
+
+
+def unknown_columns(path: Path) -> tuple[str, ...]:
+    """Return the headers of the columns that ``read_channel_map`` ignores, and of which the user should be told."""
+    table = DetectorTable(path, ["channel", "segment"], _OPTIONAL_COLUMNS)
+    ignored = [header for header in table.ignored if header.lower() not in _COLUMNS_FOR_NOTES]
+    if set(ignored) == _COLUMNS_OF_RESULTS and any(table.labels("efficiency")):
+        return ()
+    return tuple(ignored)
 
 
 def _read_rows(table: DetectorTable, segments_per_module: int) -> list[_Row]:

@@ -11,7 +11,7 @@ from cornerclip.declared import Declared, LiveSpan
 from cornerclip.errors import CornerclipError, listing
 from cornerclip.geometry import Geometry, adjacency_of, pad_grid, ring, strips
 from cornerclip.hits import ModuleNames
-from cornerclip.reading.detector.channel_map import ChannelMap, read_channel_map, shared_segment
+from cornerclip.reading.detector.channel_map import ChannelMap, Span, read_channel_map, shared_segment, unknown_columns
 from cornerclip.reading.detector.detector_tables import read_module_azimuths, read_neighbours
 
 UNMAPPED = -1
@@ -28,6 +28,7 @@ class DetectorMap:
         self._channel_map: ChannelMap = {}
         if detector.channel_map:
             self._channel_map = read_channel_map(Path(detector.channel_map), detector.segments_per_module)
+        self._name_in_map = ModuleNames(self._channel_map)
         self._azimuths_deg: dict[str, float] = {}
         if detector.modules:
             self._azimuths_deg = read_module_azimuths(Path(detector.modules))
@@ -98,6 +99,10 @@ class DetectorMap:
         """
         return self._sorted_spans.look_up(channel, module, names, epoch)
 
+    def left_out(self, names: tuple[str, ...]) -> list[str]:
+        """Return those of these modules to which no row of the channel map applies."""
+        return [name for name in names if not self._channel_map[self._name_in_map(name)]]
+
     @property
     def declared_modules(self) -> list[str]:
         """The modules that the table of modules or the channel map names."""
@@ -149,7 +154,14 @@ class DetectorMap:
                     if not connection.masked:
                         efficiency = np.nan if connection.efficiency is None else connection.efficiency
                         live[module].append(LiveSpan(connection.segment, epoch_from, epoch_to, efficiency))
-        return Declared(segments=self.detector.segments_per_module, edges=self._epoch_edges, live=live)
+        return Declared(
+            segments=self.detector.segments_per_module,
+            edges=self._epoch_edges,
+            live=live,
+            channels={module: _channel_by_segment(channels) for module, channels in self._channel_map.items()},
+            first_channel=self.detector.first_channel,
+            unknown_columns=unknown_columns(Path(self.detector.channel_map)) if self.detector.channel_map else (),
+        )
 
 
 class _SortedSpans:
@@ -204,6 +216,18 @@ class _SortedSpans:
         is_mapped = is_known_channel & (span >= 0) & (key < self._stop_key[span])
         segment = np.where(is_mapped, self._segment[span], np.int16(UNMAPPED))
         return segment, self._delay_ns[span] if self._delay_ns.any() else None
+
+
+def _channel_by_segment(channels: dict[int, list[Span]]) -> dict[int, int]:
+    """Return the channel that reads each segment. Of several, a live one is preferred, and then the lowest."""
+    candidates = []
+    for channel, spans in channels.items():
+        for span in spans:
+            candidates.append((span.connection.masked, channel, span.connection.segment))
+    by_segment: dict[int, int] = {}
+    for _, channel, segment in sorted(candidates):
+        by_segment.setdefault(segment, channel)
+    return by_segment
 
 
 def _epoch_edges(channel_map: ChannelMap) -> np.ndarray:

@@ -53,9 +53,11 @@ class DetectorTable:
         file = TextFile(path, required)
         absent = [name for name in optional if not file.has(name)]
         used_positions = {file.position(name) for name in (*required, *optional)}
-        for position, header in enumerate(file.layout.names):
+        self.ignored = [header for position, header in enumerate(file.layout.names) if position not in used_positions]
+        """The headers of the columns that are neither required nor optional."""
+        for header in self.ignored:
             meant = get_close_matches(header.lower(), absent, n=1, cutoff=_MISSPELLING_SIMILARITY)
-            if meant and position not in used_positions:
+            if meant:
                 raise CornerclipError(
                     f"{path}: the column {header!r} would be ignored. Rename it to {meant[0]!r}, or remove it."
                 )

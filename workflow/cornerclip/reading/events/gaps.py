@@ -11,6 +11,7 @@ import numpy as np
 from cornerclip.errors import CornerclipError
 from cornerclip.hits import TOLERANCE_NS
 from cornerclip.reading.cut_flow import CutFlow
+from cornerclip.reading.events.restarts import restart_merges_events
 from cornerclip.reading.events.sorting import take_chunks
 from cornerclip.reading.rows.hit_rows import HitRows, Kind, Rows, concatenate, size, take
 from cornerclip.reading.rows.units import LOW_BITS, unit_ns
@@ -53,16 +54,21 @@ def with_stamps(
     return rows | stamps
 
 
-def in_time_order(chunks: Iterator[Rows]) -> Iterator[Rows]:
-    """Sort the rows of one file by their stamps. The latest ``MAX_DISORDER_ROWS`` are always held back."""
+def in_time_order(chunks: Iterator[Rows], gap_ns: float, declared_ns: float, cut_flow: CutFlow) -> Iterator[Rows]:
+    """Sort the rows of one file by their stamps. The latest ``MAX_DISORDER_ROWS`` are always held back.
+
+    A clock that starts again among the first rows is noted in the cut flow. A later restart exceeds that limit.
+    """
     waiting, is_complete = take_chunks(chunks, MAX_DISORDER_ROWS)
+    if waiting and restart_merges_events(waiting, gap_ns / unit_ns(waiting[0], declared_ns)):
+        cut_flow["stamps_wrap"] = 1
     last_passed = None
     while waiting:
         rows = _join_and_sort(waiting)
         if last_passed is not None and _stamp(rows, 0) < last_passed:
             raise CornerclipError(
                 f"a time stamp is earlier than those of over {MAX_DISORDER_ROWS:,} rows before it, which is the limit. "
-                "If the clock starts again, put each run in a file of its own. Else sort the file by time, or keep "
+                "If the clock starts again, set input.clock_restarts to true. Else sort the file by time, or keep "
                 "a file for each board and set input.events_span_files."
             )
         stop = size(rows) if is_complete else size(rows) - MAX_DISORDER_ROWS
@@ -103,7 +109,7 @@ def merged_in_time(files: Sequence[Iterator[Rows]]) -> Iterator[Rows]:
 
 
 def split_at_gaps(chunks: Iterable[Rows], gap_ns: float, declared_ns: float) -> Iterator[HitRows]:
-    """Number the events of rows that are in order of time, from 0. A gap of more than ``gap_ns`` starts a new one."""
+    """Number the events of the rows, from 0. A step of more than ``gap_ns``, forwards or back, starts a new one."""
     last_stamp = None
     last_event = 0
     for rows in chunks:
@@ -114,10 +120,10 @@ def split_at_gaps(chunks: Iterable[Rows], gap_ns: float, declared_ns: float) -> 
         last_whole, last_fraction = last_stamp
         last_stamp = _stamp(rows, -1)
 
-        # The stamps rise, so their differences are right as unsigned numbers even where signed ones overflow.
-        step = np.diff(rows.pop("stamp"), prepend=last_whole).view(np.uint64).astype(float)
+        # A difference beyond 2⁶³ overflows, but stays far larger than any gap.
+        step = np.diff(rows.pop("stamp"), prepend=last_whole).astype(float)
         step += np.diff(rows.pop("stamp_fraction", np.zeros(len(step))), prepend=last_fraction)
-        starts_event = step * unit_ns(rows, declared_ns) > gap_ns + TOLERANCE_NS
+        starts_event = np.abs(step) * unit_ns(rows, declared_ns) > gap_ns + TOLERANCE_NS
         rows["event"] = last_event + np.cumsum(starts_event)
         last_event = int(rows["event"][-1])
         yield HitRows.from_flat(rows)

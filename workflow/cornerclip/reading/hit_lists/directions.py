@@ -4,6 +4,7 @@ import numpy as np
 
 from cornerclip.errors import CornerclipError
 from cornerclip.geometry import folded_zenith_deg, signed_dphi_deg
+from cornerclip.reading.angle_units import note_azimuths
 from cornerclip.reading.cut_flow import MAX_AZIMUTH_RAD, MAX_ZENITH_RAD, CutFlow
 
 MAX_ZENITH_DEG = 180.001
@@ -26,10 +27,13 @@ def zenith_and_dphi_deg(
     _refuse_impossible_zenith(float(zenith_deg.min()), highest, declared_unit)
     if declared_unit == "deg":
         _note_signs_of_radians(zenith_deg, azimuth_deg, highest, cut_flow)
+    if declared_unit:
+        note_azimuths("azimuth", azimuth_deg, cut_flow)
     if highest > 90:
         cut_flow["upward"] += int(np.count_nonzero(zenith_deg > 90))
         zenith_deg = folded_zenith_deg(zenith_deg)
     if module_azimuth_deg is not None:
+        note_azimuths("module_azimuth", module_azimuth_deg, cut_flow)
         azimuth_deg = azimuth_deg - module_azimuth_deg
     return zenith_deg, signed_dphi_deg(azimuth_deg)
 
