@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from cornerclip.publishing.findings import not_checked_by_reason, warnings_by_severity
 from cornerclip.publishing.rounding import plus_minus
 
 _LABEL_WIDTH = 29
@@ -9,7 +10,7 @@ _LABEL_WIDTH = 29
 
 
 def digest(summary: dict[str, Any]) -> list[str]:
-    """Return the lines that give the estimates, their fits where there are any, and the warnings."""
+    """Return the lines that give the estimates, their fits, the warnings, and the checks that could not run."""
     lines = [_line("p_cc, the paper's estimator", f"{plus_minus(summary['p_cc'])}  (cut {summary['dt_cut_ns']:g} ns)")]
     if summary["fit"]:
         lines.append(_line("  its fit", _describe_fit(summary["fit"])))
@@ -18,8 +19,12 @@ def digest(summary: dict[str, Any]) -> list[str]:
         lines.append(_line("  its fit", _describe_fit(summary["fit_corrected"])))
     lines.append(_line("overcount", plus_minus(summary["overcount"])))
 
-    for warning in summary["warnings"]:
-        lines.append(f"warning [{warning['code']}]: {warning['message']}")
+    for _, heading, warnings in warnings_by_severity(summary):
+        lines += ["", f"{heading}:"]
+        lines += [f"warning [{warning['code']}]: {warning['message']}" for warning in warnings]
+    not_checked = [code for codes in not_checked_by_reason(summary).values() for code in codes]
+    if not_checked:
+        lines += ["", f"not checked: {', '.join(not_checked)}"]
     if not summary["warnings"]:
         lines.append("no warnings")
     return lines

@@ -12,6 +12,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from cornerclip.config.schema import Config
 from cornerclip.publishing.figures.catalogue import figures_for
+from cornerclip.publishing.findings import not_checked_by_reason, warnings_by_severity
 from cornerclip.publishing.rounding import plus_minus, rounded_systematic
 from cornerclip.storage.result_files import StoredResults
 
@@ -63,6 +64,8 @@ def render_report(stored: StoredResults, figures: Sequence[str], tables: Sequenc
 
     return environment.get_template("report.html.j2").render(
         summary=stored.summary,
+        warnings_by_severity=warnings_by_severity(stored.summary),
+        not_checked=not_checked_by_reason(stored.summary),
         pictures=pictures,
         tables={name: _as_rows(stored.table(name)) for name in tables},
         cut_flow=_cut_flow(stored.summary["counts"]),
