@@ -111,7 +111,7 @@ def _steady_delays(results: Results) -> Iterator[Notice]:
             "channel_delays",
             f"Channels are out of time in {delays.subunits_shifted} sub-units, by up to {largest_ns:.3g} ns. "
             f"The corrected estimate takes that out, which {_effect(results, ['delays'])}; "
-            "tables/channels.csv has the delays for a channel map.",
+            "add delay_ns of tables/channels.csv to the delays in the channel map, if it has any, or else copy it.",
         )
 
 

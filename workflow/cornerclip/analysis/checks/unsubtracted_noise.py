@@ -82,10 +82,12 @@ def _readout_window_inferred(results: Results) -> Iterator[Notice]:
 def _readout_window_too_wide(results: Results, times: HitTimes) -> Iterator[Notice]:
     """The noise rate is the hits outside the signal window over the time outside it, so too long a time lowers it."""
     declared = results.calibration.geometry.readout_window_ns
-    if not declared or not times.floor:
+    signal = results.calibration.options.signal_window_ns
+    if not declared or not signal or not times.floor:
         return
-    first_ns = times.edges_ns[0]
-    last_ns = times.edges_ns[-1]
+    # The histogram ends up to a bin early. The range that is named must hold the signal window, or it would be refused.
+    first_ns = np.floor(min(times.edges_ns[0], signal[0]))
+    last_ns = np.ceil(max(times.edges_ns[-1] + np.diff(times.edges_ns).mean() / 2, signal[1] + 1))
     if last_ns - first_ns < _LEAST_FILLED_SHARE * np.ptp(declared):
         yield Notice(
             "readout_window_too_wide",
