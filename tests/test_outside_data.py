@@ -206,3 +206,26 @@ def test_cases_of_reading(outside, name, expected):
     """A single number is that of the hits."""
     summary = analyse(config_of(outside / "cases", name)).summary
     assert expected in (topology(summary), summary["counts"]["hits"])
+
+
+@pytest.mark.parametrize(
+    ("folder", "name", "p_cc", "to_act_on"),
+    [
+        ("two_layers", "config", 0.094, set()),
+        ("pencil_beam", "config", 0.30, set()),
+        ("slice_times", "config", 0.097, {"time_stamps"}),
+        ("stamps_and_floor", "config", None, {"time_stamps"}),
+        ("wrapping_clock", "config", None, {"time_stamps", "stamps_wrap"}),
+        ("stations", "map_typo", None, {"rows_unmapped"}),
+    ],
+)
+def test_cases_of_warnings(outside, folder, name, p_cc, to_act_on):
+    summary = analyse(config_of(outside / "cases", folder, name), analysis={"bootstrap": 100}).summary
+    assert {warning["code"] for warning in summary["warnings"] if warning["severity"] == "act"} == to_act_on
+    found = summary["p_cc_corrected"]
+    assert p_cc is None or found["value"] == approx(p_cc, abs=2 * found["error"])
+
+
+def test_a_clock_that_is_declared_to_restart(outside):
+    config = config_of(outside / "cases", "wrapping_clock")
+    assert topology(analyse(config, input={"clock_restarts": True}).summary) == (5359, 1765, 650)
