@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cornerclip.analysis.counts import EXPOSURE_UNIT, N_SIDEBANDS, WIDEST_GAP, OutsideHits
+from cornerclip.analysis.counts import N_SIDEBANDS, WIDEST_GAP, OutsideHits, exposures
 from cornerclip.analysis.first_hits import HitGroups, Subunits, masked_segments
 from cornerclip.analysis.pair_times import most_sparse_hits
 from cornerclip.analysis.periods import narrowed
@@ -29,7 +29,7 @@ def count_channels(
     n = geometry.n
     shape = (n_rows * geometry.subunits, n)
     k = first_hits.sizes
-    if_quiet, if_fired = _exposures(n)
+    if_quiet, if_fired = exposures(n)
 
     # All segments of a sub-unit get the exposure of a quiet one. The fired and the masked ones then give some back.
     fired = np.zeros(shape, np.int64)
@@ -43,9 +43,7 @@ def count_channels(
 
     if geometry.subunits > 1:
         is_compared = subunits.sum_over_module(k) <= _MOST_FIRED_FOR_FLUX * geometry.segments
-        is_sparse = k <= most_sparse_hits(geometry)
         columns["flux"] = np.bincount(place, if_quiet.take(k) * is_compared, shape[0]).astype(np.int64)
-        columns["sparse_hits"] = np.bincount(place, k * is_sparse, shape[0]).astype(np.int64)
     if noise_hits is not None:
         has_signal = k > 0
         n_noise = noise_hits.sizes
@@ -92,28 +90,14 @@ def count_outside(
     )
 
 
-def count_gaps(first_hits: HitGroups) -> np.ndarray:
-    """``FirstPassCounts.gaps``. The hits of each group must be sorted by segment."""
+def count_sparse_hits(
+    subunits: Subunits, first_hits: HitGroups, module_of_list: np.ndarray, n_modules: int, geometry: Geometry
+) -> tuple[np.ndarray, np.ndarray]:
+    """``FirstPassCounts.sparse_hits`` and ``gaps``. The hits of each group must be sorted by segment."""
+    hits = np.zeros((n_modules, geometry.subunits, geometry.n), np.int64)
     gaps = np.zeros((WIDEST_GAP + 1, WIDEST_GAP + 1), np.int64)
-    _count_gaps(first_hits, gaps)
-    return gaps
-
-
-def _exposures(n: int) -> tuple[np.ndarray, np.ndarray]:
-    """By k: what a sub-unit with k of its n segments fired adds to the exposure of a quiet segment, and of a fired one.
-
-    The exposure is the number of first hits that a healthy, evenly lit segment expects. The first of the k hits could
-    fall on any of n segments, the second on any of n − 1, and so on. So a segment that stayed quiet expects
-
-        quiet(k) = 1/n + 1/(n − 1) + … + 1/(n − k + 1).
-
-    A fired segment was exposed only until it fired. Its share follows from k = (n − k) quiet + k fired. Hits over
-    exposure then stay in proportion to the efficiency where a plain count of hits would saturate.
-    """
-    k = np.arange(n + 1)
-    quiet = np.append(0, np.cumsum(1 / (n - k[:-1])))
-    fired = (k - (n - k) * quiet) / np.maximum(k, 1)
-    return np.rint(quiet * n * EXPOSURE_UNIT).astype(np.int64), np.rint(fired * n * EXPOSURE_UNIT).astype(np.int64)
+    _count_sparse_hits(subunits, first_hits, module_of_list, most_sparse_hits(geometry), hits, gaps)
+    return hits.reshape(n_modules, -1), gaps
 
 
 @kernel
@@ -137,12 +121,22 @@ def _count_first_hits(
 
 
 @kernel
-def _count_gaps(first_hits: HitGroups, gaps: np.ndarray) -> None:
-    """Below a group's lowest hit, and above its highest, the gap counts as the widest."""
-    for u in range(len(first_hits.start) - 1):
+def _count_sparse_hits(
+    subunits: Subunits, first_hits: HitGroups, module: np.ndarray, most_hits: int, hits: np.ndarray, gaps: np.ndarray
+) -> None:
+    """The gaps are counted in all sub-units. Below the lowest hit, and above the highest, they count as the widest."""
+    segment = first_hits.segment
+    for u in range(len(subunits.hit_list)):
+        first = first_hits.start[u]
+        stop = first_hits.start[u + 1]
+        if stop - first <= most_hits:
+            for h in range(first, stop):
+                hits[module[subunits.hit_list[u]], subunits.number[u], segment[h]] += 1
+        if stop - first < 2:
+            continue
         below = WIDEST_GAP
-        for h in range(first_hits.start[u] + 1, first_hits.start[u + 1]):
-            above = min(int(first_hits.segment[h]) - int(first_hits.segment[h - 1]) - 1, WIDEST_GAP)
+        for h in range(first + 1, stop):
+            above = min(int(segment[h]) - int(segment[h - 1]) - 1, WIDEST_GAP)
             gaps[below, above] += 1
             below = above
         gaps[below, WIDEST_GAP] += 1

@@ -14,6 +14,9 @@ from cornerclip.geometry import Geometry
 
 WIDENING = 1.5
 """The factor by which a cut is widened where it may miss a part of the peak. A choice."""
+MOST_WIDENING = 3
+"""A peak of few pairs is taken to end at most this many times later than it seems to. A choice."""
+
 AMPLE_PAIRS = 500
 """So many clipped pairs fix the end of the peak well. A choice: a tail of 1 % then has five pairs."""
 TAIL_PURITY = 8
@@ -46,7 +49,8 @@ def unaligned_cut(first_pass: FirstPassCounts, geometry: Geometry, two_segments:
     cut_ns = min(two_segments.cut_ns, round(two_segments.bin_ns * most_bins, CUT_DECIMALS))
     _, clipped = _neighbours_inside(first_pass.two_segment_dt, two_segments.cut_ns, geometry)
     if clipped < AMPLE_PAIRS:
-        cut_ns = max(cut_ns, first_hits.cut_ns)
+        # The centre of a dense beam fires first, which gives its first hits a long false tail.
+        cut_ns = max(cut_ns, min(first_hits.cut_ns, MOST_WIDENING * two_segments.cut_ns))
     return _with_thin_tail(cut_ns, first_pass, geometry)
 
 

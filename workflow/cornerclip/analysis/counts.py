@@ -115,6 +115,8 @@ class FirstPassCounts:
     """The number of the paper's pairs whose |Δt| is not a whole number of clock periods."""
     occupancy: np.ndarray
     """All hits, by module and segment."""
+    sparse_hits: np.ndarray
+    """By module and segment: the first hits of the sub-units that are sparse enough to enter ``signed_dt``."""
     subunits_by_hits: np.ndarray
     """The sub-units by their number of first hits."""
     gaps: np.ndarray
@@ -130,11 +132,8 @@ class FirstPassCounts:
     ``quiet``: by sub-unit, the segments without a hit inside the window, summed over the events in which some had one.
     ``noise_beside``: by sub-unit, the noise hits on those quiet segments.
 
-    Two more exist only if a module has several sub-units, and serve to compare those.
-
-    ``flux``: by sub-unit, the first hits corrected for pile-up, in the unit of the exposure. It leaves out saturated
-    modules.
-    ``sparse_hits``: by sub-unit, the first hits of the events that enter ``signed_dt``, or that have only one.
+    ``flux`` exists only if a module has several sub-units. By sub-unit, it has the first hits corrected for pile-up,
+    in the unit of the exposure. It leaves out saturated modules.
     """
     signed_dt: ByPeriod
     """What shows the channels' delays: the column ``pairs`` counts neighbouring first hits, in sparse sub-units.
@@ -168,6 +167,23 @@ class FirstPassCounts:
             return self
         numbers = file_epochs(files)[positions(self.files, files)]
         return replace(self, channels=self.channels.renumbered(numbers), signed_dt=self.signed_dt.renumbered(numbers))
+
+
+def exposures(n: int) -> tuple[np.ndarray, np.ndarray]:
+    """By k: what a sub-unit with k of its n segments fired adds to the exposure of a quiet segment, and of a fired one.
+
+    The exposure is the number of first hits that a healthy, evenly lit segment expects. The first of the k hits could
+    fall on any of n segments, the second on any of n − 1, and so on. So a segment that stayed quiet expects
+
+        quiet(k) = 1/n + 1/(n − 1) + … + 1/(n − k + 1).
+
+    A fired segment was exposed only until it fired. Its share follows from k = (n − k) quiet + k fired. Hits over
+    exposure then stay in proportion to the efficiency where a plain count of hits would saturate.
+    """
+    k = np.arange(n + 1)
+    quiet = np.append(0, np.cumsum(1 / (n - k[:-1])))
+    fired = (k - (n - k) * quiet) / np.maximum(k, 1)
+    return np.rint(quiet * n * EXPOSURE_UNIT).astype(np.int64), np.rint(fired * n * EXPOSURE_UNIT).astype(np.int64)
 
 
 def add_counts(parts: Iterable[FirstPassCounts | None], pool_files: bool = False) -> FirstPassCounts | None:
@@ -213,6 +229,7 @@ def _sum(parts: Sequence[FirstPassCounts], pool_files: bool) -> FirstPassCounts:
         saturated_dt=np.sum([part.saturated_dt for part in parts], axis=0),
         off_clock_pairs=sum(part.off_clock_pairs for part in parts),
         occupancy=add_by_module(*(part.occupancy for part in parts)),
+        sparse_hits=add_by_module(*(part.sparse_hits for part in parts)),
         subunits_by_hits=np.sum([part.subunits_by_hits for part in parts], axis=0),
         gaps=np.sum([part.gaps for part in parts], axis=0),
         outside=map_fields(add_by_module, *outside) if outside else None,

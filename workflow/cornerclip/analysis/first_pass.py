@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cornerclip.analysis import counting_rules as rules
-from cornerclip.analysis.channel_counts import count_channels, count_gaps, count_outside
+from cornerclip.analysis.channel_counts import count_channels, count_outside, count_sparse_hits
 from cornerclip.analysis.counts import (
     MAX_MULTIPLICITY,
     N_SIGNED,
@@ -75,6 +75,7 @@ def count_first_pass(
     signed_keys, signed_pairs = np.unique(signed_keys, return_counts=True)
 
     multiplicity, occupancy = _count_modules(hits, subunits, module, len(modules), windows, geometry)
+    sparse_hits, gaps = count_sparse_hits(subunits, first_hits, module, len(modules), geometry)
     outside = None
     if signal_window_ns and noise_hits is not None:
         outside = count_outside(subunits, first_hits, noise_hits, module, len(modules), signal_window_ns, geometry.n)
@@ -90,7 +91,8 @@ def count_first_pass(
         off_clock_pairs=off_clock_pairs,
         occupancy=occupancy,
         subunits_by_hits=np.bincount(first_hits.sizes, minlength=geometry.n + 1),
-        gaps=count_gaps(first_hits),
+        sparse_hits=sparse_hits,
+        gaps=gaps,
         outside=outside,
         channels=ByPeriod(rows.period_starts, rows.shift, modules, cells=1, keys=rows.keys, columns=channels),
         signed_dt=ByPeriod(

@@ -21,6 +21,9 @@ LEAST_HITS = 200
 LEAST_BINS = 15
 LEAST_FLOOR = 3
 """A floor needs so many hits in all, so many bins, and so many hits in a bin."""
+LEAST_FLOOR_HITS = 100
+"""The bins on the floor must hold so many together. With fewer, the end of a falling tail cannot be told from it."""
+
 FLOOR_QUANTILE = 0.15
 """This quantile of the bins' contents is the first guess of the floor. It is low, so that a wide peak does no harm."""
 FLOOR_TOLERANCE = 0.25
@@ -110,6 +113,23 @@ def observed_window(times: np.ndarray) -> tuple[float, float]:
     return start_ns + step_ns * filled[0], start_ns + step_ns * (filled[-1] + 1)
 
 
+def noise_range_ns(
+    times: np.ndarray, readout_window_ns: tuple[float, float], signal_window_ns: tuple[float, float]
+) -> tuple[float, float]:
+    """Return the times between which the hits outside the signal window lie, but for a few strays.
+
+    If those hits are too few to show where they end, the declared readout is returned.
+    """
+    start_ns, step_ns = time_axis(readout_window_ns)
+    bin_start_ns = start_ns + step_ns * np.arange(TIME_BINS)
+    is_outside = (bin_start_ns + step_ns < signal_window_ns[0]) | (bin_start_ns > signal_window_ns[1])
+    cumulative = np.cumsum(times[1:-1] * is_outside)
+    if cumulative[-1] < LEAST_HITS:
+        return readout_window_ns
+    first, last = np.searchsorted(cumulative, np.array([STRAY_SHARE, 1 - STRAY_SHARE]) * cumulative[-1])
+    return float(bin_start_ns[first]), float(bin_start_ns[last] + step_ns)
+
+
 def _floor(counts: np.ndarray) -> float:
     """Return the mean content of the bins that share one low level, or zero if too few do."""
     level = np.quantile(counts, FLOOR_QUANTILE)
@@ -121,6 +141,8 @@ def _floor(counts: np.ndarray) -> float:
 
     # The sparse end of a falling tail looks flat too, but its first half stands above its second.
     flat = counts[is_flat]
+    if flat.sum() < LEAST_FLOOR_HITS:
+        return 0.0
     half = len(flat) // 2
     early = flat[:half].sum()
     late = flat[half : 2 * half].sum()

@@ -75,7 +75,9 @@ def illumination(toy: Toy) -> np.ndarray:
     It is even but for the hump. In a beam it follows exp(−x²/2σ²), where x is the distance from the middle in segments.
     """
     if toy.beam_sigma:
-        from_middle = np.arange(toy.segments) - toy.segments / 2 + 0.5
+        columns = toy.grid_columns or toy.segments
+        row, column = np.divmod(np.arange(toy.segments), columns)
+        from_middle = np.hypot(row - row.mean(), column - column.mean())
         profile = np.exp(-0.5 * (from_middle / toy.beam_sigma) ** 2)
     else:
         profile = 1 + toy.hump * half_sine(toy.segments)

@@ -40,6 +40,8 @@ class PairCounts:
 
     prompt: np.ndarray
     """By sub-unit and boundary: the neighbours within the cut, in sparse sub-units."""
+    hits: np.ndarray
+    """By sub-unit and segment: the first hits of those same sub-units, less the noise."""
     lower: np.ndarray
     upper: np.ndarray
     """By boundary: its two segments."""
@@ -115,8 +117,11 @@ def judge(evidence: Evidence, illumination: str, is_rough: bool = False) -> Verd
     return Verdict(unresolved_loss=evidence.possible_loss, leans_to_efficiency=evidence.leans_to_efficiency)
 
 
-def count_pairs(first_pass: FirstPassCounts, geometry: Geometry, cut_ns: float) -> PairCounts:
-    """Sum the first pass's neighbouring pairs over the periods and up to the cut, and count the holes."""
+def count_pairs(first_pass: FirstPassCounts, geometry: Geometry, cut_ns: float, signal_share: np.ndarray) -> PairCounts:
+    """Sum the first pass's neighbouring pairs over the periods and up to the cut, and count the holes.
+
+    ``signal_share`` is by sub-unit and segment: the share of its hits that is no noise.
+    """
     n = geometry.n
     lower, upper = np.nonzero(np.triu(geometry.adjacent))
     subunits = len(first_pass.modules) * geometry.subunits
@@ -134,6 +139,7 @@ def count_pairs(first_pass: FirstPassCounts, geometry: Geometry, cut_ns: float) 
     hole_share, hole_error = _holes(first_pass.gaps) if geometry.layout in ("strips", "ring") else (0.0, np.inf)
     return PairCounts(
         prompt=prompt.reshape(subunits, -1),
+        hits=first_pass.sparse_hits.reshape(signal_share.shape) * signal_share,
         lower=lower,
         upper=upper,
         accidental_share=float(min(accidental / max(prompt.sum(), 1), MOST_ACCIDENTAL_SHARE)),
@@ -142,31 +148,36 @@ def count_pairs(first_pass: FirstPassCounts, geometry: Geometry, cut_ns: float) 
     )
 
 
-def weigh_segments(efficiency: np.ndarray, rate: np.ndarray, exposure: np.ndarray, pairs: PairCounts) -> Evidence:
+def weigh_segments(efficiency: np.ndarray, live: np.ndarray, pairs: PairCounts) -> Evidence:
     """Test a pattern within the sub-units. The arrays are by sub-unit and segment.
 
-    ``rate`` is the hits for each unit of ``exposure``, which is zero for a channel that is left out. A boundary is
+    ``live`` is what a channel is already known to record, on any scale, and zero if it is left out. A boundary is
     compared only with those of its own sub-unit and kind, since a pad's long side has more pairs than its short one.
     """
     lower = pairs.lower
     upper = pairs.upper
-    if_light = exposure[:, lower] * exposure[:, upper] * (rate[:, lower] + rate[:, upper])
+    is_live = (live[:, lower] > 0) & (live[:, upper] > 0)
+    if_light = is_live * (pairs.hits[:, lower] * live[:, upper] + pairs.hits[:, upper] * live[:, lower])
     # Two channels give pairs as ε₁ε₂ and hits as (ε₁ + ε₂)/2.
     pairs_per_hit = (
         2 * efficiency[:, lower] * efficiency[:, upper] / (efficiency[:, lower] + efficiency[:, upper] + TINY)
     )
     kinds, kind = np.unique(upper - lower, return_inverse=True)
-    group = np.arange(len(rate))[:, None] * len(kinds) + kind
-    loss = 1 - np.average(efficiency, weights=exposure + TINY)
+    group = np.arange(len(live))[:, None] * len(kinds) + kind
+    loss = 1 - np.average(efficiency, weights=live + TINY)
     return _fit(pairs.prompt, if_light, pairs_per_hit, group, float(loss), pairs)
 
 
-def weigh_subunits(efficiency: np.ndarray, sparse_hits: np.ndarray, pairs: PairCounts) -> Evidence:
-    """Test a pattern between the sub-units of each module. The arrays are by module and sub-unit."""
+def weigh_subunits(efficiency: np.ndarray, known: np.ndarray, pairs: PairCounts) -> Evidence:
+    """Test a pattern between the sub-units of each module. The arrays are by module and sub-unit.
+
+    ``known`` is the mean efficiency that was found before, which lowers the pairs per hit too.
+    """
+    if_light = pairs.hits.sum(axis=1).reshape(known.shape) * known
     prompt = pairs.prompt.sum(axis=1).reshape(efficiency.shape)
     module = np.indices(efficiency.shape)[0]
-    loss = 1 - np.average(efficiency, weights=sparse_hits / efficiency + TINY)
-    return _fit(prompt, sparse_hits, efficiency, module, float(loss), pairs)
+    loss = 1 - np.average(efficiency, weights=if_light / efficiency + TINY)
+    return _fit(prompt, if_light, efficiency, module, float(loss), pairs)
 
 
 def _fit(

@@ -26,7 +26,7 @@ LATE_PAIRS_MARGIN = 10
 """The late neighbouring pairs are lowered by so many σ, and the other late pairs raised by so many counts. Both are
 choices, so that a few late pairs cannot overrule the geometry."""
 MOST_BOUNDARIES_PER_HIT = 0.8
-"""Keeps `HitCounts.variance` finite. It stands for clusters of five strips."""
+"""Keeps `HitCounts.cluster_size` finite. It stands for clusters of five strips."""
 
 SMALL = 1e-9
 """Stands in for a denominator of zero."""
@@ -50,11 +50,18 @@ class HitCounts:
     """Summed over the periods by `summed_exposure`."""
     shared: float
     """The share of a segment's hits that one given neighbour has too, through clipping."""
-    variance: float
-    """The variance of a sum over many segments, over its mean. It is above one, since hits come in clusters."""
+    cluster_size: float
+    """A rough mean, from ``shared``."""
     signal_by_subunit: np.ndarray
     """By period and sub-unit: the hits less the noise."""
     pairs: PairCounts
+    subunits_by_hits: np.ndarray
+    """That of the first pass."""
+
+    @property
+    def variance(self) -> float:
+        """The variance of a sum over many segments, over its mean: ⟨c²⟩/⟨c⟩, for a geometric distribution of sizes."""
+        return 2 * self.cluster_size - 1
 
 
 def collect_hit_counts(
@@ -90,14 +97,15 @@ def collect_hit_counts(
     with_noise = hits.sum(axis=0, dtype=float)
     total_exposure = summed_exposure(hits, exposure, rate=1.0)
     total_hits = with_noise
+    signal = with_noise
     signal_by_subunit = hits.sum(axis=2)
     if "noise" in first_pass.channels.columns:
         noise = by_subunit("noise")
         np.copyto(noise, 0, where=exposure <= 0)
         total_hits = _subtract_noise(with_noise, noise.sum(axis=0, dtype=float), total_exposure, window_ratio)
         signal_by_subunit -= window_ratio * noise.sum(axis=2)
+        signal = np.maximum(with_noise - window_ratio * noise.sum(axis=0, dtype=float), 0)
 
-    # If a cluster goes on across each boundary with the chance β, its size c has ⟨c²⟩/⟨c⟩ = (1 + β)/(1 − β).
     shared = _shared_hits(first_pass, geometry, cut_ns)
     beta = min(shared * geometry.degree.mean() / 2, MOST_BOUNDARIES_PER_HIT)
     return HitCounts(
@@ -108,9 +116,10 @@ def collect_hit_counts(
         total_with_noise=None if np.array_equal(total_hits, with_noise) else with_noise,
         total_exposure=total_exposure,
         shared=shared,
-        variance=float((1 + beta) / (1 - beta)),
+        cluster_size=float(1 / (1 - beta)),
         signal_by_subunit=signal_by_subunit,
-        pairs=count_pairs(first_pass, geometry, cut_ns),
+        pairs=count_pairs(first_pass, geometry, cut_ns, signal / np.maximum(with_noise, 1)),
+        subunits_by_hits=first_pass.subunits_by_hits,
     )
 
 

@@ -15,7 +15,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cornerclip.analysis.channels.hit_counts import HitCounts
+from cornerclip.analysis.channels.saturation import without_saturation
 from cornerclip.analysis.channels.segment_arrays import (
+    SMOOTH_CORRELATION,
     TINY,
     expected_hits,
     fill_from_neighbours,
@@ -24,9 +27,6 @@ from cornerclip.analysis.channels.segment_arrays import (
 )
 from cornerclip.geometry import Geometry
 
-SMOOTH_CORRELATION = 0.45
-"""Pulls that are correlated between neighbours beyond this come from the illumination. A choice: it is about half-way
-between independent faults, which give 0, and a smooth shape, which gives nearly 1."""
 SHAPE_SIGMA = 4
 """The significance that a shape needs. A choice: it is high, because every sub-unit is tested."""
 LEAST_SEGMENTS = 8
@@ -77,26 +77,31 @@ UNFOLDING_ROUNDS = 6
 class Illumination:
     """The illumination of each sub-unit, relative to its mean."""
 
-    particles: np.ndarray
-    """The particles that fall on each segment."""
+    profile: np.ndarray
+    """The particles that fall on each segment. With a free shape it is their hits; see `particles_of`."""
     hits: np.ndarray
     """The hits of a healthy channel. They include those clipped in from neighbours, of which an edge has fewer."""
     edge_singles: np.ndarray
-    """By segment only: its singles over ``particles``, relative to an inner segment. It is above one at an edge, where
+    """By segment only: its singles over its particles, relative to an inner segment. It is above one at an edge, where
     a particle that clips may find no neighbour."""
     is_known: np.ndarray
     """By sub-unit: whether it is even or a gentle slope, so that what departs from it is due to the channels."""
+    has_shape: np.ndarray
+    """By sub-unit: whether it has another shape, which was taken from the hits."""
 
 
-def find_illumination(hits: np.ndarray, exposure: np.ndarray, shared: float, geometry: Geometry) -> Illumination:
+def find_illumination(
+    hits: np.ndarray, exposure: np.ndarray, shared: float, geometry: Geometry, has_pattern: np.ndarray | bool = False
+) -> Illumination:
     """Measure the illumination from the hits and the exposure, which are both zero for a channel that is not live.
 
-    ``shared`` is the share of a segment's hits that one given neighbour has too.
+    ``shared`` is the share of a segment's hits that one given neighbour has too. ``has_pattern`` marks the sub-units
+    that are already known to be unevenly lit.
     """
     edge_factors = find_edge_factors(hits, exposure, shared, geometry)
     weight = exposure * edge_factors
     profile = np.ones(hits.shape)
-    has_shape = _has_shape(hits, weight, geometry)
+    has_shape = _has_shape(hits, weight, geometry) | has_pattern
 
     if has_shape.any() and geometry.layout == "strips" and geometry.n >= LEAST_SEGMENTS_FOR_SLOPE:
         uneven = np.flatnonzero(has_shape)
@@ -126,25 +131,37 @@ def find_illumination(hits: np.ndarray, exposure: np.ndarray, shared: float, geo
 
     # A free shape describes the hits, and the other two describe the particles.
     healthy_hits = np.where(has_shape[:, None], profile, profile * edge_factors)
-    particles = profile.copy()
-    particles[has_shape] = _unfold_clipping(profile[has_shape], shared, geometry)
     return Illumination(
-        particles=particles,
+        profile=profile,
         hits=healthy_hits,
         edge_singles=_edge_singles(edge_factors, shared, geometry),
         is_known=is_known,
+        has_shape=has_shape,
     )
 
 
 def even_illumination(edge_factors: np.ndarray, subunits: int, shared: float, geometry: Geometry) -> Illumination:
     """Return the illumination of so many sub-units on which particles are known to fall evenly."""
-    particles = np.ones((subunits, geometry.n))
+    profile = np.ones((subunits, geometry.n))
     return Illumination(
-        particles=particles,
-        hits=particles * edge_factors,
+        profile=profile,
+        hits=profile * edge_factors,
         edge_singles=_edge_singles(edge_factors, shared, geometry),
         is_known=np.ones(subunits, dtype=bool),
+        has_shape=np.zeros(subunits, dtype=bool),
     )
+
+
+def particles_of(illumination: Illumination, counts: HitCounts, geometry: Geometry) -> np.ndarray:
+    """Return the particles that fall on each segment. A free shape is freed of pile-up, and then of clipping."""
+    particles = illumination.profile.copy()
+    has_shape = illumination.has_shape
+    if has_shape.any():
+        all_hits = counts.subunits_by_hits @ np.arange(geometry.n + 1)
+        signal_share = max(counts.signal_by_subunit.sum(), 1) / max(all_hits, 1)
+        hits = without_saturation(particles[has_shape], counts.subunits_by_hits, counts.cluster_size, signal_share)
+        particles[has_shape] = _unfold_clipping(hits, counts.shared, geometry)
+    return particles
 
 
 def neighbour_covariance(hits: np.ndarray, weight: np.ndarray, shared: float, geometry: Geometry) -> float:

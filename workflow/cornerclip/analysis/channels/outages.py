@@ -10,9 +10,9 @@ Arrays are by period, sub-unit and segment unless their function says otherwise.
 
 import numpy as np
 
-from cornerclip.analysis.channels.illumination import SMOOTH_CORRELATION
 from cornerclip.analysis.channels.segment_arrays import (
     LEAST_REFERENCE,
+    SMOOTH_CORRELATION,
     TINY,
     expected_hits,
     neighbour_products,

@@ -10,6 +10,10 @@ LEAST_REFERENCE = 1e-3
 """The channels that one is compared with count as at least this share of its own weight. That keeps its odds finite
 where all others are dead."""
 
+SMOOTH_CORRELATION = 0.45
+"""Pulls that are correlated between neighbours beyond this come from the illumination. A choice: it is about half-way
+between independent faults, which give 0, and a smooth shape, which gives nearly 1."""
+
 
 def expected_hits(hits: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Share out each sub-unit's hits among its segments: μ_i = w_i Σh / Σw."""

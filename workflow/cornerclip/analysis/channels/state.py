@@ -20,7 +20,7 @@ from cornerclip.analysis.channels.cause import Verdict
 from cornerclip.analysis.channels.dead_and_hot import find_dead, find_hot
 from cornerclip.analysis.channels.efficiency import Efficiencies
 from cornerclip.analysis.channels.hit_counts import HitCounts, collect_hit_counts, least_by_period, summed_exposure
-from cornerclip.analysis.channels.illumination import Illumination, find_illumination
+from cornerclip.analysis.channels.illumination import Illumination, find_illumination, particles_of
 from cornerclip.analysis.channels.outages import find_outages, has_moving_illumination, silent_in_periods
 from cornerclip.analysis.channels.segment_arrays import TINY, fill_from_neighbours, subunit_sum
 from cornerclip.analysis.channels.weak_channels import find_weak_channels
@@ -139,7 +139,7 @@ def find_state(
         live = np.ones((1, *occupancy.shape), dtype=np.float32)
 
     is_masked = declared.always_masked().reshape(occupancy.shape)
-    particles = steady.illumination.particles
+    particles = particles_of(steady.illumination, counts, geometry)
     state = ChannelStates(
         declared_table=declared,
         declared_by_period=declared_by_period,

@@ -23,6 +23,10 @@ from cornerclip.analysis.channels.illumination import (
 from cornerclip.analysis.channels.smooth_pattern import pattern_across_segments, relative_to_best
 from cornerclip.geometry import Geometry
 
+LEAST_PATTERN = 0.05
+"""Light that varies by less than this across a sub-unit may pass for even. A choice: its standard deviation is then
+about what healthy channels may differ by."""
+
 
 @dataclass(frozen=True)
 class WeakChannels:
@@ -53,16 +57,17 @@ def find_weak_channels(
     if geometry.illumination != "uniform":
         # A deep pattern is a beam. Its flanks hold mostly noise, which has as few pairs as a weak channel.
         is_open &= pattern.min(axis=1, keepdims=True) > GENTLE_SLOPE * pattern.max(axis=1, keepdims=True)
-    evidence = weigh_segments(relative_to_best(pattern, is_open), pattern, live_exposure, counts.pairs)
+    evidence = weigh_segments(relative_to_best(pattern, is_open), live_exposure, counts.pairs)
     smooth = judge(evidence, geometry.illumination)
     is_weak = is_open & (pattern != 1) & smooth.is_efficiency
+    is_lit_unevenly = (np.ptp(pattern, axis=1) > LEAST_PATTERN) & ~is_weak.any(axis=1)
     pattern = np.where(is_weak, pattern, 1)
 
     is_uniform = geometry.illumination == "uniform" and not smooth.contradicts_uniform
     if is_uniform:
         illumination = even_illumination(edge_factors, len(dead), counts.shared, geometry)
     else:
-        illumination = find_illumination(live_hits, live_exposure * pattern, counts.shared, geometry)
+        illumination = find_illumination(live_hits, live_exposure * pattern, counts.shared, geometry, is_lit_unevenly)
     can_judge = illumination.is_known & ~is_moving & ~dead.all(axis=1)
     weight = np.where(can_judge[:, None], exposure * pattern * illumination.hits, 0)
     smooth_variance = 0.0 if is_uniform else neighbour_covariance(live_hits, weight * ~dead, counts.shared, geometry)
@@ -70,9 +75,7 @@ def find_weak_channels(
 
     rough = Verdict()
     if (efficiencies.value < 1).any():
-        is_tested = (weight > 0) & ~dead
-        rate = efficiencies.rate * pattern * illumination.hits
-        evidence = weigh_segments(efficiencies.value, rate, exposure * is_tested, counts.pairs)
+        evidence = weigh_segments(efficiencies.value, live_exposure * pattern * can_judge[:, None], counts.pairs)
         rough = judge(evidence, geometry.illumination, is_rough=True)
         if not rough.is_efficiency:
             efficiencies = replace(efficiencies, value=1 - efficiencies.chance_dead)

@@ -37,7 +37,5 @@ def find_weak_subunits(
     found = relative_to_best(pattern, expected > 0)
     if geometry.illumination != "uniform":
         found[found.min(axis=1) < GENTLE_SLOPE] = 1
-    sparse_hits = (channels.dense("sparse_hits") * good_share).sum(axis=0, dtype=float)
-    # A sub-unit's other losses lower its pairs per hit too.
-    evidence = weigh_subunits(found, np.maximum(sparse_hits, 0) * known.mean(axis=0), counts.pairs)
+    evidence = weigh_subunits(found, known.mean(axis=0, dtype=float), counts.pairs)
     return found, judge(evidence, geometry.illumination)

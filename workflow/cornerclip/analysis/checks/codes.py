@@ -102,12 +102,14 @@ WARNING_CODES = {
     "no_singles": WarningCode("No sub-unit has exactly one segment hit."),
     "few_segments": WarningCode("A sub-unit is too small to have a control segment."),
     "no_corrected_estimate": WarningCode("The corrected p_cc is undefined.", explains=("fit_degenerate",)),
-    "few_pairs": WarningCode("There are too few clipped pairs for a fit.", explains=("fit_degenerate",)),
+    "few_pairs": WarningCode(
+        "There are too few clipped pairs for a fit.", explains=("fit_degenerate",), severity="corrected"
+    ),
     # Timing, in peak_and_plateau.py.
     "no_peak": WarningCode("Neighbours show no excess at small |Δt|.", explains=("fit_degenerate",)),
     "no_plateau": WarningCode("The excess of neighbours goes on until the pairs run out."),
     "few_control_pairs": WarningCode("Too few pairs lie beyond the cut to measure p_2μ.", severity="corrected"),
-    "p_2mu_unexpected": WarningCode("The observed p_2μ is not the expected one."),
+    "p_2mu_unexpected": WarningCode("The observed p_2μ is not the expected one.", severity="corrected"),
     "plateau_not_flat": WarningCode("The neighbour fraction changes beyond the cut."),
     "cut_dependence": WarningCode(
         "p_cc moves when the cut is doubled.",

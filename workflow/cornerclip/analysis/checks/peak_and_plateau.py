@@ -22,6 +22,10 @@ _SAME_TIME_SHARE = 0.9
 """There is no timing if this share of the far pairs has Δt = 0. A choice: hardly any control pair is left then."""
 _SAME_TIME_PAIRS = 10
 """At least this many must have Δt = 0. A choice, so that a handful of pairs on a coarse clock draws no warning."""
+_LEAST_VISIBLE_P_CC = 0.01
+"""With a larger error than this, too few data explain a missing peak, and the error says so. A choice: the UMD's p_cc
+of 0.05 is then under 5σ."""
+
 _CUT_SHIFT = 2 * MATTERS
 """The relative shift of p_cc under a doubled cut that is worth a warning. A choice: smaller shifts are left to the
 systematic error."""
@@ -81,17 +85,22 @@ def check_paper_plateau(results: Results, flatness: Flatness) -> Iterator[Notice
     calibration = results.calibration
     paper = results.published
     plateau = calibration.plateau
+    # With hardly any accidental pair at all, even the widest cut does no harm.
+    far, neighbours = calibration.first_pass.first_hit_dt.sum(axis=1)
+    accidental_share = far * paper.p_2mu_expected / max(neighbours, 1)
     if not plateau.has_peak:
         yield Notice(
             "no_peak",
             "Neighbours in two-segment sub-units show no significant excess at small |Δt|, so they do not fix a cut. "
             "Either nothing clips, they are too few, or the channel map or the time unit is wrong.",
+            severity="corrected" if results.corrected.p_cc.error > _LEAST_VISIBLE_P_CC else "act",
         )
     elif not plateau.reached and calibration.options.dt_cut_ns is None:
         yield Notice(
             "no_plateau",
             "The neighbour fraction of two-segment sub-units reaches no plateau before the pairs run out, so the "
             "automatic cut takes most of them. Set analysis.dt_cut_ns if you know the time resolution.",
+            severity="corrected" if accidental_share < MATTERS else "act",
         )
 
     if not paper.p_2mu_observed:

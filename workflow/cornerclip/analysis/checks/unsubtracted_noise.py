@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cornerclip.analysis.checks.thresholds import MATTERS
-from cornerclip.analysis.hit_times import HitTimes
+from cornerclip.analysis.hit_times import HitTimes, noise_range_ns
 from cornerclip.analysis.results import Results
 from cornerclip.errors import Finding, Notice
 
@@ -116,9 +116,10 @@ def _readout_window_too_wide(results: Results, times: HitTimes) -> Iterator[Noti
     signal = results.calibration.options.signal_window_ns
     if not declared or not signal or not times.floor:
         return
-    # The histogram ends up to a bin early. The range that is named must hold the signal window, or it would be refused.
-    first_ns = np.floor(min(times.edges_ns[0], signal[0]))
-    last_ns = np.ceil(max(times.edges_ns[-1] + np.diff(times.edges_ns).mean() / 2, signal[1] + 1))
+    # The range that is named must hold the signal window, or it would be refused.
+    first_ns, last_ns = noise_range_ns(results.calibration.first_pass.times, declared, signal)
+    first_ns = np.floor(min(first_ns, signal[0]))
+    last_ns = np.ceil(max(last_ns, signal[1] + 1))
     if last_ns - first_ns < _LEAST_FILLED_SHARE * np.ptp(declared):
         yield Notice(
             "readout_window_too_wide",
