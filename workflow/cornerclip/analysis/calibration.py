@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from cornerclip.analysis.angular_grid import AngularGrid, choose_grid
 from cornerclip.analysis.channels.delays import Delays, find_delays
 from cornerclip.analysis.channels.state import ChannelStates, find_state
-from cornerclip.analysis.corrected_cut import WIDENING, aligned_cut, unaligned_cut
+from cornerclip.analysis.corrected_cut import WIDENING, aligned_cut, find_first_hit_plateau, unaligned_cut
 from cornerclip.analysis.counts import FirstPassCounts
 from cornerclip.analysis.cut import ROUNDING, Plateau, dt_edges, find_plateau
 from cornerclip.analysis.hit_times import observed_window, ticks_within
@@ -153,7 +153,7 @@ def calibrate(
     if first_pass.saturated_dt.sum() > SATURATED_MAJORITY * first_pass.first_hit_dt.sum():
         first_pass = replace(first_pass, first_hit_dt=first_pass.first_hit_dt + first_pass.saturated_dt)
     plateau = find_plateau(first_pass.two_segment_dt, geometry.p_2mu_expected, geometry.sample_ns)
-    first_hit_plateau = find_plateau(first_pass.first_hit_dt, geometry.p_2mu_expected, geometry.sample_ns)
+    first_hit_plateau = find_first_hit_plateau(first_pass, geometry)
     automatic_ns = unaligned_cut(first_pass, geometry, plateau, first_hit_plateau)
     of_narrow_beam = narrow_beam_plateau(first_pass, geometry, plateau.bin_ns, automatic_ns)
     if of_narrow_beam:

@@ -14,8 +14,8 @@ from cornerclip.geometry import Geometry
 
 WIDENING = 1.5
 """The factor by which a cut is widened where it may miss a part of the peak. A choice."""
-MOST_WIDENING = 3
-"""A peak of few pairs is taken to end at most this many times later than it seems to. A choice."""
+FALSE_TAIL_FACTOR = 2
+"""A peak has a false tail if it is over this many times as wide as that of the leading pairs. A choice."""
 
 AMPLE_PAIRS = 500
 """So many clipped pairs fix the end of the peak well. A choice: a tail of 1 % then has five pairs."""
@@ -31,6 +31,18 @@ MANY_UNTIMED = 0.03
 """The cut is widened if over this share of the pairs lie on boundaries whose delay is unknown. A choice."""
 INCLUSIVE = 1 + 1e-9
 """Keeps an edge that equals the cut inside it, whatever the rounding."""
+
+
+def find_first_hit_plateau(first_pass: FirstPassCounts, geometry: Geometry) -> Plateau:
+    """Find where the peak ends for pairs of first hits.
+
+    All pairs show that most precisely. But in a dense beam they have a false tail, which the leading pairs have not.
+    """
+    plateau = find_plateau(first_pass.first_hit_dt, geometry.p_2mu_expected, geometry.sample_ns)
+    leading = find_plateau(first_pass.leading_dt, geometry.p_2mu_expected, geometry.sample_ns)
+    if leading.has_peak and leading.reached and plateau.cut_ns > FALSE_TAIL_FACTOR * leading.cut_ns:
+        return leading
+    return plateau
 
 
 def unaligned_cut(first_pass: FirstPassCounts, geometry: Geometry, two_segments: Plateau, first_hits: Plateau) -> float:
@@ -49,8 +61,7 @@ def unaligned_cut(first_pass: FirstPassCounts, geometry: Geometry, two_segments:
     cut_ns = min(two_segments.cut_ns, round(two_segments.bin_ns * most_bins, CUT_DECIMALS))
     _, clipped = _neighbours_inside(first_pass.two_segment_dt, two_segments.cut_ns, geometry)
     if clipped < AMPLE_PAIRS:
-        # The centre of a dense beam fires first, which gives its first hits a long false tail.
-        cut_ns = max(cut_ns, min(first_hits.cut_ns, MOST_WIDENING * two_segments.cut_ns))
+        cut_ns = max(cut_ns, first_hits.cut_ns)
     return _with_thin_tail(cut_ns, first_pass, geometry)
 
 

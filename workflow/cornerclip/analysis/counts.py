@@ -111,6 +111,8 @@ class FirstPassCounts:
     """The same for the pairs of first hits, in sub-units of any multiplicity short of saturation."""
     saturated_dt: np.ndarray
     """The same for the earliest first hits of the saturated sub-units."""
+    leading_dt: np.ndarray
+    """The same for the two earliest first hits of every sub-unit."""
     off_clock_pairs: int
     """The number of the paper's pairs whose |Δt| is not a whole number of clock periods."""
     occupancy: np.ndarray
@@ -227,6 +229,7 @@ def _sum(parts: Sequence[FirstPassCounts], pool_files: bool) -> FirstPassCounts:
         two_segment_dt=np.sum([part.two_segment_dt for part in parts], axis=0),
         first_hit_dt=np.sum([part.first_hit_dt for part in parts], axis=0),
         saturated_dt=np.sum([part.saturated_dt for part in parts], axis=0),
+        leading_dt=np.sum([part.leading_dt for part in parts], axis=0),
         off_clock_pairs=sum(part.off_clock_pairs for part in parts),
         occupancy=add_by_module(*(part.occupancy for part in parts)),
         sparse_hits=add_by_module(*(part.sparse_hits for part in parts)),

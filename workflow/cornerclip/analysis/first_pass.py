@@ -25,7 +25,7 @@ from cornerclip.analysis.first_hits import (
     find_noise_hits,
     split_into_subunits,
 )
-from cornerclip.analysis.pair_times import count_first_hit_pairs, count_two_segment_pairs
+from cornerclip.analysis.pair_times import count_first_hit_pairs, count_leading_pairs, count_two_segment_pairs
 from cornerclip.analysis.periods import FINEST_SHIFT, ByPeriod, least_shift, most_periods_for, narrowed, period_start
 from cornerclip.analysis.time_bins import TIME_BINS, signed_bins, time_axis
 from cornerclip.geometry import Geometry, check_array_size
@@ -88,6 +88,7 @@ def count_first_pass(
         two_segment_dt=two_segment_dt,
         first_hit_dt=pairs.by_dt,
         saturated_dt=pairs.saturated_by_dt,
+        leading_dt=count_leading_pairs(first_hits, geometry),
         off_clock_pairs=off_clock_pairs,
         occupancy=occupancy,
         subunits_by_hits=np.bincount(first_hits.sizes, minlength=geometry.n + 1),

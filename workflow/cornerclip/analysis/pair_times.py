@@ -84,6 +84,21 @@ def count_first_hit_pairs(first_hits: HitGroups, geometry: Geometry) -> FirstHit
     return FirstHitPairs(by_dt, saturated_by_dt, sparse_far_by_dt, neighbours)
 
 
+def count_leading_pairs(first_hits: HitGroups, geometry: Geometry) -> np.ndarray:
+    """Histogram the two earliest hits of each sub-unit.
+
+    Where a second particle falls does not depend on how long it took. So these pairs have a flat plateau even in a
+    dense beam, whose centre fills first and gives all other pairs a false tail.
+    """
+    groups = np.flatnonzero(first_hits.sizes > 1)
+    dt_ns = np.empty(len(groups))
+    touch = np.empty(len(groups), np.uint8)
+    _pair_earliest(first_hits, groups, geometry.adjacent, dt_ns, touch)
+    histogram = np.zeros((2, len(FINE_EDGES)), np.int64)
+    _fill_by_dt(dt_ns, touch, geometry, histogram)
+    return histogram
+
+
 def most_sparse_hits(geometry: Geometry) -> int:
     """The most first hits with which a sub-unit counts as sparse."""
     return min(MOST_SPARSE_HITS, _most_unsaturated_hits(geometry))
@@ -187,6 +202,25 @@ def _pair_up(hits: HitGroups, groups: np.ndarray, adjacent: np.ndarray, patch: n
                     count += 1
             a += step
     return count
+
+
+@kernel
+def _pair_earliest(
+    hits: HitGroups, groups: np.ndarray, adjacent: np.ndarray, dt_ns: np.ndarray, touch: np.ndarray
+) -> None:
+    """Write the |Δt| of the two earliest hits of each of the ``groups``, and whether they are neighbours."""
+    time = hits.time_ns
+    for place in range(len(groups)):
+        earliest = int(hits.start[groups[place]])
+        second = earliest + 1
+        for h in range(earliest + 1, int(hits.start[groups[place] + 1])):
+            if time[h] < time[earliest]:
+                second = earliest
+                earliest = h
+            elif time[h] < time[second]:
+                second = h
+        dt_ns[place] = time[second] - time[earliest]
+        touch[place] = adjacent[hits.segment[earliest], hits.segment[second]]
 
 
 @kernel
