@@ -36,6 +36,7 @@ NO_CURE_IN_THE_CONFIG = {
     *("time_stamps", "short_rows", "unfinished_files", "unwritten_rows"),
     # More data, or other data, are needed.
     *("few_pairs", "few_control_pairs", "few_segments", "no_estimate", "fit_degenerate", "narrow_beam"),
+    *("cluster_size_conflict", "large_clusters"),
     # These only say how to read the result.
     *("upward_directions", "wide_clusters"),
 }
@@ -420,6 +421,38 @@ def declare_the_efficiencies(draw):
     efficiency = np.where(STRIPS % 3, 1, 0.6)
     draw(written(thinned(rows, efficiency[rows["channel"]]), analysis={"find_channels": False}))
     return with_map(channel=STRIPS, efficiency=efficiency)
+
+
+def dim_half(events):
+    """Return rows in which a fifth of the particles miss the upper strips."""
+    lower = plain_hits(events // 5, lit=range(16), particles=0.3, seed=2)
+    return joined(plain_hits(events), lower | {"event": lower["event"] + events})
+
+
+@cure("uneven_boundaries")
+def declare_the_light_uneven(draw):
+    draw(written(dim_half(10_000)))
+    return {"detector": {"illumination": "uneven"}}
+
+
+@cure("uneven_boundaries")
+def declare_the_light_uniform(draw):
+    rows = plain_hits(8000)
+    draw(written(thinned(rows, np.where(rows["channel"] < 16, 1, 0.8))))
+    return {"detector": {"illumination": "uniform"}}
+
+
+@cure("uneven_illumination")
+def withdraw_the_declaration(draw):
+    draw(written(dim_half(200_000), detector={"illumination": "uniform"}))
+    return {"detector": {"illumination": "auto"}}
+
+
+@cure("signal_outside_window")
+def widen_the_signal_window(draw):
+    config = written(plain_hits(noise=0.1), detector=WINDOWS["detector"], analysis={"signal_window_ns": [1020, 1200]})
+    message, _ = draw(config)
+    return {"analysis": {"signal_window_ns": quoted(r"signal_window_ns to (\[.*\])", message)}}
 
 
 @cure("prompt_non_neighbours", "no_peak")

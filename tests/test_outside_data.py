@@ -229,3 +229,27 @@ def test_cases_of_warnings(outside, folder, name, p_cc, to_act_on):
 def test_a_clock_that_is_declared_to_restart(outside):
     config = config_of(outside / "cases", "wrapping_clock")
     assert topology(analyse(config, input={"clock_restarts": True}).summary) == (5359, 1765, 650)
+
+
+@pytest.mark.parametrize(
+    ("name", "overcount", "to_act_on"),
+    [
+        ("hump_of_light", 0.467, set()),
+        ("long_frames", 0.097, set()),
+        ("one_bunch", 0, {"no_timing"}),
+        ("few_hits", None, {"few_events"}),
+    ],
+)
+def test_cases_of_results(outside, name, overcount, to_act_on):
+    summary = analyse(config_of(outside / "cases", name), analysis={"bootstrap": 100}).summary
+    assert {warning["code"] for warning in summary["warnings"] if warning["severity"] == "act"} == to_act_on
+    assert summary["channels"]["mean_efficiency"] == 1
+    found = summary["overcount"]
+    assert overcount is None or found["value"] == approx(overcount, abs=2 * found["error"])
+
+
+def test_the_discharges_of_the_rpc_are_named(outside):
+    windows = {"detector": {"readout_window_ns": [100, 5120]}, "analysis": {"signal_window_ns": [4570, 4660]}}
+    summary = analyse(config_of(outside, "rpc"), **windows).summary
+    (message,) = [warning["message"] for warning in summary["warnings"] if warning["code"] == "large_clusters"]
+    assert message.startswith("14.")

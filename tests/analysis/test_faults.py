@@ -98,12 +98,16 @@ def test_noise_hides_no_blind_channel_and_makes_none_beside_a_beam():
     assert codes(run(strips(beam=2.5, noise=0.02)[0], **WINDOWS)) == set()
 
 
-@pytest.mark.parametrize(
-    ("beam", "weak"), [(None, lambda strip: strip >= 16), (4, lambda strip: strip % 3 == 0)], ids=["board", "beam"]
-)
-def test_weak_channels_that_pass_for_the_illumination_are_named_until_they_are_declared(tmp_path, beam, weak):
-    level = np.where(weak(np.arange(32)), 0.6, 1)
-    hits, true = strips(beam=beam, efficiency=lambda strip, day: level[strip % 32])
+def test_a_weak_board_is_corrected():
+    hits, true = strips(efficiency=lambda strip, day: np.where(strip >= 16, 0.6, 1))
+    summary = run(hits)
+    assert codes(summary) == {"uneven_channels"}
+    assert_right(summary, true)
+
+
+def test_weak_channels_under_a_beam_are_named_until_they_are_declared(tmp_path):
+    level = np.where(np.arange(32) % 3 == 0, 0.6, 1)
+    hits, true = strips(beam=4, efficiency=lambda strip, day: level[strip % 32])
     assert codes(run(hits)) == {"uneven_boundaries"}
     path = tmp_path / "map.csv"
     path.write_text("channel,segment,efficiency\n" + "".join(f"{s},{s},{value}\n" for s, value in enumerate(level)))

@@ -27,6 +27,9 @@ LEAST_PATTERN = 0.05
 """Light that varies by less than this across a sub-unit may pass for even. A choice: its standard deviation is then
 about what healthy channels may differ by."""
 
+LEAST_INNER_LOSS = 0.25
+"""A loss lies mainly at the edges if an inner segment has under this share of the mean loss. A choice."""
+
 
 @dataclass(frozen=True)
 class WeakChannels:
@@ -76,7 +79,11 @@ def find_weak_channels(
     rough = Verdict()
     if (efficiencies.value < 1).any():
         evidence = weigh_segments(efficiencies.value, live_exposure * pattern * can_judge[:, None], counts.pairs)
-        rough = judge(evidence, geometry.illumination, is_rough=True)
+        # An edge segment may lie partly outside the light, so a loss that is mainly there needs proof too.
+        loss_by_segment = (1 - efficiencies.value).sum(axis=0)
+        is_edge = geometry.degree < geometry.degree.max()
+        is_rough = loss_by_segment[~is_edge].mean() > LEAST_INNER_LOSS * loss_by_segment.mean()
+        rough = judge(evidence, geometry.illumination, is_rough)
         if not rough.is_efficiency:
             efficiencies = replace(efficiencies, value=1 - efficiencies.chance_dead)
 

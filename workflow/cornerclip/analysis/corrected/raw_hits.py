@@ -57,8 +57,10 @@ def look_at_raw_hits(
     hits, joined = bootstrap.resample_all(plain, FIXED_POINT)
     by_hits = calibration.first_pass.subunits_by_hits
 
-    # A hit keeps its link to a neighbour if that is efficient, and noise adds hits without links.
-    kept_share = _mean_efficiency(calibration) * (1 - noise_share)
+    # A hit keeps its link if the neighbour is efficient and had not fired before. Noise adds hits without links.
+    k = np.arange(len(by_hits))
+    fired_before = (by_hits @ (k * (k - 1))) / max(by_hits @ k, 1) / (2 * calibration.geometry.n)
+    kept_share = _mean_efficiency(calibration) * (1 - fired_before) * (1 - noise_share)
     links_per_hit = BOUND_MARGIN * ratio(joined[0], hits[0] * kept_share)
     largest_overcount = np.nan if calibration.first_pass.has_masks else ratio(links_per_hit, 1 - links_per_hit)
     live_segments = calibration.state.usable.reshape(-1, calibration.geometry.n).sum(axis=1).max()
@@ -74,8 +76,8 @@ def large_cluster_share(subunits_by_hits: np.ndarray, live_segments: int) -> flo
     """Return ``RawHits.large_cluster_share``, or zero if it is not significant.
 
     A full sub-unit leaves no quiet control, so the trials take it for pile-up, whatever filled it. But pile-up comes
-    with all densities in between. If S sub-units are sparse and M in between, a tail that goes on alike has M²/S full
-    ones. Far more than that are a kind of their own.
+    with all densities in between. If M sub-units are between sparse and full, and S lie within a factor of three below
+    those, a tail that goes on alike has M²/S full ones. Far more than that are a kind of their own.
     """
     k = np.arange(len(subunits_by_hits))
     most_sparse = max(SPARSE_SHARE * live_segments, 2)
@@ -85,7 +87,8 @@ def large_cluster_share(subunits_by_hits: np.ndarray, live_segments: int) -> flo
     full = subunits_by_hits[is_full].sum()
 
     most_between = between + 2 * np.sqrt(between) + 1
-    by_pile_up = TAIL_FACTOR * most_between**2 / max(sparse, 1)
+    below = subunits_by_hits[(k > max(most_sparse / 3, 1)) & (k <= most_sparse)].sum()
+    by_pile_up = TAIL_FACTOR * most_between**2 / max(below, 1)
     is_dense_detector = full + between > sparse
     if is_dense_detector or full - by_pile_up <= CONFLICT_SIGMA * np.sqrt(by_pile_up + 1):
         return 0.0

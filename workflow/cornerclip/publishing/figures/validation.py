@@ -91,10 +91,10 @@ def clean_data(table: Table) -> Figure:
     figure, (left, right) = panels(columns=2, height_inches=2.8, wide=True)
     legend_position: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
 
-    quiet = select_rows(table, table["warnings"] == "")
-    warned = select_rows(table, table["warnings"] != "")
-    left.errorbar(quiet["n_1seg"], quiet["particles"], label=f"no warning: {len(quiet['n_1seg'])}", **series(1))
-    left.errorbar(warned["n_1seg"], warned["particles"], label=f"a warning: {len(warned['n_1seg'])}", **series(6))
+    quiet = select_rows(table, table["warnings_to_act_on"] == "")
+    warned = select_rows(table, table["warnings_to_act_on"] != "")
+    left.errorbar(quiet["n_1seg"], quiet["particles"], label=f"none to act on: {len(quiet['n_1seg'])}", **series(1))
+    left.errorbar(warned["n_1seg"], warned["particles"], label=f"one to act on: {len(warned['n_1seg'])}", **series(6))
     left.set(xscale="log", yscale="log", xlabel="Sub-units with one segment", ylabel="Particles per sub-unit")
     left.legend(ncols=2, **legend_position)
 
