@@ -58,7 +58,8 @@ def test_trace_hits_equal_a_plain_loop(traces, run, inhibit):
     for form, lists in (("bits", traces), ("ones", [np.flatnonzero(bits) for bits in traces])):
         values = np.concatenate(lists).astype(np.int64)
         offsets = np.cumsum([0] + [len(trace) for trace in lists])
-        counts, starts = find_patterns(Column(name="trace", offsets=(offsets,), values=values), form, run, inhibit)
+        column = Column(name="trace", offsets=(offsets,), values=values)
+        counts, starts, _ = find_patterns(column, form, run, inhibit)
         assert counts.tolist() == [len(hits) for hits in expected]
         assert starts.tolist() == [start for hits in expected for start in hits]
 

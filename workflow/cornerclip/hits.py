@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
@@ -10,6 +11,9 @@ N_BLOCKS = 512
 """Events are hashed into this many blocks, which the bootstrap resamples. Its errors are then good to 3 %."""
 TOLERANCE_NS = 1e-6
 """Time differences within a femtosecond of an edge lie on it: clock ticks such as 0.1 ns are not exact floats."""
+
+PulseKind = Literal["width", "amplitude"]
+"""How the size of a pulse is measured: in samples, or in the unit of ``input.threshold``."""
 
 _Index = slice | np.ndarray
 
@@ -34,6 +38,15 @@ class Masks:
     """By list: how many it has."""
     segment: np.ndarray
     """The masked segments of one list after another. Within a list they are sorted and distinct."""
+
+
+@dataclass(frozen=True)
+class PulseSizes:
+    """How long or how large each hit's pulse was."""
+
+    kind: PulseKind
+    size: np.ndarray
+    """By hit."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +80,7 @@ class HitLists:
     carried: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The columns of ``input.carry``."""
     masks: Masks | None = None
+    pulses: PulseSizes | None = None
 
     def module_index(self, names: tuple[str, ...]) -> np.ndarray:
         """Return each list's module as a place in ``names``."""
@@ -124,6 +138,7 @@ class HitLists:
             epoch=None if self.epoch is None else of_lists(self.epoch),
             carried={name: values[lists] for name, values in self.carried.items()},
             masks=Masks(self.masks.n_masked[lists], self.masks.segment[masked]) if self.masks else None,
+            pulses=replace(self.pulses, size=self.pulses.size[hits]) if self.pulses else None,
         )
 
 

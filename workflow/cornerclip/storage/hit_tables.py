@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cornerclip.hits import HitLists, Masks, Truth
+from cornerclip.hits import HitLists, Masks, PulseKind, PulseSizes, Truth
+
+_PULSE_COLUMNS: dict[PulseKind, str] = {"width": "pulse:width", "amplitude": "pulse:amplitude"}
+"""The colon keeps these apart from the user's carried columns, which may well be named after a pulse."""
 
 _TYPES_IN_MEMORY = {
     "file": np.int32,
@@ -22,11 +25,13 @@ _TYPES_IN_MEMORY = {
     "time_ns": np.float64,
     "particle": np.int64,
     "subunit_particles": np.int32,
+    _PULSE_COLUMNS["width"]: np.int32,
 }
 """These columns are stored in the narrowest type that loses nothing, and get these types back when they are read."""
 
 _OWN_COLUMNS = {
     *_TYPES_IN_MEMORY,
+    *_PULSE_COLUMNS.values(),
     "event_label",
     "module",
     "zenith_deg",
@@ -50,6 +55,8 @@ def to_tables(hits: HitLists) -> tuple[pa.Table, pa.Table]:
         per_list["n_missed"] = hits.truth.n_missed
         per_hit["particle"] = hits.truth.particle
         per_hit["subunit_particles"] = hits.truth.subunit_particles
+    if hits.pulses is not None:
+        per_hit[_PULSE_COLUMNS[hits.pulses.kind]] = hits.pulses.size
     if hits.masks is not None:
         offsets = np.append(0, np.cumsum(hits.masks.n_masked)).astype(np.int32)
         per_list["masked_segment"] = pa.ListArray.from_arrays(offsets, hits.masks.segment, _LIST_OF_SEGMENTS)
@@ -116,6 +123,11 @@ def from_tables(per_list: pa.Table, per_hit: pa.Table) -> HitLists:
         masked = columns["masked_segment"]
         masks = Masks(n_masked=masked.value_lengths().to_numpy(), segment=masked.flatten().to_numpy())
 
+    pulses = None
+    for kind, name in _PULSE_COLUMNS.items():
+        if name in columns:  # only the second pass needs them, so they keep their narrow type
+            pulses = PulseSizes(kind=kind, size=columns[name].to_numpy())
+
     return HitLists(
         module_names=tuple(columns["module"].dictionary.to_pylist()),
         file=_values(columns, "file"),
@@ -132,6 +144,7 @@ def from_tables(per_list: pa.Table, per_hit: pa.Table) -> HitLists:
         epoch=_values(columns, "epoch") if "epoch" in columns else None,
         carried={name: _values(columns, name) for name in columns if name not in _OWN_COLUMNS},
         masks=masks,
+        pulses=pulses,
     )
 
 

@@ -6,6 +6,7 @@
 | 2 | The sign of Δφ, in the column ``dphi_negative``. |
 | 3 | The parts are Arrow files, and ``dphi_deg`` has its sign itself. |
 | 4 | The checksums of the parts. |
+| 5 | The width or the amplitude of each hit's pulse, where the data have one. |
 
 Three keys differ from the names in the code: ``flow`` holds a file's cut flow, ``sketch`` its fingerprint, and
 ``roster`` the index of the module listings.
@@ -26,7 +27,7 @@ from cornerclip.storage.atomic import PARTIAL
 from cornerclip.system.checksums import file_checksum
 from cornerclip.system.folders import OUTDATED, walk_folders
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 FIRST_ARROW_VERSION = 3
 FIRST_VERSION_WITH_CHECKSUMS = 4
 NAME = "manifest.json"

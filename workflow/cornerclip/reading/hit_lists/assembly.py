@@ -114,6 +114,7 @@ class Assembler:
             epoch=lists.get("epoch"),
             carried={name: lists[CARRIED + name] for name in self.source.carry},
             masks=hits.masks,
+            pulses=hits.pulses,
         )
 
     def modules(self, table: Rows) -> tuple[tuple[str, ...], np.ndarray]:
@@ -177,6 +178,7 @@ class Assembler:
             segment=rows.own["segment"],
             time_ns=time_ns,
             amplitude=None if amplitude is None else _compact(amplitude, float),
+            width=rows.own.get("width"),
             particle=None if particle is None else _compact(particle, np.int64),
         )
 

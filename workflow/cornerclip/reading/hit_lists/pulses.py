@@ -4,7 +4,8 @@
 2. A masked segment loses all its rows.
 3. A row that follows the start of a *pulse* on its segment within the dead time joins that pulse. Any other row starts
    a new one. A pulse has the time of its first row, and the sum of the amplitudes of all its rows.
-4. A pulse that reaches the threshold is a hit.
+4. A pulse that reaches the threshold is a hit. It keeps one measure of its size: the width in its trace, or else its
+   amplitude, or else the number of its rows. That is a width too if the file has a row for each sample.
 
 docs/method.md, "Counting rules", states these rules. Nothing here loops over the lists: most have only one or two
 rows, and so many short loops would be slow. Instead each row has a *channel key*, which is made of the number of its
@@ -13,11 +14,12 @@ list and its segment. Two rows belong to the same segment of the same list exact
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from cornerclip.config.detector import MAX_SEGMENTS_PER_MODULE, Detector
-from cornerclip.hits import TOLERANCE_NS, Masks, Truth
+from cornerclip.hits import TOLERANCE_NS, Masks, PulseSizes, Truth
 from cornerclip.reading.cut_flow import CutFlow
 from cornerclip.reading.rows.offsets import (
     count_in_each_list,
@@ -53,6 +55,8 @@ class ListRows:
     segment: np.ndarray
     time_ns: np.ndarray
     amplitude: np.ndarray | None
+    width: np.ndarray | None
+    """In samples, for the rows that come from traces."""
     particle: np.ndarray | None
     """The id of a simulated particle. It is negative for noise."""
 
@@ -67,6 +71,19 @@ class Hits:
     time_ns: np.ndarray
     truth: Truth | None
     masks: Masks | None
+    pulses: PulseSizes | None
+
+
+class _Pulses(NamedTuple):
+    """Each pulse is noted at its first row. Without amplitudes, the last two arrays are empty."""
+
+    starts: np.ndarray
+    """Whether the row starts a pulse."""
+    width: np.ndarray
+    """The largest width of the pulse's rows or, if they have none, their number."""
+    amplitude: np.ndarray
+    """The sum over the pulse's rows."""
+    strongest_row: np.ndarray
 
 
 def sort_rows(rows: ListRows) -> tuple[ListRows, np.ndarray, np.ndarray]:
@@ -85,6 +102,7 @@ def sort_rows(rows: ListRows) -> tuple[ListRows, np.ndarray, np.ndarray]:
         segment=rows.segment.take(order),
         time_ns=rows.time_ns.take(order),
         amplitude=None if rows.amplitude is None else rows.amplitude.take(order),
+        width=None if rows.width is None else rows.width.take(order),
         particle=None if rows.particle is None else rows.particle.take(order),
     )
     return sorted_rows, key, order
@@ -101,18 +119,21 @@ def find_hits(
         cut_flow["rows_masked"] += int(np.count_nonzero(is_masked & (rows.content != Content.NO_SIGNAL.value)))
         is_signal &= ~is_masked
 
-    # Each pulse is noted at its first row. Without amplitudes, the arrays for them stay empty.
     amplitude = np.empty(0) if rows.amplitude is None else rows.amplitude
-    starts_pulse = np.zeros(len(key), dtype=bool)
-    pulse_amplitude = np.zeros(len(amplitude))
-    strongest_row = np.zeros(len(amplitude), dtype=np.int64)
+    width = np.empty(0, dtype=np.int32) if rows.width is None else rows.width
+    pulses = _Pulses(
+        starts=np.zeros(len(key), dtype=bool),
+        width=np.zeros(len(key), dtype=np.int32),
+        amplitude=np.zeros(len(amplitude)),
+        strongest_row=np.zeros(len(amplitude), dtype=np.int64),
+    )
     dead_time_ns = detector.dead_time_ns - TOLERANCE_NS  # A row exactly one dead time later starts a new pulse.
-    _join_pulses(key, is_signal, rows.time_ns, amplitude, dead_time_ns, starts_pulse, pulse_amplitude, strongest_row)
-    is_hit = starts_pulse
+    _join_pulses(key, is_signal, rows.time_ns, amplitude, width, dead_time_ns, pulses)
+    is_hit = pulses.starts
     if threshold is not None:
-        is_hit = starts_pulse & (pulse_amplitude >= threshold)
+        is_hit = pulses.starts & (pulses.amplitude >= threshold)
 
-    n_pulses = int(np.count_nonzero(starts_pulse))
+    n_pulses = int(np.count_nonzero(pulses.starts))
     n_hits = int(np.count_nonzero(is_hit))
     cut_flow["rows_merged"] += int(np.count_nonzero(is_signal)) - n_pulses
     cut_flow["pulses_below_threshold"] += n_pulses - n_hits
@@ -122,7 +143,7 @@ def find_hits(
     truth = None
     if rows.particle is not None:
         # A hit is due to the particle of its strongest row or, without amplitudes, of its first row.
-        hit_particle = rows.particle[hit_rows if rows.amplitude is None else strongest_row[hit_rows]]
+        hit_particle = rows.particle[hit_rows if rows.amplitude is None else pulses.strongest_row[hit_rows]]
         subunit_key = key - rows.segment % detector.segments_per_subunit
         subunit_particles, n_missed = _count_particles(rows.offsets, subunit_key, rows.particle, is_hit)
         truth = Truth(particle=hit_particle, subunit_particles=subunit_particles, n_missed=n_missed)
@@ -132,7 +153,20 @@ def find_hits(
         time_ns=rows.time_ns[hit_rows],
         truth=truth,
         masks=masks,
+        pulses=_pulse_sizes(rows, pulses, hit_rows, detector),
     )
+
+
+def _pulse_sizes(
+    rows: ListRows, pulses: _Pulses, hit_rows: slice | np.ndarray, detector: Detector
+) -> PulseSizes | None:
+    """Return the hits' sizes. Without traces, amplitudes or a dead time to join the rows, they have none."""
+    if rows.width is None and rows.amplitude is not None:
+        with np.errstate(over="ignore"):  # an infinite size is left out of the means
+            return PulseSizes(kind="amplitude", size=pulses.amplitude[hit_rows].astype(np.float32))
+    if rows.width is not None or detector.dead_time_ns > 0:
+        return PulseSizes(kind="width", size=pulses.width[hit_rows])
+    return None
 
 
 @kernel
@@ -141,12 +175,13 @@ def _join_pulses(
     is_signal: np.ndarray,
     time_ns: np.ndarray,
     amplitude: np.ndarray,
+    width: np.ndarray,
     dead_time_ns: float,
-    starts_pulse: np.ndarray,
-    pulse_amplitude: np.ndarray,
-    strongest_row: np.ndarray,
+    pulses: _Pulses,
 ) -> None:
-    """Mark the rows that start a pulse. With amplitudes, also note there the pulse's sum and its strongest row."""
+    """Fill ``pulses``. ``amplitude`` and ``width`` are empty if the rows have none."""
+    starts_pulse, pulse_width, pulse_amplitude, strongest_row = pulses
+    has_widths = len(width) > 0
     has_amplitudes = len(amplitude) > 0
     first = -1  # The first row of the current pulse.
     for row in range(len(key)):
@@ -157,6 +192,10 @@ def _join_pulses(
         if not joins_pulse:
             first = row
             starts_pulse[row] = True
+        if has_widths:
+            pulse_width[first] = max(pulse_width[first], width[row])
+        else:
+            pulse_width[first] += 1
         if has_amplitudes:
             pulse_amplitude[first] += amplitude[row]
             if row == first or amplitude[row] > amplitude[strongest_row[first]]:

@@ -13,6 +13,7 @@ describe the event or the module, so that many rows share their values:
 The other roles belong to the row itself:
 
 - ``channel``, ``amplitude``, ``particle``;
+- ``width``: for a hit in a trace, the number of ones in a row from its start on;
 - ``time``, in the file's unit, with ``time_high``, ``time_fraction`` and ``tick_ns`` (see ``units.py``);
 - ``kind``: a ``Kind``;
 - ``failed``: one bit for each condition of ``input.select`` that the row fails, for finding silent modules.

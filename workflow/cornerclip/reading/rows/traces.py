@@ -3,7 +3,7 @@
 A trace is the output of a channel's discriminator, with one bit for each clock sample. A file stores either the bits
 themselves or the numbers of the samples that are one. A hit is a *pattern* of ``detector.pattern_samples`` ones in a
 row, and its time is the first of them. The next pattern may start ``detector.inhibit_samples`` after that, at the
-earliest.
+earliest. A hit's *width* is the number of ones in a row from its start on.
 """
 
 import numpy as np
@@ -20,7 +20,7 @@ _MIN_PATTERN_FOR_AUTO = 3
 
 
 def rows_from_traces(rows: HitRows, trace: Column, lengths: np.ndarray, form: str, detector: Detector) -> HitRows:
-    """Turn a row for each trace into a row for each hit, with its ``time`` in samples.
+    """Turn a row for each trace into a row for each hit, with its ``time`` and its ``width`` in samples.
 
     ``lengths`` says how many of the values of ``trace`` belong to each row, and ``form`` is ``input.trace_format``.
     Only rows of the kind ``HIT`` are searched. A trace without a hit keeps one row, of the kind ``NO_PATTERN``.
@@ -40,28 +40,33 @@ def rows_from_traces(rows: HitRows, trace: Column, lengths: np.ndarray, form: st
             f"with pattern_samples under {_MIN_PATTERN_FOR_AUTO} a short trace is ambiguous. Set input.trace_format."
         )
     traces = Column(name=trace.name, offsets=(offsets_from_lengths(lengths),), values=values)
-    n_hits, start_samples = find_patterns(traces, form, detector.pattern_samples, detector.inhibit_samples)
+    n_hits, start_samples, widths = find_patterns(traces, form, detector.pattern_samples, detector.inhibit_samples)
 
     # The first row of each trace keeps its kind. Any further rows are its later hits.
     new_offsets = offsets_from_lengths(np.maximum(n_hits, 1))
     kind = np.full(new_offsets[-1], Kind.LATER_PATTERN, dtype=np.int8)
     kind[new_offsets[:-1]] = np.where(is_searched & (n_hits == 0), Kind.NO_PATTERN, rows.own["kind"])
+    is_hit = kind <= Kind.LATER_PATTERN.value
     time = np.zeros(len(kind))
-    time[kind <= Kind.LATER_PATTERN.value] = start_samples
-    own = take(rows.own, list_of_each_item(new_offsets)) | {"time": time, "kind": kind}
+    time[is_hit] = start_samples
+    width = np.zeros(len(kind), dtype=np.int32)
+    width[is_hit] = widths
+    own = take(rows.own, list_of_each_item(new_offsets))
+    own.update(time=time, width=width, kind=kind)
     return HitRows(shared=rows.shared, own=own, offsets=new_offsets[rows.offsets])
 
 
 def find_patterns(
     traces: Column, form: str, pattern_samples: int, inhibit_samples: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the number of hits in each trace, and the first sample of each hit. ``traces`` has depth 1."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the number of hits in each trace, and each hit's first sample and width. ``traces`` has depth 1."""
     offsets, samples = _samples_that_are_one(traces, form)
     n_hits = np.zeros(len(offsets) - 1, dtype=np.int64)
     start_samples = np.empty(len(samples), dtype=np.int64)
+    widths = np.empty(len(samples), dtype=np.int32)
     offsets, samples = read_only(offsets, samples)
-    found = _find_patterns(offsets, samples, pattern_samples, inhibit_samples, n_hits, start_samples)
-    return n_hits, start_samples[:found]
+    found = _find_patterns(offsets, samples, pattern_samples, inhibit_samples, n_hits, start_samples, widths)
+    return n_hits, start_samples[:found], widths[:found]
 
 
 @kernel
@@ -72,23 +77,29 @@ def _find_patterns(
     inhibit_samples: int,
     n_hits: np.ndarray,
     start_samples: np.ndarray,
+    widths: np.ndarray,
 ) -> int:
-    """Fill ``n_hits`` and ``start_samples`` from the samples that are one. Return the number of hits in all."""
+    """Fill the last three arrays from the samples that are one. Return the number of hits in all."""
     found = 0
     for trace in range(len(n_hits)):
         ones_in_a_row = 0
         earliest_start = 0
-        for i in range(offsets[trace], offsets[trace + 1]):
-            if ones_in_a_row > 0 and samples[i] == samples[i - 1] + 1:
-                ones_in_a_row += 1
-            else:
-                ones_in_a_row = 1
+        first_of_run = found  # the first hit in the current run of ones, if it has any
+        stop = offsets[trace + 1]
+        for i in range(offsets[trace], stop):
+            ones_in_a_row += 1
             start = samples[i] - pattern_samples + 1
             if ones_in_a_row >= pattern_samples and start >= earliest_start:
                 start_samples[found] = start
                 found += 1
                 n_hits[trace] += 1
                 earliest_start = start + inhibit_samples
+            run_ends = i + 1 == stop or samples[i + 1] != samples[i] + 1
+            if run_ends:
+                for hit in range(first_of_run, found):
+                    widths[hit] = samples[i] - start_samples[hit] + 1
+                first_of_run = found
+                ones_in_a_row = 0
     return found
 
 
