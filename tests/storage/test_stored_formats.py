@@ -12,7 +12,10 @@ from pytest import approx
 from cornerclip import CornerclipError, load_correction, p_cc_model, read_hit_lists
 from cornerclip.config.loading import check_config
 from cornerclip.simulation.shards import Shard
+from cornerclip.steps.analyse import analyse
 from cornerclip.steps.simulate import write_simulated_file
+from cornerclip.storage.hit_batches import stored_batch
+from cornerclip.storage.hit_folders import hit_parts
 from harness import COLUMNS, DIRECTIONS, config_for, counted
 
 VERSION_1 = Path(__file__).with_name("version1")
@@ -25,7 +28,7 @@ def test_hit_lists():
     assert (hits["b"]["zenith_deg"], hits["b"]["dphi_deg"]) == (40, 80)
 
 
-@pytest.mark.parametrize("version", ["version2", "version3", "version4"])
+@pytest.mark.parametrize("version", ["version2", "version3", "version4", "version5"])
 def test_hit_lists_of_later_versions(version):
     (row,) = read_hit_lists(VERSION_1.with_name(version) / "hits").tolist()
     expected = {"file": "hits.csv", "event": 1, "segment": [3, 4], "time_ns": [10.1, 11], "dphi_deg": 20}
@@ -33,12 +36,23 @@ def test_hit_lists_of_later_versions(version):
     assert {key: row[key] for key in expected} == expected
 
 
+@pytest.mark.parametrize(("version", "sizes"), [("version3", None), ("version4", None), ("version5", [2.5, 4])])
+def test_only_the_latest_hit_lists_have_pulses_to_check(version, sizes):
+    folder = VERSION_1.with_name(version) / "hits"
+    (hits,) = [load() for load in hit_parts(folder)]
+    assert (hits.pulses and hits.pulses.size.tolist()) == sizes
+    config = check_config(config_for("hits.csv", COLUMNS | DIRECTIONS))
+    summary = analyse([stored_batch(folder)], config).result.summary
+    (reason,) = [entry["reason"] for entry in summary["not_checked"] if entry["check"] == "weak_pulses"]
+    assert ("no pulse widths or amplitudes" in reason) == (sizes is None)
+
+
 def test_the_correction():
     p_cc = load_correction(VERSION_1 / "correction.json").p_cc(48, 60)
     assert p_cc == approx(p_cc_model(48, 60, 0.243, -0.202, 0.0168), abs=1e-3)
 
 
-@pytest.mark.parametrize("version", [5, 0])
+@pytest.mark.parametrize("version", [6, 0])
 def test_hit_lists_of_an_unknown_version_are_refused(tmp_path, version):
     manifest = shutil.copytree(VERSION_1, tmp_path / "hits") / "manifest.json"
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": version}))

@@ -1,7 +1,7 @@
 """The prompt pairs of two-segment sub-units, by pair of segments. Neighbours should stand out, and nothing else.
 
 All modules are summed, so this finds faults that they share, such as a wrong channel map. Each sub-unit of the module
-is tested apart. ``prompt_hits.py`` turns the findings into warnings.
+is tested apart. ``module_wiring.py`` tests each module, and ``prompt_hits.py`` turns the findings into warnings.
 
 Only ratios of the numbers of pairs to the numbers of hits are compared, so the pairs may be a sample of all.
 """
@@ -14,7 +14,10 @@ from scipy.special import chdtrc, pdtr, pdtrc
 from cornerclip.analysis.bootstrap import ratio
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.checks.thresholds import P_VALUE
+from cornerclip.analysis.holes import unseen_holes
 from cornerclip.analysis.results import Results
+from cornerclip.analysis.sums import SparseCounts
+from cornerclip.geometry import Geometry, gather
 
 STRAY_SHARE = 0.1
 """Non-neighbours stand out only if their excess of pairs is at least this share of a boundary's. A choice."""
@@ -25,6 +28,8 @@ GAP_SHARE = 0.2
 """A boundary is missing if it has less than this share of the mean boundary's pairs per hit. A choice."""
 _GAP_TESTED_SHARE = 2 * GAP_SHARE
 """It must also lie significantly below this share. A choice, so that a merely weak boundary is not named."""
+_MOST_KINDS = 4
+"""Pads have at most so many kinds of boundary: along the rows, along the columns, and on two diagonals."""
 
 _BRIGHT_QUANTILE = 0.95
 """This quantile of the boundaries' hits stands for the brightest part. Unlike the maximum, it ignores an outlier."""
@@ -39,12 +44,18 @@ _LEAST_BOUNDARIES = 5
 """The boundaries that the shortfall needs. A choice: with fewer, the best of them are no standard for the rest."""
 _HEALTHY_SCATTER = 0.03
 """The relative scatter of the pairs per hit that healthy boundaries may have. A choice."""
+_WIDE_CLUSTER_SIZE = 4
+"""The segments of a typical wide cluster. A choice."""
 _ACCIDENTAL_ERROR = 0.3
 """The relative error that is assumed for the predicted accidental pairs. A choice."""
 _UNMEASURED_SHARE = 1 / 4
 """The shortfall is computed if over this share of the hits lies where no efficiencies were measured. A choice."""
 _TINY = 1e-30
 """Keeps the denominator of a dead sub-unit above zero."""
+
+
+Boundaries = tuple[np.ndarray, np.ndarray]
+"""The lower and the upper segment of some boundaries. Indexing a matrix with this gives its values by boundary."""
 
 
 @dataclass(frozen=True)
@@ -78,17 +89,13 @@ class _SubunitPairs:
     adjacent: np.ndarray
     """By lower and upper segment: whether they are neighbours."""
     seen: np.ndarray
-    """By lower and upper segment: the prompt pairs."""
+    """By lower and upper segment: the prompt pairs, without those around a weak or dead channel."""
     accidental: np.ndarray
     """By lower and upper segment: the prompt pairs that independent particles are predicted to give."""
     hits: np.ndarray
     """By segment: its hits, in the modules where it is usable."""
-    boundaries: tuple[np.ndarray, np.ndarray]
-    """The lower and the upper segment of each boundary. Indexing a matrix with this gives its values by boundary."""
-    boundary_hits: np.ndarray
-    """By boundary: the hits of whichever of its two segments has fewer, summed over the modules."""
     pairs_per_hit: float
-    """The clipped pairs of all boundaries over their ``boundary_hits``."""
+    """The clipped pairs of all boundaries over the hits of whichever of their two segments has fewer."""
 
 
 def pair_matrix(results: Results) -> PairMatrix:
@@ -106,26 +113,36 @@ def pair_matrix(results: Results) -> PairMatrix:
     usable_hits = calibration.first_pass.occupancy * calibration.state.usable
     hits = usable_hits.reshape(-1, geometry.subunits, n).astype(float)
 
+    kinds = boundaries_by_kind(geometry)
+    cluster_shares = np.nan_to_num(results.corrected.cluster_shares[0])
     stray = []
     gaps = []
     shortfall = 0.0
     for subunit in range(geometry.subunits):
-        is_here = subunit_of_pair == subunit
-        seen = np.zeros((n, n))
-        seen[lower[is_here], upper[is_here]] = prompt.counts[is_here]
+        seen = _as_matrix(prompt, subunit, n) - _as_matrix(results.sums.holes, subunit, n)
         hits_here = hits[:, subunit]
         pairs = _predict_pairs(seen, hits_here, geometry.adjacent)
 
-        first_segment = subunit * n
-        stray += [(first_segment + i, first_segment + j) for i, j in _stray_pairs(pairs)]
-        if not geometry.equal_boundaries:
-            continue  # neighbours that share only a corner have few pairs by nature
-        gaps += [(first_segment + i, first_segment + j) for i, j in _gaps(pairs)]
-
+        shortfall_here = 0.0
         has_efficiencies = calibration.state.is_judged[:, subunit]
-        if hits_here[~has_efficiencies].sum() > _UNMEASURED_SHARE * hits_here.sum():
-            exposure = _boundary_exposure(calibration, subunit, hits_here, pairs.boundaries)
-            shortfall += _shortfall(pairs, exposure) * hits_here.sum() / hits.sum()
+        if can_find_shortfall(geometry) and hits_here[~has_efficiencies].sum() > _UNMEASURED_SHARE * hits_here.sum():
+            is_plain = ~_is_distorted_by_wide_clusters(pairs.hits, cluster_shares, geometry)
+            exposures = []
+            for lower_segment, upper_segment in kinds:
+                exposure = _boundary_exposure(calibration, subunit, hits_here, (lower_segment, upper_segment))
+                exposures.append(exposure * (is_plain[lower_segment] & is_plain[upper_segment]))
+            shortfall_here = _shortfall(pairs, kinds, exposures)
+            shortfall += shortfall_here * hits_here.sum() / hits.sum()
+
+        first_segment = subunit * n
+        holes_per_pair = unseen_holes(cluster_shares, shortfall_here, per_size=2)
+        stray += [(first_segment + i, first_segment + j) for i, j in _stray_pairs(pairs, holes_per_pair, geometry)]
+        for boundaries in kinds:
+            boundary_hits = _boundary_hits(hits_here, boundaries)
+            is_missing = is_gap(
+                seen[boundaries], pairs.accidental[boundaries], boundary_hits, geometry.degree.sum() / 2
+            )
+            gaps += [(first_segment + i, first_segment + j) for i, j in np.transpose(boundaries)[is_missing].tolist()]
 
     return PairMatrix(
         lower=lower_in_module,
@@ -133,9 +150,58 @@ def pair_matrix(results: Results) -> PairMatrix:
         counts=prompt.counts,
         neighbours=geometry.adjacent[lower, upper],
         stray=stray,
-        gaps=gaps,
+        gaps=sorted(gaps),
         shortfall=shortfall,
     )
+
+
+def boundaries_by_kind(geometry: Geometry) -> list[Boundaries]:
+    """Group the boundaries that should have equally many pairs per hit. Return none if that is not known of any.
+
+    Pads need not be square, so boundaries along the rows and along the columns are two kinds. The numbers of their two
+    segments differ by one, and by the length of a row. A table of neighbours is sorted by that difference too, if its
+    numbering is as regular.
+    """
+    if not geometry.equal_boundaries:
+        return []  # neighbours that share only a corner have few pairs by nature
+    lower, upper = np.nonzero(np.triu(geometry.adjacent))
+    if geometry.layout in ("strips", "ring"):
+        return [(lower, upper)]
+    differences = np.unique(upper - lower)
+    if len(differences) > _MOST_KINDS:
+        return []
+    return [(lower[upper - lower == difference], upper[upper - lower == difference]) for difference in differences]
+
+
+def can_find_shortfall(geometry: Geometry) -> bool:
+    """A table of neighbours does not say how long its boundaries are, so there only a missing one stands out."""
+    return geometry.equal_boundaries and geometry.layout != "custom"
+
+
+def is_gap(seen: np.ndarray, accidental: np.ndarray, hits: np.ndarray, n_tests: float) -> np.ndarray:
+    """Return whether a boundary has next to no clipped pairs, beside the others along the last axis.
+
+    ``hits`` are those of whichever of its two segments has fewer. A boundary that is given none is no standard.
+    """
+    clipped = np.sum(seen - accidental, axis=-1, keepdims=True, where=hits > 0)
+    expected_clipped = hits * np.maximum(clipped, 0) / np.maximum(hits.sum(axis=-1, keepdims=True), 1)
+    is_low = seen < accidental + GAP_SHARE * expected_clipped
+    chance_of_so_few = pdtr(seen, accidental + _GAP_TESTED_SHARE * expected_clipped)
+    is_bright = hits >= _GAP_BRIGHTNESS * np.quantile(hits, _BRIGHT_QUANTILE, axis=-1, keepdims=True)
+    return is_low & (chance_of_so_few < P_VALUE / n_tests) & is_bright & (expected_clipped > 0)
+
+
+def _as_matrix(pairs: SparseCounts, subunit: int, n: int) -> np.ndarray:
+    """Return the pairs of one sub-unit by lower and upper segment."""
+    subunit_of_pair, cell = np.divmod(pairs.keys, n * n)
+    is_here = subunit_of_pair == subunit
+    return np.bincount(cell[is_here], pairs.counts[is_here], n * n).reshape(n, n)
+
+
+def _boundary_hits(hits: np.ndarray, boundaries: Boundaries) -> np.ndarray:
+    """By boundary: the hits of whichever of its two segments has fewer, summed over the modules."""
+    lower, upper = boundaries
+    return np.minimum(hits[:, lower], hits[:, upper]).sum(axis=0)
 
 
 def _predict_pairs(seen: np.ndarray, hits: np.ndarray, adjacent: np.ndarray) -> _SubunitPairs:
@@ -150,7 +216,7 @@ def _predict_pairs(seen: np.ndarray, hits: np.ndarray, adjacent: np.ndarray) -> 
     accidental *= np.nan_to_num(ratio(seen[is_far].sum(), accidental[is_far].sum()))
 
     lower, upper = np.nonzero(np.triu(adjacent))
-    boundary_hits = np.minimum(hits[:, lower], hits[:, upper]).sum(axis=0)
+    boundary_hits = _boundary_hits(hits, (lower, upper))
     clipped = (seen[lower, upper] - accidental[lower, upper]).sum()
     pairs_per_hit = np.nan_to_num(ratio(clipped, boundary_hits.sum()))
     return _SubunitPairs(
@@ -158,17 +224,20 @@ def _predict_pairs(seen: np.ndarray, hits: np.ndarray, adjacent: np.ndarray) -> 
         seen=seen,
         accidental=accidental,
         hits=hits.sum(axis=0),
-        boundaries=(lower, upper),
-        boundary_hits=boundary_hits,
         pairs_per_hit=max(float(pairs_per_hit), 0),
     )
 
 
-def _stray_pairs(pairs: _SubunitPairs) -> list[tuple[int, int]]:
+def _stray_pairs(pairs: _SubunitPairs, holes_per_pair: float, geometry: Geometry) -> list[tuple[int, int]]:
     """Return the non-neighbours that have too many prompt pairs, with those that have the most first."""
     n = len(pairs.hits)
+    have_common_neighbour = np.zeros((n, n), bool)
+    for neighbour in geometry.neighbours.T:
+        have_common_neighbour |= pairs.adjacent[neighbour] & (neighbour >= 0)[:, None]
+
     # Each pair is allowed a share of what a boundary with its hits would have, and its accidental pairs.
-    allowed = STRAY_SHARE * pairs.pairs_per_hit * np.minimum.outer(pairs.hits, pairs.hits)
+    share = STRAY_SHARE + holes_per_pair * have_common_neighbour
+    allowed = share * pairs.pairs_per_hit * np.minimum.outer(pairs.hits, pairs.hits)
     allowed += _ACCIDENTAL_MARGIN * pairs.accidental
     allowed[pairs.adjacent] = 0
 
@@ -187,24 +256,30 @@ def _stray_pairs(pairs: _SubunitPairs) -> list[tuple[int, int]]:
     return [(int(lower[index]), int(upper[index])) for index in most_first]
 
 
-def _gaps(pairs: _SubunitPairs) -> list[tuple[int, int]]:
-    """Return the neighbours that have next to no clipped pairs."""
-    seen = pairs.seen[pairs.boundaries]
-    accidental = pairs.accidental[pairs.boundaries]
-    expected_clipped = pairs.pairs_per_hit * pairs.boundary_hits
+def _is_distorted_by_wide_clusters(hits: np.ndarray, cluster_shares: np.ndarray, geometry: Geometry) -> np.ndarray:
+    """By segment: whether wide clusters change its pairs per hit by more than healthy boundaries scatter.
 
-    is_low = seen < accidental + GAP_SHARE * expected_clipped
-    chance_of_so_few = pdtr(seen, accidental + _GAP_TESTED_SHARE * expected_clipped)
-    is_significant = chance_of_so_few < P_VALUE / len(seen)
-    is_bright = pairs.boundary_hits >= _GAP_BRIGHTNESS * np.quantile(pairs.boundary_hits, _BRIGHT_QUANTILE)
+    An edge or a dead channel cuts some of them down to pairs. They also spread hits, but no pairs, from the centre of a
+    beam spot to its flanks. That changes the hits h by about their share of them times h″/h.
+    """
+    sides = geometry.neighbours.shape[1]
+    wide_share = cluster_shares[2:].sum()
+    is_cut = gather(hits > 0, geometry.neighbours).sum(axis=1) < sides
+    adds_pairs = is_cut & (wide_share / _WIDE_CLUSTER_SIZE > _HEALTHY_SCATTER * cluster_shares[1])
 
-    lower, upper = pairs.boundaries
-    return [(int(lower[index]), int(upper[index])) for index in np.flatnonzero(is_low & is_significant & is_bright)]
+    def second_difference(values: np.ndarray) -> np.ndarray:
+        return gather(values, geometry.neighbours).sum(axis=1) - geometry.degree * values
+
+    # Two rounds of smoothing keep the curvature of a spot, and take most of that from a single weak channel.
+    smooth = hits
+    for _ in range(2):
+        smooth = smooth + second_difference(smooth) / (2 * sides)
+    wide_hits = _WIDE_CLUSTER_SIZE * wide_share
+    share_of_hits = wide_hits / max(wide_hits + cluster_shares[0] + 2 * cluster_shares[1], _TINY)
+    return adds_pairs | (share_of_hits * np.abs(second_difference(smooth)) > _HEALTHY_SCATTER * smooth)
 
 
-def _boundary_exposure(
-    calibration: Calibration, subunit: int, hits: np.ndarray, boundaries: tuple[np.ndarray, np.ndarray]
-) -> np.ndarray:
+def _boundary_exposure(calibration: Calibration, subunit: int, hits: np.ndarray, boundaries: Boundaries) -> np.ndarray:
     """Return a number in proportion to each boundary's clipped pairs, if all efficiencies were the known ones.
 
     It is the particles on the boundary's two segments times the efficiencies of both, summed over the modules.
@@ -226,34 +301,35 @@ def _boundary_exposure(
     return by_module.sum(axis=0)
 
 
-def _shortfall(pairs: _SubunitPairs, exposure: np.ndarray) -> float:
+def _shortfall(pairs: _SubunitPairs, kinds: list[Boundaries], exposures: list[np.ndarray]) -> float:
     """Return how far the mean boundary's pairs per exposure lie below those of the boundaries above the mean.
 
     Under any illumination, a boundary's pairs per hit fall with the efficiency of its two channels. So boundaries that
-    differ reveal weak channels. The result is zero unless they differ significantly.
+    differ from the others of their kind reveal weak channels. The result is zero unless they differ significantly.
     """
-    seen = pairs.seen[pairs.boundaries]
-    accidental = pairs.accidental[pairs.boundaries]
-    is_bright = (exposure > 0) & (exposure >= _SHORTFALL_BRIGHTNESS * np.quantile(exposure, _BRIGHT_QUANTILE))
-    used = is_bright & (accidental < _MAX_ACCIDENTAL_SHARE * seen)
-    n_used = np.count_nonzero(used)
-    if n_used < _LEAST_BOUNDARIES:
+    by_kind = []
+    for boundaries, exposure in zip(kinds, exposures, strict=True):
+        seen = pairs.seen[boundaries]
+        accidental = pairs.accidental[boundaries]
+        is_bright = (exposure > 0) & (exposure >= _SHORTFALL_BRIGHTNESS * np.quantile(exposure, _BRIGHT_QUANTILE))
+        used = is_bright & (accidental < _MAX_ACCIDENTAL_SHARE * seen)
+        if np.count_nonzero(used) >= _LEAST_BOUNDARIES:
+            clipped = seen[used] - accidental[used]
+            expected = exposure[used] * clipped.sum() / exposure[used].sum()
+            by_kind.append(np.array([clipped, accidental[used], expected]))
+    if not by_kind:
         return 0.0
-
-    accidental = accidental[used]
-    exposure = exposure[used]
-    clipped = seen[used] - accidental
-    expected = exposure * clipped.sum() / exposure.sum()
+    clipped, accidental, expected = np.concatenate(by_kind, axis=1)
     relative_rate = clipped / expected
 
     variance_of_pairs = expected + accidental + (_ACCIDENTAL_ERROR * accidental) ** 2
     variance = variance_of_pairs / expected**2 + _HEALTHY_SCATTER**2
     chi2 = ((relative_rate - 1) ** 2 / variance).sum()
-    if chdtrc(n_used - 1, chi2) > P_VALUE:
+    if chdtrc(len(clipped) - len(by_kind), chi2) > P_VALUE:
         return 0.0
 
     is_better = relative_rate > 1
-    better_rate = np.average(relative_rate[is_better], weights=exposure[is_better])
+    better_rate = np.average(relative_rate[is_better], weights=expected[is_better])
     return float(1 - 1 / better_rate)
 
 
