@@ -183,7 +183,7 @@ def _as_column(name: str, values: Any) -> Any:
 
 def _as_records(hits: HitLists, paths: Sequence[str]) -> Any:
     """Return an Awkward record for each list, with the names of its file and its module in place of their numbers."""
-    per_list, per_hit = to_tables(replace(hits, dphi_deg=np.abs(hits.dphi_deg)))
+    per_list, per_hit = to_tables(replace(hits, dphi_deg=np.abs(hits.dphi_deg), pulses=None))
     columns = {name: per_list[name].combine_chunks() for name in per_list.column_names if name != "n_hits"}
     columns["file"] = pa.array([printable(path) for path in paths]).take(hits.file)
     columns["module"] = columns["module"].dictionary_decode()

@@ -19,6 +19,7 @@ from cornerclip.analysis.corrected.summing import TrialCounter
 from cornerclip.analysis.counting_rules import ONE_SEGMENT, TWO_APART, TWO_NEIGHBOURS
 from cornerclip.analysis.first_hits import Subunits, split_into_subunits
 from cornerclip.analysis.groups import Grouping
+from cornerclip.analysis.pulse_counter import PulseCounter
 from cornerclip.analysis.sums import FIXED_POINT, GridSums, PairsByDt, Record, SubunitCounts, field_numbers, map_fields
 from cornerclip.hits import N_BLOCKS, HitLists, Truth
 from cornerclip.system.compiled import kernel
@@ -47,7 +48,8 @@ def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps:
     paper = _PaperCounter(calibration, rows=cells + grouping.rows)
     earlier = [TrialCounter(calibration, step.cut_ns, rows=cells) for step in steps[:-1]]
     last = TrialCounter(calibration, steps[-1].cut_ns, rows=cells + grouping.rows, sample_blocks=sample_blocks)
-    coincidences = CoincidenceCounter(geometry, float(calibration.inclusive(steps[-1].cut_ns)))
+    coincidences = CoincidenceCounter(calibration, float(calibration.inclusive(steps[-1].cut_ns)), sample_blocks)
+    pulses = PulseCounter(calibration, sample_blocks)
 
     lists_at_once = min(_LISTS_AT_ONCE, math.ceil(_CHANNELS_AT_ONCE / geometry.segments))
     for piece in pieces:
@@ -61,7 +63,8 @@ def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps:
             for leaders in find_leaders(hits, subunits, places, calibration, steps[-1]):
                 last.add_in_full(leaders, places)
                 if not leaders.is_noise:
-                    coincidences.add(leaders.hits, subunits, is_in_sample=leaders.info.block < sample_blocks)
+                    coincidences.add(leaders, subunits, places.module)
+                    pulses.add(hits, leaders.hits, subunits, places)
 
     return GridSums(
         subunits=_by_block_and_bin(SubunitCounts(*paper.sums), cells),
@@ -71,11 +74,14 @@ def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps:
         trials_by_group=map_fields(lambda by_row: by_row[cells:], last.sums),
         sectors=last.sectors,
         wide_clusters=last.wide_clusters,
-        prompt=coincidences.prompt(),
+        prompt=coincidences.prompt.counts(),
+        holes=coincidences.holes.counts(),
         sample_blocks=sample_blocks,
         trials_by_dt=last.by_dt,
         late=last.late,
         coincidences=coincidences.lone_pairs,
+        module_pairs=coincidences.module_pairs(),
+        pulses=pulses.sums(),
         has_truth=paper.has_truth,
     )
 

@@ -4,11 +4,14 @@ Most are kept by bootstrap block and angular bin. The last angular bin collects 
 everything if the data have no directions.
 """
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+
+from cornerclip.analysis.pulse_sums import PulseSums
 
 FIXED_POINT = 2.0**22
 """A sum of fractions is kept in units of one over this. That rounds a term by 10⁻⁷, and leaves room for 10¹⁰ terms."""
@@ -181,11 +184,25 @@ class SparseCounts:
     @classmethod
     def of(cls, keys: np.ndarray, weights: np.ndarray | None = None) -> "SparseCounts":
         """Count how often each key occurs, or add up its ``weights``."""
+        if weights is None:
+            return cls(*np.unique(keys, return_counts=True))  # a plain sort, which is several times quicker
         distinct, place = np.unique(keys, return_inverse=True)
         return cls(distinct, np.bincount(place, weights).astype(np.int64))
 
     def __add__(self, other: "SparseCounts") -> "SparseCounts":
         return self.of(np.concatenate([self.keys, other.keys]), np.concatenate([self.counts, other.counts]))
+
+
+class ModulePairs(NamedTuple):
+    """The prompt pairs of each module, in the events in which few of its segments fired.
+
+    Channels are numbered through all modules: module × segments + segment.
+    """
+
+    pairs: SparseCounts
+    """Two lone hits, or two neighbours that touch no other hit. A key is lower channel × segments + upper segment."""
+    hits: np.ndarray
+    """By channel: the first hits of those events."""
 
 
 @dataclass(frozen=True)
@@ -205,11 +222,15 @@ class GridSums:
     wide_clusters: WideClusters
     prompt: SparseCounts
     """Sub-units with two first hits within the cut. A key is lower in the module × n + upper in the sub-unit."""
+    holes: SparseCounts
+    """Those of ``prompt`` that lie on either side of a weak or dead channel; see ``holes.py``."""
     sample_blocks: int
-    """The next three fields serve only checks and systematic errors. They are filled from this many blocks."""
+    """The next five fields serve only checks and systematic errors. They are filled from this many blocks."""
     trials_by_dt: TrialsByDt
     late: LateSums
     coincidences: Coincidences
+    module_pairs: ModulePairs
+    pulses: PulseSums
     has_truth: bool
 
     def __add__(self, other: "GridSums") -> "GridSums":
@@ -223,9 +244,12 @@ class GridSums:
             sectors=map_fields(np.add, self.sectors, other.sectors),
             wide_clusters=map_fields(np.add, self.wide_clusters, other.wide_clusters),
             prompt=self.prompt + other.prompt,
+            holes=self.holes + other.holes,
             sample_blocks=self.sample_blocks,
             trials_by_dt=map_fields(np.add, self.trials_by_dt, other.trials_by_dt),
             late=map_fields(np.add, self.late, other.late),
             coincidences=map_fields(np.add, self.coincidences, other.coincidences),
+            module_pairs=map_fields(operator.add, self.module_pairs, other.module_pairs),
+            pulses=PulseSums.joined([self.pulses, other.pulses]),
             has_truth=self.has_truth or other.has_truth,
         )

@@ -6,6 +6,7 @@ The thresholds here only choose the word that a table shows. No estimate depends
 import numpy as np
 
 from cornerclip.analysis.calibration import Calibration
+from cornerclip.analysis.pulse_comparison import PulseComparison
 from cornerclip.storage.result_files import Table
 
 _DEAD_BELOW_CHANCE = 0.5
@@ -18,9 +19,10 @@ _DELAYED_ABOVE_CUTS = 0.25
 _EFFICIENCY_DECIMALS = 4
 _DELAY_DECIMALS = 3
 """A choice: neither is measured this well, so further digits would only make the tables harder to read."""
+_PULSE_COLUMNS = {"width": "pulse_width_samples", "amplitude": "pulse_amplitude"}
 
-_STATUS_NAMES = np.array(["live", "masked", "hot", "dead", "weak", "delayed"])
-_LIVE, _MASKED, _HOT, _DEAD, _WEAK, _DELAYED = range(len(_STATUS_NAMES))
+_STATUS_NAMES = np.array(["live", "masked", "hot", "dead", "weak_pulses", "weak", "delayed"])
+_LIVE, _MASKED, _HOT, _DEAD, _WEAK_PULSES, _WEAK, _DELAYED = range(len(_STATUS_NAMES))
 
 
 def channels_table(calibration: Calibration) -> Table:
@@ -41,13 +43,14 @@ def channels_table(calibration: Calibration) -> Table:
     }
 
 
-def channel_periods_table(calibration: Calibration) -> Table:
+def channel_periods_table(calibration: Calibration, pulses: PulseComparison | None = None) -> Table:
     """Return a row for each stretch of periods in which a channel was not healthy.
 
-    A stretch lasts for as long as the channel's status, efficiency and delay all stay the same.
+    A stretch lasts for as long as the channel's status, efficiency and delay all stay the same. The mean size of the
+    pulses is that of the channel's whole module during the stretch.
     """
     efficiency = calibration.state.level * calibration.state.declared_by_period
-    status = _status_by_period(calibration, efficiency)
+    status = _status_by_period(calibration, efficiency, pulses)
     efficiency = _by_channel_and_period(efficiency, status.shape)
     delay_ns = _by_channel_and_period(calibration.delays.delay_ns, status.shape)
     status = _by_channel_and_period(status, status.shape)
@@ -72,8 +75,8 @@ def channel_periods_table(calibration: Calibration) -> Table:
     module, segment = np.divmod(channel, calibration.geometry.segments)
     stretch_status = status[channel, first_period]
     stretch_efficiency = efficiency[channel, first_period].astype(float).round(_EFFICIENCY_DECIMALS)
-    is_in_use = np.isin(stretch_status, (_WEAK, _DELAYED))
-    return {
+    is_in_use = np.isin(stretch_status, (_WEAK_PULSES, _WEAK, _DELAYED))
+    table = {
         "module": np.array(calibration.first_pass.modules)[module],
         "segment": segment,
         "epoch_from": starts[first_period],
@@ -82,6 +85,14 @@ def channel_periods_table(calibration: Calibration) -> Table:
         "efficiency": np.where(is_in_use, stretch_efficiency, 0),
         "delay_ns": delay_ns[channel, first_period].astype(float).round(_DELAY_DECIMALS),
     }
+    if pulses is not None:
+        table |= pulse_column(pulses, pulses.mean_during(module, first_period, last_period))
+    return table
+
+
+def pulse_column(pulses: PulseComparison, means: np.ndarray) -> Table:
+    """Return the column of mean widths or amplitudes. The sizes were stored in single precision."""
+    return {_PULSE_COLUMNS[pulses.kind]: means.astype(np.float32).astype(float)}
 
 
 def period_edges(calibration: Calibration) -> tuple[np.ndarray, np.ndarray]:
@@ -96,13 +107,17 @@ def period_edges(calibration: Calibration) -> tuple[np.ndarray, np.ndarray]:
     return periods.starts, periods.starts + width
 
 
-def _status_by_period(calibration: Calibration, efficiency: np.ndarray) -> np.ndarray:
+def _status_by_period(calibration: Calibration, efficiency: np.ndarray, pulses: PulseComparison | None) -> np.ndarray:
     """Return each channel's status by period, module and segment. Where several apply, the first one here counts."""
     state = calibration.state
+    has_weak_pulses = np.zeros((1, 1, 1), bool)
+    if pulses is not None and pulses.is_weak.any():
+        has_weak_pulses = pulses.is_weak[:, :, None]
     applies = {
         _MASKED: state.declared_by_period == 0,
         _HOT: state.hot | state.burst,
         _DEAD: state.dead | (state.live < _DEAD_BELOW_CHANCE),
+        _WEAK_PULSES: has_weak_pulses,
         _WEAK: efficiency < _WEAK_BELOW_EFFICIENCY,
         _DELAYED: np.abs(calibration.delays.delay_ns) > _DELAYED_ABOVE_CUTS * calibration.cuts.corrected_ns,
     }

@@ -19,7 +19,7 @@ from cornerclip.analysis.results import Fits, Results
 from cornerclip.analysis.stability import Groups
 from cornerclip.analysis.sums import FIXED_POINT, map_fields
 from cornerclip.config.schema import split_table
-from cornerclip.publishing.channel_tables import channel_periods_table, channels_table, period_edges
+from cornerclip.publishing.channel_tables import channel_periods_table, channels_table, period_edges, pulse_column
 from cornerclip.storage.result_files import Table
 from cornerclip.system.file_names import printable
 
@@ -34,7 +34,7 @@ def build_tables(results: Results, diagnostics: Diagnostics, summary: dict[str, 
         "cut_scan": _cut_scan(results),
         "hit_times": _hit_times(diagnostics),
         "channels": channels_table(calibration),
-        "channel_periods": channel_periods_table(calibration),
+        "channel_periods": channel_periods_table(calibration, diagnostics.pulses),
         "pair_matrix": _pair_matrix(diagnostics),
         "cluster_size": _cluster_size(summary),
         "by_module": _by_module(calibration, diagnostics),
@@ -152,6 +152,8 @@ def _by_module(calibration: Calibration, diagnostics: Diagnostics) -> Table:
     else:
         table["azimuth_offset_deg"] = diagnostics.orientation.offset_deg
         table["azimuth_offset_deg_error"] = diagnostics.orientation.error_deg
+    if diagnostics.pulses is not None:
+        table |= pulse_column(diagnostics.pulses, diagnostics.pulses.mean_by_module)
     return table
 
 

@@ -110,6 +110,8 @@ WARNING_CODES = {
     "channel_delays": WarningCode(
         "Channels are delayed against their neighbours.", explains=ODD_PLATEAU, severity="corrected"
     ),
+    # Pulses, in weak_pulses.py.
+    "weak_pulses": WarningCode("Some modules or periods have shorter or smaller pulses than the rest."),
     # Prompt hits, in prompt_hits.py.
     "prompt_non_neighbours": WarningCode(
         "Segments that do not touch fire together.",

@@ -24,8 +24,10 @@ from cornerclip.analysis.checks.prompt_hits import check_prompt_hits
 from cornerclip.analysis.checks.too_few_data import check_paper_statistics, check_statistics
 from cornerclip.analysis.checks.unrecorded_modules import check_selection
 from cornerclip.analysis.checks.unsubtracted_noise import check_noise
+from cornerclip.analysis.checks.weak_pulses import check_pulses
 from cornerclip.analysis.hit_times import HitTimes, hit_times
 from cornerclip.analysis.orientation import Orientation, find_orientation
+from cornerclip.analysis.pulse_comparison import PulseComparison, compare_pulses
 from cornerclip.analysis.results import Results
 from cornerclip.analysis.stability import Groups, by_group
 from cornerclip.analysis.time_bins import FINE_EDGES
@@ -49,6 +51,8 @@ class Diagnostics:
     """The distribution of the hit times."""
     matrix: PairMatrix
     """The prompt pairs by pair of segments."""
+    pulses: PulseComparison | None
+    """The widths or amplitudes of the pulses by period and module, where the data have them."""
     groups: dict[str, Groups]
     """p_cc by module, file, period and carried column."""
     orientation: Orientation | None
@@ -67,6 +71,7 @@ def diagnose(results: Results, of_input: Sequence[Finding]) -> Diagnostics:
     flatness = plateau_flatness(results)
     times = hit_times(calibration.first_pass.times, calibration.geometry.readout_window_ns, calibration.tick_ns)
     matrix = pair_matrix(results)
+    pulses = compare_pulses(results)
     groups = by_group(results)
     orientation = find_orientation(results)
 
@@ -78,6 +83,7 @@ def diagnose(results: Results, of_input: Sequence[Finding]) -> Diagnostics:
         *check_noise(results, times),
         *check_statistics(results),
         *check_channels(results),
+        *check_pulses(results, pulses),
         *check_prompt_hits(results, matrix),
         *check_orientation(results, orientation),
         *check_fit(results),
@@ -100,6 +106,7 @@ def diagnose(results: Results, of_input: Sequence[Finding]) -> Diagnostics:
         flatness=flatness,
         times=times,
         matrix=matrix,
+        pulses=pulses,
         groups=groups,
         orientation=orientation,
         warnings=sorted(warnings, key=lambda notice: notice.severity != "act"),

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cornerclip.publishing.figures.style import (
+    GREEN,
     GREY,
     ORANGE,
     RED,
@@ -43,6 +44,7 @@ class _Look(NamedTuple):
 
 _LOOKS = {
     "weak": _Look(colour=SKY_BLUE, linestyle="--", bar_height=0.84),
+    "weak_pulses": _Look(colour=GREEN, linestyle=(0, (6, 2)), bar_height=0.84),
     "masked": _Look(colour=GREY, linestyle=":", bar_height=0.84),
     "dead": _Look(colour="black", linestyle="-", bar_height=0.84),
     "hot": _Look(colour=RED, linestyle="-.", bar_height=0.84),
@@ -105,8 +107,9 @@ def _draw_counts(axes: Axes, stretches: Table, edges: np.ndarray) -> None:
     counts = _count_stretches(stretches, edges, group=status_index, n_groups=len(statuses))
     for status, channels in zip(statuses, counts, strict=True):
         look = _LOOKS[status]
+        label = status.replace("_", " ")
         axes.stairs(
-            channels, edges, baseline=None, color=look.colour, linestyle=look.linestyle, linewidth=1.3, label=status
+            channels, edges, baseline=None, color=look.colour, linestyle=look.linestyle, linewidth=1.3, label=label
         )
     axes.set(ylabel="Channels", ylim=(0, 1.15 * counts.max()))
     axes.yaxis.set_major_locator(MaxNLocator(nbins=4, integer=True))
