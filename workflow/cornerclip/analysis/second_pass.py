@@ -76,6 +76,7 @@ def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps:
         wide_clusters=last.wide_clusters,
         prompt=coincidences.prompt.counts(),
         holes=coincidences.holes.counts(),
+        plain=last.plain,
         sample_blocks=sample_blocks,
         trials_by_dt=last.by_dt,
         late=last.late,
