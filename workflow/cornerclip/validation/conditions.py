@@ -309,6 +309,19 @@ RIVALS = {
         overcount_tolerance_percent=3,
         size_factor=10,
     ),
+    "exchanged": Condition(
+        array_toy("two channels exchanged in each module", has_exchanges=True),
+        warning="prompt_non_neighbours",
+        allowed=("module_outliers",),
+        size_factor=4,
+    ),
+    "short_pulses": Condition(
+        array_toy("one module's pulses 3 samples shorter", shorter_samples=3),
+        tolerance_percent=2,
+        warning="weak_pulses",
+        allowed=("module_outliers",),
+        size_factor=4,
+    ),
     "long_frames": Condition(
         Toy("300 particles in a long frame", particles=300, log_sigma=0.0, front_ns=1000), size_factor=20, **_WITHIN_2
     ),

@@ -48,6 +48,12 @@ SEGMENTS_PER_CHIP = 8
 PULSES_PER_BURST = 3
 """A burst makes so many pulses on one chip."""
 
+PULSE_WIDTH_SAMPLES = 7.5
+PULSE_WIDTH_SIGMA = 1.2
+"""The mean and the standard deviation of a healthy pulse's width. Three samples less then lose a fifth of the hits."""
+PATTERN_SAMPLES = 4
+"""A hit needs a pulse of so many samples, as the paper's single-muon pattern does."""
+
 FIRST_EPOCH = 1_400_000_000
 """The toy's events are spread evenly over one year, which begins at this second."""
 YEAR_S = 365 * 86_400
@@ -143,6 +149,10 @@ class Toy:
     """The efficiency of all channels in the first sub-unit of each module."""
     edge_efficiency: float = 1.0
     """The efficiency at both edges of each sub-unit. It rises to one in the middle, along half a sine wave."""
+    has_exchanges: bool = False
+    """In each module two channels, chosen at random, are read as each other."""
+    shorter_samples: float | None = None
+    """The first module's pulses are so much shorter than the others'. With None, the data have no widths."""
     delay_sigma_ns: float = 0.0
     """The standard deviation of the channels' delays."""
     delay_draws: int = 1

@@ -18,6 +18,7 @@ from cornerclip.validation.description import (
     DEAD_TIME_NS,
     FIRST_EPOCH,
     MAX_ZENITH_DEG,
+    PATTERN_SAMPLES,
     READOUT_NS,
     SAMPLE_NS,
     SIGNAL_WINDOW_NS,
@@ -87,9 +88,12 @@ class Generator:
             detector["channel_map"] = str(folder / "map.csv")
 
         columns = {name: name for name in self.rows(1)}
+        source = {"files": "toy", "columns": columns, "units": {"time": "ns", "angle": "deg"}}
+        if "amplitude" in columns:
+            source["threshold"] = PATTERN_SAMPLES
         has_noise = toy.noise > 0 or toy.trigger_noise > 0
         return {
-            "input": {"files": "toy", "columns": columns, "units": {"time": "ns", "angle": "deg"}},
+            "input": source,
             "detector": detector,
             "analysis": {"signal_window_ns": SIGNAL_WINDOW_NS if has_noise else None},
         }

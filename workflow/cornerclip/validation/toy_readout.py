@@ -16,6 +16,8 @@ from cornerclip.validation.description import (
     DEAD_TIME_NS,
     FIRST_EPOCH,
     JITTER_NS,
+    PULSE_WIDTH_SAMPLES,
+    PULSE_WIDTH_SIGMA,
     READOUT_NS,
     SAMPLE_NS,
     YEAR_S,
@@ -35,12 +37,14 @@ _TRACE_SAMPLES = round(READOUT_NS[1] / SAMPLE_NS)
 
 @dataclass(frozen=True)
 class TrueChannels:
-    """The true state of the toy's channels. Both arrays are indexed by [interval, channel of the whole detector]."""
+    """The true state of the toy's channels. The first two arrays are by [interval, channel of the whole detector]."""
 
     efficiency: np.ndarray
     """The chance that the channel records a pulse. It is 0 while the channel is dead."""
     delay_ns: np.ndarray
     """The time that the channel adds to each pulse."""
+    read_as: np.ndarray
+    """By [module, channel]: the channel under which the data list it."""
 
 
 def draw_channels(toy: Toy, rng: np.random.Generator) -> TrueChannels:
@@ -55,7 +59,13 @@ def draw_channels(toy: Toy, rng: np.random.Generator) -> TrueChannels:
     efficiency = np.tile(module_efficiency, (INTERVALS, toy.modules))
     for weakness in toy.weaknesses:
         efficiency *= _draw_efficiency(weakness, toy, rng)
-    return TrueChannels(efficiency=efficiency, delay_ns=_over_the_year(delays_ns))
+
+    read_as = np.tile(np.arange(toy.channels), (toy.modules, 1))
+    if toy.has_exchanges:
+        for of_module in read_as:
+            exchanged = rng.choice(toy.channels, 2, replace=False)
+            of_module[exchanged] = exchanged[::-1]
+    return TrueChannels(efficiency=efficiency, delay_ns=_over_the_year(delays_ns), read_as=read_as)
 
 
 def read_out(toy: Toy, pulses: Pulses, channels: TrueChannels, second: np.ndarray, rng: np.random.Generator) -> Rows:
@@ -103,7 +113,13 @@ def read_out(toy: Toy, pulses: Pulses, channels: TrueChannels, second: np.ndarra
 
     hits = _rows(toy, trace[is_kept], sample[is_kept])
     if toy.masked:
-        return _with_masks(toy, hits, masked_trace)
+        hits = _with_masks(toy, hits, masked_trace)
+    if toy.has_exchanges:
+        hits["channel"] = channels.read_as[hits["module"], hits["channel"]]
+    if toy.shorter_samples is not None:
+        # The width stands in the column of the amplitude. The threshold then does what the pattern does in a trace.
+        mean_samples = PULSE_WIDTH_SAMPLES - toy.shorter_samples * (hits["module"] == 0)
+        hits["amplitude"] = np.rint(rng.normal(mean_samples, PULSE_WIDTH_SIGMA))
     return hits
 
 
