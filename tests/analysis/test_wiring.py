@@ -192,3 +192,20 @@ def test_wide_clusters_in_a_beam_leave_the_boundaries_even(segments, beam_sigma)
 def test_the_outside_cases(outside, name, expected):
     config = read_yaml(outside / "cases" / name / "config.yaml")
     assert codes(analyse(config, input={"files": [str(outside / "cases" / name / "hits.csv")]}).summary) == expected
+
+
+def test_one_exchange_is_not_named_twice():
+    """Exchanging 0 and 7 would make two of the same boundaries, and break two of the same."""
+    rows = rewired(toy_rows(30_000, modules=2, segments=8), [(1, 1, 6)], segments=8)
+    assert named_exchanges(measure_rows(rows, {"segments_per_subunit": 8}).summary) == [(1, 1, 6)]
+
+
+def test_the_flat_top_of_a_steep_beam_is_no_gap():
+    rows = toy_rows(200_000, segments=64, layout="grid", grid_columns=8, beam_sigma=2)
+    assert not codes(measure_rows(rows, GRID).summary) & BOUNDARY_CODES
+
+
+def test_a_spot_that_moves_from_event_to_event_is_no_cross_talk():
+    rows = toy_rows(50_000, beam_sigma=1.5, particles=1.5, front_ns=10, layout="ring")
+    rows["channel"] = (rows["channel"] + 7 * rows["event"]) % 32
+    assert not codes(measure_rows(rows, {"layout": "ring"}).summary) & BOUNDARY_CODES

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from cornerclip.analysis.checks.pair_matrix import boundaries_by_kind, is_gap
+from cornerclip.analysis.checks.pair_matrix import BoundaryHits, boundaries_by_kind, is_gap
 from cornerclip.analysis.checks.thresholds import P_VALUE
 from cornerclip.analysis.holes import WEAK_BELOW, efficiency_from_hits
 from cornerclip.analysis.results import Results
@@ -207,14 +207,11 @@ def find_wiring_faults(results: Results) -> Wiring:
     log_odds = evidence + np.log(prior)
     is_named = is_clean & (log_odds > np.log(modules / P_VALUE))
 
-    # A channel is exchanged with one other at most. The best candidate explains the pairs of its rivals.
-    exchanged = []
+    best_first = np.flatnonzero(is_named)[np.argsort(-log_odds[is_named], kind="stable")]
+    exchanged = best_first[_without_rivals(pairs, lower[best_first], upper[best_first])]
     is_explained = np.zeros(len(pairs.hits), bool)
-    for candidate in np.flatnonzero(is_named)[np.argsort(-log_odds[is_named], kind="stable")]:
-        channels = [lower[candidate], upper[candidate]]
-        if not is_explained[channels].any():
-            is_explained[channels] = True
-            exchanged.append(candidate)
+    is_explained[lower[exchanged]] = True
+    is_explained[upper[exchanged]] = True
 
     def unexplained(one: np.ndarray, other: np.ndarray) -> list[SegmentPair]:
         is_left = ~is_explained[one] & ~is_explained[other]
@@ -263,6 +260,24 @@ def _exchange_evidence(pairs: _Pairs, lower: np.ndarray, upper: np.ndarray) -> t
     return for_new + np.minimum(-for_old, _MOST_FROM_MISSING), clipped_on_old < _LEFT_BY_EXCHANGE * clipped_on_new
 
 
+def _without_rivals(pairs: _Pairs, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Return which of these exchanges to keep. They come best first, and a better one explains a rival's pairs.
+
+    A rival moves one of the same channels, or a neighbour of each.
+    """
+    is_kept = np.zeros(len(lower), bool)
+    partner: dict[int, int] = {}
+    beside_lower = pairs.beside(lower).T.tolist()
+    beside_upper = pairs.beside(upper).T.tolist()
+    for i, (one, other) in enumerate(zip(lower.tolist(), upper.tolist(), strict=True)):
+        moves_neighbours = any(partner.get(neighbour) in beside_upper[i] for neighbour in beside_lower[i])
+        if one not in partner and other not in partner and not moves_neighbours:
+            partner[one] = other
+            partner[other] = one
+            is_kept[i] = True
+    return is_kept
+
+
 def _show_exchanges_together(log_odds: np.ndarray) -> bool:
     """Test all modules at once. ``log_odds`` is the logarithm of each one's likelihood ratio L for some exchange.
 
@@ -290,7 +305,7 @@ def _gaps(pairs: _Pairs, results: Results) -> tuple[np.ndarray, np.ndarray]:
         lower = first_channel + lower_segment
         upper = first_channel + upper_segment
         is_tested = is_healthy[lower] & is_healthy[upper]
-        hits = np.where(is_tested, np.minimum(pairs.hits[lower], pairs.hits[upper]), 0)
+        hits = BoundaryHits.of(pairs.hits[lower] * is_tested, pairs.hits[upper])
         is_missing = is_tested & is_gap(pairs.seen(lower, upper), pairs.accidental(lower, upper), hits, n_tests)
         found.append(np.array([lower[is_missing], upper[is_missing]]))
     lower, upper = np.concatenate(found, axis=1)

@@ -7,13 +7,14 @@ Only ratios of the numbers of pairs to the numbers of hits are compared, so the 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, pdtr, pdtrc
 
 from cornerclip.analysis.bootstrap import ratio
 from cornerclip.analysis.calibration import Calibration
-from cornerclip.analysis.checks.thresholds import P_VALUE
+from cornerclip.analysis.checks.thresholds import P_VALUE, SIGMA
 from cornerclip.analysis.holes import unseen_holes
 from cornerclip.analysis.results import Results
 from cornerclip.analysis.sums import SparseCounts
@@ -56,6 +57,20 @@ _TINY = 1e-30
 
 Boundaries = tuple[np.ndarray, np.ndarray]
 """The lower and the upper segment of some boundaries. Indexing a matrix with this gives its values by boundary."""
+
+
+class BoundaryHits(NamedTuple):
+    """The hits on the two sides of each boundary. Both are zero if one side has none."""
+
+    fewer: np.ndarray
+    """Those of whichever side has fewer."""
+    mean: np.ndarray
+
+    @classmethod
+    def of(cls, lower: np.ndarray, upper: np.ndarray) -> "BoundaryHits":
+        """Take the hits of the two sides."""
+        fewer = np.minimum(lower, upper)
+        return cls(fewer=fewer, mean=np.where(fewer > 0, (lower + upper) / 2, 0))
 
 
 @dataclass(frozen=True)
@@ -136,7 +151,8 @@ def pair_matrix(results: Results) -> PairMatrix:
 
         first_segment = subunit * n
         holes_per_pair = unseen_holes(cluster_shares, shortfall_here, per_size=2)
-        stray += [(first_segment + i, first_segment + j) for i, j in _stray_pairs(pairs, holes_per_pair, geometry)]
+        stray_here = _stray_pairs(pairs, holes_per_pair, results.sums.coincidences.within[0], geometry)
+        stray += [(first_segment + i, first_segment + j) for i, j in stray_here]
         for boundaries in kinds:
             boundary_hits = _boundary_hits(hits_here, boundaries)
             is_missing = is_gap(
@@ -178,16 +194,17 @@ def can_find_shortfall(geometry: Geometry) -> bool:
     return geometry.equal_boundaries and geometry.layout != "custom"
 
 
-def is_gap(seen: np.ndarray, accidental: np.ndarray, hits: np.ndarray, n_tests: float) -> np.ndarray:
+def is_gap(seen: np.ndarray, accidental: np.ndarray, hits: BoundaryHits, n_tests: float) -> np.ndarray:
     """Return whether a boundary has next to no clipped pairs, beside the others along the last axis.
 
-    ``hits`` are those of whichever of its two segments has fewer. A boundary that is given none is no standard.
+    A boundary without hits is no standard for the others. The pairs follow the mean of the two sides, but a weak or
+    noisy channel must not raise what is expected of its own boundary. So that is taken from the side with fewer hits.
     """
-    clipped = np.sum(seen - accidental, axis=-1, keepdims=True, where=hits > 0)
-    expected_clipped = hits * np.maximum(clipped, 0) / np.maximum(hits.sum(axis=-1, keepdims=True), 1)
+    clipped = np.sum(seen - accidental, axis=-1, keepdims=True, where=hits.fewer > 0)
+    expected_clipped = hits.fewer * np.maximum(clipped, 0) / np.maximum(hits.mean.sum(axis=-1, keepdims=True), 1)
     is_low = seen < accidental + GAP_SHARE * expected_clipped
     chance_of_so_few = pdtr(seen, accidental + _GAP_TESTED_SHARE * expected_clipped)
-    is_bright = hits >= _GAP_BRIGHTNESS * np.quantile(hits, _BRIGHT_QUANTILE, axis=-1, keepdims=True)
+    is_bright = hits.fewer >= _GAP_BRIGHTNESS * np.quantile(hits.fewer, _BRIGHT_QUANTILE, axis=-1, keepdims=True)
     return is_low & (chance_of_so_few < P_VALUE / n_tests) & is_bright & (expected_clipped > 0)
 
 
@@ -198,10 +215,11 @@ def _as_matrix(pairs: SparseCounts, subunit: int, n: int) -> np.ndarray:
     return np.bincount(cell[is_here], pairs.counts[is_here], n * n).reshape(n, n)
 
 
-def _boundary_hits(hits: np.ndarray, boundaries: Boundaries) -> np.ndarray:
-    """By boundary: the hits of whichever of its two segments has fewer, summed over the modules."""
+def _boundary_hits(hits: np.ndarray, boundaries: Boundaries) -> BoundaryHits:
+    """Return the hits of the boundaries, summed over the modules."""
     lower, upper = boundaries
-    return np.minimum(hits[:, lower], hits[:, upper]).sum(axis=0)
+    by_module = BoundaryHits.of(hits[:, lower], hits[:, upper])
+    return BoundaryHits(fewer=by_module.fewer.sum(axis=0), mean=by_module.mean.sum(axis=0))
 
 
 def _predict_pairs(seen: np.ndarray, hits: np.ndarray, adjacent: np.ndarray) -> _SubunitPairs:
@@ -216,7 +234,7 @@ def _predict_pairs(seen: np.ndarray, hits: np.ndarray, adjacent: np.ndarray) -> 
     accidental *= np.nan_to_num(ratio(seen[is_far].sum(), accidental[is_far].sum()))
 
     lower, upper = np.nonzero(np.triu(adjacent))
-    boundary_hits = _boundary_hits(hits, (lower, upper))
+    boundary_hits = _boundary_hits(hits, (lower, upper)).fewer
     clipped = (seen[lower, upper] - accidental[lower, upper]).sum()
     pairs_per_hit = np.nan_to_num(ratio(clipped, boundary_hits.sum()))
     return _SubunitPairs(
@@ -228,7 +246,9 @@ def _predict_pairs(seen: np.ndarray, hits: np.ndarray, adjacent: np.ndarray) -> 
     )
 
 
-def _stray_pairs(pairs: _SubunitPairs, holes_per_pair: float, geometry: Geometry) -> list[tuple[int, int]]:
+def _stray_pairs(
+    pairs: _SubunitPairs, holes_per_pair: float, later_by_distance: np.ndarray, geometry: Geometry
+) -> list[tuple[int, int]]:
     """Return the non-neighbours that have too many prompt pairs, with those that have the most first."""
     n = len(pairs.hits)
     have_common_neighbour = np.zeros((n, n), bool)
@@ -238,7 +258,7 @@ def _stray_pairs(pairs: _SubunitPairs, holes_per_pair: float, geometry: Geometry
     # Each pair is allowed a share of what a boundary with its hits would have, and its accidental pairs.
     share = STRAY_SHARE + holes_per_pair * have_common_neighbour
     allowed = share * pairs.pairs_per_hit * np.minimum.outer(pairs.hits, pairs.hits)
-    allowed += _ACCIDENTAL_MARGIN * pairs.accidental
+    allowed += _ACCIDENTAL_MARGIN * pairs.accidental * _bunching(pairs, later_by_distance)
     allowed[pairs.adjacent] = 0
 
     lower, upper = np.nonzero((pairs.seen > 0) & ~pairs.adjacent)
@@ -254,6 +274,22 @@ def _stray_pairs(pairs: _SubunitPairs, holes_per_pair: float, geometry: Geometry
     stray = np.flatnonzero(is_high | is_high_by_distance[distance])
     most_first = stray[np.argsort(-seen[stray], kind="stable")]
     return [(int(lower[index]), int(upper[index])) for index in most_first]
+
+
+def _bunching(pairs: _SubunitPairs, later_by_distance: np.ndarray) -> np.ndarray:
+    """By lower and upper segment: how many times the predicted share of the later pairs lie at their distance.
+
+    In a beam that moves, the particles of one event lie closer together than the summed hits suggest. That holds for
+    those that come a little later too, whereas cross-talk and a wrong map give only prompt pairs.
+    """
+    n = len(pairs.hits)
+    far = np.triu(pairs.accidental * ~pairs.adjacent, 1)
+    predicted = np.array([np.trace(far, offset) for offset in range(n)])
+    predicted *= later_by_distance.sum() / max(predicted.sum(), _TINY)
+    later = later_by_distance[:n]
+    is_bunched = later > predicted + SIGMA * np.sqrt(predicted + 1)
+    factor = np.where(is_bunched, later / np.maximum(predicted, 1), 1)
+    return factor[np.abs(np.arange(n)[:, None] - np.arange(n))]
 
 
 def _is_distorted_by_wide_clusters(hits: np.ndarray, cluster_shares: np.ndarray, geometry: Geometry) -> np.ndarray:
