@@ -422,6 +422,16 @@ def declare_the_efficiencies(draw):
     return with_map(channel=STRIPS, efficiency=efficiency)
 
 
+@cure("weak_pulses")
+def leave_the_weak_module_out(draw):
+    rows = plain_hits(2000, modules=3)
+    config = written(rows | {"charge": np.where(rows["module"] == 2, 3.0, 5.0)}, threshold=1)
+    config["input"]["columns"]["amplitude"] = "charge"
+    message, _ = draw(config)
+    module = quoted(r"in module (\d+)", message)
+    return {"input": {"select": [f"module != {module}"]}}
+
+
 @cure("prompt_non_neighbours", "no_peak")
 def map_the_channels(draw):
     rows = plain_hits()

@@ -88,7 +88,7 @@ class Generator:
             detector["channel_map"] = str(folder / "map.csv")
 
         columns = {name: name for name in self.rows(1)}
-        source = {"files": "toy", "columns": columns, "units": {"time": "ns", "angle": "deg"}}
+        source: dict[str, Any] = {"files": "toy", "columns": columns, "units": {"time": "ns", "angle": "deg"}}
         if "amplitude" in columns:
             source["threshold"] = PATTERN_SAMPLES
         has_noise = toy.noise > 0 or toy.trigger_noise > 0
