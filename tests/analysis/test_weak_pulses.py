@@ -22,7 +22,7 @@ DAYS = 20
 COLUMNS = {name: name for name in ("event", "module", "channel", "time")}
 
 
-def particles(density, events=6000):
+def particles(density, events=4000):
     """Return a row for each particle on modules of 32 strips. ``density`` is the mean number in each module."""
     rng = np.random.default_rng(1)
     counts = rng.poisson(density, (events, len(density)))

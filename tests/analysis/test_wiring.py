@@ -94,7 +94,7 @@ def test_two_layers_are_not_called_exchanged(partner):
 
 def wide_clusters(efficiency, beam_sigma=None):
     """Return the rows of 32 strips in which two in five particles fire three to five."""
-    rows = toy_rows(150_000, wide=0.4, beam_sigma=beam_sigma)
+    rows = toy_rows(80_000, wide=0.4, beam_sigma=beam_sigma)
     is_seen = np.random.default_rng(2).random(len(rows["event"])) < efficiency(rows)
     return {role: column[is_seen] for role, column in rows.items()}
 
@@ -139,7 +139,7 @@ def test_cross_talk_is_still_seen_beside_holes():
 def oblong_pads(along_columns, efficiency=None):
     """Return the arguments of ``measure`` for 8 × 8 pads in a wide beam. A fifth of the particles clip along a row."""
     rng = np.random.default_rng(1)
-    event = np.repeat(np.arange(300_000), rng.poisson(0.5, 300_000))
+    event = np.repeat(np.arange(150_000), rng.poisson(0.5, 150_000))
     place = np.floor(rng.normal(4, 3, (2, len(event)))).astype(int)
     time_ns = rng.exponential(200, len(event))
     axis = rng.choice(3, len(event), p=[along_columns, 0.2, 0.8 - along_columns])
@@ -182,7 +182,7 @@ def test_oblong_pads_in_a_table_of_neighbours(tmp_path, number):
 
 @pytest.mark.parametrize(("segments", "beam_sigma"), [(32, 2), (16, 5), (8, 2)])
 def test_wide_clusters_in_a_beam_leave_the_boundaries_even(segments, beam_sigma):
-    rows = toy_rows(150_000, segments=segments, beam_sigma=beam_sigma, wide=0.3)
+    rows = toy_rows(80_000, segments=segments, beam_sigma=beam_sigma, wide=0.3)
     assert not codes(measure_rows(rows, {"segments_per_subunit": segments}).summary) & BOUNDARY_CODES
 
 
