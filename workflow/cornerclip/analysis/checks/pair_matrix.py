@@ -41,6 +41,9 @@ _SHORTFALL_BRIGHTNESS = 1 / 3
 """The same for the boundaries that enter the shortfall. A choice, for the same reason."""
 _MAX_ACCIDENTAL_SHARE = 1 / 2
 """A boundary enters the shortfall only if less than this share of its pairs is accidental. A choice."""
+_MOST_OCCUPANCY = 1 / 3
+"""Its segments must also fire in less than this share of the sub-units with a hit. A choice: beyond it, two fired
+segments often hold three particles or more, and the accidental pairs are predicted too low."""
 _LEAST_BOUNDARIES = 5
 """The boundaries that the shortfall needs. A choice: with fewer, the best of them are no standard for the rest."""
 _HEALTHY_SCATTER = 0.03
@@ -142,6 +145,7 @@ def pair_matrix(results: Results) -> PairMatrix:
         has_efficiencies = calibration.state.is_judged[:, subunit]
         if can_find_shortfall(geometry) and hits_here[~has_efficiencies].sum() > _UNMEASURED_SHARE * hits_here.sum():
             is_plain = ~_is_distorted_by_wide_clusters(pairs.hits, cluster_shares, geometry)
+            is_plain &= pairs.hits < _MOST_OCCUPANCY * calibration.first_pass.topology.subunits_hit / geometry.subunits
             exposures = []
             for lower_segment, upper_segment in kinds:
                 exposure = _boundary_exposure(calibration, subunit, hits_here, (lower_segment, upper_segment))
