@@ -218,6 +218,9 @@ def module_sums(units, cut, M=1, window=None, rho=0.0, tan_sin=0.0, sin_sin=0.0)
     particles = sums["pair", "F"] + 2 * sums["pair", "Y"] - sums["pair", "X"]
     sums["mix", "tan_sin"] = particles * tan_sin
     sums["mix", "sin_sin"] = particles * sin_sin
+    link_particles = sums["link", "F"] + sums["link", "X"]
+    sums["mix", "link_tan_sin"] = link_particles * tan_sin
+    sums["mix", "link_sin_sin"] = link_particles * sin_sin
     return sums
 
 

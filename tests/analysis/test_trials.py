@@ -52,6 +52,8 @@ TRIAL_SUMS = {
     "noise_failures": ("noise", "F"),
     "tan_term": ("mix", "tan_sin"),
     "sin_term": ("mix", "sin_sin"),
+    "link_tan_term": ("mix", "link_tan_sin"),
+    "link_sin_term": ("mix", "link_sin_sin"),
 }
 """For each field of the library's record, the key of the same sum in ``plain_trials``."""
 

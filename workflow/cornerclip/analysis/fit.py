@@ -130,7 +130,7 @@ def _weights_from_model(estimates: Estimates, design: np.ndarray) -> tuple[np.nd
     taken from the model, which is then fitted again until it settles. That is the binomial maximum-likelihood fit.
     """
     measured = estimates.value[0]
-    dispersion = _dispersion(estimates)
+    dispersion = dispersion_of(estimates)
     least_variance = _LEAST_VARIANCE / estimates.particles**2
 
     model = np.full(len(design), np.average(measured, weights=estimates.particles))
@@ -146,7 +146,7 @@ def _weights_from_model(estimates: Estimates, design: np.ndarray) -> tuple[np.nd
     return weights, sigma
 
 
-def _dispersion(estimates: Estimates) -> float:
+def dispersion_of(estimates: Estimates) -> float:
     """Return the bins' variance in the bootstrap over the variance that independent sub-units would give.
 
     It is near one as a rule, and larger where the sub-units of an event are correlated. Both variances are converted

@@ -110,7 +110,7 @@ class TrialSums(NamedTuple):
     link_accidentals: np.ndarray
     """X of the link trials."""
     subunits: np.ndarray
-    """The sub-units with any link trial. This and the next are not kept by group."""
+    """The sub-units with any link trial."""
     singles: np.ndarray
     """The sub-units with one first hit."""
     noise_failures: np.ndarray
@@ -119,6 +119,10 @@ class TrialSums(NamedTuple):
     """``particles`` times tanθ |sinΔφ|."""
     sin_term: np.ndarray
     """``particles`` times sinθ |sinΔφ|."""
+    link_tan_term: np.ndarray
+    """F + X of the link trials, times tanθ |sinΔφ|. Dense sub-units weigh more in them than in the pair trials."""
+    link_sin_term: np.ndarray
+    """The same with sinθ |sinΔφ|."""
 
     @property
     def particles(self) -> np.ndarray:

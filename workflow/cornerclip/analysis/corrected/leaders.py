@@ -34,6 +34,8 @@ class Leaders(NamedTuple):
     weights: Weights
     hit_list: np.ndarray
     """By group: the hit list that it is from."""
+    subunit: np.ndarray
+    """By group: its place in ``Subunits``."""
     mix_share: np.ndarray
     """By group: how much it counts as a sub-unit with a hit, for the mix of directions."""
     is_noise: bool
@@ -52,7 +54,7 @@ def find_leaders(
     block = places.block.take(subunits.hit_list)
     info = GroupInfo(state=delays.row, spare=spare, block=block, pair_scale=ones, link_scale=ones)
     mix_share = (spare_runs >= 0).astype(float)
-    signal = Leaders(first_hits, info, weights, subunits.hit_list, mix_share, is_noise=False)
+    signal = Leaders(first_hits, info, weights, subunits.hit_list, np.arange(len(spare)), mix_share, is_noise=False)
     if step.signal_window_ns is None:
         return [signal]
 
@@ -72,7 +74,7 @@ def find_leaders(
     # Inside the window, a bunch would have added a run, and turned a sub-unit without a hit into one with a hit.
     is_in_mix = (first_hits.sizes[subunit] == 0) & (spare_runs[subunit] + 1 >= 0)
     mix_share = np.where(is_in_mix, info.pair_scale, 0.0)
-    return [signal, Leaders(bunches, info, weights, subunits.hit_list[subunit], mix_share, is_noise=True)]
+    return [signal, Leaders(bunches, info, weights, subunits.hit_list[subunit], subunit, mix_share, is_noise=True)]
 
 
 def _spare_for_trigger(first_hits: HitGroups, subunits: Subunits, needed: int) -> tuple[np.ndarray, np.ndarray]:
