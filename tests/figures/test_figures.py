@@ -81,6 +81,7 @@ def test_periods_are_pooled_by_their_errors():
     for suffix, column in values.items():
         table[f"p_cc{suffix}"] = np.array(column)
         table[f"p_cc_corrected{suffix}"] = np.array(column)
+        table[f"overcount{suffix}"] = np.array(column)
     rows = by_group.pool_periods(table, 2)
     assert rows["low"].tolist() == [0, 2, 4]
     assert rows["high"].tolist() == [2, 4, 5]

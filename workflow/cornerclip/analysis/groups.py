@@ -1,8 +1,9 @@
-"""The groups between which p_cc is compared: modules, files, periods, and the bins of carried columns."""
+"""The groups between which p_cc is compared: modules, files, periods, bins of carried columns, and densities."""
 
 import numpy as np
 
 from cornerclip.analysis.calibration import Calibration
+from cornerclip.analysis.occupancy import occupancy_edges
 from cornerclip.analysis.sums import Record, map_fields
 from cornerclip.hits import HitLists
 
@@ -12,7 +13,11 @@ EPOCH = "epoch"
 
 
 class Grouping:
-    """Gives the groups of all kinds a row each in one table. A last row takes what lies outside a column's edges."""
+    """Gives the groups of all kinds a row each in one table.
+
+    One more row takes what lies outside a column's edges. The classes of ``occupancy.py`` come last. Each has a row for
+    each angular bin, since the density often depends on the direction.
+    """
 
     def __init__(self, calibration: Calibration) -> None:
         first_pass = calibration.first_pass
@@ -31,7 +36,10 @@ class Grouping:
             self._first_row[kind] = row
             row += size
         self._outside_row = row
-        self.rows = row + 1
+        self._first_occupancy_row = row + 1
+        self._angular_bins = calibration.grid.size + 1 if calibration.grid else 1
+        classes = len(occupancy_edges(calibration.geometry)) - 1
+        self.rows = self._first_occupancy_row + classes * self._angular_bins
         # Without epochs a period is a set of files, so its sums follow from theirs.
         self._period_of_file = None if first_pass.has_epochs else calibration.file_periods
 
@@ -53,6 +61,15 @@ class Grouping:
             bins = np.searchsorted(limits[1:-1], values, side="right")
             rows.append(np.where(is_inside, self._first_row[column] + bins, self._outside_row))
         return rows
+
+    def occupancy_rows(self, occupancy_class: np.ndarray, angular_bin: np.ndarray) -> np.ndarray:
+        """The row of each sub-unit, given its class and its angular bin."""
+        return self._first_occupancy_row + occupancy_class * self._angular_bins + angular_bin
+
+    def take_occupancy(self, sums: Record) -> Record:
+        """Pick the rows of the classes of occupancy, and arrange them by class and angular bin."""
+        rows = slice(self._first_occupancy_row, None)
+        return map_fields(lambda values: values[rows].reshape(-1, self._angular_bins).astype(float), sums)
 
     def take(self, kind: str, sums: Record) -> Record:
         """Pick the rows of one kind of group from sums over the whole table."""

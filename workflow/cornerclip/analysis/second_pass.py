@@ -19,6 +19,7 @@ from cornerclip.analysis.corrected.summing import TrialCounter
 from cornerclip.analysis.counting_rules import ONE_SEGMENT, TWO_APART, TWO_NEIGHBOURS
 from cornerclip.analysis.first_hits import Subunits, split_into_subunits
 from cornerclip.analysis.groups import Grouping
+from cornerclip.analysis.occupancy import occupancy_class
 from cornerclip.analysis.sums import FIXED_POINT, GridSums, PairsByDt, Record, SubunitCounts, field_numbers, map_fields
 from cornerclip.hits import N_BLOCKS, HitLists, Truth
 from cornerclip.system.compiled import kernel
@@ -47,7 +48,8 @@ def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps:
     paper = _PaperCounter(calibration, rows=cells + grouping.rows)
     earlier = [TrialCounter(calibration, step.cut_ns, rows=cells) for step in steps[:-1]]
     last = TrialCounter(calibration, steps[-1].cut_ns, rows=cells + grouping.rows, sample_blocks=sample_blocks)
-    coincidences = CoincidenceCounter(geometry, float(calibration.inclusive(steps[-1].cut_ns)))
+    cut_ns = float(calibration.inclusive(steps[-1].cut_ns))
+    coincidences = CoincidenceCounter(geometry, cut_ns)
 
     lists_at_once = min(_LISTS_AT_ONCE, math.ceil(_CHANNELS_AT_ONCE / geometry.segments))
     for piece in pieces:
@@ -58,10 +60,14 @@ def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps:
             for step, counter in zip(steps[:-1], earlier, strict=True):
                 for leaders in find_leaders(hits, subunits, places, calibration, step):
                     counter.add(leaders, places)
-            for leaders in find_leaders(hits, subunits, places, calibration, steps[-1]):
-                last.add_in_full(leaders, places)
-                if not leaders.is_noise:
-                    coincidences.add(leaders.hits, subunits, is_in_sample=leaders.info.block < sample_blocks)
+
+            signal, *noise = find_leaders(hits, subunits, places, calibration, steps[-1])
+            classes = occupancy_class(signal.hits, subunits.hit_list, geometry, cut_ns)
+            angular_bin = places.directions.angular_bin.take(subunits.hit_list)
+            occupancy_row = cells + grouping.occupancy_rows(classes, angular_bin)
+            for leaders in (signal, *noise):
+                last.add_in_full(leaders, places, occupancy_row)
+            coincidences.add(signal.hits, subunits, is_in_sample=signal.info.block < sample_blocks)
 
     return GridSums(
         subunits=_by_block_and_bin(SubunitCounts(*paper.sums), cells),

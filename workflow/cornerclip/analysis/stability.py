@@ -1,16 +1,19 @@
-"""Both estimates of p_cc by group: by module, by file, by period, and by bin of a carried column.
+"""p_cc and the overcount by group: by module, by file, by period, by bin of a carried column, and by density.
 
-Groups see different directions, so their p_cc differ even in a steady detector. Each group is therefore compared
-with what the angular fit expects at its own directions. ``checks/outliers.py`` warns of those that depart from it.
+Groups see different directions, so their values differ even in a steady detector. Each group is therefore compared
+with what the angular fit expects at its own directions. ``checks/outliers.py`` warns of those that depart from it, and
+``checks/density_dependence.py`` of a trend with the density.
 """
 
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
 
-from cornerclip.analysis.bootstrap import ratio
-from cornerclip.analysis.corrected.formulas import Model, corrected_estimates
+from cornerclip.analysis.bootstrap import Value, ratio
+from cornerclip.analysis.corrected.formulas import Model, corrected_estimates, overcount_estimates, pair_ratio
+from cornerclip.analysis.fit import dispersion_of, usable_bins
 from cornerclip.analysis.groups import EPOCH, FILE, Grouping
 from cornerclip.analysis.measurement import Estimates, design_of
 from cornerclip.analysis.published import Signal, published_design, published_estimates
@@ -26,17 +29,43 @@ counting statistics. The margin is a choice."""
 
 @dataclass(frozen=True)
 class Comparison:
-    """One estimator's p_cc in the groups of one kind, against its expected value. The arrays are by group."""
+    """One quantity in the groups of one kind, against its expected value. The arrays are by group."""
 
-    p_cc: np.ndarray
+    value: np.ndarray
     error: np.ndarray
     """The error from counting statistics at the expected value, with p_2μ held fixed."""
     expected: np.ndarray
-    """The fit's value at the group's own directions. Without a fit, it is the p_cc of all groups together."""
-    pull: np.ndarray
-    """The departure from the expected value, in standard deviations."""
+    """The fit's value at the group's own directions. Without a fit, it is the value of all groups together."""
+    one_count: np.ndarray
+    """How far one more clipped pair moves the value. For the overcount, one more cluster of a typical width."""
     scatter: float = 1.0
     """The width that the pulls would have in a steady detector."""
+
+    @property
+    def pull(self) -> np.ndarray:
+        """The departure from the expected value, in standard deviations."""
+        excess = (self.value - self.expected) / self.one_count
+        return _poisson_pull(excess, variance=(self.error / self.one_count) ** 2)
+
+    def level(self, chosen: np.ndarray) -> Value:
+        """Return the weighted mean of value / expected over the ``chosen`` groups."""
+        weight = self.weight[chosen]
+        relative = np.nan_to_num(ratio(self.value, self.expected))[chosen]
+        mean = ratio(weight @ relative, weight.sum())
+        return Value(value=float(mean), error=float(self.scatter * np.sqrt(ratio(1.0, weight.sum()))))
+
+    @property
+    def weight(self) -> np.ndarray:
+        """The inverse variance of value / expected. It is zero for a group without a value."""
+        weight = (self.expected / self.error) ** 2
+        return np.where(np.isfinite(self.value + weight), weight, 0.0)
+
+
+class CorrectedGroups(NamedTuple):
+    """The comparisons for both results of the corrected estimator."""
+
+    p_cc: Comparison
+    overcount: Comparison
 
 
 @dataclass(frozen=True)
@@ -47,8 +76,7 @@ class Groups:
     """By group: its sub-units with one segment hit."""
     published: Comparison
     """The comparison for the paper's estimator."""
-    corrected: Comparison
-    """The comparison for the corrected estimator."""
+    corrected: CorrectedGroups
 
 
 def by_group(results: Results) -> dict[str, Groups]:
@@ -66,24 +94,94 @@ def by_group(results: Results) -> dict[str, Groups]:
 
     if results.calibration.grid and not results.fit_corrected:
         # Short periods and files differ by the directions that they happen to hold, and no fit predicts by how much.
-        scatter = _scatter_between_periods(groups[EPOCH].corrected)
+        periods = groups[EPOCH].corrected
         for kind in (EPOCH, FILE):
-            with_scatter = replace(groups[kind].corrected, scatter=scatter)
+            with_scatter = map_fields(_with_scatter_between, groups[kind].corrected, periods)
             groups[kind] = replace(groups[kind], corrected=with_scatter)
     return groups
 
 
-def compare_corrected(sums: TrialSums, results: Results) -> Comparison:
-    """Compare the corrected p_cc of each group with its expected value. ``sums`` are by group, in fixed point."""
+def by_occupancy(results: Results) -> CorrectedGroups:
+    """Compare the classes of ``occupancy.py``.
+
+    Dense modules tend to see other directions than sparse ones, so any miss of the fit would pass for a dependence on
+    the density. Each class therefore also expects the fit's residuals in its own angular bins. Without a fit, that
+    makes its expected value the mean of the measured bins.
+    """
+    by_class_and_bin = Grouping(results.calibration).take_occupancy(results.sums.trials_by_group)
+    by_bin = map_fields(lambda sums: sums.sum(axis=0), by_class_and_bin)
+    bins = compare_corrected(by_bin, results, in_bins=True)
+    classes = compare_corrected(_join_directions(by_class_and_bin, by_bin), results, in_bins=True)
+    link_trials = by_class_and_bin.link_failures + by_class_and_bin.link_accidentals
+    return CorrectedGroups(
+        p_cc=_with_residuals(classes.p_cc, bins.p_cc, by_class_and_bin.particles),
+        overcount=_with_residuals(classes.overcount, bins.overcount, link_trials),
+    )
+
+
+def compare_corrected(sums: TrialSums, results: Results, in_bins: bool = False) -> CorrectedGroups:
+    """Compare each group's p_cc and overcount with their expected values. ``sums`` are by group, in fixed point.
+
+    ``in_bins`` says that the caller allows for the groups' directions, even if there is no fit.
+    """
     # The formulas take arrays by replica and bin. Here the groups are the bins, and the data are the only row.
     sums = map_fields(lambda values: values[None] / FIXED_POINT, sums)
-    total = map_fields(lambda values: values.sum(axis=1, keepdims=True), sums)
-    model = _without_replicas(results.corrected.model)
+    allows_for_directions = results.calibration.grid is not None and (in_bins or results.fit_corrected is not None)
+    return CorrectedGroups(
+        p_cc=_compare_p_cc(sums, results, allows_for_directions),
+        overcount=_compare_overcount(sums, results, allows_for_directions),
+    )
 
-    estimates = corrected_estimates(sums, model)
-    overall_p_cc = corrected_estimates(total, model).value[0, 0]
+
+def _compare_p_cc(sums: TrialSums, results: Results, allows_for_directions: bool) -> Comparison:
+    """Pairs follow counting statistics, unless those of one event go together. The bootstrap shows if they do."""
+    corrected = results.corrected
+    model = _without_replicas(corrected.model)
     design = design_of(sums.tan_term[0], sums.sin_term[0], sums.particles[0])
-    return _compare(estimates, design, results.fit_corrected, overall_p_cc)
+    expected = _expected(design, results.fit_corrected, corrected_estimates(_total(sums), model).value[0, 0])
+    comparison = _compare(corrected_estimates(sums, model), np.clip(expected, 0, 1))
+    dispersion = _dispersion(corrected.binned if allows_for_directions else corrected.overall)
+    return replace(comparison, scatter=float(np.sqrt(dispersion)))
+
+
+def _compare_overcount(sums: TrialSums, results: Results, allows_for_directions: bool) -> Comparison:
+    """A wide cluster adds many segments at once, so a few of them can make most of the variance, and skew it.
+
+    Let x be a particle's extra segments. ``Overcounts.variance_at`` takes x to be geometric, for which
+    ⟨x (x − 1)⟩ = 2 ⟨x⟩². What the measured sizes have beyond that is added, and the sum is raised to the bootstrap's
+    variance. A Poisson count in steps of ⟨x³⟩/⟨x²⟩ has the same skew as the sum of x.
+    """
+    corrected = results.corrected
+    shares = np.maximum(np.nan_to_num(corrected.cluster_shares[0]), 0)
+    x = np.arange(len(shares))
+    mean_x = shares @ x
+    wide_variance = max(shares @ (x * (x - 1)) - 2 * mean_x**2, 0)
+    step = np.nan_to_num(ratio(shares @ x**3, shares @ x**2), nan=1.0)
+
+    def with_wide_clusters(estimates: Estimates) -> Estimates:
+        """``variance_at`` multiplies the background by (1 + ⟨x⟩)²."""
+        from_wide_clusters = np.maximum(estimates.particles, 0) * wide_variance / (1 + mean_x) ** 2
+        return replace(estimates, background=estimates.background + from_wide_clusters)
+
+    model = _without_replicas(corrected.model)
+    design = design_of(sums.link_tan_term[0], sums.link_sin_term[0], sums.link_failures[0] + sums.link_accidentals[0])
+    expected = _expected(design, results.fit_overcount, overcount_estimates(_total(sums), model).value[0, 0])
+    comparison = _compare(with_wide_clusters(overcount_estimates(sums, model)), np.maximum(expected, 0))
+    if np.isnan(corrected.overcount.single.value):
+        # What rules out the overall value rules out those of the groups too.
+        comparison = replace(comparison, value=np.full_like(comparison.value, np.nan))
+
+    # The overall variance also holds the scatter of the events' directions, which is no part of a group's error.
+    overall_dispersion = _dispersion(with_wide_clusters(corrected.overcount))
+    dispersion = overall_dispersion
+    if results.calibration.grid is not None:
+        dispersion = _dispersion(with_wide_clusters(corrected.overcount_binned))
+    return replace(
+        comparison,
+        error=comparison.error * np.sqrt(dispersion),
+        one_count=comparison.one_count * step * dispersion,
+        scatter=1.0 if allows_for_directions else float(np.sqrt(max(overall_dispersion / dispersion, 1))),
+    )
 
 
 def _compare_paper(subunits: SubunitCounts, results: Results) -> Comparison:
@@ -91,7 +189,13 @@ def _compare_paper(subunits: SubunitCounts, results: Results) -> Comparison:
     # As in ``compare_corrected``, the data are the only row.
     counts = map_fields(lambda values: values[None], Signal.of(subunits))
     estimates = published_estimates(counts, results.published.p_2mu[:1])
-    return _compare(estimates, published_design(subunits), results.fit, results.published.p_cc.value)
+    expected = _expected(published_design(subunits), results.fit, results.published.p_cc.value)
+    return _compare(estimates, np.clip(expected, 0, 1))
+
+
+def _total(sums: TrialSums) -> TrialSums:
+    """Join all groups into one."""
+    return map_fields(lambda values: values.sum(axis=1, keepdims=True), sums)
 
 
 def _without_replicas(model: Model) -> Model:
@@ -104,17 +208,49 @@ def _without_replicas(model: Model) -> Model:
     return replace(model, **data_rows)  # type: ignore[arg-type]
 
 
-def _compare(estimates: Estimates, design: np.ndarray, fits: Fits | None, overall_p_cc: float) -> Comparison:
-    """Give each group its expected value, its error and its pull."""
-    p_cc = estimates.value[0]
-    particles = np.maximum(estimates.particles, 0)
-    expected = design @ fits.full.parameters if fits else np.full(len(p_cc), overall_p_cc)
-    expected = np.clip(expected, 0, 1)
+def _expected(design: np.ndarray, fits: Fits | None, overall: float) -> np.ndarray:
+    """Return the fit at each group's directions, or else the ``overall`` value."""
+    return design @ fits.full.parameters if fits else np.full(len(design), overall)
 
-    variance_of_one_count = ratio(1.0, particles**2)
-    error = np.sqrt(np.maximum(estimates.variance_at(expected), variance_of_one_count))
-    pull = _poisson_pull(excess=(p_cc - expected) * particles, variance=(error * particles) ** 2)
-    return Comparison(p_cc=p_cc, error=error, expected=expected, pull=pull)
+
+def _compare(estimates: Estimates, expected: np.ndarray) -> Comparison:
+    """Give each group the error that it has at its expected value. That is at least one count."""
+    one_count = ratio(1.0, estimates.particles)
+    error = np.sqrt(np.maximum(estimates.variance_at(expected), one_count**2))
+    return Comparison(value=estimates.value[0], error=error, expected=expected, one_count=one_count)
+
+
+def _dispersion(resampled: Estimates) -> float:
+    """Return the bootstrap's variance over that of ``variance_at``, in the bins that have both.
+
+    It is at least one. With few events or replicas it often comes out lower by chance, which would make outliers.
+    """
+    no_design = np.ones((len(resampled.particles), 1))
+    return max(dispersion_of(resampled.take(usable_bins(resampled, no_design))), 1.0)
+
+
+def _join_directions(sums: TrialSums, by_bin: TrialSums) -> TrialSums:
+    """Add up the angular bins of each class. ``sums`` are by class and bin, and ``by_bin`` are those of all classes.
+
+    Equation 2 multiplies X by 1 + r, with the r of the class's particles. But the accidents may come from other
+    directions than those, such as from vertical showers, whose fronts are dense. X is scaled to make up for that.
+    """
+    factor = 1 + np.fmax(pair_ratio(by_bin, p_2mu_ratio=1.0), 0)
+    particles = np.maximum(sums.particles, 0)
+    factor_of_particles = np.nan_to_num(ratio(particles @ factor, particles.sum(axis=1)), nan=1.0)
+    joined = map_fields(lambda values: values.sum(axis=1), sums)
+    return joined._replace(accidentals=sums.accidentals @ factor / factor_of_particles)
+
+
+def _with_residuals(classes: Comparison, bins: Comparison, particles: np.ndarray) -> Comparison:
+    """Add the bins' mean residual to each class's expected value. ``particles`` are by class and angular bin."""
+    residual = bins.value - bins.expected
+    weights = np.maximum(particles, 0) * np.isfinite(residual)
+    mean_residual = ratio(weights @ np.nan_to_num(residual), weights.sum(axis=1))
+    expected = np.maximum(classes.expected + mean_residual, 0)
+    # The variance of a count grows in proportion to its mean.
+    growth = np.fmax(ratio(expected, classes.expected), 1)
+    return replace(classes, expected=expected, error=classes.error * np.sqrt(growth))
 
 
 def _poisson_pull(excess: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -130,14 +266,16 @@ def _poisson_pull(excess: np.ndarray, variance: np.ndarray) -> np.ndarray:
     return np.sign(count - mean) * np.sqrt(np.maximum(deviance, 0))
 
 
-def _scatter_between_periods(periods: Comparison) -> float:
-    """Return the width of the pulls, from the mean step between successive periods, which a slow drift hardly adds to.
+def _with_scatter_between(groups: Comparison, periods: Comparison) -> Comparison:
+    """Take the width of the pulls from the mean step between successive periods, which a slow drift hardly adds to.
 
-    For normal pulls the width would be the step over 1.13. The step itself is returned, because pulls that scatter
+    For normal pulls the width would be the step over 1.13. The step itself is taken, because pulls that scatter
     by their directions also have longer tails.
     """
     pulls = periods.pull[np.isfinite(periods.pull)]
     if len(pulls) < _PERIODS_FOR_SCATTER:
-        return 1.0
+        return groups
     mean_step = float(np.abs(np.diff(pulls)).mean())
-    return mean_step if mean_step > _LARGEST_COUNTING_STEP else 1.0
+    if mean_step <= _LARGEST_COUNTING_STEP:
+        return groups
+    return replace(groups, scatter=max(mean_step, groups.scatter))

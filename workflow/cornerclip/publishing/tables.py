@@ -11,12 +11,13 @@ import numpy as np
 from cornerclip.analysis.bootstrap import ratio, spread
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.checks.diagnose import Diagnostics
-from cornerclip.analysis.checks.outliers import outliers
+from cornerclip.analysis.checks.outliers import departs, outliers
 from cornerclip.analysis.closure import binomial_error
 from cornerclip.analysis.groups import EPOCH, FILE, MODULE
 from cornerclip.analysis.measurement import Estimates
+from cornerclip.analysis.occupancy import occupancy_edges
 from cornerclip.analysis.results import Fits, Results
-from cornerclip.analysis.stability import Groups
+from cornerclip.analysis.stability import Comparison, CorrectedGroups, Groups, by_occupancy
 from cornerclip.analysis.sums import FIXED_POINT, map_fields
 from cornerclip.config.schema import split_table
 from cornerclip.publishing.channel_tables import channel_periods_table, channels_table, period_edges
@@ -40,7 +41,9 @@ def build_tables(results: Results, diagnostics: Diagnostics, summary: dict[str, 
         "by_module": _by_module(calibration, diagnostics),
         "by_file": _by_file(calibration, diagnostics),
         "by_epoch": _by_epoch(calibration, diagnostics),
+        "by_occupancy": _by_occupancy(results),
     }
+    # A user's own column "occupancy" keeps its table, in place of ours.
     for column, edges in calibration.options.split_by.items():
         bins = {"low": np.array(edges[:-1]), "high": np.array(edges[1:])}
         tables[split_table(column)] = bins | _group_estimates(diagnostics.groups[column])
@@ -165,19 +168,35 @@ def _by_epoch(calibration: Calibration, diagnostics: Diagnostics) -> Table:
     return {"epoch_from": starts, "epoch_to": stops} | _group_estimates(diagnostics.groups[EPOCH])
 
 
+def _by_occupancy(results: Results) -> Table:
+    """A class has from ``low`` to below ``high`` clusters in the module's other sub-units."""
+    edges = occupancy_edges(results.calibration.geometry)
+    return {"low": edges[:-1], "high": edges[1:]} | _corrected_estimates(by_occupancy(results))
+
+
 def _group_estimates(groups: Groups) -> Table:
-    """Return the columns that all ``by_…`` tables share: each estimate beside what its fit expects of the group."""
+    """Return the columns that the ``by_…`` tables share: each estimate beside what its fit expects of the group."""
     return {
         "n_1seg": groups.n_1seg,
-        "p_cc": groups.published.p_cc,
-        "p_cc_error": groups.published.error,
-        "p_cc_expected": groups.published.expected,
-        "pull": groups.published.pull,
+        **_comparison(groups.published, "p_cc", "pull"),
         "outlier": outliers(groups.corrected),
-        "p_cc_corrected": groups.corrected.p_cc,
-        "p_cc_corrected_error": groups.corrected.error,
-        "p_cc_corrected_expected": groups.corrected.expected,
-        "pull_corrected": groups.corrected.pull,
+        **_corrected_estimates(groups.corrected),
+        "outlier_corrected": departs(groups.corrected.p_cc),
+        "outlier_overcount": departs(groups.corrected.overcount),
+    }
+
+
+def _corrected_estimates(groups: CorrectedGroups) -> Table:
+    p_cc = _comparison(groups.p_cc, "p_cc_corrected", "pull_corrected")
+    return p_cc | _comparison(groups.overcount, "overcount", "pull_overcount")
+
+
+def _comparison(groups: Comparison, name: str, pull_name: str) -> Table:
+    return {
+        name: groups.value,
+        f"{name}_error": groups.error,
+        f"{name}_expected": groups.expected,
+        pull_name: groups.pull,
     }
 
 

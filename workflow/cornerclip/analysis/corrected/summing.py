@@ -6,7 +6,7 @@ first, ``trials.py`` lets it lead trials, and this file adds their terms to its 
 
 import numpy as np
 
-from cornerclip.analysis.binning import Places, Rows, count_sectors
+from cornerclip.analysis.binning import Directions, Places, Rows, count_sectors
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.corrected.leaders import Leaders
 from cornerclip.analysis.corrected.trials import (
@@ -28,10 +28,13 @@ from cornerclip.analysis.sums import (
     TrialsByDt,
     TrialSums,
     WideClusters,
+    field_numbers,
     map_fields,
 )
 from cornerclip.hits import N_BLOCKS
 from cornerclip.system.compiled import kernel
+
+_FIELD = field_numbers(TrialSums)
 
 
 class TrialCounter:
@@ -50,7 +53,8 @@ class TrialCounter:
         self._dt_edges_ns = calibration.inclusive(calibration.corrected_edges_ns)
         self._sample_blocks = sample_blocks
 
-        self.sums = TrialSums(*np.zeros((len(TrialSums._fields), rows), np.int64))
+        # The sums of one row lie side by side, since a group adds to all of them at once.
+        self._sums = np.zeros((rows, len(TrialSums._fields)), np.int64)
         self.late = LateSums(*np.zeros((2, N_BLOCKS), np.int64))
         self.by_dt = TrialsByDt(*np.zeros((2, N_BLOCKS, len(self._dt_edges_ns)), np.int64))
         self.wide_clusters = WideClusters(*np.zeros((3, N_BLOCKS, MAX_CLUSTER), np.int64))
@@ -60,6 +64,11 @@ class TrialCounter:
         self._sectors = Sectors(*np.zeros((3, modules, count_sectors(calibration.grid) + 1), np.int64))
 
     @property
+    def sums(self) -> TrialSums:
+        """The sums by row."""
+        return TrialSums(*self._sums.T)
+
+    @property
     def sectors(self) -> Sectors:
         """The sums by module and sector."""
         return map_fields(lambda by_sector: by_sector[:, :-1], self._sectors)
@@ -67,12 +76,17 @@ class TrialCounter:
     def add(self, leaders: Leaders, places: Places) -> None:
         """Make the trials, and add them by block and angular bin."""
         pair, link = self._prompt_trials(leaders)
-        self._add_terms(pair, link, leaders, places, places.rows[:1])
+        self._add_terms(pair, link, leaders, places, (places.rows[0].take(leaders.hit_list),))
 
-    def add_in_full(self, leaders: Leaders, places: Places) -> None:
-        """The same, with all that the fits and the checks need: the groups, the sectors and the late window."""
+    def add_in_full(self, leaders: Leaders, places: Places, occupancy_row: np.ndarray) -> None:
+        """The same, with all that the fits and the checks need: the groups, the sectors and the late window.
+
+        ``occupancy_row`` is by sub-unit. All other rows are those of the hit list.
+        """
         pair, link = self._prompt_trials(leaders)
-        self._add_terms(pair, link, leaders, places, places.rows)
+        hit_list = leaders.hit_list.astype(np.intp)
+        rows = [by_list.take(hit_list) for by_list in places.rows]
+        self._add_terms(pair, link, leaders, places, (*rows, occupancy_row.take(leaders.subunit)))
 
         # A clipped pair is never this late, so the same trials after the cut hold only accidents. A single's trials
         # are the same in any window, so its terms stay as they are.
@@ -80,13 +94,13 @@ class TrialCounter:
         late_window = Window(opens_ns=self._cut_ns, closes_ns=LATE_WINDOW_CUTS * self._cut_ns)
         self._pair_trials(leaders, _places_of(in_sample & (leaders.hits.sizes > 1)), late_window, pair)
         sample = np.flatnonzero(in_sample)
-        block = (leaders.info.block[sample],)
+        block = leaders.info.block[sample]
         scale = leaders.info.pair_scale[sample]
         _add(pair.F[sample], scale, block, self.late.failures)
         _add(pair.X2[sample], scale, block, self.late.accidentals_second_order)
 
         if not leaders.is_noise:
-            block = (leaders.info.block,)
+            block = leaders.info.block
             _add(leaders.hits.sizes.astype(float), leaders.info.link_scale, block, self.plain.hits)
             _add(link.joined, leaders.info.link_scale, block, self.plain.joined)
 
@@ -111,45 +125,16 @@ class TrialCounter:
         pair_trials(leaders.hits, leaders.info, chosen, leaders.weights, self._neighbours, window, terms, edges, by_dt)
 
     def _add_terms(self, pair: PairTerms, link: LinkTerms, leaders: Leaders, places: Places, rows: Rows) -> None:
-        """Add each group's terms to the ``rows`` of its hit list, and to its sector if those are kept."""
+        """Add each group's terms to its ``rows``, and to its sector if those are kept."""
         pair_scale = leaders.info.pair_scale
-        link_scale = leaders.info.link_scale
         if not self._has_distant:
             # In so small a sub-unit the pair trials have no control segment, and the link trials stand in for them.
             pair = pair._replace(Y=link.Y, F=link.F, X=link.X, F_squared=link.F, X_squared=link.X)
-            pair_scale = link_scale
-        hit_list = leaders.hit_list.astype(np.intp)
-        rows = tuple(row.take(hit_list) for row in rows)
-        sums = self.sums
-
-        _add(pair.Y, pair_scale, rows, sums.successes)
-        _add(pair.F, pair_scale, rows, sums.failures)
-        _add(pair.X, pair_scale, rows, sums.accidentals)
-        _add(pair.X2, pair_scale, rows, sums.accidentals_second_order)
-        _add(pair.L, pair_scale, rows, sums.lost_hits)
-        _add(link.Y, link_scale, rows, sums.link_successes)
-        _add(link.F, link_scale, rows, sums.link_failures)
-        _add(link.X, link_scale, rows, sums.link_accidentals)
-        if leaders.is_noise:
-            _add(pair.F, -pair_scale, rows, sums.noise_failures)
-
-        # What the fit needs: each bin's variance and its mean direction.
-        scale_squared = pair_scale**2
-        _add(pair.F_squared, scale_squared, rows, sums.failures_squared)
-        _add(pair.X_squared, scale_squared, rows, sums.accidentals_squared)
-        particles = pair_scale * (pair.F + 2 * pair.Y - pair.X)
-        _add(particles, places.directions.tan_term.take(hit_list), rows, sums.tan_term)
-        _add(particles, places.directions.sin_term.take(hit_list), rows, sums.sin_term)
-
-        # What the mix of directions needs. It has no use for the groups of ``Grouping``.
-        cell = rows[:1]
-        has_trials = (link.Y + link.F > 0) | leaders.is_noise
-        is_single = leaders.hits.sizes == 1
-        _add(has_trials.astype(float), leaders.mix_share, cell, sums.subunits)
-        _add(is_single.astype(float), leaders.mix_share, cell, sums.singles)
+            pair_scale = leaders.info.link_scale
+        _add_trials(pair, link, pair_scale, leaders, places.directions, rows, self._sums)
 
         if self._sectors.failures.size:
-            sector = (places.sector.take(hit_list),)
+            sector = places.sector.take(leaders.hit_list)
             _add(pair.Y, pair_scale, sector, self._sectors.successes.ravel())
             _add(pair.F, pair_scale, sector, self._sectors.failures.ravel())
             _add(pair.X, pair_scale, sector, self._sectors.accidentals.ravel())
@@ -160,13 +145,68 @@ def _places_of(is_chosen: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _add(terms: np.ndarray, scale: np.ndarray, rows: Rows, sums: np.ndarray) -> None:
-    """Add each term, times its ``scale``, to all of its ``rows``.
+def _add_trials(
+    pair: PairTerms,
+    link: LinkTerms,
+    pair_scales: np.ndarray,
+    leaders: Leaders,
+    directions: Directions,
+    rows: Rows,
+    sums: np.ndarray,
+) -> None:
+    """Add the terms of each group to all of its ``rows``. ``sums`` is by row and by field of ``TrialSums``."""
+    hits = leaders.hits
+    info = leaders.info
+    hit_list = leaders.hit_list
+    mix_shares = leaders.mix_share
+    is_noise = leaders.is_noise
+    terms = np.zeros(len(_FIELD), np.int64)
+    for group in range(len(pair_scales)):
+        pair_scale = pair_scales[group]
+        link_scale = info.link_scale[group]
+        terms[_FIELD.successes] = _fixed(pair_scale * pair.Y[group])
+        terms[_FIELD.failures] = _fixed(pair_scale * pair.F[group])
+        terms[_FIELD.accidentals] = _fixed(pair_scale * pair.X[group])
+        terms[_FIELD.accidentals_second_order] = _fixed(pair_scale * pair.X2[group])
+        terms[_FIELD.lost_hits] = _fixed(pair_scale * pair.L[group])
+        terms[_FIELD.link_successes] = _fixed(link_scale * link.Y[group])
+        terms[_FIELD.link_failures] = _fixed(link_scale * link.F[group])
+        terms[_FIELD.link_accidentals] = _fixed(link_scale * link.X[group])
+        terms[_FIELD.noise_failures] = -terms[_FIELD.failures] if is_noise else 0
 
-    It is rounded to fixed point first, so no sum depends on the order of adding.
-    """
+        # What the fit needs: each bin's variance and its mean direction.
+        terms[_FIELD.failures_squared] = _fixed(pair_scale**2 * pair.F_squared[group])
+        terms[_FIELD.accidentals_squared] = _fixed(pair_scale**2 * pair.X_squared[group])
+        tan_term = directions.tan_term[hit_list[group]]
+        sin_term = directions.sin_term[hit_list[group]]
+        particles = pair_scale * (pair.F[group] + 2 * pair.Y[group] - pair.X[group])
+        terms[_FIELD.tan_term] = _fixed(particles * tan_term)
+        terms[_FIELD.sin_term] = _fixed(particles * sin_term)
+        link_particles = link_scale * (link.F[group] + link.X[group])
+        terms[_FIELD.link_tan_term] = _fixed(link_particles * tan_term)
+        terms[_FIELD.link_sin_term] = _fixed(link_particles * sin_term)
+
+        # What the mix of directions needs.
+        mix_share = _fixed(mix_shares[group])
+        has_trials = (link.Y[group] + link.F[group] > 0) | is_noise
+        is_single = hits.start[group + 1] - hits.start[group] == 1
+        terms[_FIELD.subunits] = mix_share * has_trials
+        terms[_FIELD.singles] = mix_share * is_single
+
+        for kind in range(len(rows)):
+            row = sums[rows[kind][group]]
+            for field in range(len(row)):
+                row[field] += terms[field]
+
+
+@kernel
+def _add(terms: np.ndarray, scale: np.ndarray, rows: np.ndarray, sums: np.ndarray) -> None:
+    """Add each term, times its ``scale``, to its row of one sum."""
     for group in range(len(terms)):
-        if terms[group] != 0:
-            amount = np.int64(np.rint(FIXED_POINT * scale[group] * terms[group]))
-            for kind in range(len(rows)):
-                sums[rows[kind][group]] += amount
+        sums[rows[group]] += _fixed(scale[group] * terms[group])
+
+
+@kernel
+def _fixed(term: float) -> np.int64:
+    """Round a term to fixed point. That is done before it is added, so no sum depends on the order of adding."""
+    return np.int64(np.rint(FIXED_POINT * term))

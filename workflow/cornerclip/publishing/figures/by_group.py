@@ -1,8 +1,8 @@
-"""The figures of stability: p_cc by module, file, period or carried column, against what the fit expects there."""
+"""The figures of stability: p_cc and the overcount by group, against what the fits expect there."""
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,6 +21,7 @@ from cornerclip.publishing.figures.style import (
     explain_empty,
     label_step,
     panels,
+    series,
     shorten,
 )
 from cornerclip.storage.result_files import StoredResults, Table
@@ -38,15 +39,36 @@ _MAX_POINTS_IN_TIME = 24
 
 _NOTABLE_PULL = 2
 """A convention: about 95 % of the pulls of a steady detector lie within ±2."""
+_MOST_RELATIVE_ERROR = 0.3
+"""A choice: a class of density with a larger error says nothing, and would set the scale of its panel."""
+
+_OVERCOUNT_POINTS = series(2)
+
+
+class _Quantity(NamedTuple):
+    """One result of the corrected estimator, with its columns in the ``by_…`` tables."""
+
+    label: str
+    column: str
+    pull_column: str
+    outlier_column: str
+
+
+_QUANTITIES = (
+    _Quantity(f"Corrected {P_CC}", "p_cc_corrected", "pull_corrected", "outlier_corrected"),
+    _Quantity("Overcount", "overcount", "pull_overcount", "outlier_overcount"),
+)
 
 
 def by_module_and_file(stored: StoredResults) -> Figure:
-    """Draw the corrected estimate minus its expected value, for each module and for each file."""
-    figure, (upper, lower) = panels(rows=2, height_inches=4.4)
+    """Draw p_cc and the overcount minus their expected values, for each module and for each file."""
+    figure, (upper, lower) = panels(rows=2, columns=2, height_inches=4.4, wide=True)
     by_module = stored.table("by_module")
-    _draw_departures(upper, by_module, list(by_module["module"]), "Module")
     by_file = stored.table("by_file")
-    _draw_departures(lower, by_file, [Path(path).stem for path in by_file["file"]], "File")
+    file_names = [Path(path).stem for path in by_file["file"]]
+    for column, quantity in enumerate(_QUANTITIES):
+        _draw_departures(upper[column], by_module, quantity, list(by_module["module"]), "Module")
+        _draw_departures(lower[column], by_file, quantity, file_names, "File")
     return figure
 
 
@@ -69,7 +91,7 @@ def module_orientation(stored: StoredResults) -> Figure:
 
 
 def by_epoch(stored: StoredResults) -> Figure:
-    """Draw both estimates through time. Consecutive periods are pooled, so that each point has a useful error."""
+    """Draw the estimates through time. Consecutive periods are pooled, so that each point has a useful error."""
     table = stored.table("by_epoch")
     overall = stored.summary["p_cc_corrected"]
 
@@ -86,9 +108,35 @@ def by_epoch(stored: StoredResults) -> Figure:
 
 
 def by_column(stored: StoredResults, column: str) -> Figure:
-    """Draw both estimates in the bins that ``analysis.split_by`` gives for a carried column."""
+    """Draw the estimates in the bins that ``analysis.split_by`` gives for a carried column."""
     figure, pull_axes = _estimates_and_pulls(stored.table(split_table(column)))
     pull_axes.set_xlabel(shorten(column, 40), parse_math=False)
+    return figure
+
+
+def by_occupancy(stored: StoredResults) -> Figure:
+    """Draw p_cc and the overcount over their expected values, in the classes of density."""
+    table = stored.table("by_occupancy")
+    figure, all_axes = panels(rows=2, height_inches=3.8, sharex=True)
+    place = np.arange(len(table["low"]))
+    for axes, quantity in zip(all_axes, _QUANTITIES, strict=True):
+        expected = table[f"{quantity.column}_expected"]
+        error = table[f"{quantity.column}_error"]
+        is_shown = (error < _MOST_RELATIVE_ERROR * expected) & np.isfinite(table[quantity.column])
+        axes.set_ylabel(f"{quantity.label} / expected")
+        if len(place) == 1:
+            explain_empty(axes, "a module has no other sub-unit")
+        elif not is_shown.any():
+            explain_empty(axes, "too few data")
+        else:
+            relative = table[quantity.column][is_shown] / expected[is_shown]
+            axes.errorbar(place[is_shown], relative, error[is_shown] / expected[is_shown], **CORRECTED_POINTS)
+            axes.axhline(1, color=RED)
+
+    ranges = zip(table["low"], table["high"] - 1, strict=True)
+    names = [f"{first:.0f}" if first == last else f"{first:.0f}–{last:.0f}" for first, last in ranges]
+    all_axes[-1].set_xticks(place, names, fontsize=7, rotation=30, ha="right", rotation_mode="anchor")
+    all_axes[-1].set(xlabel="Clusters in the module's other sub-units", xlim=(-0.5, len(place) - 0.5))
     return figure
 
 
@@ -100,7 +148,7 @@ def pool_periods(table: Table, periods_per_point: int) -> Table:
     """
     first_rows = np.arange(0, len(table["epoch_from"]), periods_per_point)
     pooled = {"low": table["epoch_from"][first_rows], "high": np.maximum.reduceat(table["epoch_to"], first_rows)}
-    for estimate in ("p_cc", "p_cc_corrected"):
+    for estimate in ("p_cc", "p_cc_corrected", "overcount"):
         error = table[f"{estimate}_error"]
         is_defined = np.isfinite(table[estimate]) & np.isfinite(error) & (error > 0)
         weight = np.zeros(len(error))
@@ -112,19 +160,21 @@ def pool_periods(table: Table, periods_per_point: int) -> Table:
             pooled[column] = np.add.reduceat(weighted, first_rows) / total_weight
         pooled[f"{estimate}_error"] = 1 / np.sqrt(total_weight)
 
-    departure = pooled["p_cc_corrected"] - pooled["p_cc_corrected_expected"]
-    pooled["pull_corrected"] = departure / pooled["p_cc_corrected_error"]
+    for quantity in _QUANTITIES:
+        departure = pooled[quantity.column] - pooled[f"{quantity.column}_expected"]
+        pooled[quantity.pull_column] = departure / pooled[f"{quantity.column}_error"]
     return pooled
 
 
 def _estimates_and_pulls(table: Table) -> tuple[Figure, Axes]:
-    """Draw bins that reach from ``low`` to ``high``. The lower panel is returned too, for the caller to label."""
-    figure, (upper, lower) = panels(rows=2, height_inches=3.6, sharex=True, height_ratios=[5, 2])
+    """Draw bins that reach from ``low`` to ``high``. The lowest panel is returned too, for the caller to label."""
+    figure, (upper, middle, lower) = panels(rows=3, height_inches=5.0, sharex=True, height_ratios=[4, 4, 2])
     centre = (table["low"] + table["high"]) / 2
     width = table["high"] - table["low"]
+    left_of_centre = centre - 0.12 * width
+    right_of_centre = centre + 0.12 * width
 
     upper.hlines(table["p_cc_corrected_expected"], table["low"], table["high"], color=RED, label="expected")
-    left_of_centre = centre - 0.12 * width
     upper.errorbar(
         left_of_centre, table["p_cc"], table["p_cc_error"], label=PAPERS_ESTIMATOR, markersize=3, **UNCORRECTED_POINTS
     )
@@ -141,25 +191,32 @@ def _estimates_and_pulls(table: Table) -> tuple[Figure, Axes]:
     if not np.isfinite(table["p_cc"]).any() and not np.isfinite(table["p_cc_corrected"]).any():
         explain_empty(upper, "too few data")
 
-    pull = table["pull_corrected"]
+    middle.hlines(table["overcount_expected"], table["low"], table["high"], color=RED)
+    middle.errorbar(centre, table["overcount"], table["overcount_error"], markersize=3, **_OVERCOUNT_POINTS)
+    middle.set_ylabel("Overcount")
+    if not np.isfinite(table["overcount"]).any():
+        explain_empty(middle, "too few data")
+
     lower.axhspan(-_NOTABLE_PULL, _NOTABLE_PULL, color=LIGHT_GREY)
     lower.axhline(0, color=GREY, linewidth=0.6)
-    lower.errorbar(centre, pull, xerr=width / 2, markersize=3, **CORRECTED_POINTS)
-    largest_pull = np.abs(pull[np.isfinite(pull)]).max(initial=0)
+    lower.errorbar(centre, table["pull_corrected"], xerr=width / 2, markersize=3, **CORRECTED_POINTS)
+    lower.errorbar(right_of_centre, table["pull_overcount"], markersize=3, **_OVERCOUNT_POINTS)
+    pulls = np.append(table["pull_corrected"], table["pull_overcount"])
+    largest_pull = np.abs(pulls[np.isfinite(pulls)]).max(initial=0)
     limit = max(2 * _NOTABLE_PULL, 1.2 * largest_pull)
     lower.set(ylabel="Pull", ylim=(-limit, limit))
     return figure, lower
 
 
-def _draw_departures(axes: Axes, table: Table, names: list[str], xlabel: str) -> None:
+def _draw_departures(axes: Axes, table: Table, quantity: _Quantity, names: list[str], xlabel: str) -> None:
     _draw_named_points(
         axes,
         names=names,
-        value=table["p_cc_corrected"] - table["p_cc_corrected_expected"],
-        error=table["p_cc_corrected_error"],
-        is_outlier=table["outlier"] > 0,
+        value=table[quantity.column] - table[f"{quantity.column}_expected"],
+        error=table[f"{quantity.column}_error"],
+        is_outlier=table[quantity.outlier_column] > 0,
     )
-    axes.set(xlabel=xlabel, ylabel=rf"Corrected {P_CC} $-$ expected")
+    axes.set(xlabel=xlabel, ylabel=rf"{quantity.label} $-$ expected")
 
 
 def _draw_named_points(

@@ -64,7 +64,7 @@ def tables_for(config: Config) -> list[str]:
     tables = [*_TABLES_OF_EVERY_RUN, *config.analysis.split_tables.values()]
     if config.source.has_directions:
         tables.append("grid")
-    return tables
+    return list(dict.fromkeys(tables))  # a user's own column "occupancy" keeps its table, in place of ours
 
 
 _TABLES_OF_EVERY_RUN = (
@@ -80,11 +80,13 @@ _TABLES_OF_EVERY_RUN = (
     "by_module",
     "by_file",
     "by_epoch",
+    "by_occupancy",
 )
 
 _AGAINST_THE_FIT = (
     "The upper panel shows both estimates, and what the corrected fit expects for the directions of the same events. "
-    "The lower panel shows the pull of the corrected estimate, and the band marks pulls within ±2."
+    "The middle panel does the same for the overcount. The lower panel shows the pulls of the corrected estimate "
+    "(dots) and of the overcount (triangles), and the band marks pulls within ±2."
 )
 
 FIGURES = {
@@ -250,8 +252,9 @@ FIGURES = {
         module="by_group",
         category="Stability",
         title="By module and by file",
-        caption="Each point is the corrected estimate of one module or file, minus what the fit to all data expects "
-        "for its directions. Outliers are marked, and are named if they are few.",
+        caption="Each point is the corrected estimate (left) or the overcount (right) of one module or file, minus "
+        "what the fit to all data expects for its directions. Outliers are marked, and are named if they are few.",
+        wide=True,
     ),
     "by_epoch": FigureEntry(
         module="by_group",
@@ -259,6 +262,14 @@ FIGURES = {
         title="By period",
         caption=f"The data are divided by their epoch, or by file if they have none. {_AGAINST_THE_FIT} Consecutive "
         "periods may be pooled here; the table by_epoch has each one.",
+    ),
+    "by_occupancy": FigureEntry(
+        module="by_group",
+        category="Stability",
+        title="By density",
+        caption="Each sub-unit is classed by the clusters in the other sub-units of its module, which its own clipping "
+        "does not change. Each point is the result of one class, over what is expected for its directions. Clipping "
+        "that does not depend on the density gives one. Points with an error over 30 % are left out.",
     ),
     "channel_periods": FigureEntry(
         module="channel_history",
