@@ -24,7 +24,7 @@ class WarningCode:
 _NO_PLATEAU = ("no_peak", "no_plateau", "few_control_pairs")
 ODD_PLATEAU = ("p_2mu_unexpected", "plateau_not_flat", "cut_dependence")
 _NO_RESULT = ("no_estimate", "no_singles", "no_corrected_estimate", "few_pairs", "fit_degenerate")
-_UNSTABLE = ("poor_fit", "module_outliers", "file_outliers", "epoch_outliers", "split_outliers")
+_UNSTABLE = ("poor_fit", "module_outliers", "file_outliers", "epoch_outliers", "split_outliers", "density_dependence")
 
 WARNING_CODES = {
     # The input. These come from reading/input_warnings.py.
@@ -77,12 +77,12 @@ WARNING_CODES = {
         "Modules with few hits were not recorded.",
         explains=(*_NO_RESULT, *_UNSTABLE, "zero_suppressed", "wide_clusters", "prompt_non_neighbours"),
     ),
-    "zero_suppressed": WarningCode("Sub-units with only noise were not recorded."),
+    "zero_suppressed": WarningCode("Sub-units with only noise were not recorded.", explains=("density_dependence",)),
     # Noise, in unsubtracted_noise.py.
     "no_signal_peak": WarningCode("The hit times show no peak above the noise."),
     "noise_floor": WarningCode(
         "There is noise, but no signal window with which to subtract it.",
-        explains=(*ODD_PLATEAU, "uneven_boundaries"),
+        explains=(*ODD_PLATEAU, "uneven_boundaries", "density_dependence"),
     ),
     "signal_outside_window": WarningCode("Hits outside the signal window come with particles, so they are no noise."),
     "readout_window_inferred": WarningCode("The length of the readout was taken from the hit times."),
@@ -152,8 +152,10 @@ WARNING_CODES = {
     "poor_fit": WarningCode("The model does not describe the angular bins."),
     "fit_unphysical": WarningCode("A or B contradict the declared strips."),
     # Stability, in outliers.py.
-    "module_outliers": WarningCode("p_cc departs from its expected value in some modules."),
-    "file_outliers": WarningCode("p_cc departs from its expected value in some files."),
-    "epoch_outliers": WarningCode("p_cc departs from its expected value at some times."),
-    "split_outliers": WarningCode("p_cc departs from its expected value in some bins of a carried column."),
+    "module_outliers": WarningCode("p_cc or the overcount departs from its expected value in some modules."),
+    "file_outliers": WarningCode("p_cc or the overcount departs from its expected value in some files."),
+    "epoch_outliers": WarningCode("p_cc or the overcount departs from its expected value at some times."),
+    "split_outliers": WarningCode("p_cc or the overcount departs from its expected value in some bins of a column."),
+    # Density, in density_dependence.py.
+    "density_dependence": WarningCode("p_cc changes with the density of particles."),
 }

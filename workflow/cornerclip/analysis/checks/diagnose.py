@@ -18,6 +18,7 @@ from cornerclip.analysis.checks.angular_fit import check_fit, check_orientation,
 from cornerclip.analysis.checks.beam_spot import check_beam
 from cornerclip.analysis.checks.cluster_sizes import check_cluster_sizes
 from cornerclip.analysis.checks.codes import ODD_PLATEAU, WARNING_CODES
+from cornerclip.analysis.checks.density_dependence import check_density
 from cornerclip.analysis.checks.faulty_channels import check_channels
 from cornerclip.analysis.checks.outliers import check_stability
 from cornerclip.analysis.checks.pair_matrix import PairMatrix, pair_matrix
@@ -86,6 +87,7 @@ def diagnose(results: Results, of_input: Sequence[Finding]) -> Diagnostics:
         *check_orientation(results, orientation),
         *check_fit(results),
         *check_stability(results, groups, orientation),
+        *check_density(results),
     ]
     # The input can rule a check out, as time stamps do those of the noise. What that check says is then void.
     ruled_out = {finding.check: finding for finding in of_input if isinstance(finding, NotChecked)}
