@@ -1,10 +1,12 @@
 """The description of the corrected p_cc, and of the overcount, that is exported as the correction.
 
-It is the fullest of three forms that the data support, each a case of (A tanθ + B sinθ) |sinΔφ| + C:
+Its formula is the fullest of three forms that the data support, each a case of (A tanθ + B sinθ) |sinΔφ| + C:
 
 - ``model`` has all three parameters.
 - ``single_zenith`` has B held at zero, for strips whose directions cannot separate A from B.
 - ``constant`` has only C, which is then the overall result.
+
+Where the angular bins contradict that formula, as on pads, the form is ``grid``: the bins themselves are exported.
 """
 
 from dataclasses import dataclass
@@ -13,13 +15,12 @@ import numpy as np
 
 from cornerclip.analysis.counts import ZENITH_STEPS_PER_DEG
 from cornerclip.analysis.fit import INDEX_A, INDEX_C, fit_model, usable_bins
+from cornerclip.analysis.measured_grid import MeasuredGrid, Range, measured_grid
 from cornerclip.analysis.measurement import Estimates, Systematic
 from cornerclip.analysis.results import Fits, Results
 
 _ZENITH_MARGIN_DEG = 0.01
 """The measured range is widened by one step of the histogram of zenith angles, which rounds them."""
-
-Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,9 @@ class Parameterisation:
     """A function of the direction, with its errors and the directions over which it was measured."""
 
     form: str
-    """``model``, ``single_zenith`` or ``constant``."""
+    """``model``, ``single_zenith``, ``constant`` or ``grid``."""
     parameters: np.ndarray
-    """A, B and C. Those that the form lacks are zero."""
+    """A, B and C. Those that the formula lacks are zero. With a ``grid``, they are of the formula that it replaces."""
     covariance: np.ndarray
     """Their statistical covariance matrix."""
     relative_systematic: float
@@ -38,6 +39,8 @@ class Parameterisation:
     """The zenith angles that the usable bins cover. It is None if there is no such bin."""
     dphi_range_deg: Range | None
     """The same for Δφ."""
+    grid: MeasuredGrid | None
+    """The table of the form ``grid``. The other forms have none."""
 
 
 def parameterise_p_cc(results: Results) -> Parameterisation | None:
@@ -82,13 +85,18 @@ def _parameterise(
     # A value that is compatible with zero would make the relative error arbitrarily large.
     relative_systematic = systematic.total / max(mean.value, mean.error)
     zenith_range_deg, dphi_range_deg = _measured_ranges(results, binned)
+    grid = None
+    if zenith_range_deg and dphi_range_deg:
+        formula = results.corrected.design @ parameters
+        grid = measured_grid(results, binned, formula, zenith_range_deg, dphi_range_deg)
     return Parameterisation(
-        form=form,
+        form=form if grid is None else "grid",
         parameters=parameters,
         covariance=covariance,
         relative_systematic=float(np.nan_to_num(relative_systematic)),
         zenith_range_deg=zenith_range_deg,
         dphi_range_deg=dphi_range_deg,
+        grid=grid,
     )
 
 

@@ -13,10 +13,12 @@ from cornerclip.errors import CornerclipError
 from cornerclip.geometry import fold_dphi_deg
 from cornerclip.publishing.correction_export import (
     FORMAT_VERSION,
+    GRID_FORMAT_VERSION,
     IN_RANGE_EXPRESSION,
     RADIANS_PER_DEGREE,
     UPPER_LIMITS,
     VARIATIONS,
+    cell_expression,
     nominal_expression,
 )
 
@@ -45,6 +47,26 @@ class _Directions(NamedTuple):
     """|sinΔφ|"""
 
 
+class _Cells(NamedTuple):
+    """The cells of a measured grid, in which the nominal value is a + b tanθ + (c + d tanθ) Δφ."""
+
+    inner_zenith_edges_deg: np.ndarray
+    inner_dphi_edges_deg: np.ndarray
+    parameters: np.ndarray
+    """a, b, c and d, each by cell."""
+
+    def at(self, directions: _Directions) -> np.ndarray:
+        """Interpolate. Counting the few edges below an angle is quicker than a search for it."""
+        cell = np.zeros(len(directions.zenith_deg), np.int16)
+        for edge_deg in self.inner_zenith_edges_deg:
+            cell += directions.zenith_deg >= edge_deg
+        cell *= len(self.inner_dphi_edges_deg) + 1
+        for edge_deg in self.inner_dphi_edges_deg:
+            cell += directions.dphi_deg >= edge_deg
+        a, b, c, d = self.parameters.take(cell, axis=1)
+        return a + b * directions.tan_zenith + (c + d * directions.tan_zenith) * directions.dphi_deg
+
+
 class Correction:
     """A measured p_cc and overcount as functions of direction.
 
@@ -61,9 +83,13 @@ class Correction:
         try:
             corrections = {entry["name"]: entry for entry in json.loads(text)["corrections"]}
             names = [name for name in ("p_cc", "overcount") if name in corrections]
-            version = max(corrections[name]["version"] for name in names)
-            self._nominal = {name: _nominal_formula(corrections[name]) for name in names}
-            self.needs_directions = any(_depends_on_direction(formula) for formula in self._nominal.values())
+            if not names:
+                raise KeyError("p_cc")
+            self._nominal = {name: _nominal_node(corrections[name]) for name in names}
+            versions = [(corrections[name]["version"], _version_of(self._nominal[name])) for name in names]
+            self.needs_directions = any(_depends_on_direction(node) for node in self._nominal.values())
+            self._cells = {name: _own_cells(name, corrections[name]) for name in names}
+            self._has_efficiency_factor = "efficiency_factor" in corrections
             self._in_range = corrections["in_range"]["data"]
             self._overlaps = _mean_overlaps(corrections.get("cluster_size"))
             self._evaluators = correctionlib.CorrectionSet.from_string(text)
@@ -71,8 +97,9 @@ class Correction:
             raise CornerclipError(
                 f"{origin}: holds no p_cc from cornerclip. Give the correction.json of a run that measured one."
             ) from None
-        if version != FORMAT_VERSION:
-            raise CornerclipError(f"{origin}: has format version {version}, not {FORMAT_VERSION}. Upgrade cornerclip.")
+        for version, known in versions:
+            if version != known:
+                raise CornerclipError(f"{origin}: has format version {version}, not {known}. Upgrade cornerclip.")
         self._origin = origin
         self.has_overcount = "overcount" in names
 
@@ -95,6 +122,16 @@ class Correction:
         """
         name = "overcount" if self.has_overcount else "p_cc"
         return self._evaluate_variation(name, zenith_deg, dphi_deg, variation)
+
+    def efficiency_factor(self, variation: str = "nominal") -> float:
+        """Return the factor by which the error of the efficiencies that were found moves the particle counts.
+
+        It differs from one only for ``syst_up`` and ``syst_down``, and never in a file of release 1.1 or earlier.
+        """
+        _check_variation(variation)
+        if not self._has_efficiency_factor:
+            return 1.0
+        return float(self._evaluators["efficiency_factor"].evaluate(variation))
 
     def covers(self, zenith_deg: ArrayLike | None = None, dphi_deg: ArrayLike | None = None) -> np.ndarray:
         """Return whether each direction lies in the range in which the correction was measured."""
@@ -125,7 +162,10 @@ class Correction:
         return AppliedCorrection(p_cc=p_cc, clusters=clusters, covered=self._covers_at(directions))
 
     def _nominal_at(self, name: str, directions: _Directions) -> np.ndarray:
-        """Evaluate the paper's equation 21 in the form (A + B cosθ) tanθ |sinΔφ| + C."""
+        """Evaluate the measured grid, or the paper's equation 21 in the form (A + B cosθ) tanθ |sinΔφ| + C."""
+        cells = self._cells[name]
+        if cells is not None:
+            return np.clip(cells.at(directions), 0, UPPER_LIMITS[name])
         formula = self._nominal[name]
         if formula.get("expression") != nominal_expression(name):
             return self._evaluate(name, directions.zenith_deg, directions.dphi_deg, "nominal")
@@ -147,8 +187,7 @@ class Correction:
         self, name: str, zenith_deg: ArrayLike | None, dphi_deg: ArrayLike | None, variation: str
     ) -> np.ndarray:
         zenith, dphi = self._checked_angles(zenith_deg, dphi_deg)
-        if variation not in VARIATIONS:
-            raise CornerclipError(f"variation must be one of {', '.join(VARIATIONS)}, not {variation!r}.")
+        _check_variation(variation)
         if name not in self._nominal:
             raise CornerclipError(f"{self._origin}: holds only an overcount, as its clusters are too wide for a p_cc.")
         if variation.startswith("syst") and not self.has_overcount:
@@ -176,14 +215,39 @@ class Correction:
         return np.reshape(values, zenith_deg.shape)
 
 
-def _nominal_formula(correction: dict[str, Any]) -> dict[str, Any]:
-    """Return the formula of the nominal value, which is the first of the variations."""
+def _check_variation(variation: str) -> None:
+    if variation not in VARIATIONS:
+        raise CornerclipError(f"variation must be one of {', '.join(VARIATIONS)}, not {variation!r}.")
+
+
+def _nominal_node(correction: dict[str, Any]) -> dict[str, Any]:
+    """Return the formula or the grid of the nominal value, which is the first of the variations."""
     return correction["data"]["content"][0]["value"]
 
 
-def _depends_on_direction(formula: dict[str, Any]) -> bool:
-    a_and_b = formula["parameters"][:2]
+def _is_grid(node: dict[str, Any]) -> bool:
+    return node["nodetype"] != "formula"
+
+
+def _version_of(node: dict[str, Any]) -> int:
+    return GRID_FORMAT_VERSION if _is_grid(node) else FORMAT_VERSION
+
+
+def _depends_on_direction(node: dict[str, Any]) -> bool:
+    if _is_grid(node):
+        return True
+    a_and_b = node["parameters"][:2]
     return any(parameter != 0 for parameter in a_and_b)
+
+
+def _own_cells(name: str, correction: dict[str, Any]) -> _Cells | None:
+    """Return the cells of a measured grid. The result is None for a formula, and if the cells' formula was edited."""
+    node = _nominal_node(correction)
+    if not _is_grid(node) or correction["generic_formulas"][0]["expression"] != cell_expression(name):
+        return None
+    zenith_edges_deg, dphi_edges_deg = node["content"]["edges"]
+    by_cell = np.array([cell["parameters"] for cell in node["content"]["content"]], dtype=float)
+    return _Cells(np.array(zenith_edges_deg[1:-1]), np.array(dphi_edges_deg[1:-1]), by_cell.T.copy())
 
 
 def _mean_overlaps(cluster_size: dict[str, Any] | None) -> np.ndarray:

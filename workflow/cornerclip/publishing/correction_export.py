@@ -7,12 +7,17 @@ formulas by their exact text.
 
 import json
 import math
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 Json = dict[str, Any]
 
 FORMAT_VERSION = 1
 """The version of each correction in the file. Adding a correction or a variation does not change it."""
+GRID_FORMAT_VERSION = 2
+"""The version of a correction that holds a measured grid in place of a formula. Release 1.1 cannot read those."""
 
 UPPER_LIMITS = {"p_cc": 1, "overcount": 16384}
 """A fit is kept between zero and these. p_cc is a probability, and no module may have more than 16384 segments."""
@@ -27,6 +32,11 @@ _TAN_TERM = f"(abs(tan({_ZENITH})*sin({_DPHI})))"
 _SIN_TERM = f"(abs(sin({_ZENITH})*sin({_DPHI})))"
 _MODEL = f"[0]*{_TAN_TERM}+[1]*{_SIN_TERM}+[2]"
 """The paper's equation 21: (A tanθ + B sinθ) |sinΔφ| + C."""
+
+_BILINEAR = f"[0]+[1]*tan({_ZENITH})+([2]+[3]*tan({_ZENITH}))*y"
+"""The interpolation inside one cell of a measured grid."""
+_FOLDED_DPHI = f"abs(atan(tan({_DPHI})))/{RADIANS_PER_DEGREE!r}"
+"""Δφ from any quadrant, brought to the range from 0° to 90°."""
 
 _SIN_DPHI = f"abs(sin({_DPHI}))"
 IN_RANGE_EXPRESSION = f"(x>=[0])*(x<=[1])*({_SIN_DPHI}>=[2])*({_SIN_DPHI}<=[3])"
@@ -75,6 +85,7 @@ def correction_json(summary: Json) -> str:
         corrections.append(_in_range(overcount))
         corrections.append(_angular_correction("overcount", overcount))
         corrections.append(_cluster_size(summary["cluster_size"]["probabilities"]))
+        corrections.append(_efficiency_factor(summary.get("channels", {}).get("efficiency_error") or 0.0))
     content = {"schema_version": 2, "description": description, "corrections": corrections}
     return json.dumps(content, indent=1) + "\n"
 
@@ -84,8 +95,93 @@ def nominal_expression(name: str) -> str:
     return _within_limits(_MODEL, name)
 
 
+def cell_expression(name: str) -> str:
+    """Return the formula of ``p_cc`` or ``overcount`` in one cell of a measured grid."""
+    return _within_limits(_BILINEAR, name)
+
+
 def _angular_correction(name: str, parameterisation: Json) -> Json:
-    """Describe ``p_cc`` or ``overcount`` as a function of direction, with a formula for each variation."""
+    """Describe ``p_cc`` or ``overcount`` as a function of direction, with a formula or a grid for each variation."""
+    correction: Json = {
+        "name": name,
+        "inputs": [*_ANGLE_INPUTS, _VARIATION_INPUT],
+        "output": {"name": name, "type": "real", "description": _OUTPUT_DESCRIPTIONS[name]},
+    }
+    if parameterisation["form"] == "grid":
+        correction["version"] = GRID_FORMAT_VERSION
+        correction["description"] = "The measured angular bins, interpolated linearly in tan(zenith) and in dphi."
+        correction["generic_formulas"] = [_formula(cell_expression(name))]
+        by_variation = _grids(parameterisation)
+    else:
+        correction["version"] = FORMAT_VERSION
+        correction["description"] = (
+            f"{_FORM_DESCRIPTIONS[parameterisation['form']]}. Parameters: A, B, C, the covariances AA, BB, CC, AB, AC, "
+            "BC, and the relative systematic error."
+        )
+        by_variation = _formulas(name, parameterisation)
+    return correction | {"data": _by_variation(by_variation)}
+
+
+def _by_variation(nodes: Mapping[str, Json | float]) -> Json:
+    """Return correctionlib's node that chooses one of ``nodes`` by the input ``variation``."""
+    content = [{"key": variation, "value": node} for variation, node in nodes.items()]
+    return {"nodetype": "category", "input": "variation", "content": content}
+
+
+def _grids(parameterisation: Json) -> dict[str, Json]:
+    """Return the node of each variation of a measured grid. A variation shifts all its values in the same direction."""
+    grid = parameterisation["grid"]
+    value = np.array(grid["value"])
+    error = np.array(grid["error"])
+    total_error = np.hypot(error, parameterisation["relative_systematic"] * value)
+    shifts = {"nominal": 0, "up": error, "down": -error, "syst_up": total_error, "syst_down": -total_error}
+    nodes = {}
+    for variation, shift in shifts.items():
+        cells = _interpolating_cells(grid["zenith_deg"], grid["dphi_deg"], value + shift)
+        nodes[variation] = {
+            "nodetype": "transform",
+            "input": "dphi_deg",
+            "rule": _formula(_FOLDED_DPHI),
+            "content": cells,
+        }
+    return nodes
+
+
+def _interpolating_cells(zenith_deg: list[float], dphi_deg: list[float], value: np.ndarray) -> Json:
+    """Return correctionlib's bins between the nodes of a grid, each with the parameters of ``_BILINEAR``.
+
+    One more node lies beyond each end, with the value of the last. So the outermost bins are constant, and they are
+    used at any direction beyond the grid.
+    """
+
+    def with_outer_nodes(nodes: list[float] | np.ndarray) -> np.ndarray:
+        return np.array([nodes[0] - 1, *nodes, nodes[-1] + 1])
+
+    value = np.pad(value, 1, mode="edge")
+    t = with_outer_nodes(np.tan(np.radians(zenith_deg)))[:, None]
+    y = with_outer_nodes(dphi_deg)
+
+    # First make each zenith angle a line in y = Δφ. Then make both numbers of that line a line in t = tanθ.
+    slope = np.diff(value, axis=1) / np.diff(y)
+    intercept = value[:, :-1] - slope * y[:-1]
+    parameters = []
+    for at_nodes in (intercept, slope):
+        per_t = np.diff(at_nodes, axis=0) / np.diff(t, axis=0)
+        parameters.append(at_nodes[:-1] - per_t * t[:-1])
+        parameters.append(per_t)
+
+    by_cell = np.stack(parameters, axis=-1).reshape(-1, len(parameters))
+    return {
+        "nodetype": "multibinning",
+        "inputs": [angle["name"] for angle in _ANGLE_INPUTS],
+        "edges": [with_outer_nodes(zenith_deg).tolist(), y.tolist()],
+        "content": [{"nodetype": "formularef", "index": 0, "parameters": cell} for cell in by_cell.tolist()],
+        "flow": "clamp",
+    }
+
+
+def _formulas(name: str, parameterisation: Json) -> dict[str, Json]:
+    """Return the node of each variation of a fit."""
     covariance = parameterisation["covariance"]
     parameters = [
         *parameterisation["parameters"],  # [0], [1] and [2] are A, B and C
@@ -97,19 +193,7 @@ def _angular_correction(name: str, parameterisation: Json) -> Json:
         covariance[1][2],  # [8]
         parameterisation.get("relative_systematic", 0.0),  # [9]
     ]
-    content = []
-    for variation, expression in _expressions(name).items():
-        content.append({"key": variation, "value": _formula(expression, parameters)})
-    form = _FORM_DESCRIPTIONS[parameterisation["form"]]
-    return {
-        "name": name,
-        "version": FORMAT_VERSION,
-        "description": f"{form}. Parameters: A, B, C, the covariances AA, BB, CC, AB, AC, BC, "
-        "and the relative systematic error.",
-        "inputs": [*_ANGLE_INPUTS, _VARIATION_INPUT],
-        "output": {"name": name, "type": "real", "description": _OUTPUT_DESCRIPTIONS[name]},
-        "data": {"nodetype": "category", "input": "variation", "content": content},
-    }
+    return {variation: _formula(expression, parameters) for variation, expression in _expressions(name).items()}
 
 
 def _expressions(name: str) -> dict[str, str]:
@@ -175,12 +259,32 @@ def _cluster_size(probabilities: list[Json]) -> Json:
     }
 
 
-def _formula(expression: str, parameters: list[float]) -> Json:
-    """Return correctionlib's node for a formula of the two angles."""
+def _efficiency_factor(relative_error: float) -> Json:
+    """Describe the factor by which the error of the efficiencies that were found moves the particle counts.
+
+    The counts are divided by the efficiency, so they have its relative error. The overcount's variations cannot carry
+    that, since they move the counts only by a small share of their own size.
+    """
+    shifts = {"nominal": 0, "up": 0, "down": 0, "syst_up": relative_error, "syst_down": -relative_error}
     return {
+        "name": "efficiency_factor",
+        "version": FORMAT_VERSION,
+        "description": "Multiply particle counts by this. syst_up and syst_down give the error of the mean efficiency "
+        "that was found in the data of this measurement. It is 1 for the other variations.",
+        "inputs": [{"name": "variation", "type": "string", "description": ", ".join(VARIATIONS)}],
+        "output": {"name": "efficiency_factor", "type": "real"},
+        "data": _by_variation({variation: max(1.0 + shift, 0.0) for variation, shift in shifts.items()}),
+    }
+
+
+def _formula(expression: str, parameters: list[float] | None = None) -> Json:
+    """Return correctionlib's node for a formula of the two angles."""
+    formula: Json = {
         "nodetype": "formula",
         "parser": "TFormula",
         "variables": [angle["name"] for angle in _ANGLE_INPUTS],
         "expression": expression,
-        "parameters": parameters,
     }
+    if parameters:
+        formula["parameters"] = parameters
+    return formula

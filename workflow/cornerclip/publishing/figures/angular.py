@@ -144,7 +144,9 @@ def against_both_angles(stored: StoredResults, column: str, ylabel: str, draw_fi
     upper.set(xlabel=_SIN_DPHI, ylabel=ylabel, xlim=(0, 1.03))
     lower.set(xlabel=r"$\theta$ (°)", ylabel=ylabel)
     low, high = upper.get_ylim()
-    upper.set_ylim(min(low, 0), high + 0.15 * (high - low))  # with room for the legend
+    # On strips the points leave room for the legend at the upper left. On pads they are high there too.
+    highest_at_left = grid[column][grid["sin_dphi_mean"] < 0.6].max(initial=low)
+    upper.set_ylim(min(low, 0), max(high + 0.15 * (high - low), low + 1.6 * (highest_at_left - low)))
     _legend(upper, r"$\theta$", columns=2)
     _legend(lower, r"$\Delta\phi$", columns=2)
     return figure

@@ -1,6 +1,6 @@
 """The figures of what ``correction.json`` holds: the corrected fit with its error, and its map over the directions."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from cornerclip.analysis.models import p_cc_model
+from cornerclip.publishing.correction import Correction
+from cornerclip.publishing.correction_export import correction_json
 from cornerclip.publishing.figures.angular import against_both_angles
 from cornerclip.publishing.figures.style import P_CC, explain_empty, panels
 from cornerclip.storage.result_files import StoredResults
@@ -31,14 +33,22 @@ class _Band(NamedTuple):
 
 def angular_dependence_corrected(stored: StoredResults) -> Figure:
     """Draw the corrected estimator against both angles, with the exported correction and its statistical error."""
-    correction = stored.summary["correction"]
+    described = stored.summary["correction"]
+    ylabel = f"Corrected {P_CC}"
+    if not described:
+        return against_both_angles(stored, "p_cc_corrected", ylabel, draw_fit=None)
+    correction = _exported(stored)
 
     def draw_fit(axes: Axes, x: np.ndarray, zenith_deg: ArrayLike, dphi_deg: ArrayLike, colour: str) -> None:
         band = _exported_band(correction, zenith_deg, dphi_deg)
+        if described["form"] in ("single_zenith", "grid"):
+            # These forms say nothing of the directions that were not measured.
+            is_measured = correction.covers(zenith_deg, dphi_deg)
+            band = _Band(*(np.where(is_measured, values, np.nan) for values in band))
         axes.fill_between(x, band.down, band.up, color=colour, alpha=0.25, linewidth=0)
         axes.plot(x, band.nominal, color=colour, linewidth=0.7)
 
-    return against_both_angles(stored, "p_cc_corrected", f"Corrected {P_CC}", draw_fit if correction else None)
+    return against_both_angles(stored, "p_cc_corrected", ylabel, draw_fit)
 
 
 def p_cc_map(stored: StoredResults) -> Figure:
@@ -52,7 +62,7 @@ def p_cc_map(stored: StoredResults) -> Figure:
     papers_axes.set_ylabel(r"$\theta$ (°)")
 
     correction = stored.summary["correction"]
-    if not correction or correction["form"] != "model":
+    if not correction or correction["form"] not in ("model", "grid"):
         for axes in all_axes:
             explain_empty(axes, "no fit over both angles")
         return figure
@@ -70,7 +80,7 @@ def p_cc_map(stored: StoredResults) -> Figure:
         axes.contour(contours, colors="white", linewidths=0.4)
         return contours
 
-    band = _exported_band(correction, zenith_deg, dphi_deg)
+    band = _exported_band(_exported(stored), zenith_deg, dphi_deg)
     largest_p_cc = band.nominal.max()
     fit = stored.summary["fit"]
     if fit:
@@ -89,21 +99,10 @@ def p_cc_map(stored: StoredResults) -> Figure:
     return figure
 
 
-def _exported_band(correction: dict[str, Any], zenith_deg: ArrayLike, dphi_deg: ArrayLike) -> _Band:
-    """Evaluate the summary's ``correction`` with the formulas of ``correction_export.py``.
+def _exported_band(correction: Correction, zenith_deg: ArrayLike, dphi_deg: ArrayLike) -> _Band:
+    """Evaluate the exported p_cc as a user does."""
+    return _Band(*(correction.p_cc(zenith_deg, dphi_deg, variation) for variation in _Band._fields))
 
-    With the terms x = (tanθ |sinΔφ|, sinθ |sinΔφ|, 1), the value is x · (A, B, C), and its variance is xᵀ V x for the
-    covariance V. A correction that was measured at a single zenith angle is NaN at all others.
-    """
-    tan_term = p_cc_model(zenith_deg, dphi_deg, 1, 0, 0)
-    sin_term = p_cc_model(zenith_deg, dphi_deg, 0, 1, 0)
-    terms = np.stack([tan_term, sin_term, np.ones_like(tan_term)], axis=-1)
-    value = terms @ np.array(correction["parameters"])
-    variance = np.sum((terms @ np.array(correction["covariance"])) * terms, axis=-1)
-    sigma = np.sqrt(np.maximum(variance, 0))
 
-    if correction["form"] == "single_zenith":
-        low_deg, high_deg = correction["zenith_range_deg"]
-        is_measured = np.greater_equal(zenith_deg, low_deg) & np.less_equal(zenith_deg, high_deg)
-        value = np.where(is_measured, value, np.nan)
-    return _Band(nominal=np.clip(value, 0, 1), down=np.clip(value - sigma, 0, 1), up=np.clip(value + sigma, 0, 1))
+def _exported(stored: StoredResults) -> Correction:
+    return Correction(correction_json(stored.summary), "correction.json")
