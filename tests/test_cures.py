@@ -496,6 +496,17 @@ def analyse_the_bin_apart(draw):
     return {"input": {"select": ["e < 1"]}}
 
 
+@cure("density_dependence")
+def measure_at_one_density(draw):
+    sparse = plain_hits(particles=0.3, p_cc=0.1, modules=2)
+    dense = plain_hits(events=4000, particles=4, p_cc=0.15, modules=2, seed=2)
+    rows = joined(sparse, dense | {"event": dense["event"] + 20_000})
+    # The two modules become the sub-units of one.
+    rows["channel"] = rows["channel"] + 32 * rows.pop("module")
+    draw(written(rows | {"distance": np.where(rows["event"] < 20_000, 900, 300)}, detector={"subunits_per_module": 2}))
+    return {"input": {"select": ["distance > 600"]}}
+
+
 class Draw:
     """Runs a config, and checks that it draws the code. A note counts too, since it names the same cure."""
 
