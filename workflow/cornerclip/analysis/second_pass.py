@@ -19,6 +19,7 @@ from cornerclip.analysis.corrected.summing import TrialCounter
 from cornerclip.analysis.counting_rules import ONE_SEGMENT, TWO_APART, TWO_NEIGHBOURS
 from cornerclip.analysis.first_hits import Subunits, split_into_subunits
 from cornerclip.analysis.groups import Grouping
+from cornerclip.analysis.occupancy import occupancy_class
 from cornerclip.analysis.pulse_counter import PulseCounter
 from cornerclip.analysis.sums import FIXED_POINT, GridSums, PairsByDt, Record, SubunitCounts, field_numbers, map_fields
 from cornerclip.hits import N_BLOCKS, HitLists, Truth
@@ -48,7 +49,8 @@ def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps:
     paper = _PaperCounter(calibration, rows=cells + grouping.rows)
     earlier = [TrialCounter(calibration, step.cut_ns, rows=cells) for step in steps[:-1]]
     last = TrialCounter(calibration, steps[-1].cut_ns, rows=cells + grouping.rows, sample_blocks=sample_blocks)
-    coincidences = CoincidenceCounter(calibration, float(calibration.inclusive(steps[-1].cut_ns)), sample_blocks)
+    cut_ns = float(calibration.inclusive(steps[-1].cut_ns))
+    coincidences = CoincidenceCounter(calibration, cut_ns, sample_blocks)
     pulses = PulseCounter(calibration, sample_blocks)
 
     lists_at_once = min(_LISTS_AT_ONCE, math.ceil(_CHANNELS_AT_ONCE / geometry.segments))
@@ -60,11 +62,15 @@ def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps:
             for step, counter in zip(steps[:-1], earlier, strict=True):
                 for leaders in find_leaders(hits, subunits, places, calibration, step):
                     counter.add(leaders, places)
-            for leaders in find_leaders(hits, subunits, places, calibration, steps[-1]):
-                last.add_in_full(leaders, places)
-                if not leaders.is_noise:
-                    coincidences.add(leaders, subunits, places.module)
-                    pulses.add(hits, leaders.hits, subunits, places)
+
+            signal, *noise = find_leaders(hits, subunits, places, calibration, steps[-1])
+            classes = occupancy_class(signal.hits, subunits.hit_list, geometry, cut_ns)
+            angular_bin = places.directions.angular_bin.take(subunits.hit_list)
+            occupancy_row = cells + grouping.occupancy_rows(classes, angular_bin)
+            for leaders in (signal, *noise):
+                last.add_in_full(leaders, places, occupancy_row)
+            coincidences.add(signal, subunits, places.module)
+            pulses.add(hits, signal.hits, subunits, places)
 
     return GridSums(
         subunits=_by_block_and_bin(SubunitCounts(*paper.sums), cells),
