@@ -230,7 +230,8 @@ def test_clusters_are_never_smaller_than_one(far_pairs, mean_size):
 def test_no_size_is_given_if_all_channels_always_fire():
     summary = summary_of([list(range(16))] * 500, n=16)
     assert summary["overcount"]["value"] is None
-    assert severities(summary)["no_corrected_estimate"] == "act"
+    assert severities(summary)["large_clusters"] == "act"
+    assert "few_events" not in codes(summary)
 
 
 def test_particles_in_one_bunch_are_named():

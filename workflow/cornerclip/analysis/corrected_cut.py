@@ -53,7 +53,7 @@ def unaligned_cut(first_pass: FirstPassCounts, geometry: Geometry, two_segments:
     """
     if not first_hits.has_peak:
         return two_segments.cut_ns if two_segments.has_peak else first_hits.cut_ns
-    if not two_segments.has_peak:
+    if not two_segments.has_peak or two_segments.bin_ns > first_hits.cut_ns:
         return _with_thin_tail(first_hits.cut_ns, first_pass, geometry)
 
     # In a dense detector, dead time gives two-segment sub-units a tail that first hits do not have.

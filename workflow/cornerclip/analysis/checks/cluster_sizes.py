@@ -8,6 +8,7 @@ from cornerclip.analysis.bootstrap import Value
 from cornerclip.analysis.checks.thresholds import MATTERS
 from cornerclip.analysis.corrected.formulas import overcount_estimates
 from cornerclip.analysis.corrected.mix import sum_bins
+from cornerclip.analysis.corrected.raw_hits import FULL_SHARE
 from cornerclip.analysis.results import Results
 from cornerclip.analysis.sums import FIXED_POINT, map_fields
 from cornerclip.errors import Finding, NotChecked, Notice
@@ -62,11 +63,18 @@ def _large_clusters(results: Results) -> Iterator[Notice]:
     corrected = results.corrected
     share = corrected.raw_hits.large_cluster_share
     size = 1 + corrected.overcount.single.value
-    if share > MATTERS and np.isfinite(size):
+    plain_size = corrected.raw_hits.plain_size.value
+    if np.isnan(corrected.unchecked_overcount.value) and plain_size > FULL_SHARE * results.calibration.geometry.n:
+        yield Notice(
+            "large_clusters",
+            f"Nearly all segments fire together, {plain_size:.3g} of them on average. That leaves the trials no "
+            "control, so there is no overcount. If the rows include pedestals, set input.threshold or input.no_hit.",
+        )
+    elif share > MATTERS and np.isfinite(size):
         yield Notice(
             "large_clusters",
             f"{share:.1%} of the hits lie in nearly full sub-units, which are too many for pile-up. The overcount "
             f"leaves most of them out. If each is one cluster, the mean size is up to {size / (1 - share):.3g} and not "
-            f"{size:.3g}; plain clustering gives {corrected.raw_hits.plain_size.value:.3g}. The systematic error "
+            f"{size:.3g}; plain clustering gives {plain_size:.3g}. The systematic error "
             "includes that. If they are discharges or showers, drop their events, or ignore that part of the error.",
         )

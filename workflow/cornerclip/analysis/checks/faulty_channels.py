@@ -17,6 +17,9 @@ _DEAD_SHARE = MATTERS / 2
 share. The half is a choice, since a dead channel is a fault that the user can mend or mask."""
 _DEAD_IN_PERIOD_BELOW = 0.1
 """A channel is named as dead for a while if its chance of being live falls below this in some period. A choice."""
+_DOUBT_WORTH_NAMING = 2 * MATTERS
+"""A possible loss of which the pairs show no sign is named from this share on. A choice."""
+
 _LIKELY_DEAD = 0.5
 """A channel that is more likely dead than not is left out when the lowest efficiency is quoted."""
 _TINY_WEIGHT = 1e-30
@@ -95,9 +98,9 @@ def _efficiency_or_light(results: Results) -> Iterator[Notice]:
             "Some segments have fewer hits than others, but as many pairs for each hit. So fewer particles fall on "
             "them, and they were not corrected as weak. Set detector.illumination to auto.",
         )
-    if state.unresolved_loss > MATTERS:
-        # While the pairs fit light well, there is no sign of a fault, and the systematic error covers the doubt.
-        is_suspect = any(verdict.leans_to_efficiency for verdict in state.verdicts)
+    # While the pairs fit light well, there is no sign of a fault, and the systematic error covers the doubt.
+    is_suspect = any(verdict.leans_to_efficiency for verdict in state.verdicts)
+    if state.unresolved_loss > (MATTERS if is_suspect else _DOUBT_WORTH_NAMING):
         yield Notice(
             "uneven_boundaries",
             "The hits vary smoothly across a module, and its pairs cannot tell whether efficiency or illumination is "

@@ -40,10 +40,8 @@ def check_paper_statistics(results: Results) -> Iterator[Notice]:
 
 
 def _few_events(results: Results) -> Iterator[Notice]:
-    """Count the bootstrap's blocks that hold a trial. Few events seldom share a block, so that counts the events."""
-    trials = results.sums.trials[0]
-    trials_by_block_and_bin = trials.link_failures + trials.link_successes
-    filled_blocks = np.count_nonzero(trials_by_block_and_bin.any(axis=1))
+    """Count the bootstrap's blocks that hold a hit. Few events seldom share a block, so that counts the events."""
+    filled_blocks = np.count_nonzero(results.sums.plain.hits)
     if filled_blocks < MIN_BLOCKS:
         yield Notice(
             "few_events",

@@ -38,7 +38,7 @@ class RawHits:
     largest_overcount: float
     """The overcount that the patches allow, once noise and lost hits are put back. It is NaN if that is not known."""
     large_cluster_share: float
-    """The share of the hits in sub-units that are nearly full, beyond what pile-up explains."""
+    """The share of the hits in sub-units that are nearly full. It is zero if pile-up can explain those."""
 
     def rule_out(self, overcount: Value) -> bool:
         """Whether no detector could have given these hits: its clusters would be under one, or larger than any seen."""
@@ -73,7 +73,7 @@ def look_at_raw_hits(
 
 
 def large_cluster_share(subunits_by_hits: np.ndarray, live_segments: int) -> float:
-    """Return ``RawHits.large_cluster_share``, or zero if it is not significant.
+    """Return ``RawHits.large_cluster_share``.
 
     A full sub-unit leaves no quiet control, so the trials take it for pile-up, whatever filled it. But pile-up comes
     with all densities in between. If M sub-units are between sparse and full, and S lie within a factor of three below
@@ -93,7 +93,7 @@ def large_cluster_share(subunits_by_hits: np.ndarray, live_segments: int) -> flo
     if is_dense_detector or full - by_pile_up <= CONFLICT_SIGMA * np.sqrt(by_pile_up + 1):
         return 0.0
     hits = k * subunits_by_hits
-    return float((1 - by_pile_up / full) * hits[is_full].sum() / hits.sum())
+    return float(hits[is_full].sum() / hits.sum())
 
 
 def _mean_efficiency(calibration: Calibration) -> float:
