@@ -1,6 +1,6 @@
 """The automatic cut of the corrected estimator (docs/method.md, "The automatic cut").
 
-It starts from the cut of `cut.py`, and departs from it in four cases. In doubt it takes the wider cut, which costs
+It starts from the cut of `cut.py`, and departs from it in a few cases. In doubt it takes the wider cut, which costs
 only precision, while too narrow a cut loses pairs.
 """
 

@@ -18,6 +18,11 @@ def digest(summary: dict[str, Any]) -> list[str]:
     if summary["fit_corrected"]:
         lines.append(_line("  its fit", _describe_fit(summary["fit_corrected"])))
     lines.append(_line("overcount", plus_minus(summary["overcount"])))
+    sizes = summary["cluster_size"]
+    if "plain" in sizes:
+        lines.append(
+            _line("mean cluster size", f"{plus_minus(sizes['mean'])}  (raw hits: {plus_minus(sizes['plain'])})")
+        )
 
     for _, heading, warnings in warnings_by_severity(summary):
         lines += ["", f"{heading}:"]
