@@ -11,7 +11,7 @@ import numpy as np
 from cornerclip.analysis.bootstrap import ratio, spread
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.checks.diagnose import Diagnostics
-from cornerclip.analysis.checks.outliers import departs, outliers
+from cornerclip.analysis.checks.outliers import departs, outliers, overcount_departs
 from cornerclip.analysis.closure import binomial_error
 from cornerclip.analysis.groups import EPOCH, FILE, MODULE
 from cornerclip.analysis.measurement import Estimates
@@ -184,7 +184,7 @@ def _group_estimates(groups: Groups) -> Table:
         "outlier": outliers(groups.corrected),
         **_corrected_estimates(groups.corrected),
         "outlier_corrected": departs(groups.corrected.p_cc),
-        "outlier_overcount": departs(groups.corrected.overcount),
+        "outlier_overcount": overcount_departs(groups.corrected),
     }
 
 

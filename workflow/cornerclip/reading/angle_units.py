@@ -78,6 +78,7 @@ def _seem_radians(role: str, cut_flow: CutFlow) -> bool:
     if not cut_flow[f"{role}:odd"]:
         return True
     if role == "module_azimuth":
-        return any(part not in _NEARLY_PARALLEL for part in counts)
+        # One small azimuth can be a true one in degrees.
+        return len(counts) > 1 and any(part not in _NEARLY_PARALLEL for part in counts)
     fullest, *others = sorted(counts.values(), reverse=True)
     return fullest < _MOST_IN_ONE_RADIAN * (fullest + sum(others)) and others[1] > _EVEN_SHARE * fullest

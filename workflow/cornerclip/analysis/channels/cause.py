@@ -21,9 +21,6 @@ PROOF_SIGMA = 4.0
 DOUBT_SIGMA = 3.0
 """A loss that is excluded at so many σ is not corrected, and does not enter the systematic error. A convention."""
 
-LEANING_SIGMA = 2.5
-"""From so many σ on, the pairs lean toward efficiency. Light gives that in 6 of 1000 data sets."""
-
 MAIN_CAUSE = 0.7
 """A cause must explain this share of the pattern. A choice: unsubtracted noise and pile-up move α by a few tenths."""
 
@@ -75,8 +72,8 @@ class Evidence:
 
     @property
     def leans_to_efficiency(self) -> bool:
-        """Whether light alone is unlikely."""
-        return self.alpha > LEANING_SIGMA * self.error
+        """Whether light alone is unlikely, and explains less than half."""
+        return self.alpha > max(DOUBT_SIGMA * self.error, 0.5)
 
     @property
     def possible_loss(self) -> float:

@@ -140,7 +140,7 @@ def _poor_fit(results: Results, fit: Fit) -> Iterator[Notice]:
             "poor_fit",
             f"The strip model misses the corrected grid by up to {miss.max():.3f} (χ²/ndf = "
             f"{fit.chi2:.0f}/{fit.ndf}), and the errors of A, B and C do not allow for that. Check the module "
-            "azimuths and the angle unit, or use the grid itself.",
+            "azimuths and the angle unit. tables/grid.csv has the values themselves.",
         )
 
 

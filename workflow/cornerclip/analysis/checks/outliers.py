@@ -22,6 +22,9 @@ from cornerclip.errors import Notice, listing
 MIN_DEPARTURE = 0.05
 """The relative departure of one group that is worth a warning. A choice: real modules are never quite alike, and
 one group moves the overall result by only its share."""
+_OVERCOUNT_TAIL = 1.25
+"""The overcount needs a pull that is larger by this factor. A choice: in an array, a single saturated event can add
+many links to a small group, which gives its pulls a long tail."""
 _STRETCHES = 6
 """The periods are also joined into this many stretches. A choice: a slow drift can show in those, even if it is not
 significant in any one period."""
@@ -42,10 +45,15 @@ def check_stability(
 
 def outliers(groups: CorrectedGroups) -> np.ndarray:
     """Return for each group whether its p_cc or its overcount is an outlier."""
-    return departs(groups.p_cc) | departs(groups.overcount)
+    return departs(groups.p_cc) | overcount_departs(groups)
 
 
-def departs(groups: Comparison) -> np.ndarray:
+def overcount_departs(groups: CorrectedGroups) -> np.ndarray:
+    """Return for each group whether its overcount is an outlier."""
+    return departs(groups.overcount, _OVERCOUNT_TAIL)
+
+
+def departs(groups: Comparison, tail_factor: float = 1.0) -> np.ndarray:
     """Return for each group whether one quantity departs from the others, significantly and by enough to matter.
 
     The expected values come from all groups, so one that is far off drags them away from the healthy ones. The worst
@@ -53,7 +61,7 @@ def departs(groups: Comparison) -> np.ndarray:
     """
     n_groups = len(groups.value)
     # The test is two-sided, and chance has one try for each group.
-    largest_pull = -ndtri(P_VALUE / 2 / n_groups)
+    largest_pull = -tail_factor * ndtri(P_VALUE / 2 / n_groups)
     is_outlier = np.zeros(n_groups, dtype=bool)
     while np.count_nonzero(groups.weight[~is_outlier]) > 1:
         level = groups.level(~is_outlier).value
