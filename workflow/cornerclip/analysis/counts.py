@@ -112,7 +112,7 @@ class FirstPassCounts:
     saturated_dt: np.ndarray
     """The same for the earliest first hits of the saturated sub-units."""
     leading_dt: np.ndarray
-    """The same for the two earliest first hits of every sub-unit."""
+    """The same for the two earliest first hits of every sub-unit that has more than two."""
     off_clock_pairs: int
     """The number of the paper's pairs whose |Δt| is not a whole number of clock periods."""
     occupancy: np.ndarray

@@ -85,12 +85,12 @@ def count_first_hit_pairs(first_hits: HitGroups, geometry: Geometry) -> FirstHit
 
 
 def count_leading_pairs(first_hits: HitGroups, geometry: Geometry) -> np.ndarray:
-    """Histogram the two earliest hits of each sub-unit.
+    """Histogram the two earliest hits of each sub-unit that has more than two.
 
     Where a second particle falls does not depend on how long it took. So these pairs have a flat plateau even in a
     dense beam, whose centre fills first and gives all other pairs a false tail.
     """
-    groups = np.flatnonzero(first_hits.sizes > 1)
+    groups = np.flatnonzero(first_hits.sizes > 2)
     dt_ns = np.empty(len(groups))
     touch = np.empty(len(groups), np.uint8)
     _pair_earliest(first_hits, groups, geometry.adjacent, dt_ns, touch)

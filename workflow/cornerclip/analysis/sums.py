@@ -165,7 +165,7 @@ class WideClusters(NamedTuple):
 
 
 class PlainClusters(NamedTuple):
-    """The first hits as plain clustering sees them, with nothing subtracted. By block, and in fixed point."""
+    """The first hits as plain clustering sees them, with nothing subtracted. By block of the sample, in fixed point."""
 
     hits: np.ndarray
     joined: np.ndarray

@@ -100,9 +100,8 @@ class TrialCounter:
         _add(pair.X2[sample], scale, block, self.late.accidentals_second_order)
 
         if not leaders.is_noise:
-            block = leaders.info.block
-            _add(leaders.hits.sizes.astype(float), leaders.info.link_scale, block, self.plain.hits)
-            _add(link.joined, leaders.info.link_scale, block, self.plain.joined)
+            _add(leaders.hits.sizes[sample].astype(float), scale, block, self.plain.hits)
+            _add(link.joined[sample], scale, block, self.plain.joined)
 
     def _prompt_trials(self, leaders: Leaders) -> tuple[PairTerms, LinkTerms]:
         """Return the terms of each group, for the window of the cut."""
