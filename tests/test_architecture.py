@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 
 import cornerclip
@@ -52,3 +54,10 @@ def test_only_running_and_the_command_import_snakemake():
 
 def test_the_public_names_exist():
     assert all(callable(getattr(cornerclip, name)) for name in cornerclip.__all__)
+
+
+def test_the_steps_between_the_passes_do_not_load_numba():
+    """Loading it takes longer than all their work."""
+    steps = ", ".join(f"cornerclip.steps.{name}" for name in ("plateau", "fits", "estimates"))
+    script = f"import sys, {steps}; print('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"

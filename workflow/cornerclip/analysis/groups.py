@@ -3,13 +3,22 @@
 import numpy as np
 
 from cornerclip.analysis.calibration import Calibration
-from cornerclip.analysis.occupancy import occupancy_edges
 from cornerclip.analysis.sums import Record, map_fields
+from cornerclip.geometry import Geometry
 from cornerclip.hits import HitLists
 
 MODULE = "module"
 FILE = "file"
 EPOCH = "epoch"
+
+
+def occupancy_edges(geometry: Geometry) -> np.ndarray:
+    """Return 0, 1, 2, 4, 8, …. A class of ``occupancy.py`` holds the numbers of clusters from its edge to below the next.
+
+    The classes double, since the density in an air shower spans orders of magnitude.
+    """
+    other_segments = geometry.segments - geometry.n
+    return np.append(0, 2 ** np.arange(other_segments.bit_length() + 1))
 
 
 class Grouping:

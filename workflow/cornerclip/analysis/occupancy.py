@@ -8,17 +8,9 @@ because an event whose particles clip often does so in all sub-units.
 import numpy as np
 
 from cornerclip.analysis.first_hits import HitGroups
+from cornerclip.analysis.groups import occupancy_edges
 from cornerclip.geometry import Geometry
 from cornerclip.system.compiled import kernel
-
-
-def occupancy_edges(geometry: Geometry) -> np.ndarray:
-    """Return 0, 1, 2, 4, 8, …. A class holds the numbers of clusters from its edge to below the next.
-
-    The classes double, since the density in an air shower spans orders of magnitude.
-    """
-    other_segments = geometry.segments - geometry.n
-    return np.append(0, 2 ** np.arange(other_segments.bit_length() + 1))
 
 
 def occupancy_class(first_hits: HitGroups, hit_list: np.ndarray, geometry: Geometry, cut_ns: float) -> np.ndarray:

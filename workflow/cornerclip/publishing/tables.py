@@ -13,9 +13,8 @@ from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.checks.diagnose import Diagnostics
 from cornerclip.analysis.checks.outliers import departs, outliers, overcount_departs
 from cornerclip.analysis.closure import binomial_error
-from cornerclip.analysis.groups import EPOCH, FILE, MODULE
+from cornerclip.analysis.groups import EPOCH, FILE, MODULE, occupancy_edges
 from cornerclip.analysis.measurement import Estimates
-from cornerclip.analysis.occupancy import occupancy_edges
 from cornerclip.analysis.results import Fits, Results
 from cornerclip.analysis.stability import Comparison, CorrectedGroups, Groups, by_occupancy
 from cornerclip.analysis.sums import FIXED_POINT, map_fields

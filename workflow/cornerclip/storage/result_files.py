@@ -22,6 +22,9 @@ Table = dict[str, np.ndarray]
 TEXT_COLUMNS = {"module", "file", "step", "status", "quantity", "group", "condition", "note", "variable", "sample"}
 """These columns are read back as text, even where they look like numbers. All others are read as numbers."""
 
+_ROWS_AT_ONCE = 10_000
+"""A table may have millions of rows, and each cell takes several times its size as a Python object."""
+
 _LOOKS_LIKE_A_FORMULA = re.compile(r"'*(?!-\d+$)[=+\-@\t\r]")
 """Matches text that a spreadsheet would run as a formula. A negative integer, such as a module's name, is harmless.
 
@@ -53,15 +56,17 @@ def write_summary(path: str | Path, summary: Mapping[str, Any]) -> None:
 
 def write_table(path: str | Path, table: Mapping[str, np.ndarray | list]) -> None:
     """Write columns of equal length as a CSV file, with their names in the first line."""
-    columns = [np.asarray(column).tolist() for column in table.values()]
+    columns = [np.asarray(column) for column in table.values()]
     with (
         staged(path) as temporary,
         temporary.open("w", newline="", encoding="utf-8", errors="backslashreplace") as stream,
     ):
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(table.keys())
-        for row in zip(*columns, strict=True):
-            writer.writerow([_as_cell(value) for value in row])
+        for start in range(0, max(map(len, columns), default=0), _ROWS_AT_ONCE):
+            cells = [column[start : start + _ROWS_AT_ONCE].tolist() for column in columns]
+            for row in zip(*cells, strict=True):
+                writer.writerow([_as_cell(value) for value in row])
 
 
 def read_table(path: str | Path) -> Table:
