@@ -157,7 +157,7 @@ def test_late_particles_are_not_subtracted_as_noise(here, late_ns, means):
 
 @pytest.mark.parametrize(("n", "particles", "events"), [(32, 100, 12_000), (8, 25, 60_000)])
 def test_the_overcount_holds_near_saturation(n, particles, events):
-    """Three particles a strip, most of them within three cuts. Dropping trials without a control gave ±30 % and more."""
+    """Three particles a strip, most of them within three cuts. Many patches then leave no control."""
     rows, true = shower(np.full(events, particles), n=n, front_ns=25)
     summary = run(rows, n=n)
     assert summary["overcount"]["error"] < 0.06 * true

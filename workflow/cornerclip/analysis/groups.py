@@ -13,9 +13,9 @@ EPOCH = "epoch"
 
 
 def occupancy_edges(geometry: Geometry) -> np.ndarray:
-    """Return 0, 1, 2, 4, 8, …. A class of ``occupancy.py`` holds the numbers of clusters from its edge to below the next.
+    """Return 0, 1, 2, 4, 8, …. A class holds the numbers of clusters from its edge to below the next.
 
-    The classes double, since the density in an air shower spans orders of magnitude.
+    The classes of ``occupancy.py`` double, since the density in an air shower spans orders of magnitude.
     """
     other_segments = geometry.segments - geometry.n
     return np.append(0, 2 ** np.arange(other_segments.bit_length() + 1))
