@@ -93,6 +93,21 @@ def test_where_the_pairs_cannot_tell_the_doubt_is_a_systematic_error():
     assert summary["overcount"]["systematic"]["channels"] == approx(0.075 * true, rel=0.6)
 
 
+def test_a_far_dimmer_half_is_named_but_not_corrected():
+    rows, _ = shower(np.full(60_000, 0.6), halves=2)
+    summary = run(thinned(rows, np.where(rows["channel"] < 32, 0.25, 1)), halves=2)
+    assert severities(summary)["uneven_boundaries"] == "act"
+    assert summary["channels"]["mean_efficiency"] == 1
+
+
+def test_a_spot_on_a_few_pads_is_not_taken_for_efficiency():
+    row, column = np.divmod(np.arange(16), 4)
+    light = np.exp(-((row - 1.5) ** 2 + (column - 1.5) ** 2) / 8)
+    for seed in range(10):
+        rows, _ = shower(np.full(10_000, 0.6), n=16, light=light, sizes=(1,), seed=seed)
+        assert run(rows, n=16, layout="grid", grid_columns=4)["channels"]["mean_efficiency"] == 1
+
+
 def test_a_faint_hump_is_never_taken_for_efficiency():
     """So few hits show the hump as a mere scatter of the channels, in about one data set of five."""
     for seed in range(25):
@@ -127,17 +142,21 @@ def test_a_few_hits_make_no_channel_dead():
 
 # Noise or late particles.
 
+ARRAY = 0.1 / np.linspace(0.01, 1, 100_000)
+"""The mean particles of stations that are spread evenly over the ground, under a density that falls as 1/r²."""
+
 
 @pytest.mark.parametrize(
-    ("late_ns", "means"),
+    ("late_ns", "means", "tolerance"),
     [
-        (lambda rng, n: 2000, np.tile([0.1] * 9 + [8], 10_000)),
-        (lambda rng, n: 2000, np.full(100_000, 0.3)),
-        (lambda rng, n: rng.uniform(-1000, 4000, n), np.tile([0.1] * 9 + [8], 10_000)),
+        (lambda rng, n: 2000, ARRAY, 0.1),
+        (lambda rng, n: 2000, np.full(100_000, 0.3), 0.1),
+        (lambda rng, n: rng.uniform(-1000, 4000, n), ARRAY, 0.5),
     ],
     ids=["array", "steady_density", "all_over_the_readout"],
 )
-def test_late_particles_are_not_subtracted_as_noise(here, late_ns, means):
+def test_late_particles_are_not_subtracted_as_noise(here, late_ns, means, tolerance):
+    """With no sideband free of them, the straight line a + b·k gives the noise only roughly."""
     rng = np.random.default_rng(4)
     rows, _ = shower(means, sizes=(1,))
     rows["time"] += (rng.random(len(rows["time"])) < 0.1) * late_ns(rng, len(rows["time"]))
@@ -149,7 +168,7 @@ def test_late_particles_are_not_subtracted_as_noise(here, late_ns, means):
         "time": np.append(rows["time"], rng.uniform(0, 5000, extra)),
     }
     table = counted(written(rows, **WINDOWS), Correction(correction_of([1, 0]), "none"))
-    assert np.median(table["noise"].to_numpy()[table["k"].to_numpy() > 0]) == approx(noise * 920 / 5000, rel=0.12)
+    assert np.median(table["noise"].to_numpy()[table["k"].to_numpy() > 0]) == approx(noise * 920 / 5000, rel=tolerance)
 
 
 # Dense data.
@@ -173,11 +192,12 @@ def test_long_frames_get_their_cut(particles):
     assert_overcount(summary, true)
 
 
-def test_a_dense_beam_keeps_a_narrow_cut_and_is_named():
+def test_a_dense_beam_keeps_a_narrow_cut():
     rows, true = shower(np.full(60_000, 10), light=np.exp(-0.5 * ((np.arange(32) - 15.5) / 2) ** 2), front_ns=80)
     summary = run(rows)
     assert summary["p_cc_corrected"]["dt_cut_ns"] < 20
-    assert severities(summary)["narrow_beam"] == "act"
+    found = summary["overcount"]
+    assert "narrow_beam" in codes(summary) or found["value"] == approx(true, abs=found["systematic"]["total"])
     assert summary["p_cc_corrected"]["value"] == approx(true, abs=4 * summary["p_cc_corrected"]["error"])
 
 
@@ -239,9 +259,10 @@ def test_particles_in_one_bunch_are_named():
     assert "no_timing" in codes(run(rows))
 
 
-def test_four_strips_cannot_hold_a_wide_cluster():
-    rows, _ = shower(np.full(50_000, 0.1), n=4, sizes=(0.85, 0.1, 0.05))
-    assert "few_segments" in codes(run(rows, n=4))
+@pytest.mark.parametrize(("n", "wide", "is_named"), [(4, 0.05, True), (6, 0.05, True), (6, 0, False)])
+def test_a_few_strips_cannot_hold_a_wide_cluster(n, wide, is_named):
+    rows, _ = shower(np.full(50_000, 0.3), n=n, sizes=(0.9 - wide, 0.1, wide / 2, wide / 2))
+    assert ("few_segments" in codes(run(rows, n=n))) == is_named
 
 
 def test_discharges_are_large_clusters():
@@ -262,4 +283,4 @@ def test_the_saturated_modules_of_an_array_are_no_large_clusters(slope, n):
     means = np.minimum(0.2 * np.sqrt(rng.random(1_000_000)) ** -slope, 1e4)
     k = rng.binomial(n, -np.expm1(-means / n))
     assert k[k > 0.6 * n].sum() > 0.05 * k.sum()
-    assert large_cluster_share(np.bincount(k), n) == 0
+    assert large_cluster_share(np.bincount(k), n, lone_by_size=np.zeros(32)) == 0

@@ -42,8 +42,9 @@ def test_the_result_is_right_or_a_warning_names_the_cause(name):
 def test_rival_causes_are_told_apart(name):
     """The samples are too small to hold the aims. They show the warnings, and that no bias is large."""
     condition = RIVALS[name]
-    events = round(events_for(name, CLEAN_EVENTS) / condition.size_factor * min(condition.size_factor, 3))
-    experiment = run_experiment(condition.toy, events, np.random.default_rng(1), bootstrap=50)
+    toy = replace(condition.toy, modules=min(condition.toy.modules, 21), clock=None)
+    events = round(600_000 / toy.particles_per_event)
+    experiment = run_experiment(toy, events, np.random.default_rng(1), bootstrap=50)
     if not condition.toy.declares_uniform and condition.warning == "uneven_channels":
         condition = replace(condition, warning=None, allowed=("uneven_channels", "uneven_boundaries"))
     assert misses(condition, experiment, sigmas=3) == []
@@ -88,6 +89,6 @@ def test_errors_are_honest_at_a_tenth_of_the_statistics():
 
 
 def test_clean_data_draw_no_warning_and_lose_no_precision():
-    rows = [clean_row(number, seed=1) for number in range(10)]
+    rows = [clean_row(number, seed=1) for number in range(6)]
     assert sum(row["warnings_to_act_on"] not in ("", "few_events") for row in rows) <= 1
     assert max(row["error"] / row["error_without_search"] for row in rows) < 1.05

@@ -9,7 +9,7 @@ import numpy as np
 from cornerclip.analysis.channels.delays import Delays
 from cornerclip.analysis.counts import FirstPassCounts
 from cornerclip.analysis.cut import CUT_DECIMALS, ROUNDING, Plateau, find_plateau
-from cornerclip.analysis.time_bins import FINE_EDGES
+from cornerclip.analysis.time_bins import FINE_EDGES, fine_quantile
 from cornerclip.geometry import Geometry
 
 WIDENING = 1.5
@@ -40,7 +40,10 @@ def find_first_hit_plateau(first_pass: FirstPassCounts, geometry: Geometry) -> P
     """
     plateau = find_plateau(first_pass.first_hit_dt, geometry.p_2mu_expected, geometry.sample_ns)
     leading = find_plateau(first_pass.leading_dt, geometry.p_2mu_expected, geometry.sample_ns)
-    if leading.has_peak and leading.reached and plateau.cut_ns > FALSE_TAIL_FACTOR * leading.cut_ns:
+    # If all particles come in one bunch, the leading pairs are merely the closest ones inside the true peak.
+    typical_ns = fine_quantile(first_pass.first_hit_dt[0], 0.5) * (geometry.sample_ns or 1)
+    is_whole_peak = plateau.bin_ns < leading.cut_ns < typical_ns / FALSE_TAIL_FACTOR
+    if leading.has_peak and leading.reached and is_whole_peak and plateau.cut_ns > FALSE_TAIL_FACTOR * leading.cut_ns:
         return leading
     return plateau
 

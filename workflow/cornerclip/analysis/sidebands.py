@@ -20,6 +20,9 @@ SIGNAL_SIGMA = 4.0
 LEAST_EXCESS = 0.1
 """It must also be this share of the sideband's hits. A choice: real noise is never quite flat."""
 
+LEAST_TIME_SHARE = 0.05
+"""The noise is measured in at least this share of the time. A choice: less has too few hits to show any growth."""
+
 _TINY = 1e-30
 
 
@@ -54,15 +57,18 @@ def find_sidebands(outside: OutsideHits, signal_ns: tuple[float, float], readout
     all_hits = outside.all_hits.sum(axis=0)
     rate = all_hits / np.maximum(length_ns, _TINY)
 
-    growing_share = _growing_share(outside)
-    is_noise = (length_ns > 0) & (growing_share == 0)
-    if is_noise.any():
+    is_noise = (length_ns > 0) & (_growing_share(outside) == 0)
+    if length_ns[is_noise].sum() > LEAST_TIME_SHARE * length_ns.sum():
         is_noise &= ~_stands_above_the_rest(all_hits, length_ns, is_noise)
     else:
-        # Late particles fill the whole readout. The emptiest sideband has the fewest, and only its a is taken.
-        is_noise[np.argmin(np.where(length_ns > 0, rate + 1 / np.maximum(length_ns, _TINY), np.inf))] = True
+        # Late particles fill nearly the whole readout. The emptiest sidebands have the fewest.
+        order = np.argsort(np.where(length_ns > 0, rate, np.inf), kind="stable")
+        time_before_ns = np.cumsum(length_ns[order]) - length_ns[order]
+        is_noise[order[time_before_ns <= LEAST_TIME_SHARE * length_ns.sum()]] = True
 
-    noise_share = np.where(is_noise, 1 - growing_share, 0)
+    # Together they may show a growth that none shows alone. Only their a is noise then.
+    together = outside._replace(hits=outside.hits @ is_noise[:, None], hits_k=outside.hits_k @ is_noise[:, None])
+    noise_share = np.where(is_noise, 1 - _growing_share(together), 0)
     measured_ns = max(length_ns[is_noise].sum(), _TINY)
     noise_rate = all_hits @ noise_share / measured_ns
     signal_hits = np.where(noise_share < 1, all_hits - noise_rate * length_ns, 0)

@@ -27,6 +27,9 @@ MAIN_CAUSE = 0.7
 LEAST_LOSS = 0.005
 """A smooth pattern that would lose less than this share of the hits is left alone. It is half the accuracy aimed at."""
 
+LARGE_LOSS = 0.2
+"""So large a loss needs proof even if it looks rough, as a narrow spot on a few pads does. A choice."""
+
 MOST_ACCIDENTAL_SHARE = 0.9
 """Keeps the fit defined where nearly all prompt neighbours are accidental."""
 
@@ -104,11 +107,11 @@ def judge(evidence: Evidence, illumination: str, is_rough: bool = False) -> Verd
     """
     if evidence.loss < LEAST_LOSS and not is_rough:
         return Verdict()
-    if is_rough or illumination == "uniform":
+    if illumination == "uneven":
+        return Verdict(is_efficiency=is_rough and evidence.shows_efficiency)
+    if (is_rough and evidence.loss < LARGE_LOSS) or illumination == "uniform":
         contradicts = evidence.shows_light and illumination == "uniform" and evidence.loss >= LEAST_LOSS
         return Verdict(is_efficiency=not evidence.shows_light, contradicts_uniform=contradicts)
-    if illumination == "uneven":
-        return Verdict()
     if evidence.shows_efficiency:
         return Verdict(is_efficiency=True)
     return Verdict(unresolved_loss=evidence.possible_loss, leans_to_efficiency=evidence.leans_to_efficiency)

@@ -16,8 +16,10 @@ FALSE_ALARM = 1e-4
 """The chance that one of the three tests finds a pattern on an even detector. A choice, as in the checks."""
 
 SEGMENTS_PER_WAVE = 4
+PADS_PER_WAVE = 3
 MOST_WAVES = 16
-"""A sub-unit has one wave for each four segments, so the shortest is eight long, but at most 16. These are choices."""
+"""A sub-unit has one wave for each four segments, so the shortest is eight long, but at most 16. Pads get
+more, since their waves run two ways. These are choices."""
 
 KEPT_SIGMA = 2.0
 """Of a significant pattern, the waves above this many σ are kept. A choice: the others would add mostly noise."""
@@ -37,7 +39,8 @@ def pattern_across_segments(hits: np.ndarray, weight: np.ndarray, variance: floa
 
     ``variance`` is that of a sum of hits over its mean. It is above one, since clusters bring several hits at once.
     """
-    n_waves = min(geometry.n // SEGMENTS_PER_WAVE, MOST_WAVES)
+    is_in_a_line = geometry.layout in ("strips", "ring")
+    n_waves = min(geometry.n // (SEGMENTS_PER_WAVE if is_in_a_line else PADS_PER_WAVE), MOST_WAVES)
     if n_waves == 0 or hits.sum() < LEAST_HITS:
         return np.ones(hits.shape)
     waves = _slowest_waves(geometry, n_waves)

@@ -166,11 +166,11 @@ def _with_weak_subunits(
     """Take step 5. A declared efficiency is exact, so a sub-unit that has one for every channel is left out."""
     is_open = (~is_declared).reshape(*state.is_judged.shape, -1).any(axis=2)
     known = state.efficiency * state.declared_by_period
-    efficiency, verdict = find_weak_subunits(first_pass, counts, known, state.is_judged & is_open, geometry)
+    efficiency, verdict, doubt = find_weak_subunits(first_pass, counts, known, state.is_judged & is_open, geometry)
     level = state.level
     if verdict.is_efficiency:
         level = np.where(is_declared, level, level * np.repeat(efficiency, geometry.n, axis=1))
-    return replace(state, level=level, verdicts=(*state.verdicts, verdict))
+    return replace(state, level=level, verdicts=(*state.verdicts, verdict, doubt))
 
 
 def _is_mostly_declared(declared: DeclaredTable, first_pass: FirstPassCounts, is_used: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ LEAST_PATTERN = 0.05
 """Light that varies by less than this across a sub-unit may pass for even. A choice: its standard deviation is then
 about what healthy channels may differ by."""
 
-LEAST_INNER_LOSS = 0.25
+LEAST_INNER_LOSS = 0.5
 """A loss lies mainly at the edges if an inner segment has under this share of the mean loss. A choice."""
 
 

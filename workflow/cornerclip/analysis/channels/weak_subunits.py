@@ -16,9 +16,10 @@ PILE_UP_VARIANCE = 1.5
 
 def find_weak_subunits(
     first_pass: FirstPassCounts, counts: HitCounts, efficiency: np.ndarray, is_even: np.ndarray, geometry: Geometry
-) -> tuple[np.ndarray, Verdict]:
+) -> tuple[np.ndarray, Verdict, Verdict]:
     """Return by module and sub-unit the efficiency that would explain their hits, and whether it does.
 
+    The second verdict is on the modules in which one sub-unit has under half the hits of another.
     ``efficiency`` is all that is known of each channel so far, by period, module and segment. Only the sub-units that
     are ``is_even`` are compared, since one under a beam says nothing of another.
     """
@@ -35,7 +36,14 @@ def find_weak_subunits(
     pattern = pattern_across_subunits(flux.sum(axis=0, dtype=float), np.maximum(expected, 0), variance)
 
     found = relative_to_best(pattern, expected > 0)
-    if geometry.illumination != "uniform":
-        found[found.min(axis=1) < GENTLE_SLOPE] = 1
-    evidence = weigh_subunits(found, known.mean(axis=0, dtype=float), counts.pairs)
-    return found, judge(evidence, geometry.illumination)
+    mean_known = known.mean(axis=0, dtype=float)
+    is_deep = (found.min(axis=1, keepdims=True) < GENTLE_SLOPE) & (geometry.illumination != "uniform")
+    gentle = np.where(is_deep, 1, found)
+    verdict = judge(weigh_subunits(gentle, mean_known, counts.pairs), geometry.illumination)
+
+    # A far dimmer sub-unit may hold only noise, which has as few pairs as a weak one. So it is never corrected.
+    deep = weigh_subunits(np.where(is_deep, found, 1), mean_known, counts.pairs)
+    doubt = Verdict()
+    if geometry.illumination == "auto":
+        doubt = Verdict(unresolved_loss=deep.possible_loss, leans_to_efficiency=deep.leans_to_efficiency)
+    return gentle, verdict, doubt

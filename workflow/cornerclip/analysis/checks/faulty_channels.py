@@ -103,8 +103,8 @@ def _efficiency_or_light(results: Results) -> Iterator[Notice]:
     if state.unresolved_loss > (MATTERS if is_suspect else _DOUBT_WORTH_NAMING):
         yield Notice(
             "uneven_boundaries",
-            "The hits vary smoothly across a module, and its pairs cannot tell whether efficiency or illumination is "
-            f"the cause{', though they lean toward efficiency' if is_suspect else ''}. Nothing was corrected. If "
+            "Some parts of a module have fewer hits, and the data do not settle whether efficiency or illumination is "
+            f"the cause{', though the pairs lean toward efficiency' if is_suspect else ''}. Nothing was corrected. If "
             f"it is efficiency, p_cc and the counts are {state.unresolved_loss:.1%} low, which the systematic error "
             "includes. Set detector.illumination to uniform if particles fall evenly, as in an air shower, "
             "and otherwise to uneven.",

@@ -16,7 +16,7 @@ from cornerclip.analysis.checks.thresholds import MATTERS, P_VALUE, SIGMA
 from cornerclip.analysis.cut import MIN_CONTROL_PAIRS
 from cornerclip.analysis.measurement import Measurement
 from cornerclip.analysis.results import Results
-from cornerclip.errors import Notice
+from cornerclip.errors import Notice, Severity
 
 _SAME_TIME_SHARE = 0.9
 """There is no timing if this share of the far pairs has Δt = 0. A choice: hardly any control pair is left then."""
@@ -25,6 +25,10 @@ _SAME_TIME_PAIRS = 10
 _LEAST_VISIBLE_P_CC = 0.01
 """With a larger error than this, too few data explain a missing peak, and the error says so. A choice: the UMD's p_cc
 of 0.05 is then under 5σ."""
+
+_DECISIVE_SHIFT = 0.25
+"""An unexpected p_2μ calls for action if it moves the corrected p_cc by this share. A choice: a beam that moves gives
+about a tenth."""
 
 _CUT_SHIFT = 2 * MATTERS
 """The relative shift of p_cc under a doubled cut that is worth a warning. A choice: smaller shifts are left to the
@@ -72,11 +76,13 @@ def check_timing(results: Results) -> Iterator[Notice]:
     # The corrected estimator takes p_2μ from the illumination, unless the late pairs clearly contradict that.
     uses_observed_p_2mu = corrected.model.p_2mu_ratio[0, 0] != 1
     if uses_observed_p_2mu:
+        is_decisive = corrected.systematic.p_2mu > max(_DECISIVE_SHIFT * corrected.p_cc.value, corrected.p_cc.error)
         yield from _unexpected_p_2mu(
             corrected,
             least_departure=0,
             consequence="The corrected estimate uses it. Particles that come close together, as in a beam that moves, "
             "do this harmlessly; channel delays or a cut inside the peak do it and make p_cc low.",
+            severity="act" if is_decisive else "corrected",
         )
 
 
@@ -88,12 +94,13 @@ def check_paper_plateau(results: Results, flatness: Flatness) -> Iterator[Notice
     # With hardly any accidental pair at all, even the widest cut does no harm.
     far, neighbours = calibration.first_pass.first_hit_dt.sum(axis=1)
     accidental_share = far * paper.p_2mu_expected / max(neighbours, 1)
+    p_cc = results.corrected.p_cc
     if not plateau.has_peak:
         yield Notice(
             "no_peak",
             "Neighbours in two-segment sub-units show no significant excess at small |Δt|, so they do not fix a cut. "
             "Either nothing clips, they are too few, or the channel map or the time unit is wrong.",
-            severity="corrected" if results.corrected.p_cc.error > _LEAST_VISIBLE_P_CC else "act",
+            severity="corrected" if p_cc.error > _LEAST_VISIBLE_P_CC or p_cc.value > 2 * p_cc.error else "act",
         )
     elif not plateau.reached and calibration.options.dt_cut_ns is None:
         yield Notice(
@@ -209,7 +216,9 @@ def _cut_dependence(
         )
 
 
-def _unexpected_p_2mu(measurement: Measurement, least_departure: float, consequence: str) -> Iterator[Notice]:
+def _unexpected_p_2mu(
+    measurement: Measurement, least_departure: float, consequence: str, severity: Severity = "corrected"
+) -> Iterator[Notice]:
     """Compare the observed p_2μ, the paper's eq. (5), with the combinatorial one, eq. (3)."""
     if not measurement.p_2mu_observed:
         return
@@ -220,6 +229,7 @@ def _unexpected_p_2mu(measurement: Measurement, least_departure: float, conseque
             "p_2mu_unexpected",
             f"The observed p_2μ = {observed.value:.4f} ± {observed.error:.4f} is not the expected {expected:.4f}. "
             f"{consequence}",
+            severity=severity,
         )
 
 

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cornerclip.analysis.checks.thresholds import MATTERS
+from cornerclip.analysis.bootstrap import summarise
+from cornerclip.analysis.checks.thresholds import MATTERS, SIGMA
 from cornerclip.analysis.fit import MIN_PAIRS, clipped_pairs
 from cornerclip.analysis.results import Results
 from cornerclip.errors import Notice
@@ -14,6 +15,11 @@ MIN_BLOCKS = 30
 _FEW_SEGMENTS_EXCESS = 2 * MATTERS
 """The relative excess of the corrected p_cc over the paper's that is worth a warning in a very small sub-unit. A
 choice: each of the two estimates may be off by ``MATTERS``."""
+_FEW_CONTROLS = 4
+"""A cluster of five can fire so many controls, which a segment has on seven strips."""
+_TRIPLES_BY_PILE_UP = 5
+"""Pile-up gives at most so many times N₂²/N₁ sub-units with three hits. A choice: a steady density gives 2/3,
+and one that varies between showers more."""
 
 
 def check_statistics(results: Results) -> Iterator[Notice]:
@@ -68,7 +74,12 @@ def _few_segments(results: Results) -> Iterator[Notice]:
     hits = subunits * np.arange(len(subunits))
     crowded_share = hits[3:].sum() / max(hits.sum(), 1)
     fewest_controls = geometry.n - 1 - geometry.degree.max()
-    if fewest_controls <= 1 and crowded_share > MATTERS:
+    # With a few more controls, pile-up is handled, and only clusters that are really wide do harm.
+    wide = summarise(results.corrected.cluster_shares[:, 2:].sum(axis=1))
+    by_pile_up = _TRIPLES_BY_PILE_UP * subunits[2] ** 2 / max(subunits[1], 1)
+    has_wide = wide.value > max(MATTERS, SIGMA * wide.error) or subunits[3] > by_pile_up + SIGMA**2
+    has_few_controls = fewest_controls <= 1 or (fewest_controls <= _FEW_CONTROLS and has_wide)
+    if has_few_controls and crowded_share > MATTERS:
         yield Notice(
             "few_segments",
             f"{crowded_share:.1%} of the hits lie in sub-units with three or more fired segments, and a sub-unit has "

@@ -78,6 +78,8 @@ def measure_corrected(
 
     total = mixed_total(by_bin, by_bin, model.neighbours)
     overall = corrected_estimates(total, model)
+    if overall.value[0, 0] < -1:  # a few saturated events, whose handful of trials are all accidents
+        overall.value[:] = np.nan
     overcount = overcount_estimates(total, model)
     inside_grid = map_fields(lambda values: values[:, :-1], by_bin)
 
@@ -92,7 +94,7 @@ def measure_corrected(
     noise_failures = by_bin.noise_failures[0].sum()
     noise_share = float(np.nan_to_num(ratio(noise_failures, by_bin.failures[0].sum() + noise_failures)))
 
-    raw_hits = look_at_raw_hits(sums.plain, calibration, bootstrap, noise_share)
+    raw_hits = look_at_raw_hits(sums.plain, wide_clusters.clusters[0], calibration, bootstrap, noise_share)
     unchecked_overcount = summarise(overcount.value[:, 0])
     overcount_binned = overcount_estimates(inside_grid, model)
     cluster_shares = _cluster_shares(total, wide_clusters, model)

@@ -26,6 +26,11 @@ TAIL_FACTOR = 10
 """Pile-up may give so many times the full sub-units that ``large_cluster_share`` extrapolates. A choice: a density that
 falls as r⁻³·⁵ needs a factor of about four, since the last class has no upper end."""
 
+QUIET_SEGMENTS = 4
+UNBROKEN_SHARE = 0.4
+"""A large patch is unbroken if it leaves so many segments quiet, and this share of the full sub-units must have one.
+These are choices: chance leaves its quiet segments scattered."""
+
 
 @dataclass(frozen=True)
 class RawHits:
@@ -51,9 +56,9 @@ class RawHits:
 
 
 def look_at_raw_hits(
-    plain: PlainClusters, calibration: Calibration, bootstrap: Bootstrap, noise_share: float
+    plain: PlainClusters, lone_by_size: np.ndarray, calibration: Calibration, bootstrap: Bootstrap, noise_share: float
 ) -> RawHits:
-    """``noise_share`` is the share of the lone hits that is noise."""
+    """``lone_by_size`` has the wide patches that came alone, by size less one. ``noise_share`` is that of lone hits."""
     hits, joined = bootstrap.resample_all(plain, FIXED_POINT)
     by_hits = calibration.first_pass.subunits_by_hits
 
@@ -68,16 +73,17 @@ def look_at_raw_hits(
         plain_size=summarise(ratio(hits, hits - joined)),
         most_hits=int(np.flatnonzero(by_hits).max(initial=0)),
         largest_overcount=float(largest_overcount),
-        large_cluster_share=large_cluster_share(by_hits, live_segments),
+        large_cluster_share=large_cluster_share(by_hits, live_segments, lone_by_size),
     )
 
 
-def large_cluster_share(subunits_by_hits: np.ndarray, live_segments: int) -> float:
+def large_cluster_share(subunits_by_hits: np.ndarray, live_segments: int, lone_by_size: np.ndarray) -> float:
     """Return ``RawHits.large_cluster_share``.
 
     A full sub-unit leaves no quiet control, so the trials take it for pile-up, whatever filled it. But pile-up comes
     with all densities in between. If M sub-units are between sparse and full, and S lie within a factor of three below
-    those, a tail that goes on alike has M²/S full ones. Far more than that are a kind of their own.
+    those, a tail that goes on alike has M²/S full ones. Far more than that are a kind of their own. So are they if
+    many are one unbroken patch beside quiet segments, which pile-up seldom makes.
     """
     k = np.arange(len(subunits_by_hits))
     most_sparse = max(SPARSE_SHARE * live_segments, 2)
@@ -89,8 +95,14 @@ def large_cluster_share(subunits_by_hits: np.ndarray, live_segments: int) -> flo
     most_between = between + 2 * np.sqrt(between) + 1
     below = subunits_by_hits[(k > max(most_sparse / 3, 1)) & (k <= most_sparse)].sum()
     by_pile_up = TAIL_FACTOR * most_between**2 / max(below, 1)
+    are_too_many = full - by_pile_up > CONFLICT_SIGMA * np.sqrt(by_pile_up + 1)
+
+    size = np.arange(1, len(lone_by_size) + 1)
+    is_large = (size > min(FULL_SHARE * live_segments, size[-1] - 1)) & (size <= live_segments - QUIET_SEGMENTS)
+    are_unbroken = lone_by_size[is_large].sum() > max(UNBROKEN_SHARE * full, CONFLICT_SIGMA**2)
+
     is_dense_detector = full + between > sparse
-    if is_dense_detector or full - by_pile_up <= CONFLICT_SIGMA * np.sqrt(by_pile_up + 1):
+    if is_dense_detector or not (are_too_many or are_unbroken):
         return 0.0
     hits = k * subunits_by_hits
     return float(hits[is_full].sum() / hits.sum())
