@@ -93,6 +93,13 @@ def test_where_the_pairs_cannot_tell_the_doubt_is_a_systematic_error():
     assert summary["overcount"]["systematic"]["channels"] == approx(0.075 * true, rel=0.6)
 
 
+def test_a_weak_half_of_a_dense_module_is_corrected_if_the_light_is_declared():
+    rows, true = shower(np.full(60_000, 6), halves=2)
+    summary = run(thinned(rows, PATTERNS["half"][rows["channel"]]), halves=2, illumination="uniform")
+    assert summary["channels"]["mean_efficiency"] == approx(0.925, abs=0.01)
+    assert_overcount(summary, true)
+
+
 def test_a_far_dimmer_half_is_named_but_not_corrected():
     rows, _ = shower(np.full(60_000, 0.6), halves=2)
     summary = run(thinned(rows, np.where(rows["channel"] < 32, 0.25, 1)), halves=2)

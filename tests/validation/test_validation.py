@@ -45,7 +45,7 @@ def test_rival_causes_are_told_apart(name):
     toy = replace(condition.toy, modules=min(condition.toy.modules, 21), clock=None)
     events = round(600_000 / toy.particles_per_event)
     experiment = run_experiment(toy, events, np.random.default_rng(1), bootstrap=50)
-    if not condition.toy.declares_uniform and condition.warning == "uneven_channels":
+    if not condition.toy.declares_uniform and condition.warning in ("uneven_channels", "uneven_boundaries"):
         condition = replace(condition, warning=None, allowed=("uneven_channels", "uneven_boundaries"))
     assert misses(condition, experiment, sigmas=3) == []
 

@@ -20,6 +20,8 @@ MAX_MULTIPLICITY = 12
 EXPOSURE_UNIT = 256
 """Exposures are kept as whole numbers, so that they add exactly. One expected hit is this many units times n."""
 
+MOST_SPARSE_HITS = 5
+"""A sub-unit with up to so many first hits serves to find delays. A choice: with more, most pairs are accidental."""
 WIDEST_GAP = 4
 """Gaps of more quiet segments between two fired ones share the last bin. The test for holes needs those up to three."""
 

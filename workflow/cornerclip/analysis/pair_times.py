@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cornerclip.analysis.counting_rules import Pairs
+from cornerclip.analysis.counts import MOST_SPARSE_HITS
 from cornerclip.analysis.first_hits import HitGroups, sort_by_time
 from cornerclip.analysis.time_bins import BINS_PER_DECADE, FINE_EDGES, ON_TICK
 from cornerclip.geometry import Geometry
 from cornerclip.hits import TOLERANCE_NS
 from cornerclip.system.compiled import kernel
 
-MOST_SPARSE_HITS = 5
-"""A sub-unit with up to so many first hits serves to find delays. A choice: with more, most pairs are accidental."""
 SATURATED_SHARE = 0.6
 """A sub-unit with more of its segments fired is saturated. A choice: nearly all its hits then touch each other."""
 MOST_PAIRS = 300

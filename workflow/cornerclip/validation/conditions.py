@@ -278,7 +278,13 @@ _WITHIN_2: dict[str, Any] = {"tolerance_percent": 2, "overcount_tolerance_percen
 RIVALS = {
     "array": Condition(array_toy("a healthy array"), size_factor=4, **_WITHIN_2),
     "weak_half": Condition(
-        array_toy("one half 85 % efficient", **WEAK_HALF), warning="uneven_channels", size_factor=4, **_WITHIN_2
+        array_toy("one half 85 % efficient", **WEAK_HALF), warning="uneven_boundaries", size_factor=4
+    ),
+    "weak_half_uniform": Condition(
+        array_toy("a weak half, declared uniform", declares_uniform=True, **WEAK_HALF),
+        warning="uneven_channels",
+        size_factor=4,
+        **_WITHIN_2,
     ),
     "weak_edges": Condition(
         array_toy("edges 85 % efficient", **WEAK_EDGES), warning="uneven_channels", size_factor=4, **_WITHIN_2

@@ -1,5 +1,7 @@
 """Whole sub-units that are less efficient than the best of their module: step 5 of ``state.py``."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cornerclip.analysis.channels.cause import Verdict, judge, weigh_subunits
@@ -7,11 +9,15 @@ from cornerclip.analysis.channels.hit_counts import HitCounts
 from cornerclip.analysis.channels.illumination import GENTLE_SLOPE
 from cornerclip.analysis.channels.segment_arrays import expected_hits
 from cornerclip.analysis.channels.smooth_pattern import pattern_across_subunits, relative_to_best
-from cornerclip.analysis.counts import EXPOSURE_UNIT, FirstPassCounts
+from cornerclip.analysis.counts import EXPOSURE_UNIT, MOST_SPARSE_HITS, FirstPassCounts
 from cornerclip.geometry import Geometry
 
 PILE_UP_VARIANCE = 1.5
 """The correction for pile-up raises the variance of the flux by up to this factor, in a module that is half fired."""
+
+MOST_DENSE_SHARE = 0.15
+"""The pairs say nothing if over this share of the sub-units is too dense to give any. The sparse ones then hold more
+pairs where the hits are fewer, which would make a weak sub-unit look like a dim one. A choice."""
 
 
 def find_weak_subunits(
@@ -39,7 +45,11 @@ def find_weak_subunits(
     mean_known = known.mean(axis=0, dtype=float)
     is_deep = (found.min(axis=1, keepdims=True) < GENTLE_SLOPE) & (geometry.illumination != "uniform")
     gentle = np.where(is_deep, 1, found)
-    verdict = judge(weigh_subunits(gentle, mean_known, counts.pairs), geometry.illumination)
+    evidence = weigh_subunits(gentle, mean_known, counts.pairs)
+    subunits_by_hits = first_pass.subunits_by_hits
+    if subunits_by_hits[MOST_SPARSE_HITS + 1 :].sum() > MOST_DENSE_SHARE * subunits_by_hits[1:].sum():
+        evidence = replace(evidence, error=np.inf)
+    verdict = judge(evidence, geometry.illumination)
 
     # A far dimmer sub-unit may hold only noise, which has as few pairs as a weak one. So it is never corrected.
     deep = weigh_subunits(np.where(is_deep, found, 1), mean_known, counts.pairs)
