@@ -252,4 +252,12 @@ def test_the_discharges_of_the_rpc_are_named(outside):
     windows = {"detector": {"readout_window_ns": [100, 5120]}, "analysis": {"signal_window_ns": [4570, 4660]}}
     summary = analyse(config_of(outside, "rpc"), **windows).summary
     (message,) = [warning["message"] for warning in summary["warnings"] if warning["code"] == "large_clusters"]
-    assert message.startswith("14.")
+    hit_lists, _ = stored_lists(config_of(outside, "rpc"))
+    fired = []
+    for hits in hit_lists:
+        in_window = {
+            segment for segment, time in zip(hits["segment"], hits["time_ns"], strict=True) if 4570 <= time <= 4660
+        }
+        fired.append(len(in_window))
+    in_full_events = sum(k for k in fired if k > 0.6 * 29)  # three of the 32 strips are dead
+    assert message.startswith(f"{in_full_events / sum(fired):.1%}")
