@@ -7,7 +7,7 @@ import numpy as np
 from cornerclip.analysis.channels.cause import PairCounts, count_pairs
 from cornerclip.analysis.channels.outages import find_bursts
 from cornerclip.analysis.channels.segment_arrays import expected_hits
-from cornerclip.analysis.counts import EXPOSURE_UNIT, FirstPassCounts
+from cornerclip.analysis.counts import EXPOSURE_UNIT, MOST_SPARSE_HITS, FirstPassCounts
 from cornerclip.analysis.time_bins import FINE_EDGES
 from cornerclip.declared import DeclaredTable
 from cornerclip.geometry import Geometry
@@ -27,6 +27,9 @@ LATE_PAIRS_MARGIN = 10
 choices, so that a few late pairs cannot overrule the geometry."""
 MOST_BOUNDARIES_PER_HIT = 0.8
 """Keeps `HitCounts.cluster_size` finite. It stands for clusters of five strips."""
+
+MOST_DENSE_SHARE = 0.15
+"""Data are dense if over this share of the sub-units has too many hits to give pairs. A choice."""
 
 SMALL = 1e-9
 """Stands in for a denominator of zero."""
@@ -57,6 +60,12 @@ class HitCounts:
     pairs: PairCounts
     subunits_by_hits: np.ndarray
     """That of the first pass."""
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the sparse sub-units, which give the pairs, are no fair sample of all."""
+        dense = self.subunits_by_hits[MOST_SPARSE_HITS + 1 :].sum()
+        return bool(dense > MOST_DENSE_SHARE * self.subunits_by_hits[1:].sum())
 
     @property
     def variance(self) -> float:

@@ -61,6 +61,9 @@ def find_weak_channels(
         # A deep pattern is a beam. Its flanks hold mostly noise, which has as few pairs as a weak channel.
         is_open &= pattern.min(axis=1, keepdims=True) > GENTLE_SLOPE * pattern.max(axis=1, keepdims=True)
     evidence = weigh_segments(relative_to_best(pattern, is_open), live_exposure, counts.pairs)
+    if counts.is_dense and not evidence.shows_light:
+        # More pairs are then accidental than the first pass can tell, and those would pass for a sign of efficiency.
+        evidence = replace(evidence, error=np.inf)
     smooth = judge(evidence, geometry.illumination)
     is_weak = is_open & (pattern != 1) & smooth.is_efficiency
     is_lit_unevenly = (np.ptp(pattern, axis=1) > LEAST_PATTERN) & ~is_weak.any(axis=1)

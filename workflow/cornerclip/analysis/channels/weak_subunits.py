@@ -9,15 +9,11 @@ from cornerclip.analysis.channels.hit_counts import HitCounts
 from cornerclip.analysis.channels.illumination import GENTLE_SLOPE
 from cornerclip.analysis.channels.segment_arrays import expected_hits
 from cornerclip.analysis.channels.smooth_pattern import pattern_across_subunits, relative_to_best
-from cornerclip.analysis.counts import EXPOSURE_UNIT, MOST_SPARSE_HITS, FirstPassCounts
+from cornerclip.analysis.counts import EXPOSURE_UNIT, FirstPassCounts
 from cornerclip.geometry import Geometry
 
 PILE_UP_VARIANCE = 1.5
 """The correction for pile-up raises the variance of the flux by up to this factor, in a module that is half fired."""
-
-MOST_DENSE_SHARE = 0.15
-"""The pairs say nothing if over this share of the sub-units is too dense to give any. The sparse ones then hold more
-pairs where the hits are fewer, which would make a weak sub-unit look like a dim one. A choice."""
 
 
 def find_weak_subunits(
@@ -46,8 +42,8 @@ def find_weak_subunits(
     is_deep = (found.min(axis=1, keepdims=True) < GENTLE_SLOPE) & (geometry.illumination != "uniform")
     gentle = np.where(is_deep, 1, found)
     evidence = weigh_subunits(gentle, mean_known, counts.pairs)
-    subunits_by_hits = first_pass.subunits_by_hits
-    if subunits_by_hits[MOST_SPARSE_HITS + 1 :].sum() > MOST_DENSE_SHARE * subunits_by_hits[1:].sum():
+    if counts.is_dense:
+        # The sparse sub-units then hold more pairs where the hits are fewer, so a weak one would look merely dim.
         evidence = replace(evidence, error=np.inf)
     verdict = judge(evidence, geometry.illumination)
 
