@@ -100,7 +100,7 @@ def find_places(hits: HitLists, calibration: Calibration, grouping: Grouping) ->
     directions = _directions(hits, calibration.grid)
     cells = count_cells(calibration.grid)
     cell = block * (cells // N_BLOCKS) + directions.angular_bin
-    group_rows = [cells + rows.astype(np.uint32) for rows in grouping.rows_of(hits, module, period)]
+    group_rows = [cells + rows for rows in grouping.rows_of(hits, module, period, directions.angular_bin)]
     sector = module.astype(np.uint32) * (count_sectors(calibration.grid) + 1) + directions.sector
     return Places(module, period, block, directions, sector, rows=(cell, *group_rows))
 

@@ -1,5 +1,7 @@
 """The groups between which p_cc is compared: modules, files, periods, bins of carried columns, and densities."""
 
+import math
+
 import numpy as np
 
 from cornerclip.analysis.calibration import Calibration
@@ -10,6 +12,9 @@ from cornerclip.hits import HitLists
 MODULE = "module"
 FILE = "file"
 EPOCH = "epoch"
+
+_MOST_ROWS = 60_000
+"""With more groups × angular bins, the groups get coarser bins. A choice: so many rows take 15 MB for each thread."""
 
 
 def occupancy_edges(geometry: Geometry) -> np.ndarray:
@@ -22,10 +27,11 @@ def occupancy_edges(geometry: Geometry) -> np.ndarray:
 
 
 class Grouping:
-    """Gives the groups of all kinds a row each in one table.
+    """Gives the groups of all kinds their rows in one table.
 
-    One more row takes what lies outside a column's edges. The classes of ``occupancy.py`` come last. Each has a row for
-    each angular bin, since the density often depends on the direction.
+    A group has a row for each angular bin, so that its trials can be weighted to its own mix of directions as the
+    overall result's are. One more group takes what lies outside a column's edges. The classes of ``occupancy.py`` come
+    last, and always have all angular bins.
     """
 
     def __init__(self, calibration: Calibration) -> None:
@@ -39,14 +45,18 @@ class Grouping:
         for column, edges in self._split_edges.items():
             self._sizes[column] = len(edges) - 1
 
-        self._first_row: dict[str, int] = {}
-        row = 0
+        self._first_group: dict[str, int] = {}
+        groups = 0
         for kind, size in self._sizes.items():
-            self._first_row[kind] = row
-            row += size
-        self._outside_row = row
-        self._first_occupancy_row = row + 1
+            self._first_group[kind] = groups
+            groups += size
+        self._outside_group = groups
+        groups += 1
+
         self._angular_bins = calibration.grid.size + 1 if calibration.grid else 1
+        self._joined_bins = _bins_to_join(groups, calibration)
+        self._rows_of_a_group = math.ceil(self._angular_bins / self._joined_bins)
+        self._first_occupancy_row = groups * self._rows_of_a_group
         classes = len(occupancy_edges(calibration.geometry)) - 1
         self.rows = self._first_occupancy_row + classes * self._angular_bins
         # Without epochs a period is a set of files, so its sums follow from theirs.
@@ -57,19 +67,22 @@ class Grouping:
         """``MODULE``, ``FILE``, ``EPOCH``, and the name of each column in ``analysis.split_by``."""
         return list(self._sizes)
 
-    def rows_of(self, hits: HitLists, module: np.ndarray, period: np.ndarray) -> list[np.ndarray]:
+    def rows_of(
+        self, hits: HitLists, module: np.ndarray, period: np.ndarray, angular_bin: np.ndarray
+    ) -> list[np.ndarray]:
         """For each kind of group that is summed: the row of each hit list."""
-        rows = [self._first_row[MODULE] + module, self._first_row[FILE] + hits.file]
+        groups = [self._first_group[MODULE] + module, self._first_group[FILE] + hits.file]
         if self._period_of_file is None:
-            rows.append(self._first_row[EPOCH] + period)
+            groups.append(self._first_group[EPOCH] + period)
         for column, edges in self._split_edges.items():
             values = hits.carried[column]
             # The edges take the column's own precision, so that a stored 17.9 is not below an edge of 17.9.
             limits = np.array(edges, dtype=np.float32 if values.dtype == np.float32 else float)
             is_inside = (values >= limits[0]) & (values <= limits[-1])
             bins = np.searchsorted(limits[1:-1], values, side="right")
-            rows.append(np.where(is_inside, self._first_row[column] + bins, self._outside_row))
-        return rows
+            groups.append(np.where(is_inside, self._first_group[column] + bins, self._outside_group))
+        row_in_group = angular_bin // self._joined_bins
+        return [group.astype(np.uint32) * self._rows_of_a_group + row_in_group for group in groups]
 
     def occupancy_rows(self, occupancy_class: np.ndarray, angular_bin: np.ndarray) -> np.ndarray:
         """The row of each sub-unit, given its class and its angular bin."""
@@ -81,10 +94,27 @@ class Grouping:
         return map_fields(lambda values: values[rows].reshape(-1, self._angular_bins).astype(float), sums)
 
     def take(self, kind: str, sums: Record) -> Record:
-        """Pick the rows of one kind of group from sums over the whole table."""
-        period_of_file = self._period_of_file
-        if kind == EPOCH and period_of_file is not None:
-            by_file = self.take(FILE, sums)
-            return map_fields(lambda values: np.bincount(period_of_file, values, self._sizes[EPOCH]), by_file)
-        rows = slice(self._first_row[kind], self._first_row[kind] + self._sizes[kind])
-        return map_fields(lambda values: values[rows].astype(float), sums)
+        """Pick the rows of one kind of group from sums over the whole table, and arrange them by group and bin."""
+        if kind == EPOCH and self._period_of_file is not None:
+            return map_fields(self._files_to_periods, self.take(FILE, sums))
+        first_row = self._first_group[kind] * self._rows_of_a_group
+        rows = slice(first_row, first_row + self._sizes[kind] * self._rows_of_a_group)
+        return map_fields(lambda values: values[rows].reshape(-1, self._rows_of_a_group).astype(float), sums)
+
+    def _files_to_periods(self, by_file: np.ndarray) -> np.ndarray:
+        assert self._period_of_file is not None
+        by_period = np.zeros((self._sizes[EPOCH], self._rows_of_a_group))
+        np.add.at(by_period, self._period_of_file, by_file)
+        return by_period
+
+
+def _bins_to_join(groups: int, calibration: Calibration) -> int:
+    """How many successive angular bins share a row of a group: one, or else whole ranges of the zenith angle.
+
+    Δφ is given up first, because the density of particles, which is what shifts the mix, depends on the zenith angle.
+    """
+    grid = calibration.grid
+    if grid is None or groups * grid.size <= _MOST_ROWS:
+        return 1
+    zenith_bins = len(grid.zenith_low_deg)
+    return grid.dphi_bins * math.ceil(groups * zenith_bins / _MOST_ROWS)

@@ -1,5 +1,6 @@
 """p_cc and the overcount by group: by module, by file, by period, by bin of a carried column, and by density.
 
+A group's value is defined as the overall one is: for the mix of directions of its own singles (``corrected/mix.py``).
 Groups see different directions, so their values differ even in a steady detector. Each group is therefore compared
 with what the angular fit expects at its own directions. ``checks/outliers.py`` warns of those that depart from it, and
 ``checks/density_dependence.py`` of a trend with the density.
@@ -13,12 +14,13 @@ from scipy.special import xlogy
 
 from cornerclip.analysis.bootstrap import Value, ratio
 from cornerclip.analysis.corrected.formulas import Model, corrected_estimates, overcount_estimates, pair_ratio
+from cornerclip.analysis.corrected.mix import at_own_mix
 from cornerclip.analysis.fit import dispersion_of, usable_bins
 from cornerclip.analysis.groups import EPOCH, FILE, Grouping
 from cornerclip.analysis.measurement import Estimates, design_of
 from cornerclip.analysis.published import Signal, published_design, published_estimates
 from cornerclip.analysis.results import Fits, Results
-from cornerclip.analysis.sums import FIXED_POINT, SubunitCounts, TrialSums, map_fields
+from cornerclip.analysis.sums import FIXED_POINT, Record, SubunitCounts, TrialSums, map_fields
 
 _PERIODS_FOR_SCATTER = 7
 """The periods that are needed to measure the scatter of their pulls. A choice: fewer give too rough a value."""
@@ -84,7 +86,7 @@ def by_group(results: Results) -> dict[str, Groups]:
     grouping = Grouping(results.calibration)
     groups = {}
     for kind in grouping.kinds:
-        subunits = grouping.take(kind, results.sums.subunits_by_group)
+        subunits = _join_bins(grouping.take(kind, results.sums.subunits_by_group))
         trials = grouping.take(kind, results.sums.trials_by_group)
         groups[kind] = Groups(
             n_1seg=subunits.singles.astype(int),
@@ -108,10 +110,11 @@ def by_occupancy(results: Results) -> CorrectedGroups:
     the density. Each class therefore also expects the fit's residuals in its own angular bins. Without a fit, that
     makes its expected value the mean of the measured bins.
     """
-    by_class_and_bin = Grouping(results.calibration).take_occupancy(results.sums.trials_by_group)
-    by_bin = map_fields(lambda sums: sums.sum(axis=0), by_class_and_bin)
-    bins = compare_corrected(by_bin, results, in_bins=True)
-    classes = compare_corrected(_join_directions(by_class_and_bin, by_bin), results, in_bins=True)
+    sums = Grouping(results.calibration).take_occupancy(results.sums.trials_by_group)
+    by_class_and_bin = _at_own_mix(sums, results)
+    by_bin = map_fields(lambda by_class: by_class.sum(axis=0), by_class_and_bin)
+    bins = _compare_totals(by_bin, results, in_bins=True)
+    classes = _compare_totals(_join_directions(by_class_and_bin, by_bin), results, in_bins=True)
     link_trials = by_class_and_bin.link_failures + by_class_and_bin.link_accidentals
     return CorrectedGroups(
         p_cc=_with_residuals(classes.p_cc, bins.p_cc, by_class_and_bin.particles),
@@ -119,13 +122,26 @@ def by_occupancy(results: Results) -> CorrectedGroups:
     )
 
 
-def compare_corrected(sums: TrialSums, results: Results, in_bins: bool = False) -> CorrectedGroups:
-    """Compare each group's p_cc and overcount with their expected values. ``sums`` are by group, in fixed point.
+def compare_corrected(sums: TrialSums, results: Results) -> CorrectedGroups:
+    """Compare each group's p_cc and overcount with their expected values. ``sums`` come from ``Grouping.take``."""
+    return _compare_totals(_join_bins(_at_own_mix(sums, results)), results, in_bins=False)
 
-    ``in_bins`` says that the caller allows for the groups' directions, even if there is no fit.
-    """
+
+def _at_own_mix(sums: TrialSums, results: Results) -> TrialSums:
+    """Leave fixed point, and weight the angular bins of each group."""
+    trials = map_fields(lambda values: values / FIXED_POINT, sums)
+    return at_own_mix(trials, results.corrected.model.neighbours)
+
+
+def _join_bins(sums: Record) -> Record:
+    """Add up the angular bins of each group."""
+    return map_fields(lambda values: values.sum(axis=1), sums)
+
+
+def _compare_totals(sums: TrialSums, results: Results, in_bins: bool) -> CorrectedGroups:
+    """``sums`` are by group. ``in_bins`` says that the caller allows for their directions, even without a fit."""
     # The formulas take arrays by replica and bin. Here the groups are the bins, and the data are the only row.
-    sums = map_fields(lambda values: values[None] / FIXED_POINT, sums)
+    sums = map_fields(lambda values: values[None], sums)
     allows_for_directions = results.calibration.grid is not None and (in_bins or results.fit_corrected is not None)
     return CorrectedGroups(
         p_cc=_compare_p_cc(sums, results, allows_for_directions),
@@ -186,7 +202,7 @@ def _compare_overcount(sums: TrialSums, results: Results, allows_for_directions:
 
 def _compare_paper(subunits: SubunitCounts, results: Results) -> Comparison:
     """Compare the paper's estimate in each group with its expected value. All groups use the overall p_2μ."""
-    # As in ``compare_corrected``, the data are the only row.
+    # As in ``_compare_totals``, the data are the only row.
     counts = map_fields(lambda values: values[None], Signal.of(subunits))
     estimates = published_estimates(counts, results.published.p_2mu[:1])
     expected = _expected(published_design(subunits), results.fit, results.published.p_cc.value)
@@ -238,8 +254,7 @@ def _join_directions(sums: TrialSums, by_bin: TrialSums) -> TrialSums:
     factor = 1 + np.fmax(pair_ratio(by_bin, p_2mu_ratio=1.0), 0)
     particles = np.maximum(sums.particles, 0)
     factor_of_particles = np.nan_to_num(ratio(particles @ factor, particles.sum(axis=1)), nan=1.0)
-    joined = map_fields(lambda values: values.sum(axis=1), sums)
-    return joined._replace(accidentals=sums.accidentals @ factor / factor_of_particles)
+    return _join_bins(sums)._replace(accidentals=sums.accidentals @ factor / factor_of_particles)
 
 
 def _with_residuals(classes: Comparison, bins: Comparison, particles: np.ndarray) -> Comparison:
