@@ -32,6 +32,7 @@ include: "workflow/rules/setup.smk"
 include: "workflow/rules/common.smk"
 include: "workflow/rules/simulation.smk"
 include: "workflow/rules/hits.smk"
+include: "workflow/rules/variations.smk"
 include: "workflow/rules/analysis.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/publishing.smk"
@@ -46,6 +47,7 @@ rule all:
         rules.report.output,
         rules.export.output,
         plan.figure_files("pdf"),
+        SAMPLE_RESULTS,
 
 
 rule summary:

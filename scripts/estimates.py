@@ -13,7 +13,8 @@ def main(job: Job) -> None:
     """Run the step ``estimates``."""
     fits = cache.load(job.input.fits)
     files = file_records(job.input.hits)
-    result = estimate(fits, files, job.params.settings)
+    variations = [cache.load(path) for path in job.input.variations]
+    result = estimate(fits, files, job.params.settings, variations)
     for path in job.output.tables:
         write_table(path, result.tables[Path(path).stem])
     write_summary(job.output.summary, result.summary)

@@ -1,5 +1,7 @@
 """Read a batch of files into hit lists."""
 
+from pathlib import Path
+
 from cornerclip.config.detector import Detector
 from cornerclip.config.source import Input
 from cornerclip.running.job import Job, run_job
@@ -11,6 +13,11 @@ from cornerclip.system.file_names import all_printable
 def main(job: Job) -> None:
     """Run the step ``hit_lists``, and then ``counts`` too, which saves time; see ``steps/early_counts.py``."""
     settings = job.params.settings
+
+    def count_if_wanted(folder: Path) -> None:
+        if job.params.counts_early:
+            count_early(folder, job.run_folder, job.wildcards.batch, job.threads, job.progress)
+
     records = write_hit_lists(
         folder=job.output[0],
         files=job.params.files,
@@ -20,7 +27,7 @@ def main(job: Job) -> None:
         progress=job.progress,
         silent_modules=job.params.silent_modules,
         watch=job.watch,
-        when_written=lambda folder: count_early(folder, job.run_folder, job.wildcards.batch, job.threads, job.progress),
+        when_written=count_if_wanted,
     )
     for file in records:
         cut_flow = {step: count for step, count in file.cut_flow.items() if count > 0}

@@ -12,7 +12,8 @@ import pyarrow.parquet as pq
 import uproot
 
 from cornerclip import measure, read_hit_lists
-from cornerclip.config.loading import check_config, merged
+from cornerclip.config.checking import merged
+from cornerclip.config.loading import check_config
 from cornerclip.publishing.correction_export import correction_json
 from cornerclip.reading.cut_flow import total_cut_flow
 from cornerclip.reading.formats.registry import find_hit_files

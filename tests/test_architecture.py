@@ -11,7 +11,7 @@ from harness import ROOT
 
 LIBRARY = ROOT / "workflow" / "cornerclip"
 LAYERS = ["errors", "system", "hits", "declared", "geometry", "config", "simulation", "reading.formats", "reading"]
-LAYERS += ["analysis", "storage", "publishing", "steps", "validation", "running", "api", "cli"]
+LAYERS += ["analysis", "storage", "comparison", "publishing", "steps", "validation", "running", "api", "cli"]
 
 
 def imports():

@@ -7,7 +7,8 @@ import pytest
 from pydantic import BaseModel
 
 from cornerclip import CornerclipError
-from cornerclip.config.loading import check_config, load_config, merged
+from cornerclip.config.checking import merged
+from cornerclip.config.loading import check_config, load_config
 from cornerclip.config.schema import Config
 from harness import ROOT, config_for
 

@@ -6,7 +6,8 @@ import uproot
 from pytest import approx
 
 from cornerclip import p_cc_finite_path, p_cc_ideal
-from cornerclip.config.loading import check_config, merged
+from cornerclip.config.checking import merged
+from cornerclip.config.loading import check_config
 from cornerclip.simulation import electronics
 from cornerclip.simulation.shards import Shard
 from cornerclip.simulation.showers import muon_density_m2

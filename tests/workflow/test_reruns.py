@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from cornerclip.config.loading import merged
+from cornerclip.config.checking import merged
 from harness import COLUMNS, ROOT, Project, config_for, toy_rows, write_tree
 
 pytestmark = pytest.mark.xdist_group("reruns")

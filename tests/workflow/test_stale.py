@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from cornerclip import read_hit_lists
-from cornerclip.config.loading import merged
+from cornerclip.config.checking import merged
 from harness import COLUMNS, DIRECTIONS, Project, analyse, config_for, numbers, toy_rows, write_tree
 
 pytestmark = pytest.mark.xdist_group("stale")

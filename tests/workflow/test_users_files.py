@@ -12,7 +12,7 @@ import h5py
 import pytest
 
 from cornerclip import read_hit_lists
-from cornerclip.config.loading import merged
+from cornerclip.config.checking import merged
 from cornerclip.config.yaml_file import read_yaml
 from harness import COLUMNS, Project, analyse, config_for, numbers, toy_rows
 

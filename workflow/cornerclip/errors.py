@@ -21,6 +21,10 @@ class UnreadableFile(CornerclipError):
     """A fault confined to one file, which ``input.on_bad_file: skip`` may leave out."""
 
 
+class NoHits(CornerclipError):
+    """A data set in which no hit is left. That ends a measurement, but not a comparison of several."""
+
+
 class DamagedFile(CornerclipError):
     """A file that a run has stored is no longer as it was written."""
 

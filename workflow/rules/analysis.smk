@@ -87,6 +87,7 @@ rule estimates:
     input:
         fits=rules.fits.output[0],
         hits=HIT_LISTS,
+        variations=[plan.path("cache", "systematics", f"{name}.pickle") for name in session.variations.systematics],
         made_from=track("estimates"),
     output:
         summary=report(plan.path("summary.json"), caption="../report/summary.rst", category="Results"),
@@ -96,6 +97,6 @@ rule estimates:
     conda:
         ENVIRONMENT
     params:
-        settings=lambda _: plan.settings("output", "seed", "detector", "input", "simulation", "analysis"),
+        settings=lambda _: plan.settings("output", "seed", "detector", "input", "simulation", "analysis", "systematics"),
     script:
         "../../scripts/estimates.py"

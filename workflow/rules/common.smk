@@ -30,3 +30,20 @@ def png_for_report(name):
     caption = session.caption_file(name) if rules_are_local else None
     path = plan.path("figures", f"{name}.png")
     return report(path, caption=caption, category=figure.category, labels={"figure": figure.title})
+
+
+def own_shard(wildcards):
+    """Return what a job of `variation_simulate` simulates."""
+    job = session.variations.shards[wildcards.shard]
+    return job.plan.shards[job.name]
+
+
+def reading_plan(wildcards):
+    """Return the plan of a variation for which a job of `variation_hit_lists` reads."""
+    return session.variations.batches[wildcards.batch].plan
+
+
+def own_batch(wildcards):
+    """Return what that job reads."""
+    job = session.variations.batches[wildcards.batch]
+    return job.plan.batches[job.name]

@@ -1,8 +1,5 @@
 # Simulate the input files, if the config has a section `simulation` in place of `input`.
 
-# These keys of the config only tell the analysis about the detector, so a change of one starts no new simulation.
-KEYS_NOT_FOR_SIMULATING = ["channel_map", "dead_time_ns", "inhibit_samples", "readout_window_ns"]
-
 if plan.shards:
 
     rule simulate:
@@ -18,6 +15,6 @@ if plan.shards:
             ENVIRONMENT
         params:
             shard=lambda wildcards: asdict(plan.shards[wildcards.shard]),
-            settings=lambda _: plan.settings("seed", "simulation", "detector", without=KEYS_NOT_FOR_SIMULATING),
+            settings=lambda _: plan.simulation_settings,
         script:
             "../../scripts/simulate.py"

@@ -4,11 +4,13 @@ The model is linear in A, B and C, so the fit is one of generalised least square
 """
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from cornerclip.analysis.bootstrap import Value, spread
 from cornerclip.analysis.measurement import Estimates
+from cornerclip.geometry import Geometry
 
 # The places of the parameters in ``Fit.parameters``, which are also their columns in the design matrix.
 INDEX_A = 0
@@ -40,6 +42,8 @@ _CONVERGED_SIGMA = 1e-4
 _DAMPING = 0.7
 """The share of each step that is taken. Whole steps can oscillate, as the weights jump where the model is zero."""
 
+_Number = TypeVar("_Number", float, np.ndarray)
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -47,6 +51,8 @@ class Fit:
 
     parameters: np.ndarray
     """A, B and C."""
+    by_replica: np.ndarray
+    """The same, by replica."""
     covariance: np.ndarray
     """Their covariance matrix. A parameter that is held at zero has no variance."""
     chi2: float
@@ -78,6 +84,17 @@ def fit_model(estimates: Estimates, design: np.ndarray, free: tuple[int, ...] = 
         return None
     weights, sigma = _weights_from_model(used_estimates, free_columns)
     return _fit_with_weights(estimates, design, free, used, weights, sigma)
+
+
+def fit_strips(estimates: Estimates, design: np.ndarray, geometry: Geometry) -> Fit | None:
+    """Fit all three parameters. The model is derived for strips, so no other layout is fitted."""
+    return fit_model(estimates, design) if geometry.layout == "strips" else None
+
+
+def shortest_path_mm(b: _Number, geometry: Geometry) -> _Number:
+    """Return d = −B w / 2 (equation 20), the shortest path that a strip detects. It is NaN if w is not given."""
+    width_mm = np.nan if geometry.width_mm is None else geometry.width_mm
+    return -b * width_mm / 2
 
 
 def fit_without(index: int, full: Fit, estimates: Estimates, design: np.ndarray) -> Fit:
@@ -190,6 +207,7 @@ def _fit_with_weights(
     residuals = measured - design @ parameters
     return Fit(
         parameters=parameters,
+        by_replica=parameters_by_replica,
         covariance=bootstrap_covariance + unseen_covariance,
         chi2=float(residuals @ weights @ residuals),
         ndf=n_bins - len(free),

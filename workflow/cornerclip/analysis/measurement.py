@@ -1,4 +1,4 @@
-"""The form in which both estimators deliver their results, with statistical and systematic errors.
+"""The form in which both estimators deliver their results.
 
 An array "by replica" has the data in row 0 and the bootstrap replicas after them; see ``bootstrap.py``.
 """
@@ -15,8 +15,9 @@ LOWEST_CUT_FACTOR = 0.8
 a fifth, and a much lower one would lie inside the peak."""
 HIGHEST_CUT_FACTOR = 2.0
 """The cut is also raised by up to this factor. A choice: a tail that the cut has missed shows within that range."""
-_ROUNDING = 1e-9
-"""A relative margin, so that rounding cannot exclude a bin edge that lies exactly on a limit."""
+UNOBSERVED_P_2MU_FACTOR = 2.0
+"""If p_2μ cannot be observed, the accidental pairs are multiplied by this for the systematic error. A choice: the whole
+subtraction then counts as uncertain."""
 
 
 @dataclass(frozen=True)
@@ -86,28 +87,6 @@ class Overcounts(Estimates):
 
 
 @dataclass(frozen=True)
-class Systematic:
-    """The systematic errors of an estimate, as absolute shifts of it (docs/method.md, "Errors")."""
-
-    cut: float
-    """The largest shift for a cut between 0.8 and 2 times the chosen one."""
-    p_2mu: float
-    """The shift between the observed p_2μ and the one that the geometry gives."""
-    channels: float
-    """The shift from dead and weak channels that cannot be seen or told apart. It is zero for the paper's estimator."""
-    large_clusters: float
-    """The shift from clusters that are too wide for the trials. Only the overcount has it."""
-    total: float
-    """The quadratic sum of all."""
-
-    @classmethod
-    def of(cls, cut: float, p_2mu: float, channels: float = 0.0, large_clusters: float = 0.0) -> "Systematic":
-        """Combine the shifts, and add their quadratic sum."""
-        total = np.hypot.reduce([cut, p_2mu, channels, large_clusters])
-        return cls(cut=cut, p_2mu=p_2mu, channels=channels, large_clusters=large_clusters, total=float(total))
-
-
-@dataclass(frozen=True)
 class Measurement:
     """The results that the paper's estimator and the corrected one have in common."""
 
@@ -127,8 +106,6 @@ class Measurement:
     """The design matrix of the angular fit; see ``design_of``."""
     scan: np.ndarray
     """The overall p_cc by replica and cut, with the cut at each finite edge of the |Δt| bins."""
-    systematic: Systematic
-    """The systematic errors of the overall p_cc."""
 
     @property
     def p_cc(self) -> Value:
@@ -136,17 +113,9 @@ class Measurement:
         return self.overall.single
 
 
-def cut_shift(scan: np.ndarray, edges_ns: np.ndarray, cut_ns: float, value: float) -> float:
-    """Return the systematic error from the cut: the largest shift of an estimate from ``value`` as the cut varies.
-
-    ``scan`` holds the data's estimate with the cut at each of ``edges_ns`` but the last, which is infinite.
-    """
-    cuts_ns = edges_ns[:-1]
-    lowest_ns = LOWEST_CUT_FACTOR * cut_ns * (1 - _ROUNDING)
-    highest_ns = HIGHEST_CUT_FACTOR * cut_ns * (1 + _ROUNDING)
-    in_range = (cuts_ns >= lowest_ns) & (cuts_ns <= highest_ns)
-    shifts = np.abs(scan[in_range] - value)
-    return float(np.fmax.reduce(shifts))  # fmax skips the cuts at which the estimate is NaN
+def other_cuts_ns(cut_ns: float, tick_ns: float | None) -> tuple[float, float]:
+    """Return the lowest and the highest cut of the systematic error. The highest takes in at least one more tick."""
+    return LOWEST_CUT_FACTOR * cut_ns, max(HIGHEST_CUT_FACTOR * cut_ns, cut_ns + (tick_ns or 0))
 
 
 def design_of(tan_term: np.ndarray, sin_term: np.ndarray, weight: np.ndarray) -> np.ndarray:

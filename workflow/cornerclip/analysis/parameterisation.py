@@ -16,8 +16,9 @@ import numpy as np
 from cornerclip.analysis.counts import ZENITH_STEPS_PER_DEG
 from cornerclip.analysis.fit import INDEX_A, INDEX_C, fit_model, usable_bins
 from cornerclip.analysis.measured_grid import MeasuredGrid, Range, measured_grid
-from cornerclip.analysis.measurement import Estimates, Systematic
+from cornerclip.analysis.measurement import Estimates
 from cornerclip.analysis.results import Fits, Results
+from cornerclip.analysis.systematics.headline import OF_OVERCOUNT, OF_P_CC
 
 _ZENITH_MARGIN_DEG = 0.01
 """The measured range is widened by one step of the histogram of zenith angles, which rounds them."""
@@ -35,6 +36,8 @@ class Parameterisation:
     """Their statistical covariance matrix."""
     relative_systematic: float
     """The overall result's systematic error over its value, or over its statistical error if that is larger."""
+    systematic_covariance: np.ndarray | None
+    """The systematic covariance matrix of the form ``model``. The others move as a whole, by the relative error."""
     zenith_range_deg: Range | None
     """The zenith angles that the usable bins cover. It is None if there is no such bin."""
     dphi_range_deg: Range | None
@@ -46,21 +49,19 @@ class Parameterisation:
 def parameterise_p_cc(results: Results) -> Parameterisation | None:
     """Describe the corrected p_cc as a function of the direction. Return None if it is undefined."""
     corrected = results.corrected
-    return _parameterise(results, results.fit_corrected, corrected.binned, corrected.overall, corrected.systematic)
+    return _parameterise(results, results.fit_corrected, corrected.binned, corrected.overall, OF_P_CC)
 
 
 def parameterise_overcount(results: Results) -> Parameterisation | None:
     """Describe the overcount as a function of the direction. Return None if it is undefined."""
     corrected = results.corrected
-    return _parameterise(
-        results, results.fit_overcount, corrected.overcount_binned, corrected.overcount, corrected.overcount_systematic
-    )
+    return _parameterise(results, results.fit_overcount, corrected.overcount_binned, corrected.overcount, OF_OVERCOUNT)
 
 
 def _parameterise(
-    results: Results, fits: Fits | None, binned: Estimates, overall: Estimates, systematic: Systematic
+    results: Results, fits: Fits | None, binned: Estimates, overall: Estimates, quantities: tuple[str, ...]
 ) -> Parameterisation | None:
-    """Choose the fullest form that the estimates of one quantity support."""
+    """Choose the fullest form that the estimates of one quantity support. ``quantities`` name it in the budget."""
     mean = overall.single
     if not (np.isfinite(mean.value) and np.isfinite(mean.error)):
         return None
@@ -83,17 +84,20 @@ def _parameterise(
         covariance = np.diag([0, 0, mean.error**2])
 
     # A value that is compatible with zero would make the relative error arbitrarily large.
-    relative_systematic = systematic.total / max(mean.value, mean.error)
+    relative_systematic = results.budget.total(quantities[0]) / max(mean.value, mean.error)
     zenith_range_deg, dphi_range_deg = _measured_ranges(results, binned)
     grid = None
     if zenith_range_deg and dphi_range_deg:
         formula = results.corrected.design @ parameters
         grid = measured_grid(results, binned, formula, zenith_range_deg, dphi_range_deg)
+    if grid is not None:
+        form = "grid"
     return Parameterisation(
-        form=form if grid is None else "grid",
+        form=form,
         parameters=parameters,
         covariance=covariance,
         relative_systematic=float(np.nan_to_num(relative_systematic)),
+        systematic_covariance=results.budget.fit_covariance(quantities) if form == "model" else None,
         zenith_range_deg=zenith_range_deg,
         dphi_range_deg=dphi_range_deg,
         grid=grid,

@@ -15,7 +15,7 @@ import numpy as np
 from cornerclip.analysis.bootstrap import Bootstrap, Value, ratio, spread, summarise
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.cut import MIN_CONTROL_PAIRS
-from cornerclip.analysis.measurement import Estimates, Measurement, Systematic, cut_shift, design_of
+from cornerclip.analysis.measurement import UNOBSERVED_P_2MU_FACTOR, Estimates, Measurement, design_of
 from cornerclip.analysis.sums import FIXED_POINT, GridSums, SubunitCounts, map_fields
 
 _LEAST_N_CC_ERROR = 1.0
@@ -48,6 +48,8 @@ class Published(Measurement):
     """N_cc by replica and |Δt| bin."""
     neigh_by_dt: np.ndarray
     """N_neigh by replica and |Δt| bin."""
+    with_other_p_2mu: np.ndarray
+    """The overall p_cc by replica, for the systematic error; see ``_other_p_2mu``."""
 
     @property
     def n_2mu_by_dt(self) -> np.ndarray:
@@ -125,23 +127,36 @@ def measure_published(sums: GridSums, calibration: Calibration, bootstrap: Boots
     n_cc_by_dt = n_cc_estimate(neigh_by_dt, non_neigh_by_dt + neigh_by_dt, p_2mu[:, None])
     n_cc_total = n_cc_by_dt[:, edges_ns <= cut_ns].sum(axis=1)  # equation 9
 
-    p_cc = overall.value[0, 0]
-    scan = _scan_cut(total.singles, non_neigh_by_dt, neigh_by_dt, expected)
-    with_expected_p_2mu = published_estimates(total, np.full_like(p_2mu, expected)).value[0, 0]
+    is_observed = bool(non_neigh_control[0] >= MIN_CONTROL_PAIRS)
+    other_p_2mu = _other_p_2mu(expected, is_observed, non_neigh_signal=total.non_neigh[0, 0])
     return Published(
         cut_ns=cut_ns,
         p_2mu=p_2mu,
         p_2mu_expected=expected,
-        p_2mu_observed=bool(non_neigh_control[0] >= MIN_CONTROL_PAIRS),
+        p_2mu_observed=is_observed,
         overall=overall,
         binned=binned,
         design=published_design(inside_grid),
-        scan=scan,
-        systematic=Systematic.of(cut_shift(scan[0], edges_ns, cut_ns, p_cc), abs(with_expected_p_2mu - p_cc)),
+        scan=_scan_cut(total.singles, non_neigh_by_dt, neigh_by_dt, expected),
         n_cc=summarise(n_cc_total, _LEAST_N_CC_ERROR),
         n_cc_by_dt=n_cc_by_dt,
         neigh_by_dt=neigh_by_dt,
+        with_other_p_2mu=published_estimates(total, np.full_like(p_2mu, other_p_2mu)).value[:, 0],
     )
+
+
+def _other_p_2mu(expected: float, is_observed: bool, non_neigh_signal: float) -> float:
+    """The p_2μ of the systematic error: the expected one if the result uses the observed one.
+
+    Otherwise it is one that multiplies the odds p_2μ / (1 − p_2μ), and so the accidental pairs. Without any pair of
+    non-neighbours that would change nothing, though nothing is known, and the result is NaN.
+    """
+    if is_observed:
+        return expected
+    if non_neigh_signal == 0:
+        return np.nan
+    neighbours = UNOBSERVED_P_2MU_FACTOR * expected
+    return neighbours / (1 - expected + neighbours)
 
 
 def _scan_cut(singles: np.ndarray, non_neigh_by_dt: np.ndarray, neigh_by_dt: np.ndarray, expected: float) -> np.ndarray:

@@ -8,10 +8,13 @@ from cornerclip.analysis.bootstrap import Bootstrap
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.closure import Closure, closure_test
 from cornerclip.analysis.corrected.estimate import Corrected, measure_corrected
-from cornerclip.analysis.fit import INDEX_A, INDEX_B, Fit, fit_model, fit_without
+from cornerclip.analysis.fit import INDEX_A, INDEX_B, Fit, fit_strips, fit_without
 from cornerclip.analysis.measurement import Estimates
 from cornerclip.analysis.published import Published, measure_published
 from cornerclip.analysis.sums import GridSums, map_fields
+from cornerclip.analysis.systematics.budget import Budget
+from cornerclip.analysis.systematics.built_in import BuiltInSources
+from cornerclip.analysis.systematics.headline import headline_of
 from cornerclip.geometry import Geometry
 
 
@@ -48,6 +51,8 @@ class Results:
     """The fits to the corrected p_cc."""
     fit_overcount: Fits | None
     """The fits to the overcount."""
+    budget: Budget
+    """The systematic errors."""
     closure: Closure | None
     """The comparison with the Monte-Carlo truth, if the input has any."""
 
@@ -69,14 +74,27 @@ def estimate_all(grid_sums: GridSums, calibration: Calibration, replicas: int, r
     if grid_sums.has_truth:
         closure = closure_test(grid_sums.subunits, published, bootstrap, with_fit=paper_fits is not None)
 
+    corrected_fits = _fit_strips(corrected.binned, corrected.design, geometry)
+    overcount_fits = _fit_strips(corrected.overcount_binned, corrected.design, geometry)
+    nominal = headline_of(
+        paper_p_cc=paper_p_cc_by_replica,
+        p_cc=corrected.overall.value[:, 0],
+        overcount=corrected.overcount.value[:, 0],
+        fit=corrected_fits.full if corrected_fits else None,
+        fit_overcount=overcount_fits.full if overcount_fits else None,
+        geometry=geometry,
+    )
+    built_in = BuiltInSources(grid_sums, calibration, bootstrap, published, corrected, nominal)
+
     return Results(
         calibration=calibration,
         sums=grid_sums,
         published=published,
         corrected=corrected,
         fit=paper_fits,
-        fit_corrected=_fit_strips(corrected.binned, corrected.design, geometry),
-        fit_overcount=_fit_strips(corrected.overcount_binned, corrected.design, geometry),
+        fit_corrected=corrected_fits,
+        fit_overcount=overcount_fits,
+        budget=Budget(nominal=nominal, sources=built_in.all()),
         closure=closure,
     )
 
@@ -93,10 +111,8 @@ def _emptied(grid_sums: GridSums) -> GridSums:
 
 
 def _fit_strips(binned: Estimates, design: np.ndarray, geometry: Geometry) -> Fits | None:
-    """Make the full and the reduced fits. The model is derived for strips, so no other layout is fitted."""
-    if geometry.layout != "strips":
-        return None
-    full = fit_model(binned, design)
+    """Make the full and the reduced fits."""
+    full = fit_strips(binned, design, geometry)
     if full is None:
         return None
     return Fits(

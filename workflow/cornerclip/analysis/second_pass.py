@@ -6,6 +6,7 @@ block, so the errors need no further pass.
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,9 +20,19 @@ from cornerclip.analysis.corrected.summing import TrialCounter
 from cornerclip.analysis.counting_rules import ONE_SEGMENT, TWO_APART, TWO_NEIGHBOURS
 from cornerclip.analysis.first_hits import Subunits, split_into_subunits
 from cornerclip.analysis.groups import Grouping
+from cornerclip.analysis.measurement import other_cuts_ns
 from cornerclip.analysis.occupancy import occupancy_class
 from cornerclip.analysis.pulse_counter import PulseCounter
-from cornerclip.analysis.sums import FIXED_POINT, GridSums, PairsByDt, Record, SubunitCounts, field_numbers, map_fields
+from cornerclip.analysis.sums import (
+    FIXED_POINT,
+    GridSums,
+    PairsByDt,
+    Record,
+    StepSums,
+    SubunitCounts,
+    field_numbers,
+    map_fields,
+)
 from cornerclip.hits import N_BLOCKS, HitLists, Truth
 from cornerclip.system.compiled import kernel
 
@@ -52,6 +63,7 @@ def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps:
     cut_ns = float(calibration.inclusive(steps[-1].cut_ns))
     coincidences = CoincidenceCounter(calibration, cut_ns, sample_blocks)
     pulses = PulseCounter(calibration, sample_blocks)
+    other_cuts = _OtherCutCounter(calibration, steps[-1], grouping)
 
     lists_at_once = min(_LISTS_AT_ONCE, math.ceil(_CHANNELS_AT_ONCE / geometry.segments))
     for piece in pieces:
@@ -71,6 +83,7 @@ def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps:
                 last.add_in_full(leaders, places, occupancy_row)
             coincidences.add(signal, subunits, places.module)
             pulses.add(hits, signal.hits, subunits, places)
+            other_cuts.add(hits, in_sample=hits.block < sample_blocks)
 
     return GridSums(
         subunits=_by_block_and_bin(SubunitCounts(*paper.sums), cells),
@@ -84,6 +97,7 @@ def sum_second_pass(pieces: Iterable[HitLists], calibration: Calibration, steps:
         holes=coincidences.holes.counts(),
         plain=last.plain,
         sample_blocks=sample_blocks,
+        at_other_cuts=other_cuts.sums(),
         trials_by_dt=last.by_dt,
         late=last.late,
         coincidences=coincidences.lone_pairs,
@@ -105,6 +119,35 @@ def choose_sample(hits: int) -> int:
 def _by_block_and_bin(sums: Record, cells: int) -> Record:
     """Keep the rows that are cells, and arrange them by block and angular bin."""
     return map_fields(lambda by_row: by_row[:cells].reshape(N_BLOCKS, -1), sums)
+
+
+class _OtherCutCounter:
+    """Makes the trials of the sample again at the cuts of the systematic error, just as a run with those would."""
+
+    def __init__(self, calibration: Calibration, step: CorrectionStep, grouping: Grouping) -> None:
+        self._calibration = calibration
+        self._grouping = grouping
+        self._cells = count_cells(calibration.grid)
+        self._steps = [replace(step, cut_ns=cut_ns) for cut_ns in other_cuts_ns(step.cut_ns, calibration.tick_ns)]
+        self._counters = [TrialCounter(calibration, other.cut_ns, rows=self._cells) for other in self._steps]
+
+    def add(self, hits: HitLists, in_sample: np.ndarray) -> None:
+        """Count those of the hit lists that are in the sample."""
+        if not in_sample.any():
+            return
+        sample = hits if in_sample.all() else hits.take(np.flatnonzero(in_sample))
+        places = find_places(sample, self._calibration, self._grouping)
+        subunits = split_into_subunits(sample, self._calibration.geometry.n)
+        for step, counter in zip(self._steps, self._counters, strict=True):
+            for leaders in find_leaders(sample, subunits, places, self._calibration, step):
+                counter.add(leaders, places)
+
+    def sums(self) -> tuple[StepSums, ...]:
+        """Return the sums at each cut."""
+        return tuple(
+            StepSums(trials=_by_block_and_bin(counter.sums, self._cells), wide_clusters=counter.wide_clusters)
+            for counter in self._counters
+        )
 
 
 class _PaperCounter:

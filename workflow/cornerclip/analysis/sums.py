@@ -164,6 +164,21 @@ class WideClusters(NamedTuple):
     """Between two segments of the cluster."""
 
 
+class StepSums(NamedTuple):
+    """All that the corrected p_cc and the overcount need of one way to make the trials."""
+
+    trials: TrialSums
+    """By block and angular bin."""
+    wide_clusters: WideClusters
+
+    def plus(self, other: "StepSums") -> "StepSums":
+        """Add the sums of other events."""
+        return StepSums(
+            trials=map_fields(np.add, self.trials, other.trials),
+            wide_clusters=map_fields(np.add, self.wide_clusters, other.wide_clusters),
+        )
+
+
 class PlainClusters(NamedTuple):
     """The first hits as plain clustering sees them, with nothing subtracted. By block of the sample, in fixed point."""
 
@@ -238,7 +253,9 @@ class GridSums:
     holes: SparseCounts
     """Those of ``prompt`` that lie on either side of a weak or dead channel; see ``holes.py``."""
     sample_blocks: int
-    """The next five fields serve only checks and systematic errors. They are filled from this many blocks."""
+    """The next six fields serve only checks and systematic errors. They are filled from this many blocks."""
+    at_other_cuts: tuple[StepSums, ...]
+    """The last step again, at each of ``other_cuts_ns``."""
     trials_by_dt: TrialsByDt
     late: LateSums
     coincidences: Coincidences
@@ -260,6 +277,7 @@ class GridSums:
             prompt=self.prompt + other.prompt,
             holes=self.holes + other.holes,
             sample_blocks=self.sample_blocks,
+            at_other_cuts=tuple(map(StepSums.plus, self.at_other_cuts, other.at_other_cuts)),
             trials_by_dt=map_fields(np.add, self.trials_by_dt, other.trials_by_dt),
             late=map_fields(np.add, self.late, other.late),
             coincidences=map_fields(np.add, self.coincidences, other.coincidences),

@@ -21,7 +21,7 @@ class Section(BaseModel):
     """A mapping of keys in the config. It cannot be changed once it has been checked.
 
     An unknown key is refused, and a key that is left empty takes its default. A check raises ValueError with the
-    cause and the cure, and ``loading.py`` puts the key in front.
+    cause and the cure, and ``checking.py`` puts the key in front.
     """
 
     # ``defer_build`` builds a section's checks when they are first needed, which shortens the start of a job.

@@ -137,6 +137,15 @@ class Validation(Section):
     """Of the simulated library on which the counts are checked."""
 
 
+class Comparison(Section):
+    """The section ``comparison``: how the samples are set side by side."""
+
+    reference: Name | None = None
+    """The sample with which the others are compared. Without it, that is the first one that has a result."""
+    axis: Name | None = None
+    """What the samples' key ``at`` means, as the label of the figure's axis."""
+
+
 class Config(Section):
     """A whole config. It has exactly one of ``input`` and ``simulation``."""
 
@@ -150,6 +159,11 @@ class Config(Section):
     analysis: Analysis = Analysis()
     counting: Counting = Counting()
     validation: Validation = Validation()
+    samples: dict[Name, dict[str, Any] | None] = {}
+    """The measurements to compare, by name. ``variations.py`` checks the entries of this and of ``systematics``."""
+    comparison: Comparison = Comparison()
+    systematics: dict[Name, dict[str, Any] | None] = {}
+    """The variations whose shifts count as systematic errors, by name."""
 
     @property
     def source(self) -> Input:

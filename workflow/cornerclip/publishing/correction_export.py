@@ -116,7 +116,7 @@ def _angular_correction(name: str, parameterisation: Json) -> Json:
         correction["version"] = FORMAT_VERSION
         correction["description"] = (
             f"{_FORM_DESCRIPTIONS[parameterisation['form']]}. Parameters: A, B, C, the covariances AA, BB, CC, AB, AC, "
-            "BC, and the relative systematic error."
+            "BC, and a relative systematic error. In syst_up and syst_down the covariances may be the total ones."
         )
         by_variation = _formulas(name, parameterisation)
     return correction | {"data": _by_variation(by_variation)}
@@ -182,18 +182,29 @@ def _interpolating_cells(zenith_deg: list[float], dphi_deg: list[float], value: 
 
 def _formulas(name: str, parameterisation: Json) -> dict[str, Json]:
     """Return the node of each variation of a fit."""
-    covariance = parameterisation["covariance"]
-    parameters = [
-        *parameterisation["parameters"],  # [0], [1] and [2] are A, B and C
-        covariance[0][0],  # [3]
-        covariance[1][1],  # [4]
-        covariance[2][2],  # [5]
-        covariance[0][1],  # [6]
-        covariance[0][2],  # [7]
-        covariance[1][2],  # [8]
-        parameterisation.get("relative_systematic", 0.0),  # [9]
-    ]
-    return {variation: _formula(expression, parameters) for variation, expression in _expressions(name).items()}
+    statistical = np.array(parameterisation["covariance"])
+    total = statistical
+    relative_systematic = parameterisation.get("relative_systematic", 0.0)
+    if parameterisation.get("systematic_covariance") is not None:
+        # Each source has shifted A, B and C in its own way, so the systematic error has a shape.
+        total = statistical + parameterisation["systematic_covariance"]
+        relative_systematic = 0.0
+
+    nodes = {}
+    for variation, expression in _expressions(name).items():
+        covariance = total if variation.startswith("syst") else statistical
+        parameters = [
+            *parameterisation["parameters"],  # [0], [1] and [2] are A, B and C
+            covariance[0, 0],  # [3]
+            covariance[1, 1],  # [4]
+            covariance[2, 2],  # [5]
+            covariance[0, 1],  # [6]
+            covariance[0, 2],  # [7]
+            covariance[1, 2],  # [8]
+            relative_systematic,  # [9]
+        ]
+        nodes[variation] = _formula(expression, [float(parameter) for parameter in parameters])
+    return nodes
 
 
 def _expressions(name: str) -> dict[str, str]:
@@ -204,7 +215,7 @@ def _expressions(name: str) -> dict[str, str]:
 
         σ² = V_AA t² + V_BB s² + V_CC + 2 (V_AB t s + V_AC t + V_BC s).
 
-    The total error is √(σ² + (m × the relative systematic error)²).
+    For the total error, V includes the systematic covariance, or else (m × the relative systematic error)² is added.
     """
     t = _TAN_TERM
     s = _SIN_TERM

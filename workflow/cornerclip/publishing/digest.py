@@ -3,7 +3,7 @@
 from typing import Any
 
 from cornerclip.publishing.findings import not_checked_by_reason, warnings_by_severity
-from cornerclip.publishing.rounding import plus_minus
+from cornerclip.publishing.rounding import plus_minus, rounded_systematic, signed_shift, with_both_errors
 
 _LABEL_WIDTH = 29
 """The longest label and two spaces."""
@@ -11,13 +11,18 @@ _LABEL_WIDTH = 29
 
 def digest(summary: dict[str, Any]) -> list[str]:
     """Return the lines that give the estimates, their fits, the warnings, and the checks that could not run."""
-    lines = [_line("p_cc, the paper's estimator", f"{plus_minus(summary['p_cc'])}  (cut {summary['dt_cut_ns']:g} ns)")]
+    paper = f"{with_both_errors(summary['p_cc'])}  (cut {summary['dt_cut_ns']:g} ns)"
+    lines = [_line("p_cc, the paper's estimator", paper)]
     if summary["fit"]:
         lines.append(_line("  its fit", _describe_fit(summary["fit"])))
-    lines.append(_line("p_cc corrected", plus_minus(summary["p_cc_corrected"])))
-    if summary["fit_corrected"]:
-        lines.append(_line("  its fit", _describe_fit(summary["fit_corrected"])))
-    lines.append(_line("overcount", plus_minus(summary["overcount"])))
+    lines.append(_line("p_cc corrected", with_both_errors(summary["p_cc_corrected"])))
+    lines += _describe_sources(summary, "p_cc")
+    fit = summary["fit_corrected"]
+    if fit:
+        lines.append(_line("  its fit", _describe_fit(fit)))
+        lines += _describe_systematic_of_fit(fit)
+    lines.append(_line("overcount", with_both_errors(summary["overcount"])))
+    lines += _describe_sources(summary, "overcount")
     sizes = summary["cluster_size"]
     if "plain" in sizes:
         lines.append(
@@ -42,3 +47,33 @@ def _line(label: str, text: str) -> str:
 def _describe_fit(fit: dict[str, Any]) -> str:
     parameters = ", ".join(f"{name} = {plus_minus(fit[name])}" for name in ("A", "B", "C"))
     return f"{parameters}, χ²/ndf = {fit['chi2']:.1f}/{fit['ndf']}"
+
+
+def _describe_systematic_of_fit(fit: dict[str, Any]) -> list[str]:
+    """A summary of release 1.1 or earlier has no such errors."""
+    if "systematic" not in fit["A"]:
+        return []
+    errors = []
+    for name in ("A", "B", "C"):
+        total = rounded_systematic(fit[name]["systematic"]["total"], fit[name]["error"])
+        errors.append(f"{name} ± {total}")
+    lines = [_line("  its systematic errors", ", ".join(errors))]
+    if fit["d_mm"]["value"] is not None:
+        lines.append(_line("  shortest path d (mm)", with_both_errors(fit["d_mm"])))
+    return lines
+
+
+def _describe_sources(summary: dict[str, Any], quantity: str) -> list[str]:
+    """Name the largest source of systematic error, and those that the total lacks."""
+    sources = summary.get("systematics", {}).get("sources", [])
+    lines = []
+    shifting = [source for source in sources if source["shift"][quantity]]
+    if shifting:
+        largest = max(shifting, key=lambda source: abs(source["shift"][quantity]))
+        error = summary["p_cc_corrected" if quantity == "p_cc" else quantity]["error"]
+        shift = signed_shift(largest["shift"][quantity], largest["statistical"][quantity], error)
+        lines.append(_line("  largest source", f"{largest['source']}: {shift}"))
+    missing = [source["source"] for source in sources if quantity in source["not_evaluated"]]
+    if missing:
+        lines.append(_line("  not evaluated", ", ".join(missing)))
+    return lines

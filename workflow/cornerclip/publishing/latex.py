@@ -1,4 +1,4 @@
-"""``macros.tex``: a LaTeX macro for each headline number. No text of the user's enters the file."""
+"""``macros.tex``: a LaTeX macro for each headline number. Of a user's text, only letters enter the file."""
 
 from typing import Any
 
@@ -40,7 +40,14 @@ _MACROS = {
     "AzimuthOffset": "orientation.offset_deg",
     **_fit_macros("Fit", "fit"),
     **_fit_macros("CorrectedFit", "fit_corrected"),
+    "CorrectedFitASyst": "fit_corrected.A.systematic.total",
+    "CorrectedFitBSyst": "fit_corrected.B.systematic.total",
+    "CorrectedFitCSyst": "fit_corrected.C.systematic.total",
+    "CorrectedFitMinPathSyst": "fit_corrected.d_mm.systematic.total",
     **_fit_macros("OvercountFit", "fit_overcount"),
+    "OvercountFitASyst": "fit_overcount.A.systematic.total",
+    "OvercountFitBSyst": "fit_overcount.B.systematic.total",
+    "OvercountFitCSyst": "fit_overcount.C.systematic.total",
     "PccTrue": "closure.p_cc_true",
     "ClosureSlope": "closure.slope",
     "ClosureIntercept": "closure.intercept",
@@ -55,14 +62,17 @@ _FORMATS = {"chi2": ".1f", "significance": ".1f", "rho_AB": ".2f", "expected": "
 _UNDEFINED = r"\mbox{undefined}"
 
 
-def macros(summary: dict[str, Any]) -> str:
-    """Return the text of ``macros.tex``. Every macro is always defined, so a document compiles for any data set."""
-    lines = ["% Results of cornerclip. Times are in ns, lengths in mm and angles in degrees; errors are statistical."]
+def macros(summary: dict[str, Any], prefix: str = "") -> str:
+    """Return the text of ``macros.tex``. Every macro is always defined, so a document compiles for any data set.
+
+    The ``prefix`` of a sample goes before each name, so that one document can load the files of several.
+    """
+    lines = ["% Results of cornerclip, in ns, mm and degrees. Errors are statistical, but for the macros *Syst."]
     for warning in summary["warnings"]:
         lines.append(f"% Warning: {warning['code']}")
     for name, path in _MACROS.items():
         number = _as_latex(summary, path)
-        lines.append(r"\newcommand{\cc" + name + r"}{\ensuremath{" + number + "}} % " + path)
+        lines.append("\\newcommand{\\" + prefix + "cc" + name + r"}{\ensuremath{" + number + "}} % " + path)
     return "\n".join(lines) + "\n"
 
 
@@ -83,8 +93,7 @@ def _as_latex(summary: dict[str, Any], path: str) -> str:
         return _UNDEFINED
     if isinstance(entry, dict):
         return _UNDEFINED if entry["value"] is None else plus_minus(entry, sign=r" \pm ")
-    keys = path.split(".")
     if path.endswith(".systematic.total"):
-        estimate = summary[keys[0]]
+        estimate = look_up(summary, path.removesuffix(".systematic.total"))
         return rounded_systematic(entry, estimate["error"])
-    return format(entry, _FORMATS.get(keys[-1], ""))
+    return format(entry, _FORMATS.get(path.split(".")[-1], ""))

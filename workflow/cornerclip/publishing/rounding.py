@@ -24,6 +24,16 @@ def plus_minus(estimate: Mapping[str, Any] | None, sign: str = " ± ") -> str:
     return f"{value}{sign}{error}"
 
 
+def with_both_errors(estimate: Mapping[str, Any] | None) -> str:
+    """Write an estimate as in "0.83 ± 0.12 (stat.) ± 0.05 (syst.)", or without the last if it has no such error."""
+    if not estimate or not estimate.get("error"):
+        return plus_minus(estimate)
+    systematic = estimate.get("systematic", {}).get("total")
+    if systematic is None:
+        return plus_minus(estimate)
+    return f"{plus_minus(estimate)} (stat.) ± {rounded_systematic(systematic, estimate['error'])} (syst.)"
+
+
 def rounded(value: float, error: float | None) -> tuple[str, str | None]:
     """Return the value and its error as text. A value without an error is given to four digits."""
     if not error:
@@ -48,3 +58,12 @@ def rounded_systematic(systematic: float, statistical: float | None) -> str:
     if float(text) == 0 and systematic != 0:
         text, _ = rounded(systematic, systematic)
     return text
+
+
+def signed_shift(shift: float, by_chance: float | None, statistical: float | None) -> str:
+    """Write a source's shift with what statistics alone would give, as in "+0.012 (by chance ±0.003)"."""
+    sign = "-" if shift < 0 else "+"
+    text = sign + rounded_systematic(abs(shift), statistical)
+    if by_chance is None:
+        return text
+    return f"{text} (by chance ±{rounded_systematic(by_chance, statistical)})"

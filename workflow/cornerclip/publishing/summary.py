@@ -15,12 +15,16 @@ from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.checks.diagnose import Diagnostics
 from cornerclip.analysis.closure import binomial_error
 from cornerclip.analysis.corrected.estimate import channel_error
-from cornerclip.analysis.fit import Fit
+from cornerclip.analysis.fit import Fit, shortest_path_mm
 from cornerclip.analysis.measurement import Estimates, Measurement
 from cornerclip.analysis.orientation import Orientation
 from cornerclip.analysis.parameterisation import parameterise_overcount, parameterise_p_cc
 from cornerclip.analysis.results import Fits, Results
+from cornerclip.analysis.systematics.budget import Budget
+from cornerclip.analysis.systematics.headline import OF_OVERCOUNT, OF_P_CC
+from cornerclip.errors import Notice
 from cornerclip.geometry import Geometry
+from cornerclip.publishing.systematics import budget_summary, systematic_of
 from cornerclip.reading.cut_flow import CUT_FLOW_STEPS, FileRecord, total_cut_flow
 
 FORMAT_VERSION = 1
@@ -39,6 +43,7 @@ def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[Fi
     calibration = results.calibration
     published = results.published
     corrected = results.corrected
+    budget = results.budget
     summary = {
         "format_version": FORMAT_VERSION,
         "counts": _counts(results, files),
@@ -47,21 +52,22 @@ def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[Fi
         "p_2mu": _p_2mu(published),
         "n_cc": published.n_cc,
         "n_2mu": _n_2mu(results),
-        "p_cc": {**asdict(published.p_cc), "systematic": published.systematic},
+        "p_cc": {**asdict(published.p_cc), "systematic": systematic_of(budget, "paper_p_cc")},
         "p_cc_corrected": {
             **asdict(corrected.p_cc),
-            "systematic": corrected.systematic,
+            "systematic": systematic_of(budget, "p_cc"),
             "corrections": corrected.corrections,
             "dt_cut_ns": corrected.cut_ns,
             "p_2mu": _p_2mu(corrected),
             "noise_share": corrected.noise_share,
         },
-        "overcount": {**asdict(corrected.overcount.single), "systematic": corrected.overcount_systematic},
+        "overcount": {**asdict(corrected.overcount.single), "systematic": systematic_of(budget, "overcount")},
         "cluster_size": _cluster_size(results),
         "channels": _channels(calibration),
         "fit": _fit(results.fit, calibration.geometry),
-        "fit_corrected": _fit(results.fit_corrected, calibration.geometry),
-        "fit_overcount": _fit(results.fit_overcount, calibration.geometry),
+        "fit_corrected": _with_systematic(_fit(results.fit_corrected, calibration.geometry), budget, OF_P_CC),
+        "fit_overcount": _with_systematic(_fit(results.fit_overcount, calibration.geometry), budget, OF_OVERCOUNT),
+        "systematics": budget_summary(budget),
         "orientation": _orientation(diagnostics.orientation, calibration.first_pass.modules),
         "correction": parameterise_p_cc(results),
         "correction_overcount": parameterise_overcount(results),
@@ -70,6 +76,18 @@ def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[Fi
         "notes": diagnostics.notes,
         "not_checked": diagnostics.not_checked,
         "provenance": provenance | _input_files(files),
+    }
+    return _as_plain_json(summary)
+
+
+def summary_without_hits(cause: str, config: Json) -> Json:
+    """Return the summary of a sample in which no hit is left. Its results are undefined, and a warning says why."""
+    summary = {
+        "format_version": FORMAT_VERSION,
+        **dict.fromkeys(["p_cc", "p_cc_corrected", "overcount"], _UNDEFINED),
+        **dict.fromkeys(["fit", "fit_corrected", "fit_overcount", "correction", "correction_overcount"], None),
+        "warnings": [Notice("no_hits", cause, severity="act")],
+        "provenance": {"config": config},
     }
     return _as_plain_json(summary)
 
@@ -192,12 +210,22 @@ def _fit(fits: Fits | None, geometry: Geometry) -> Json | None:
     h_over_w = height_mm / width_mm
     return {
         **_fit_parameters(fit),
-        "d_mm": Value(value=-b.value * width_mm / 2, error=b.error * width_mm / 2),
+        "d_mm": Value(value=shortest_path_mm(b.value, geometry), error=abs(shortest_path_mm(b.error, geometry))),
         "rho_AB": ratio(fit.covariance[0, 1], a.error * b.error),
         "covariance": fit.covariance,
         "h_over_w": {"value": h_over_w, "pull": ratio(a.value - h_over_w, a.error)},
         "reduced": {"A=0": _reduced_fit(fits.without_a, fit), "B=0": _reduced_fit(fits.without_b, fit)},
     }
+
+
+def _with_systematic(fit: Json | None, budget: Budget, quantities: Sequence[str]) -> Json | None:
+    """Add their systematic errors to a fit's parameters. ``quantities`` is ``OF_P_CC`` or ``OF_OVERCOUNT``."""
+    if fit is None:
+        return None
+    for quantity in quantities[1:]:
+        key = quantity.removeprefix("overcount_")
+        fit[key] = {**asdict(fit[key]), "systematic": systematic_of(budget, quantity)}
+    return fit
 
 
 def _fit_parameters(fit: Fit) -> Json:

@@ -20,6 +20,7 @@ from cornerclip.analysis.stability import Comparison, CorrectedGroups, Groups, b
 from cornerclip.analysis.sums import FIXED_POINT, map_fields
 from cornerclip.config.schema import split_table
 from cornerclip.publishing.channel_tables import channel_periods_table, channels_table, period_edges, pulse_column
+from cornerclip.publishing.systematics import budget_table
 from cornerclip.storage.result_files import Table
 from cornerclip.system.file_names import printable
 
@@ -37,6 +38,7 @@ def build_tables(results: Results, diagnostics: Diagnostics, summary: dict[str, 
         "channel_periods": channel_periods_table(calibration, diagnostics.pulses),
         "pair_matrix": _pair_matrix(diagnostics),
         "cluster_size": _cluster_size(summary),
+        "systematics": budget_table(summary),
         "by_module": _by_module(calibration, diagnostics),
         "by_file": _by_file(calibration, diagnostics),
         "by_epoch": _by_epoch(calibration, diagnostics),
@@ -234,6 +236,7 @@ def _angular_grid(results: Results) -> Table:
         **_estimate_and_fit("overcount", corrected.overcount_binned, results.fit_overcount, corrected.design),
         "corrected_tan_zenith_sin_dphi_mean": corrected.design[:, 0],
         "corrected_sin_zenith_sin_dphi_mean": corrected.design[:, 1],
+        "mix_share": corrected.mix,
     }
     if results.closure is not None:
         table["p_cc_true"] = results.closure.binned.value[0]

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from cornerclip.errors import CornerclipError, listing
+from cornerclip.errors import CornerclipError, NoHits, listing
 from cornerclip.reading.events.fingerprint import Fingerprint
 from cornerclip.reading.events.identity import same_hits
 
@@ -111,14 +111,14 @@ def require_hits(files: Sequence[FileRecord]) -> None:
         return
     if cut_flow["rows_read"] == 0:
         causes = [f"{file.path}: {file.skipped or file.empty or 'holds no rows'}" for file in files]
-        raise CornerclipError(f"there is nothing to analyse. {listing(causes, 3).rstrip('.')}. Check input.files.")
+        raise NoHits(f"there is nothing to analyse. {listing(causes, 3).rstrip('.')}. Check input.files.")
 
     if cut_flow["rows_no_hit"] + cut_flow["rows_not_finite"] == cut_flow["rows_read"]:
         cure = "The time column holds no times: check input.columns.time."
     else:
         cure = "Check input.select, input.threshold, input.columns.masked and the channel map."
     counts = ", ".join(f"{step} {cut_flow[step]}" for step in CUT_FLOW_STEPS if cut_flow[step])
-    raise CornerclipError(f"{listing([file.path for file in files], 3)}: no hit is left ({counts}). {cure}")
+    raise NoHits(f"{listing([file.path for file in files], 3)}: no hit is left ({counts}). {cure}")
 
 
 def check_angle_unit(files: Sequence[FileRecord]) -> None:

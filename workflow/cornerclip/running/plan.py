@@ -4,6 +4,7 @@ The rules in ``workflow/rules`` take their paths and their settings from the pla
 """
 
 import glob
+import json
 import os
 from collections.abc import Sequence
 from functools import cached_property
@@ -24,6 +25,31 @@ _SIMULATED_FILES_PER_BATCH = 12
 _FEW_SEGMENTS = 4
 """Among so few segments, as in a grid of 2 × 2, each may touch all others. The method cannot work then, so we check."""
 
+_KEYS_NOT_FOR_READING = (
+    "files",
+    "height_mm",
+    "width_mm",
+    "readout_window_ns",
+    "layout",
+    "grid_columns",
+    "grid_diagonals",
+    "neighbours",
+    "illumination",
+    "trigger",
+)
+"""The hit lists do not depend on these keys, so a change of one must not have the input read again. ``files`` is among
+them because each job gets the files of its own batch instead."""
+
+_KEYS_NOT_FOR_SIMULATING = (
+    "channel_map",
+    "dead_time_ns",
+    "inhibit_samples",
+    "readout_window_ns",
+    "illumination",
+    "trigger",
+)
+"""These keys only tell the analysis about the detector, so a change of one starts no new simulation."""
+
 
 class Plan:
     """What a run will read and make."""
@@ -34,7 +60,8 @@ class Plan:
         ``inside_job`` is set where a job on a cluster reads the Snakefile again.
         With ``files_may_come``, a file that is named but missing is left for a user's own rule to make.
         """
-        self._files_may_come = files_may_come
+        self.inside_job = inside_job
+        self.files_may_come = files_may_come
         self._threads_by_cores: dict[int, dict[str, int]] = {}
         detector = config.detector
 
@@ -56,7 +83,7 @@ class Plan:
         if config.simulation:
             self.shards = {shard.name: shard for shard in shards(config.simulation)}
 
-        self.batches = {batch.name: batch for batch in self._make_batches(inside_job)}
+        self.batches = {batch.name: batch for batch in self._make_batches()}
         """The batches of input files, by name."""
         if not self.batches:
             raise CornerclipError("the config's files list holds no data file. Add the files to analyse.")
@@ -83,6 +110,15 @@ class Plan:
         """Return the paths of all figures in one format, ``pdf`` or ``png``."""
         return [self.path("figures", f"{name}.{suffix}") for name in self.figures]
 
+    def simulated_file(self, name: str) -> str:
+        """Return the path of a simulated file."""
+        return self.path("simulated", f"{name}.root")
+
+    @property
+    def tables_for_reading(self) -> list[str]:
+        """Those of ``detector_files`` on which the hit lists depend."""
+        return [path for path in self.detector_files if path != self.config.detector.neighbours]
+
     @property
     def users_files(self) -> list[str]:
         """All files that the run reads and does not make."""
@@ -106,9 +142,20 @@ class Plan:
         for key in keys:
             value = getattr(self.config, key)
             if hasattr(value, "model_dump"):
-                value = value.model_dump(mode="json", exclude=set(without))
-            settings[key] = value
+                settings[key] = value.model_dump(mode="json", exclude=set(without))
+            else:
+                settings[key] = json.loads(self.config.model_dump_json(include={key}))[key]
         return settings
+
+    @property
+    def simulation_settings(self) -> dict[str, Any]:
+        """The settings on which the simulated files depend."""
+        return self.settings("seed", "simulation", "detector", without=_KEYS_NOT_FOR_SIMULATING)
+
+    @cached_property
+    def reading_settings(self) -> dict[str, Any]:
+        """The settings on which the hit lists depend."""
+        return self.settings("source", "detector", without=_KEYS_NOT_FOR_READING)
 
     @property
     def counts_settings(self) -> dict[str, Any]:
@@ -173,29 +220,28 @@ class Plan:
         by_primary: dict[str, list[str]] = {}
         by_energy: dict[str, list[str]] = {}
         for name, shard in self.shards.items():
-            path = self._simulated_file(name)
+            path = self.simulated_file(name)
             by_primary.setdefault(shard.primary, []).append(path)
             by_energy.setdefault(f"lg(E/eV) = {shard.lg_energy_ev:g}", []).append(path)
         return by_primary | by_energy
 
     # Finding and checking the inputs
 
-    def _make_batches(self, inside_job: bool) -> list[Batch]:
+    def _make_batches(self) -> list[Batch]:
         if self.config.simulation:
-            files = [self._simulated_file(name) for name in self.shards]
+            files = [self.simulated_file(name) for name in self.shards]
             size = _SIMULATED_FILES_PER_BATCH
             return [Batch(tuple(files[start : start + size]), simulated=True) for start in range(0, len(files), size)]
+        return self._batches_of_files()
 
+    def _batches_of_files(self) -> list[Batch]:
         earlier = saved_batches(Path(self.batch_file))
-        if inside_job and earlier:
+        if self.inside_job and earlier:
             return earlier  # a job keeps the batches as they were submitted, whatever files have come since
         files = self._input_files()
         if files and self.config.source.events_span_files:
             return [Batch(tuple(files))]  # one job must see all parts of an event
         return assign_files(files, earlier)
-
-    def _simulated_file(self, name: str) -> str:
-        return self.path("simulated", f"{name}.root")
 
     def _input_files(self) -> list[str]:
         entries = [as_on_disk(entry) for entry in self.config.source.files]
@@ -213,7 +259,7 @@ class Plan:
 
     def _is_to_come(self, path: str) -> bool:
         """Whether this names one file that is missing, and that a user's own rule may make."""
-        return self._files_may_come and not glob.has_magic(path) and not os.path.lexists(Path(path).expanduser())
+        return self.files_may_come and not glob.has_magic(path) and not os.path.lexists(Path(path).expanduser())
 
     def _small_inputs(self) -> list[str]:
         files = [*self.detector_files, *self.reader_files]

@@ -37,6 +37,7 @@ from cornerclip.running.plan import Plan
 from cornerclip.running.staleness import EARLIER_JOB_IS_STALE, OUTPUT_IS_MISSING, PlannedJob, Staleness
 from cornerclip.running.stamps import TrackedRule, repair_dates, write_stamp
 from cornerclip.running.terminal import allow_any_file_name, say, shorten_messages
+from cornerclip.running.variations import Variations
 from cornerclip.steps.early_counts import prepare_early_counts
 from cornerclip.storage.atomic import write_text
 from cornerclip.storage.provenance import Provenance
@@ -72,6 +73,7 @@ class Session:
 
     def __init__(self, plan: Plan, workflow: Any, rules: Any, logger: logging.Logger) -> None:
         self.plan = plan
+        self.variations = Variations(plan)
         self._workflow = workflow
         self._rules = rules
         self._logger = logger
@@ -117,10 +119,11 @@ class Session:
 
     def threads(self, wildcards: Any) -> int:
         """Return the threads for a job on the batch ``wildcards.batch``."""
-        workflow = self._workflow
-        is_local = workflow.is_main_process and workflow.local_exec
-        shared_cores = workflow.resource_settings.cores if is_local else None
-        return self.plan.threads(wildcards.batch, shared_cores)
+        return self.plan.threads(wildcards.batch, self._shared_cores)
+
+    def variation_threads(self) -> int:
+        """Return the threads for a job of a variation."""
+        return self.variations.threads(self._shared_cores)
 
     def caption_file(self, figure: str) -> str:
         """Return the path of a file with a figure's caption, which is how ``snakemake --report`` takes captions."""
@@ -132,6 +135,13 @@ class Session:
         return str(path)
 
     # What kind of run this is. Snakemake knows that only after it has read the Snakefile.
+
+    @property
+    def _shared_cores(self) -> int | None:
+        """The cores that the jobs share on one machine. It is None on a cluster, where each job has its own."""
+        workflow = self._workflow
+        is_local = workflow.is_main_process and workflow.local_exec
+        return workflow.resource_settings.cores if is_local else None
 
     @property
     def _runs_jobs(self) -> bool:
@@ -153,7 +163,7 @@ class Session:
         self._jobs = {job.name: job for job in jobs}
 
         provenance = Provenance(plan.output, renews_dates=self._writes)
-        reads = plan.users_files + [str(path) for path in workflow.configfiles]
+        reads = plan.users_files + self.variations.users_files + [str(path) for path in workflow.configfiles]
         self._folder = OutputFolder(provenance, jobs, plan.batch_file, reads, dry_run=not self._writes)
         if self._writes:
             self._folder.check_folder(self._lock.parent)
@@ -188,7 +198,7 @@ class Session:
         if workflow.local_exec:
             _drop_default_rate_limit(workflow.scheduling_settings)
         else:
-            _check_cluster(workflow, self.plan)
+            _check_cluster(workflow, self.plan, self.variations)
             configuration.pass_overrides_in_a_file(workflow.config_settings)
         if workflow.execution_settings.lock:
             keep_note_while_running(self._note, self._staleness.job_of)
@@ -312,10 +322,11 @@ def _drop_default_rate_limit(settings: Any) -> None:
         settings.max_jobs_per_timespan = None
 
 
-def _check_cluster(workflow: Any, plan: Plan) -> None:
+def _check_cluster(workflow: Any, plan: Plan, variations: Variations) -> None:
     if "htcondor" not in workflow.executor_plugin.executor.__module__:
         return
-    for path in [Path.cwd(), plan.output, *plan.users_files, *workflow.config_settings.configfiles]:
+    of_variations = [*variations.samples, *variations.systematics, *variations.users_files]
+    for path in [Path.cwd(), plan.output, *plan.users_files, *of_variations, *workflow.config_settings.configfiles]:
         if re.search(r"""[\s'"]""", str(path)):
             raise CornerclipError(
                 f"{path}: the HTCondor plugin cannot pass on a path with spaces or quotes. Rename it, or link to it."

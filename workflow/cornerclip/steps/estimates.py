@@ -5,7 +5,7 @@ The package ``analysis.checks`` decides the warnings, and ``publishing`` lays ou
 
 import platform
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 from cornerclip import __version__
 from cornerclip.analysis.checks.diagnose import diagnose
 from cornerclip.analysis.results import Results
+from cornerclip.analysis.systematics.declared import VariedMeasurement, check_declared, declared_source
 from cornerclip.publishing.summary import build_summary
 from cornerclip.publishing.tables import build_tables
 from cornerclip.reading.cut_flow import FileRecord
@@ -35,11 +36,20 @@ class Result:
     """The content of the CSV files: each table's columns by name. An undefined number is NaN."""
 
 
-def estimate(fits: Results, files: Sequence[FileRecord], config: dict[str, Any]) -> Result:
-    """Check the fits and the input files, and gather all results. The summary records ``config`` as it is given."""
+def estimate(
+    fits: Results, files: Sequence[FileRecord], config: dict[str, Any], variations: Sequence[VariedMeasurement] = ()
+) -> Result:
+    """Check the fits and the input files, and gather all results. The summary records ``config`` as it is given.
+
+    ``variations`` are the measurements under the config's ``systematics``. They join the budget after the checks, so
+    that declaring a large error silences no warning.
+    """
     calibration = fits.calibration
     of_input = input_notices(files, calibration.first_pass.modules, calibration.geometry.declared)
-    diagnostics = diagnose(fits, [*of_input, *checks_ruled_out(files)])
+    diagnostics = diagnose(fits, [*of_input, *checks_ruled_out(files), *check_declared(fits.budget, variations)])
+    codes = [warning.code for warning in diagnostics.warnings]
+    declared = [declared_source(varied, fits.budget.nominal, codes) for varied in variations]
+    fits = replace(fits, budget=fits.budget.with_declared(declared))
     provenance = {"config": config, "seed": config["seed"], "versions": _versions()}
     summary = all_printable(build_summary(fits, diagnostics, files, provenance))
     tables = build_tables(fits, diagnostics, summary)

@@ -17,6 +17,6 @@ class ExportedTexts:
     """``macros.tex``: LaTeX macros for the main results."""
 
 
-def export(summary: dict[str, Any]) -> ExportedTexts:
+def export(summary: dict[str, Any], macro_prefix: str = "") -> ExportedTexts:
     """Return both texts. They are made from the summary alone, so they cannot disagree with it."""
-    return ExportedTexts(correction=correction_json(summary), macros=macros(summary))
+    return ExportedTexts(correction=correction_json(summary), macros=macros(summary, macro_prefix))

@@ -16,6 +16,8 @@ from cornerclip.storage.hit_batches import HitBatch
 _MAX_BINS_OF_ALL_THREADS = 1500
 """Each thread has sums of its own, which take about 130 kB for each angular bin and correction step. A choice: this
 limit on bins × steps × threads keeps them within 200 MB, unless a single thread needs more."""
+_OTHER_CUTS = 2
+"""The cuts of the systematic error have sums like those of a step."""
 
 _MANY_CHANNEL_COUNTS = 2_000_000
 _THREADS_FOR_MANY_CHANNEL_COUNTS = 2
@@ -32,7 +34,7 @@ def sum_batch(batch: HitBatch, calibration: Calibration, threads: int = 1) -> Gr
     def count(parts: Iterator[HitLists]) -> GridSums:
         return sum_second_pass(parts, calibration, steps)
 
-    threads = _threads_that_fit_in_memory(threads, calibration, len(steps))
+    threads = _threads_that_fit_in_memory(threads, calibration, len(steps) + _OTHER_CUTS)
     sums_by_thread = batch.run_pass(count, calibration.files, calibration.copies, threads)
     if not sums_by_thread:
         return None

@@ -12,7 +12,7 @@ from cornerclip.analysis.counts import FirstPassCounts, add_counts
 from cornerclip.analysis.options import Options
 from cornerclip.config.detector import Detector
 from cornerclip.config.schema import Analysis
-from cornerclip.errors import CornerclipError, listing
+from cornerclip.errors import CornerclipError, NoHits, listing
 from cornerclip.reading.cut_flow import FileRecord, check_angle_unit, copies, has_no_events, require_hits
 from cornerclip.reading.detector.detector_map import DetectorMap
 from cornerclip.storage.hit_batches import HitBatch
@@ -86,7 +86,7 @@ def _require_simulated_hits(files: Sequence[FileRecord]) -> None:
     """One simulated file may well be empty, so the step ``simulate`` cannot tell that all are."""
     if any(file.cut_flow["hits"] > 0 for file in files):
         return
-    raise CornerclipError(
+    raise NoHits(
         f"{listing([file.path for file in files], 3)}: the simulation has left no hit. Most likely no station has "
         "triggered: lower simulation.array.trigger_muons or simulation.array.spacing_m, or take larger showers. "
         "Otherwise check simulation.signal and simulation.faults."

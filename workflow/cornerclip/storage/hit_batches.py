@@ -82,14 +82,16 @@ class HitBatch:
         return share_out(lambda loaders: count(load(loaders)), self.loaders(), threads)
 
 
-def stored_batch(folder: str | Path, progress: Callable[[str], None] = lambda message: None) -> HitBatch:
+def stored_batch(
+    folder: str | Path, progress: Callable[[str], None] = lambda message: None, with_ids: bool = False
+) -> HitBatch:
     """Open the batch in a folder of hit lists. During a pass, ``progress`` is told of each part that is begun."""
 
     def loaders() -> Iterator[Loader]:
         # Only here, because the rule plateau opens all batches but seldom loads one, and so need not import pyarrow.
         from cornerclip.storage.hit_folders import hit_parts
 
-        parts = hit_parts(folder)
+        parts = hit_parts(folder, with_ids)
         for number, loader in enumerate(parts, start=1):
             progress(f"part {number} of {len(parts)}")
             yield loader

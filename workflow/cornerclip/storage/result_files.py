@@ -19,7 +19,21 @@ from cornerclip.storage.atomic import staged, write_text
 Table = dict[str, np.ndarray]
 """The columns of one CSV file, by name. All have the same length."""
 
-TEXT_COLUMNS = {"module", "file", "step", "status", "quantity", "group", "condition", "note", "variable", "sample"}
+TEXT_COLUMNS = {
+    "condition",
+    "file",
+    "group",
+    "macros",
+    "module",
+    "note",
+    "quantity",
+    "sample",
+    "source",
+    "status",
+    "step",
+    "variable",
+    "warnings",
+}
 """These columns are read back as text, even where they look like numbers. All others are read as numbers."""
 
 _ROWS_AT_ONCE = 10_000

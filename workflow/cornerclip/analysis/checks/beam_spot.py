@@ -38,7 +38,7 @@ def _dense_beam(results: Results) -> Iterator[Notice]:
     odds = trials.link_accidentals.sum() / max(trials.link_failures.sum(), 1)
     bias = 2 * odds**2
     overcount = results.corrected.overcount.single
-    total_error = np.hypot(overcount.error, results.corrected.overcount_systematic.total)
+    total_error = np.hypot(overcount.error, results.budget.total("overcount"))
     if concentration > _BEAM_CONCENTRATION and bias > max(_DENSE_BIAS * overcount.value, 2 * total_error):
         yield Notice(
             "narrow_beam",

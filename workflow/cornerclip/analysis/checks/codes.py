@@ -160,4 +160,8 @@ WARNING_CODES = {
     "split_outliers": WarningCode("p_cc or the overcount departs from its expected value in some bins of a column."),
     # Density, in density_dependence.py.
     "density_dependence": WarningCode("p_cc changes with the density of particles."),
+    # The budget, in analysis/systematics/declared.py.
+    "systematic_not_evaluated": WarningCode("A declared source of systematic error gave no result."),
+    # Samples, in publishing/summary.py.
+    "no_hits": WarningCode("No hit is left in a sample."),
 }

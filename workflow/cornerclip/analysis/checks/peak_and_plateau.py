@@ -76,7 +76,8 @@ def check_timing(results: Results) -> Iterator[Notice]:
     # The corrected estimator takes p_2μ from the illumination, unless the late pairs clearly contradict that.
     uses_observed_p_2mu = corrected.model.p_2mu_ratio[0, 0] != 1
     if uses_observed_p_2mu:
-        is_decisive = corrected.systematic.p_2mu > max(_DECISIVE_SHIFT * corrected.p_cc.value, corrected.p_cc.error)
+        shift = abs(results.budget.shift("p_2mu", "p_cc"))
+        is_decisive = shift > max(_DECISIVE_SHIFT * corrected.p_cc.value, corrected.p_cc.error)
         yield from _unexpected_p_2mu(
             corrected,
             least_departure=0,

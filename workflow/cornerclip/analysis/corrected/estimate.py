@@ -1,7 +1,7 @@
 """The corrected measurement: p_cc, the overcount and the cluster sizes of one particle on a healthy sub-unit.
 
 ``formulas.py`` has the equations. This file gives them what they need, applies them to the data and to each bootstrap
-replica, and works out the systematic errors and the size of each correction.
+replica, and works out the size of each correction.
 """
 
 import math
@@ -23,9 +23,9 @@ from cornerclip.analysis.corrected.formulas import (
     wide_share,
 )
 from cornerclip.analysis.corrected.late_window import LateWindow
-from cornerclip.analysis.corrected.mix import mixed_total, sum_bins
+from cornerclip.analysis.corrected.mix import mix_shares, mixed_total, sum_bins
 from cornerclip.analysis.corrected.raw_hits import RawHits, look_at_raw_hits
-from cornerclip.analysis.measurement import Estimates, Measurement, Systematic, cut_shift, design_of
+from cornerclip.analysis.measurement import UNOBSERVED_P_2MU_FACTOR, Estimates, Measurement, design_of
 from cornerclip.analysis.sums import FIXED_POINT, GridSums, TrialSums, WideClusters, map_fields
 from cornerclip.geometry import Geometry, gather
 
@@ -44,9 +44,12 @@ class Corrected(Measurement):
     """The result of the corrected estimator. The fields of ``Measurement`` are those of p_cc."""
 
     model: Model
+    other_p_2mu_ratio: np.ndarray
+    """What stands for ``model.p_2mu_ratio`` in the systematic error."""
+    mix: np.ndarray
+    """By angular bin: its share of the overall values. What lies outside the grid has the rest."""
     overcount: Estimates
     overcount_binned: Estimates
-    overcount_systematic: Systematic
     cluster_shares: np.ndarray
     """By replica: the probability that a particle fires 1, 2, … segments."""
     corrections: dict[str, Value]
@@ -60,6 +63,20 @@ class Corrected(Measurement):
     """The accidents for each trial of the late window over those within the cut. It is NaN if those are too few."""
 
 
+@dataclass(frozen=True)
+class TrialEstimates:
+    """What the formulas make of one set of trials."""
+
+    total: TrialSums
+    """The trials of all directions, at the paper's mix."""
+    p_cc: Estimates
+    p_cc_binned: Estimates
+    overcount: Estimates
+    overcount_binned: Estimates
+    design: np.ndarray
+    """The design matrix of the angular fits."""
+
+
 def measure_corrected(
     sums: GridSums, calibration: Calibration, bootstrap: Bootstrap, published: np.ndarray
 ) -> Corrected:
@@ -67,57 +84,36 @@ def measure_corrected(
     by_bin = bootstrap.resample_all(sums.trials[-1], FIXED_POINT)
     wide_clusters = bootstrap.resample_all(sums.wide_clusters, FIXED_POINT)
     late = LateWindow.of(sums, calibration, bootstrap)
-
-    # The accidents follow the illumination, unless the late window shows otherwise. The other choice gives an error.
-    by_illumination = _model(wide_clusters, calibration)
-    as_observed = by_illumination
-    if late.is_observed:
-        as_observed = replace(by_illumination, p_2mu_ratio=np.nan_to_num(late.p_2mu_ratio, nan=1.0))
-    model = as_observed if late.overrules_illumination else by_illumination
-    other_model = by_illumination if late.overrules_illumination else as_observed
-
-    total = mixed_total(by_bin, by_bin, model.neighbours)
-    overall = corrected_estimates(total, model)
-    if overall.value[0, 0] < -1:  # a few saturated events, whose handful of trials are all accidents
-        overall.value[:] = np.nan
-    overcount = overcount_estimates(total, model)
-    inside_grid = map_fields(lambda values: values[:, :-1], by_bin)
-
-    p_cc = overall.value[0, 0]
-    scan = late.scan_cut(overall.value, model.p_2mu_ratio, model.neighbours)
-    systematic = Systematic.of(
-        cut_shift(scan[0], late.edges_ns, late.cut_ns, p_cc),
-        float(abs(p_cc_of(total, other_model)[0, 0] - p_cc)),
-        float(abs(p_cc * channel_error(calibration))),
-    )
+    p_2mu_ratio, other_p_2mu_ratio = _p_2mu_ratios(late)
+    model = replace(model_of(wide_clusters, calibration), p_2mu_ratio=p_2mu_ratio)
+    found = estimates_of(by_bin, model)
 
     noise_failures = by_bin.noise_failures[0].sum()
     noise_share = float(np.nan_to_num(ratio(noise_failures, by_bin.failures[0].sum() + noise_failures)))
 
     raw_hits = look_at_raw_hits(sums.plain, wide_clusters.clusters[0], calibration, bootstrap, noise_share)
-    unchecked_overcount = summarise(overcount.value[:, 0])
-    overcount_binned = overcount_estimates(inside_grid, model)
-    cluster_shares = _cluster_shares(total, wide_clusters, model)
+    unchecked_overcount = summarise(found.overcount.value[:, 0])
+    cluster_shares = _cluster_shares(found.total, wide_clusters, model)
     if raw_hits.rule_out(unchecked_overcount):
-        for by_replica in (overcount.value, overcount_binned.value, cluster_shares):
+        for by_replica in (found.overcount.value, found.overcount_binned.value, cluster_shares):
             by_replica[:] = np.nan
     # A particle fires at least one segment, so a value that is below zero by chance is given as zero.
-    overcount.value[0] = np.maximum(overcount.value[0], 0)
+    found.overcount.value[0] = np.maximum(found.overcount.value[0], 0)
 
     return Corrected(
         cut_ns=late.cut_ns,
         p_2mu=_p_2mu(late),
         p_2mu_expected=late.p_2mu_expected,
         p_2mu_observed=late.is_observed,
-        overall=overall,
-        binned=corrected_estimates(inside_grid, model),
-        design=design_of(inside_grid.tan_term[0], inside_grid.sin_term[0], inside_grid.particles[0]),
-        scan=scan,
-        systematic=systematic,
+        overall=found.p_cc,
+        binned=found.p_cc_binned,
+        design=found.design,
+        scan=late.scan_cut(found.p_cc.value, model.p_2mu_ratio, model.neighbours),
         model=model,
-        overcount=overcount,
-        overcount_binned=overcount_binned,
-        overcount_systematic=_overcount_systematic(systematic, p_cc, overcount.value[0, 0], raw_hits),
+        other_p_2mu_ratio=other_p_2mu_ratio,
+        mix=mix_shares(by_bin, model.neighbours)[:-1],
+        overcount=found.overcount,
+        overcount_binned=found.overcount_binned,
         cluster_shares=cluster_shares,
         corrections=_correction_sizes(sums, calibration, bootstrap, model, published),
         noise_share=noise_share,
@@ -125,6 +121,37 @@ def measure_corrected(
         unchecked_overcount=unchecked_overcount,
         late_accidents=late.late_accidents,
     )
+
+
+def estimates_of(by_bin: TrialSums, model: Model) -> TrialEstimates:
+    """Apply the formulas to trials that are by replica and angular bin."""
+    total = mixed_total(by_bin, by_bin, model.neighbours)
+    p_cc = corrected_estimates(total, model)
+    if p_cc.value[0, 0] < -1:  # a few saturated events, whose handful of trials are all accidents
+        p_cc.value[:] = np.nan
+    inside_grid = map_fields(lambda values: values[:, :-1], by_bin)
+    return TrialEstimates(
+        total=total,
+        p_cc=p_cc,
+        p_cc_binned=corrected_estimates(inside_grid, model),
+        overcount=overcount_estimates(total, model),
+        overcount_binned=overcount_estimates(inside_grid, model),
+        design=design_of(inside_grid.tan_term[0], inside_grid.sin_term[0], inside_grid.particles[0]),
+    )
+
+
+def _p_2mu_ratios(late: LateWindow) -> tuple[np.ndarray, np.ndarray]:
+    """Return the ``p_2mu_ratio`` of the result, and that of its systematic error.
+
+    The accidents follow the illumination, unless the late window shows otherwise.
+    """
+    observed = np.nan_to_num(late.p_2mu_ratio, nan=1.0)
+    by_illumination = np.ones_like(observed)
+    if not late.is_observed:
+        return by_illumination, UNOBSERVED_P_2MU_FACTOR * by_illumination
+    if late.overrules_illumination:
+        return observed, by_illumination
+    return by_illumination, observed
 
 
 def channel_error(calibration: Calibration) -> float:
@@ -142,7 +169,7 @@ def channel_error(calibration: Calibration) -> float:
     return float(np.hypot.reduce([state.unseen, EFFICIENCY_ERROR * mean_loss, state.unresolved_loss]))
 
 
-def _model(wide_clusters: WideClusters, calibration: Calibration) -> Model:
+def model_of(wide_clusters: WideClusters, calibration: Calibration) -> Model:
     """``wide_clusters`` are by replica and size. One triple is added, to stand for them where none was seen."""
     clusters = sum_bins(np.maximum(wide_clusters.clusters, 0))
     segments = sum_bins(np.maximum(wide_clusters.segments, 0))
@@ -203,28 +230,12 @@ def _p_2mu(late: LateWindow) -> np.ndarray:
     return neighbours / (1 - expected + neighbours)
 
 
-def _overcount_systematic(of_p_cc: Systematic, p_cc: float, overcount: float, raw_hits: RawHits) -> Systematic:
-    """Carry the shifts of p_cc over to the overcount o = β / (1 − β), for which do = (1 + o)² dβ.
-
-    A wrong p_2μ adds accidental boundaries, so β moves as p_cc does. The cut and the channels lose a share of the true
-    boundaries. That moves o by o (1 + o) times the share, and p_cc by p_cc (1 + p_cc) times it.
-    If the share s of the hits is in large clusters, the mean size is larger by the factor 1 / (1 − s).
-    """
-    per_lost_share = float(abs(np.nan_to_num(ratio(overcount * (1 + overcount), p_cc * (1 + p_cc)), nan=1.0)))
-    return Systematic.of(
-        of_p_cc.cut * per_lost_share,
-        float(of_p_cc.p_2mu * (1 + overcount) ** 2),
-        of_p_cc.channels * per_lost_share,
-        large_clusters=(1 + overcount) * (1 / (1 - raw_hits.large_cluster_share) - 1),
-    )
-
-
 def _cluster_shares(total: TrialSums, wide_clusters: WideClusters, model: Model) -> np.ndarray:
     """P(1) = (1 − W)(1 − p_cc) and P(2) = (1 − W) p_cc. W is shared out like the wide patches that were seen."""
     p_cc = np.nan_to_num(p_cc_of(total, model))  # it is undefined where every cluster is wide
     wide = np.minimum(wide_share(p_cc, boundaries_per_hit(total, model), model), 1)
     by_size = np.maximum(wide_clusters.clusters, 0)
-    by_size[:, _TRIPLES] += 1  # as in _model
+    by_size[:, _TRIPLES] += 1  # as in model_of
     shares = wide * by_size / sum_bins(by_size)
     shares[:, [0]] = (1 - wide) * (1 - p_cc)
     shares[:, [1]] = (1 - wide) * p_cc

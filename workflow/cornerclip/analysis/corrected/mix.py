@@ -46,6 +46,14 @@ def mixed_total(sums: TrialSums, data: TrialSums, neighbours: MeanNeighbours) ->
     return map_fields(sum_bins, _weighted(sums, pair=pair, link=link, squared=pair**2))
 
 
+def mix_shares(by_bin: TrialSums, neighbours: MeanNeighbours) -> np.ndarray:
+    """Return each angular bin's share of the particles in the overall value. ``by_bin`` is by replica and bin."""
+    data = map_fields(lambda by_replica: by_replica[:1], by_bin)
+    weights = _mix_weights(data, neighbours, prior=_NO_WEIGHTS, by_replica=True)
+    particles = np.maximum(_particles_of_link_trials(data, neighbours), 0) * weights.link * weights.toward_singles
+    return ratio(particles, sum_bins(particles))[0]
+
+
 def at_own_mix(groups: TrialSums, neighbours: MeanNeighbours) -> TrialSums:
     """Weight the trials of each group to the paper's mix in that group. They are by group and angular bin.
 

@@ -77,6 +77,7 @@ _TABLES_OF_EVERY_RUN = (
     "channel_periods",
     "pair_matrix",
     "cluster_size",
+    "systematics",
     "by_module",
     "by_file",
     "by_epoch",

@@ -6,8 +6,8 @@ batches. The hits enter because ids recur from file to file. The file's name doe
 
 import numpy as np
 
-from cornerclip.hits import N_BLOCKS
-from cornerclip.reading.rows.hashing import as_unsigned, mix
+from cornerclip.hits import N_BLOCKS, HitLists
+from cornerclip.reading.rows.hashing import GOLDEN_RATIO, as_unsigned, mix
 from cornerclip.system.compiled import kernel, read_only
 
 
@@ -26,6 +26,26 @@ def block_of_each_list(
         _sum_hits(segment, time_ns.view(np.uint64), running_sum)
         _hash_events(event_offsets, as_unsigned(event_id), hit_offsets, running_sum, block)
     return block
+
+
+def uniform_by_event(hits: HitLists, seed: int, stream: int) -> np.ndarray:
+    """Return a random number between 0 and 1 for each hit list. All lists of an event have the same.
+
+    Like the block, it is a hash, and so the same for any chunks and batches. Each ``stream`` has other numbers.
+    """
+    key = np.random.default_rng([seed, stream]).integers(2**64, dtype=np.uint64)
+    uniform = np.empty(len(hits.event))
+    with np.errstate(over="ignore"):
+        _hash_to_uniform(as_unsigned(hits.event), as_unsigned(hits.block), key, uniform)
+    return uniform
+
+
+@kernel
+def _hash_to_uniform(event_id: np.ndarray, block: np.ndarray, key: np.uint64, uniform: np.ndarray) -> None:
+    """The block tells apart the events of different files that have one id."""
+    for hit_list in range(len(uniform)):
+        hashed = mix(mix(event_id[hit_list] + key) + block[hit_list] * GOLDEN_RATIO)
+        uniform[hit_list] = ((hashed >> np.uint64(32)) + 0.5) / 2**32
 
 
 @kernel

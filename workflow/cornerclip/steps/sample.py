@@ -1,0 +1,46 @@
+"""The step ``sample``: the results of one entry of the config's section ``samples``."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from cornerclip.config.schema import Config
+from cornerclip.errors import CornerclipError, NoHits
+from cornerclip.publishing.summary import FORMAT_VERSION, summary_without_hits
+from cornerclip.steps.analyse import analyse
+from cornerclip.steps.estimates import Result
+from cornerclip.storage.hit_batches import stored_batch
+from cornerclip.storage.result_files import read_table
+
+
+def analyse_sample(hit_folders: Sequence[str | Path], config: Config, threads: int = 1) -> Result:
+    """Measure one sample. The lowest point of a scan may well have no hit, and must not stop the others."""
+    try:
+        return analyse([stored_batch(folder) for folder in hit_folders], config, threads).result
+    except NoHits as error:
+        return Result(summary=summary_without_hits(str(error), config.model_dump(mode="json")), tables={})
+
+
+def finished_sample(summary_path: str | Path, table_paths: Sequence[str | Path]) -> Result:
+    """Load the results of a finished run, of this release or an earlier one."""
+    cure = "Give the output folder of a finished run of cornerclip in samples"
+    try:
+        summary = json.loads(Path(summary_path).read_bytes())
+        version = summary["format_version"]
+        is_ours = "p_cc_corrected" in summary
+    except (ValueError, KeyError, TypeError):
+        is_ours = False
+    if not is_ours:
+        raise CornerclipError(f"{summary_path}: is not the summary of a measurement. {cure}.")
+    if version != FORMAT_VERSION:
+        raise CornerclipError(
+            f"{summary_path}: has format version {version}, not {FORMAT_VERSION}. Upgrade cornerclip."
+        )
+
+    tables = {}
+    for path in table_paths:
+        try:
+            tables[Path(path).stem] = read_table(path)
+        except (ValueError, IndexError):
+            raise CornerclipError(f"{path}: is not as cornerclip wrote it. Run that config again.") from None
+    return Result(summary=summary, tables=tables)
