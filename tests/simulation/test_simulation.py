@@ -4,15 +4,19 @@ import numpy as np
 import pytest
 import uproot
 from pytest import approx
+from scipy.stats import kstest
 
 from cornerclip import p_cc_finite_path, p_cc_ideal
 from cornerclip.config.loading import check_config, merged
+from cornerclip.errors import CornerclipError
+from cornerclip.publishing.correction import Correction
 from cornerclip.simulation import electronics
 from cornerclip.simulation.shards import Shard
-from cornerclip.simulation.showers import muon_density_m2
+from cornerclip.simulation.showers import muon_density_m2, parameterised
 from cornerclip.simulation.simulated_file import simulate
 from cornerclip.simulation.strips import Box, cross_strips
-from harness import analyse, codes
+from cornerclip.validation.count_bias import bias_rows, count_modules
+from harness import analyse, codes, correction_of
 
 
 def library(path, per_zenith, detector=None, seed=1, lg_energy=17.5, **simulation):
@@ -128,3 +132,39 @@ def test_each_fault_reaches_the_diagnostics(tmp_path, faults, code):
         assert code in found
     else:
         assert not found
+
+
+def shower_zeniths(per_zenith, **showers):
+    """Return the zenith angles in radians of a shard, on an array so small that it gets hardly a muon."""
+    simulation = check_config({"simulation": {"showers": showers, "array": {"rings": 0}}}).simulation
+    groups = parameterised(Shard("test", "proton", 14, per_zenith), 1.0, simulation, np.random.default_rng(1))
+    return np.concatenate([arrivals.showers.zenith for arrivals in groups])
+
+
+def test_a_range_of_zenith_angles_follows_sine_times_cosine():
+    zenith = shower_zeniths(5000, zenith_deg=[0, 1, 2], zenith_range_deg=[20, 60])
+    assert len(zenith) == 15_000
+    low, high = np.radians([20, 60])
+    assert low <= zenith.min() < zenith.max() <= high
+    # The integral of sinθ cosθ is −cos(2θ) / 4.
+    share_below = (np.cos(2 * low) - np.cos(2 * zenith)) / (np.cos(2 * low) - np.cos(2 * high))
+    assert kstest(share_below, "uniform").pvalue > 1e-3
+
+
+def test_without_a_range_the_listed_angles_take_turns():
+    assert np.degrees(shower_zeniths(2, zenith_deg=[10, 30])) == approx([10, 30, 10, 30])
+
+
+@pytest.mark.parametrize("range_deg", [[-5, 40], [0, 80], [40, 20], [30]])
+def test_a_range_of_zenith_angles_is_checked(range_deg):
+    with pytest.raises(CornerclipError, match="zenith_range_deg"):
+        check_config({"simulation": {"showers": {"zenith_range_deg": range_deg}}})
+
+
+def test_the_counts_of_continuous_angles_are_validated_in_a_few_bins(tmp_path):
+    config = check_config({"simulation": {"showers": {"zenith_range_deg": [0, 60]}}})
+    correction = Correction(correction_of([0.95, 0.05]), "correction.json")
+    modules = count_modules(Shard("test", "iron", 17.5, 15), config, correction, tmp_path)
+    rows = [row for row in bias_rows(modules, segments=64, dphi_bins=2) if row["variable"] == "zenith"]
+    sin_squared = np.sin(np.radians([row["zenith_deg"] for row in rows])) ** 2
+    assert sin_squared == approx(0.75 * (np.arange(7) + 0.5) / 7, abs=1e-3)

@@ -7,14 +7,17 @@ keys are choices that keep a run within what the models are meant for.
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from cornerclip.config.base import Fraction, Names, NonNegative, Positive, Section, Window
 from cornerclip.config.detector import MAX_SEGMENTS_PER_MODULE
 
+_MAX_ZENITH_DEG = 70
+"""A choice: the models take the atmosphere as flat, and ignore the Earth's magnetic field."""
+
 Primary = Literal["proton", "iron"]
 LgEnergy = Annotated[float, Field(ge=14, le=20)]
-ShowerZenith = Annotated[float, Field(ge=0, le=70)]
+ShowerZenith = Annotated[float, Field(ge=0, le=_MAX_ZENITH_DEG)]
 ShowerCount = Annotated[int, Field(ge=1, le=1_000_000)]
 """At the limit, the default library already takes over 4000 jobs."""
 
@@ -34,6 +37,9 @@ class Showers(Section):
     """The zenith angles (paper)."""
     per_bin: ShowerCount = 120
     """The number of showers for each primary, energy and zenith angle (paper)."""
+    zenith_range_deg: Window | None = None
+    """If given, the zenith angles are those of an isotropic flux in this range. ``zenith_deg`` then only sets, with
+    ``per_bin``, how many showers there are."""
     proton_density_m2: Positive = 1.15
     """The muons per m² of a proton shower of 10¹⁸ eV at 35°, 450 m from its axis."""
     iron_density_m2: Positive = 1.6
@@ -52,6 +58,13 @@ class Showers(Section):
     """The formula's γ."""
     min_distance_m: Positive = 30.0
     """A station that is closer to the axis counts as this far from it."""
+
+    @field_validator("zenith_range_deg")
+    @classmethod
+    def _check_zenith_range(cls, range_deg: tuple[float, float] | None) -> tuple[float, float] | None:
+        if range_deg is not None and (range_deg[0] < 0 or range_deg[1] > _MAX_ZENITH_DEG):
+            raise ValueError(f"both angles must lie between 0 and {_MAX_ZENITH_DEG} degrees")
+        return range_deg
 
 
 class Corsika(Section):

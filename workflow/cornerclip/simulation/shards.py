@@ -29,7 +29,7 @@ class Shard:
     lg_energy_ev: float = 0.0
     """Its energy, as lg(E/eV)."""
     per_zenith: int = 0
-    """The number of parameterised showers at each zenith angle."""
+    """The number of parameterised showers for each value of ``zenith_deg``."""
     corsika_file: str | None = None
     """The particle file that gives the showers instead."""
 

@@ -45,7 +45,7 @@ def parameterised(shard: Shard, area_m2: float, simulation: Simulation, rng: np.
 
     ``area_m2`` is the area of ground over which one station collects muons.
     """
-    zenith = np.tile(np.radians(simulation.showers.zenith_deg), shard.per_zenith)
+    zenith = _zenith_angles(simulation.showers, shard.per_zenith, rng)
     typical_density_m2 = muon_density_m2(
         distance_m=np.array(simulation.array.spacing_m * _TYPICAL_DISTANCE_IN_SPACINGS),
         zenith=np.array(0.0),
@@ -57,6 +57,16 @@ def parameterised(shard: Shard, area_m2: float, simulation: Simulation, rng: np.
     group_size = int(np.clip(_MUONS_PER_GROUP / muons_per_shower, 1, _MOST_SHOWERS_PER_GROUP))
     for start in range(0, len(zenith), group_size):
         yield _draw_arrivals(zenith[start : start + group_size], shard, area_m2, simulation, rng)
+
+
+def isotropic_zenith(share: np.ndarray, range_deg: tuple[float, float]) -> np.ndarray:
+    """Return the zenith angle below which this share of an isotropic flux arrives on a flat array.
+
+    The solid angle gives dN ∝ sinθ dθ, and the array's area across the axis a further cosθ. Their product is
+    ½ d(sin²θ), so sin²θ is uniform between the ends of the range.
+    """
+    low, high = np.sin(np.radians(range_deg)) ** 2
+    return np.arcsin(np.sqrt(low + share * (high - low)))
 
 
 def muon_density_m2(
@@ -80,6 +90,14 @@ def muon_density_m2(
     shape = _lateral_shape(np.maximum(distance_m, showers.min_distance_m), secant, showers)
     reference_shape = _lateral_shape(_REFERENCE_DISTANCE_M, secant, showers)
     return reference_density_m2 * energy_factor * attenuation * shape / reference_shape
+
+
+def _zenith_angles(showers: Showers, per_zenith: int, rng: np.random.Generator) -> np.ndarray:
+    """Return the zenith angle of each shower of a shard. Fixed angles take no random number."""
+    if showers.zenith_range_deg is None:
+        return np.tile(np.radians(showers.zenith_deg), per_zenith)
+    n_showers = per_zenith * len(showers.zenith_deg)
+    return isotropic_zenith(rng.random(n_showers), showers.zenith_range_deg)
 
 
 def _lateral_shape(distance_m: np.ndarray | float, secant: np.ndarray, showers: Showers) -> np.ndarray:

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from cornerclip.analysis.angular_grid import AUTOMATIC_BINS
 from cornerclip.config.schema import Config
 from cornerclip.publishing.correction import Correction
 from cornerclip.simulation.shards import Shard
+from cornerclip.simulation.showers import isotropic_zenith
 from cornerclip.steps.analyse import count_and_calibrate
 from cornerclip.steps.census import take_census
 from cornerclip.steps.count_particles import ParticleCounting, particle_tables
@@ -32,7 +34,7 @@ _MUON_EDGE_SHARES = np.array([0, 1, 2, 4, 8, 16, 24, 32, 38, 44]) / 44
 """The edges of the bins in the number of muons, as shares of that largest number. It is 44 for 64 segments. A choice:
 the bins are narrow at few muons, where most modules are."""
 _ZENITH_DECIMALS = 2
-"""The library has a few fixed zenith angles. Rounding them to 0.01° undoes the single precision of the files."""
+"""Each bin in θ is known by one angle. Rounding that to 0.01° undoes the single precision of the files."""
 
 
 class _Bin(NamedTuple):
@@ -59,7 +61,7 @@ def count_modules(shard: Shard, config: Config, correction: Correction, scratch:
         write_simulated_file(path, shard, config.detector, config.simulation, config.seed + 1)
         modules = _count_particles(path, config, correction)
         truth = modules_with_muons(path)
-    modules["zenith"] = truth["zenith_deg"]
+    modules["zenith"] = _zenith_of_bin_deg(truth["zenith_deg"], config.simulation.showers.zenith_range_deg)
     modules["dphi"] = np.abs(truth["dphi_deg"])
     modules["expected"] = truth["expected_muons"]
     modules["incident"] = truth["incident_muons"]
@@ -84,6 +86,19 @@ def bias_rows(modules: Modules, segments: int, dphi_bins: int) -> Iterator[dict[
             row[name] = position.get(name, np.nan)
         row.update(_biases({name: column[is_selected].astype(float) for name, column in modules.items()}))
         yield row
+
+
+def _zenith_of_bin_deg(zenith_deg: np.ndarray, range_deg: tuple[float, float] | None) -> np.ndarray:
+    """Return the angle that stands for each module's bin in θ. In a library of fixed angles, each is its own bin.
+
+    A continuous range is divided into bins with equal shares of the showers, and each is known by its median.
+    """
+    if range_deg is None:
+        return zenith_deg
+    shares = np.linspace(0, 1, AUTOMATIC_BINS + 1)
+    inner_edges_deg = np.degrees(isotropic_zenith(shares[1:-1], range_deg))
+    medians_deg = np.degrees(isotropic_zenith((shares[:-1] + shares[1:]) / 2, range_deg))
+    return medians_deg[np.searchsorted(inner_edges_deg, zenith_deg)]
 
 
 def _count_particles(path: Path, config: Config, correction: Correction) -> Modules:
