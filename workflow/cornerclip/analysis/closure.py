@@ -1,4 +1,4 @@
-"""The closure test: the paper's estimate against the Monte-Carlo truth (the paper's section 4.2).
+"""The closure test: each estimate against the Monte-Carlo truth (the paper's section 4.2).
 
 See also docs/method.md, "Closure".
 """
@@ -10,7 +10,8 @@ import numpy as np
 from cornerclip.analysis.bootstrap import Bootstrap, Value, ratio, spread
 from cornerclip.analysis.fit import MIN_PARTICLES, Fit, fit_model, least_squares_matrix, weight_matrix
 from cornerclip.analysis.measurement import Estimates, Measurement
-from cornerclip.analysis.sums import SubunitCounts
+from cornerclip.analysis.published import published_design
+from cornerclip.analysis.sums import SubunitCounts, map_fields
 
 _LINE_PARAMETERS = 2
 """The slope and the intercept."""
@@ -42,12 +43,12 @@ class Line:
 
 @dataclass(frozen=True)
 class Closure:
-    """The true p_cc of a simulation, and how the paper's estimate compares with it."""
+    """The true p_cc of a simulation, and how one estimator compares with it."""
 
     overall: Estimates
     """The true p_cc of all directions together."""
     detected: Estimates
-    """The same among the particles that left a hit."""
+    """The share that clip among the particles that left a hit."""
     binned: Estimates
     """The true p_cc in each angular bin."""
     line: Line | None
@@ -57,30 +58,54 @@ class Closure:
 
 
 def closure_test(subunits: SubunitCounts, published: Measurement, bootstrap: Bootstrap, with_fit: bool) -> Closure:
-    """Compare the paper's estimate with the truth. ``subunits`` holds the counts by block and angular bin."""
+    """Compare the paper's estimate with the paper's truth: the share of all lone particles that clip.
+
+    ``subunits`` holds the counts by block and angular bin.
+    """
+    return _compare(published, subunits, subunits.true_one, bootstrap, with_fit)
+
+
+def corrected_closure_test(
+    subunits: SubunitCounts, corrected: Measurement, bootstrap: Bootstrap, with_fit: bool
+) -> Closure:
+    """Compare the corrected estimate with what it is defined as, P(2 segments) / [P(1 segment) + P(2 segments)].
+
+    The paper's truth also counts the particles that left no hit or a wide cluster. Held against that, a perfect
+    estimate would be high by their share.
+    """
+    return _compare(corrected, subunits, subunits.true_single + subunits.true_clipped, bootstrap, with_fit)
+
+
+def _compare(
+    measurement: Measurement, subunits: SubunitCounts, true_particles: np.ndarray, bootstrap: Bootstrap, with_fit: bool
+) -> Closure:
+    """Compare an estimate with the share of ``true_particles`` that clip. Those are by block and angular bin."""
     clipped = bootstrap.resample(subunits.true_clipped)
-    entered = bootstrap.resample(subunits.true_one)
+    particles = bootstrap.resample(true_particles)
     detected = bootstrap.resample(subunits.true_detected)
 
     all_clipped = clipped.sum(axis=1, keepdims=True)
-    all_entered = entered.sum(axis=1, keepdims=True)
+    all_particles = particles.sum(axis=1, keepdims=True)
     all_detected = detected.sum(axis=1, keepdims=True)
     # The last bin holds the directions outside the grid, which count in the overall result only.
-    binned = true_p_cc(clipped[:, :-1], entered[:, :-1])
+    binned = true_p_cc(clipped[:, :-1], particles[:, :-1])
+
+    # The truth comes from sub-units with one particle, so it has the mean directions of the paper's estimator.
+    design = published_design(map_fields(lambda by_block: by_block[:, :-1].sum(axis=0), subunits))
 
     return Closure(
-        overall=true_p_cc(all_clipped, all_entered),
+        overall=true_p_cc(all_clipped, all_particles),
         detected=true_p_cc(all_clipped, all_detected),
         binned=binned,
-        line=closure_line(published.binned, binned),
-        fit=fit_model(binned, published.design) if with_fit else None,
+        line=closure_line(measurement.binned, binned),
+        fit=fit_model(binned, design) if with_fit else None,
     )
 
 
 def true_p_cc(n_cc: np.ndarray, n_1mu: np.ndarray) -> Estimates:
     """Return p_cc = N_cc / N_1μ, the paper's eq. (10), from true counts by replica and bin.
 
-    N_1μ counts the sub-units that exactly one particle entered. N_cc counts those of them in which the particle fired
+    N_1μ counts sub-units that exactly one particle entered. N_cc counts those of them in which the particle fired
     exactly two segments, and these are neighbours.
     """
     nothing_subtracted = np.zeros(n_1mu.shape[1])

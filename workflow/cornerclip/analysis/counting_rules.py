@@ -54,6 +54,8 @@ class TrueSubunits(NamedTuple):
     entered: np.ndarray
     detected: np.ndarray
     """Those in which the particle itself left a hit. The others have only noise."""
+    single: np.ndarray
+    """Those in which it fired exactly one segment."""
     clipped: np.ndarray
     """Those in which it fired exactly two segments, and these are neighbours."""
 
@@ -61,11 +63,16 @@ class TrueSubunits(NamedTuple):
 def one_particle_subunits(subunits: Subunits, truth: Truth, adjacent: np.ndarray) -> TrueSubunits:
     """Find the sub-units that give the true p_cc of a simulation: clipped over entered."""
     entered = np.flatnonzero(truth.subunit_particles[subunits.source] == 1)
-    is_detected = np.zeros(len(entered), bool)
+    segments_fired = np.zeros(len(entered), np.int64)
     is_clipped = np.zeros(len(entered), bool)
     (particle,) = read_only(truth.particle)
-    _follow_particles(subunits, particle, entered, adjacent, is_detected, is_clipped)
-    return TrueSubunits(entered=entered, detected=entered[is_detected], clipped=entered[is_clipped])
+    _follow_particles(subunits, particle, entered, adjacent, segments_fired, is_clipped)
+    return TrueSubunits(
+        entered=entered,
+        detected=entered[segments_fired > 0],
+        single=entered[segments_fired == 1],
+        clipped=entered[is_clipped],
+    )
 
 
 @kernel
@@ -96,7 +103,7 @@ def _follow_particles(
     particle: np.ndarray,
     entered: np.ndarray,
     adjacent: np.ndarray,
-    is_detected: np.ndarray,
+    segments_fired: np.ndarray,
     is_clipped: np.ndarray,
 ) -> None:
     """A negative ``particle`` marks a noise hit."""
@@ -111,5 +118,5 @@ def _follow_particles(
                 fired += 1
                 lower = upper
                 upper = subunits.segment[h]
-        is_detected[place] = fired > 0
+        segments_fired[place] = fired
         is_clipped[place] = fired == 2 and adjacent[lower, upper]
