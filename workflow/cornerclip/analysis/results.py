@@ -6,7 +6,7 @@ import numpy as np
 
 from cornerclip.analysis.bootstrap import Bootstrap
 from cornerclip.analysis.calibration import Calibration
-from cornerclip.analysis.closure import Closure, closure_test
+from cornerclip.analysis.closure import Closure, closure_test, corrected_closure_test
 from cornerclip.analysis.corrected.estimate import Corrected, measure_corrected
 from cornerclip.analysis.fit import INDEX_A, INDEX_B, Fit, fit_model, fit_without
 from cornerclip.analysis.measurement import Estimates
@@ -50,6 +50,8 @@ class Results:
     """The fits to the overcount."""
     closure: Closure | None
     """The comparison with the Monte-Carlo truth, if the input has any."""
+    closure_corrected: Closure | None
+    """The same for the corrected estimator."""
 
 
 def estimate_all(grid_sums: GridSums, calibration: Calibration, replicas: int, rng: np.random.Generator) -> Results:
@@ -65,9 +67,14 @@ def estimate_all(grid_sums: GridSums, calibration: Calibration, replicas: int, r
 
     geometry = calibration.geometry
     paper_fits = _fit_strips(published.binned, published.design, geometry)
+    corrected_fits = _fit_strips(corrected.binned, corrected.design, geometry)
     closure = None
+    closure_corrected = None
     if grid_sums.has_truth:
         closure = closure_test(grid_sums.subunits, published, bootstrap, with_fit=paper_fits is not None)
+        closure_corrected = corrected_closure_test(
+            grid_sums.subunits, corrected, bootstrap, with_fit=corrected_fits is not None
+        )
 
     return Results(
         calibration=calibration,
@@ -75,9 +82,10 @@ def estimate_all(grid_sums: GridSums, calibration: Calibration, replicas: int, r
         published=published,
         corrected=corrected,
         fit=paper_fits,
-        fit_corrected=_fit_strips(corrected.binned, corrected.design, geometry),
+        fit_corrected=corrected_fits,
         fit_overcount=_fit_strips(corrected.overcount_binned, corrected.design, geometry),
         closure=closure,
+        closure_corrected=closure_corrected,
     )
 
 

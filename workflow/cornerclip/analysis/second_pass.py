@@ -148,6 +148,7 @@ class _PaperCounter:
             np.add.at(sums.true_one, rows, truth.n_missed)
             np.add.at(sums.true_one, row_of_subunit[one_particle.entered], 1)
             np.add.at(sums.true_detected, row_of_subunit[one_particle.detected], 1)
+            np.add.at(sums.true_single, row_of_subunit[one_particle.single], 1)
             np.add.at(sums.true_clipped, row_of_subunit[one_particle.clipped], 1)
 
 

@@ -60,6 +60,8 @@ class SubunitCounts(NamedTuple):
     """In a simulation: the sub-units that exactly one particle entered."""
     true_detected: np.ndarray
     """Those of ``true_one`` in which the particle left a hit."""
+    true_single: np.ndarray
+    """Those of ``true_one`` in which it fired exactly one segment."""
     true_clipped: np.ndarray
     """Those of ``true_one`` in which it fired exactly two neighbours."""
     weight: np.ndarray
