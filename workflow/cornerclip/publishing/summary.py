@@ -13,7 +13,7 @@ import numpy as np
 from cornerclip.analysis.bootstrap import Value, ratio, summarise
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.checks.diagnose import Diagnostics
-from cornerclip.analysis.closure import binomial_error
+from cornerclip.analysis.closure import Closure, binomial_error
 from cornerclip.analysis.corrected.estimate import channel_error
 from cornerclip.analysis.fit import Fit
 from cornerclip.analysis.measurement import Estimates, Measurement
@@ -65,7 +65,8 @@ def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[Fi
         "orientation": _orientation(diagnostics.orientation, calibration.first_pass.modules),
         "correction": parameterise_p_cc(results),
         "correction_overcount": parameterise_overcount(results),
-        "closure": _closure(results),
+        "closure": _closure(results.closure),
+        "closure_corrected": _closure(results.closure_corrected),
         "warnings": diagnostics.warnings,
         "notes": diagnostics.notes,
         "not_checked": diagnostics.not_checked,
@@ -224,9 +225,8 @@ def _orientation(orientation: Orientation | None, modules: Sequence[str]) -> Jso
     }
 
 
-def _closure(results: Results) -> Json | None:
-    """Compare the paper's estimator with the Monte-Carlo truth, if the data have one."""
-    closure = results.closure
+def _closure(closure: Closure | None) -> Json | None:
+    """Compare one estimator with the Monte-Carlo truth, if the data have one."""
     if closure is None:
         return None
     if closure.line is not None:

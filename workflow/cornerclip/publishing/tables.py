@@ -235,9 +235,10 @@ def _angular_grid(results: Results) -> Table:
         "corrected_tan_zenith_sin_dphi_mean": corrected.design[:, 0],
         "corrected_sin_zenith_sin_dphi_mean": corrected.design[:, 1],
     }
-    if results.closure is not None:
-        table["p_cc_true"] = results.closure.binned.value[0]
-        table["p_cc_true_error"] = binomial_error(results.closure.binned)
+    for name, closure in (("p_cc", results.closure), ("p_cc_corrected", results.closure_corrected)):
+        if closure is not None:
+            table[f"{name}_true"] = closure.binned.value[0]
+            table[f"{name}_true_error"] = binomial_error(closure.binned)
     return table
 
 
