@@ -14,10 +14,12 @@ import numpy as np
 
 from cornerclip import __version__
 from cornerclip.analysis.checks.diagnose import diagnose
+from cornerclip.analysis.epochs import Calendar, find_calendar
 from cornerclip.analysis.results import Results
+from cornerclip.config.schema import Config
 from cornerclip.publishing.summary import build_summary
 from cornerclip.publishing.tables import build_tables
-from cornerclip.reading.cut_flow import FileRecord
+from cornerclip.reading.cut_flow import FileRecord, total_cut_flow
 from cornerclip.reading.input_warnings import checks_ruled_out, input_notices
 from cornerclip.system.file_names import all_printable
 
@@ -39,11 +41,24 @@ def estimate(fits: Results, files: Sequence[FileRecord], config: dict[str, Any])
     """Check the fits and the input files, and gather all results. The summary records ``config`` as it is given."""
     calibration = fits.calibration
     of_input = input_notices(files, calibration.first_pass.modules, calibration.geometry.declared)
-    diagnostics = diagnose(fits, [*of_input, *checks_ruled_out(files)])
+    diagnostics = diagnose(fits, [*of_input, *checks_ruled_out(files)], _calendar(fits, files, config))
     provenance = {"config": config, "seed": config["seed"], "versions": _versions()}
     summary = all_printable(build_summary(fits, diagnostics, files, provenance))
     tables = build_tables(fits, diagnostics, summary)
     return Result(summary=summary, tables=tables)
+
+
+def _calendar(fits: Results, files: Sequence[FileRecord], config: dict[str, Any]) -> Calendar | None:
+    """Return how the epochs count, if they are dates. The name of a defined column includes its expression."""
+    source = Config.model_validate(config).source
+    if source.epoch_column is None:
+        return None
+    return find_calendar(
+        epochs=fits.calibration.first_pass.channels.starts,
+        declared=source.units.epoch,
+        name=f"{source.epoch_column} {source.define.get(source.epoch_column, '')}",
+        has_time_type=total_cut_flow(files)["epoch_has_time_type"] > 0,
+    )
 
 
 @cache
