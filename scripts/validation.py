@@ -72,7 +72,7 @@ def _publish(stem: Path, rows: list[Row], draw: Callable[[dict[str, np.ndarray]]
         table[column] = np.array([row[column] for row in rows])
     write_table(f"{stem}.csv", table)
     with journal_style():
-        save(draw(table), f"{stem}.pdf", f"{stem}.png")
+        save(draw(table), f"{stem}.pdf", f"{stem}.png", is_simulated=True)
 
 
 run_job(main, globals())
