@@ -23,6 +23,7 @@ from cornerclip.steps.census import take_census
 from cornerclip.steps.count_particles import ParticleCounting, write_particle_counts
 from cornerclip.steps.hit_lists import write_hit_lists
 from cornerclip.storage.hit_batches import stored_batch
+from cornerclip.storage.result_files import StoredResults, write_table
 from cornerclip.validation.description import Toy
 from cornerclip.validation.toy import Generator
 
@@ -151,6 +152,14 @@ def measure_rows(rows, detector=None, **analysis):
         detector=CLOCK | (detector or {}),
         analysis={"bootstrap": 100} | analysis,
     )
+
+
+def store(result, folder):
+    """Write a result's summary and tables, and open them as the figures and the report do."""
+    (folder / "summary.json").write_text(json.dumps(result.summary))
+    for name, table in result.tables.items():
+        write_table(folder / "tables" / f"{name}.csv", table)
+    return StoredResults(folder)
 
 
 def write_trees(path, trees, basket=None, **options):

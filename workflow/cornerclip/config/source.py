@@ -154,6 +154,9 @@ class Units(Section):
 
     time: Literal["ps", "ns", "us", "ms", "s", "sample"] | None = None
     angle: Literal["deg", "rad"] | None = None
+    epoch: Literal["unix", "gps", "number"] | None = None
+    """Whether the epochs are seconds since 1970, GPS seconds or no dates. This alone is guessed if it is left out,
+    since it only decides how epochs are shown."""
 
 
 def _with_one_spelling_of_nan(given: Any) -> list[Any]:
@@ -193,7 +196,7 @@ class Input(Section):
     events_span_files: bool = False
     """Whether the rows of one event may lie in several files, as with a file for each board."""
     units: Units = Units()
-    """Of times and angles."""
+    """Of times, angles and epochs."""
     no_hit: Annotated[list[int | float | Literal["nan"]], BeforeValidator(_with_one_spelling_of_nan)] = []
     """The times that mean that there was no hit, such as −999."""
     threshold: float | None = None
@@ -219,11 +222,16 @@ class Input(Section):
         return self.columns.has_directions
 
     @property
+    def epoch_column(self) -> str | None:
+        """The branch of the events' epochs, in whichever table has it."""
+        if self.events and self.events.columns.epoch:
+            return self.events.columns.epoch
+        return self.columns.epoch
+
+    @property
     def has_epochs(self) -> bool:
         """Whether either table gives the events' epochs."""
-        if self.events and self.events.columns.epoch:
-            return True
-        return self.columns.epoch is not None
+        return self.epoch_column is not None
 
     @property
     def conditions(self) -> list[Condition]:

@@ -12,6 +12,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from cornerclip.config.schema import Config
 from cornerclip.publishing.figures.catalogue import figures_for
+from cornerclip.publishing.figures.relevance import reason_to_omit
 from cornerclip.publishing.findings import not_checked_by_reason, warnings_by_severity
 from cornerclip.publishing.rounding import plus_minus, rounded_systematic
 from cornerclip.storage.result_files import StoredResults
@@ -41,7 +42,10 @@ _UNDEFINED = "–"
 
 
 def render_report(stored: StoredResults, figures: Sequence[str], tables: Sequence[str]) -> str:
-    """Return the page, with these figures embedded and these tables shown. Both must be in the results' folder."""
+    """Return the page, with these figures embedded and these tables shown. Both must be in the results' folder.
+
+    A figure that says nothing of these data is only named, with the reason.
+    """
     # Autoescape keeps the user's names of files, modules and columns from being read as HTML.
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
@@ -58,7 +62,12 @@ def render_report(stored: StoredResults, figures: Sequence[str], tables: Sequenc
     config = stored.summary["provenance"]["config"]
     catalogue = figures_for(Config.model_validate(config))
     pictures = []
+    omitted: dict[str, list[str]] = {}
     for name in figures:
+        reason = reason_to_omit(name, catalogue[name], stored)
+        if reason is not None:
+            omitted.setdefault(reason, []).append(name)
+            continue
         png = (stored.folder / "figures" / f"{name}.png").read_bytes()
         pictures.append({"about": catalogue[name], "png_base64": base64.b64encode(png).decode()})
 
@@ -67,6 +76,7 @@ def render_report(stored: StoredResults, figures: Sequence[str], tables: Sequenc
         warnings_by_severity=warnings_by_severity(stored.summary),
         not_checked=not_checked_by_reason(stored.summary),
         pictures=pictures,
+        omitted=omitted,
         tables={name: _as_rows(stored.table(name)) for name in tables},
         cut_flow=_cut_flow(stored.summary["counts"]),
         config_yaml=yaml.safe_dump(config, sort_keys=False, allow_unicode=True),

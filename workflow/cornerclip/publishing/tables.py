@@ -13,11 +13,13 @@ from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.checks.diagnose import Diagnostics
 from cornerclip.analysis.checks.outliers import departs, outliers, overcount_departs
 from cornerclip.analysis.closure import binomial_error
+from cornerclip.analysis.epochs import Calendar
 from cornerclip.analysis.groups import EPOCH, FILE, MODULE, occupancy_edges
 from cornerclip.analysis.measurement import Estimates
 from cornerclip.analysis.results import Fits, Results
 from cornerclip.analysis.stability import Comparison, CorrectedGroups, Groups, by_occupancy
 from cornerclip.analysis.sums import FIXED_POINT, map_fields
+from cornerclip.analysis.time_profile import time_profile
 from cornerclip.config.schema import split_table
 from cornerclip.publishing.channel_tables import channel_periods_table, channels_table, period_edges, pulse_column
 from cornerclip.storage.result_files import Table
@@ -32,7 +34,7 @@ def build_tables(results: Results, diagnostics: Diagnostics, summary: dict[str, 
         "dt": _time_differences(results),
         "plateau": _plateau(diagnostics),
         "cut_scan": _cut_scan(results),
-        "hit_times": _hit_times(diagnostics),
+        "hit_times": _hit_times(calibration),
         "channels": channels_table(calibration),
         "channel_periods": channel_periods_table(calibration, diagnostics.pulses),
         "pair_matrix": _pair_matrix(diagnostics),
@@ -42,6 +44,9 @@ def build_tables(results: Results, diagnostics: Diagnostics, summary: dict[str, 
         "by_epoch": _by_epoch(calibration, diagnostics),
         "by_occupancy": _by_occupancy(results),
     }
+    if diagnostics.calendar is not None:
+        for name in ("by_epoch", "channel_periods"):
+            tables[name] |= _dates(tables[name], diagnostics.calendar)
     # A user's own column "occupancy" keeps its table, in place of ours.
     for column, edges in calibration.options.split_by.items():
         bins = {"low": np.array(edges[:-1]), "high": np.array(edges[1:])}
@@ -116,8 +121,8 @@ def _cut_scan(results: Results) -> Table:
     }
 
 
-def _hit_times(diagnostics: Diagnostics) -> Table:
-    times = diagnostics.times
+def _hit_times(calibration: Calibration) -> Table:
+    times = time_profile(calibration.first_pass.times, calibration.geometry.readout_window_ns, calibration.tick_ns)
     return {
         "time_from_ns": times.edges_ns[:-1],
         "time_to_ns": times.edges_ns[1:],
@@ -167,6 +172,15 @@ def _by_file(calibration: Calibration, diagnostics: Diagnostics) -> Table:
 def _by_epoch(calibration: Calibration, diagnostics: Diagnostics) -> Table:
     starts, stops = period_edges(calibration)
     return {"epoch_from": starts, "epoch_to": stops} | _group_estimates(diagnostics.groups[EPOCH])
+
+
+def _dates(table: Table, calendar: Calendar) -> Table:
+    """Return the columns that give a table's ranges of epochs as dates, rounded outward to whole seconds."""
+    return {
+        "date_from": calendar.dates(table["epoch_from"]).astype(str),
+        "date_to": calendar.dates(np.ceil(table["epoch_to"])).astype(str),
+        "time_scale": np.full(len(table["epoch_from"]), calendar.time_scale),
+    }
 
 
 def _by_occupancy(results: Results) -> Table:

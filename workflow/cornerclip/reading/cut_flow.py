@@ -34,6 +34,7 @@ CutFlow = Counter[str]
 - ``events`` and ``one_channel_events``, for ``has_no_events``;
 - ``degrees_beyond_radians``, ``degrees_tilted`` and ``degrees_turned``, for ``check_angle_unit``;
 - the counts that ``angle_units.py`` describes;
+- ``epoch_has_time_type``, which is 1 for a file whose epochs are stored as dates or durations;
 - ``spans_files``, which is 1 for a file that was read with ``input.events_span_files``;
 - the counts that ``silent_modules/silent_lists.py`` describes.
 

@@ -99,6 +99,7 @@ class FileRows:
         setup = self._setup
         flattener = EventFlattener(self._roles(of_events_tree=True), setup.source, setup.detector_map.detector)
         yield from ordered_map(flattener.flatten, self._chunks(self._events_table, flattener), setup.threads)
+        self._note_type_of_epoch(flattener)
 
     def has_merged_runs(self) -> bool:
         """Once the hits have been read: return whether rows with one id are separate events where they stand apart."""
@@ -135,10 +136,16 @@ class FileRows:
             self._sampler.add(sample)
             setup.progress(share_read)
             yield rows
+        self._note_type_of_epoch(flattener)
 
     def _chunks(self, table: Table, flattener: HitFlattener | EventFlattener) -> Iterator[Chunk]:
         chunks = table.chunks(flattener.request(self._setup.threads, self.cut_flow))
         return without_unwritten_entries(chunks, flattener.event_branches, self.cut_flow)
+
+    def _note_type_of_epoch(self, flattener: HitFlattener | EventFlattener) -> None:
+        """The hit lists keep epochs as plain numbers, so only the cut flow can tell later that they were dates."""
+        if flattener.epoch_has_time_type:
+            self.cut_flow["epoch_has_time_type"] = 1
 
     def _note_odd_times(self) -> None:
         """Look at the times of the sampled rows that will be hits."""

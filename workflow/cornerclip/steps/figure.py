@@ -22,4 +22,9 @@ def draw_figure(path: Path, module: str, column: str | None, source: StoredResul
             figure = functions.by_column(source, column=column)
         else:
             figure = getattr(functions, path.stem)(source)
-        save(figure, path, path.with_suffix(".png"))
+        save(figure, path, path.with_suffix(".png"), is_simulated=_is_simulated(source))
+
+
+def _is_simulated(source: StoredResults | dict[str, Any]) -> bool:
+    """Results are simulated if they have Monte-Carlo truth, as our own simulation's always do. A schematic has none."""
+    return isinstance(source, StoredResults) and source.summary["closure"] is not None

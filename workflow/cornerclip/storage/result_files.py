@@ -20,6 +20,7 @@ Table = dict[str, np.ndarray]
 """The columns of one CSV file, by name. All have the same length."""
 
 TEXT_COLUMNS = {"module", "file", "step", "status", "quantity", "group", "condition", "note", "variable", "sample"}
+TEXT_COLUMNS |= {"date_from", "date_to", "time_scale"}
 """These columns are read back as text, even where they look like numbers. All others are read as numbers."""
 
 _ROWS_AT_ONCE = 10_000

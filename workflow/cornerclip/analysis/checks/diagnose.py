@@ -28,7 +28,8 @@ from cornerclip.analysis.checks.too_few_data import check_paper_statistics, chec
 from cornerclip.analysis.checks.unrecorded_modules import check_selection
 from cornerclip.analysis.checks.unsubtracted_noise import check_noise
 from cornerclip.analysis.checks.weak_pulses import check_pulses
-from cornerclip.analysis.hit_times import HitTimes, hit_times
+from cornerclip.analysis.epochs import Calendar
+from cornerclip.analysis.hit_times import hit_times
 from cornerclip.analysis.orientation import Orientation, find_orientation
 from cornerclip.analysis.pulse_comparison import PulseComparison, compare_pulses
 from cornerclip.analysis.results import Results
@@ -50,8 +51,8 @@ class Diagnostics:
 
     flatness: Flatness
     """The neighbour fraction beyond the cut."""
-    times: HitTimes
-    """The distribution of the hit times."""
+    calendar: Calendar | None
+    """How the epochs count, if they are dates."""
     matrix: PairMatrix
     """The prompt pairs by pair of segments."""
     pulses: PulseComparison | None
@@ -68,8 +69,11 @@ class Diagnostics:
     """The checks that could not run."""
 
 
-def diagnose(results: Results, of_input: Sequence[Finding]) -> Diagnostics:
-    """Run all checks on the results. ``of_input`` holds the notices about the input, from the cut flow."""
+def diagnose(results: Results, of_input: Sequence[Finding], calendar: Calendar | None = None) -> Diagnostics:
+    """Run all checks on the results. ``of_input`` holds the notices about the input, from the cut flow.
+
+    With a ``calendar``, the messages give epochs as dates.
+    """
     calibration = results.calibration
     flatness = plateau_flatness(results)
     times = hit_times(calibration.first_pass.times, calibration.geometry.readout_window_ns, calibration.tick_ns)
@@ -88,11 +92,11 @@ def diagnose(results: Results, of_input: Sequence[Finding]) -> Diagnostics:
         *check_cluster_sizes(results),
         *check_statistics(results),
         *check_channels(results),
-        *check_pulses(results, pulses),
+        *check_pulses(results, pulses, calendar),
         *check_prompt_hits(results, matrix),
         *check_orientation(results, orientation),
         *check_fit(results),
-        *check_stability(results, groups, orientation),
+        *check_stability(results, groups, orientation, calendar),
         *check_density(results),
     ]
     # The input can rule a check out, as time stamps do those of the noise. What that check says is then void.
@@ -113,7 +117,7 @@ def diagnose(results: Results, of_input: Sequence[Finding]) -> Diagnostics:
     warnings, symptoms = _separate_symptoms(_in_table_order(found))
     return Diagnostics(
         flatness=flatness,
-        times=times,
+        calendar=calendar,
         matrix=matrix,
         pulses=pulses,
         groups=groups,

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from cornerclip.analysis.checks.thresholds import P_VALUE
+from cornerclip.analysis.epochs import Calendar, epoch_text
 from cornerclip.analysis.groups import EPOCH, FILE, MODULE, Grouping
 from cornerclip.analysis.orientation import Orientation
 from cornerclip.analysis.results import Results
@@ -34,11 +35,11 @@ both of two equal groups that disagree."""
 
 
 def check_stability(
-    results: Results, groups: Mapping[str, Groups], orientation: Orientation | None
+    results: Results, groups: Mapping[str, Groups], orientation: Orientation | None, calendar: Calendar | None
 ) -> Iterator[Notice]:
     """Yield a notice for each kind of group that has outliers."""
     yield from _by_module(results, groups[MODULE].corrected, orientation)
-    yield from _by_time(results, groups[FILE].corrected, groups[EPOCH].corrected)
+    yield from _by_time(results, groups[FILE].corrected, groups[EPOCH].corrected, calendar)
     for column, edges in results.calibration.options.split_by.items():
         yield from _by_carried_column(column, edges, groups[column].corrected)
 
@@ -86,7 +87,9 @@ def _by_module(results: Results, modules: CorrectedGroups, orientation: Orientat
         yield Notice("module_outliers", _message("module", named))
 
 
-def _by_time(results: Results, files: CorrectedGroups, periods: CorrectedGroups) -> Iterator[Notice]:
+def _by_time(
+    results: Results, files: CorrectedGroups, periods: CorrectedGroups, calendar: Calendar | None
+) -> Iterator[Notice]:
     """One fault can show in files, in long stretches and in single periods. Only the first of those is reported."""
     named_files = _describe(files, results.calibration.files, outliers(files))
     if named_files:
@@ -94,9 +97,9 @@ def _by_time(results: Results, files: CorrectedGroups, periods: CorrectedGroups)
         return
 
     first_pass = results.calibration.first_pass
-    named = _outlying_stretches(results, periods)
+    named = _outlying_stretches(results, periods, calendar)
     if not named:
-        named = _describe(periods, _period_names(first_pass.channels.starts), outliers(periods))
+        named = _describe(periods, _period_names(first_pass.channels.starts, calendar), outliers(periods))
     if named:
         kind = "the period" if first_pass.has_epochs else "the files"
         yield Notice("epoch_outliers", _message(kind, named))
@@ -110,7 +113,7 @@ def _by_carried_column(column: str, edges: Sequence[float], bins: CorrectedGroup
         yield Notice("split_outliers", _message(column, named))
 
 
-def _outlying_stretches(results: Results, periods: CorrectedGroups) -> list[str]:
+def _outlying_stretches(results: Results, periods: CorrectedGroups, calendar: Calendar | None) -> list[str]:
     """Join the periods into longer stretches, if each gets two or more, and describe the outliers among those."""
     starts = results.calibration.first_pass.channels.starts
     if len(starts) < 2 * _STRETCHES:
@@ -120,12 +123,12 @@ def _outlying_stretches(results: Results, periods: CorrectedGroups) -> list[str]
     by_stretch = map_fields(lambda sums: np.add.reduceat(sums, first_periods), by_period)
     stretches = compare_corrected(by_stretch, results)
     stretches = map_fields(lambda joined, single: replace(joined, scatter=single.scatter), stretches, periods)
-    return _describe(stretches, _period_names(starts[first_periods]), outliers(stretches))
+    return _describe(stretches, _period_names(starts[first_periods], calendar), outliers(stretches))
 
 
-def _period_names(starts: np.ndarray) -> list[str]:
+def _period_names(starts: np.ndarray, calendar: Calendar | None) -> list[str]:
     """Name periods by their first epochs."""
-    return [f"from {start:.12g}" for start in starts]
+    return [f"from {epoch_text(start, calendar)}" for start in starts]
 
 
 def _describe(groups: CorrectedGroups, names: Sequence[str], chosen: np.ndarray) -> list[str]:

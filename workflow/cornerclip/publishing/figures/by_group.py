@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cornerclip.config.schema import split_table
-from cornerclip.publishing.figures.channel_history import label_time_axis
+from cornerclip.publishing.figures.relevance import can_compare, is_density_class_shown
 from cornerclip.publishing.figures.style import (
     CORRECTED_POINTS,
     GREY,
@@ -20,10 +20,12 @@ from cornerclip.publishing.figures.style import (
     UNCORRECTED_POINTS,
     explain_empty,
     label_step,
+    legend_above,
     panels,
     series,
     shorten,
 )
+from cornerclip.publishing.figures.time_axis import label_time_axis, on_time_axis
 from cornerclip.storage.result_files import StoredResults, Table
 
 _MAX_NAMES = 10
@@ -39,8 +41,6 @@ _MAX_POINTS_IN_TIME = 24
 
 _NOTABLE_PULL = 2
 """A convention: about 95 % of the pulls of a steady detector lie within ±2."""
-_MOST_RELATIVE_ERROR = 0.3
-"""A choice: a class of density with a larger error says nothing, and would set the scale of its panel."""
 
 _OVERCOUNT_POINTS = series(2)
 
@@ -61,14 +61,20 @@ _QUANTITIES = (
 
 
 def by_module_and_file(stored: StoredResults) -> Figure:
-    """Draw p_cc and the overcount minus their expected values, for each module and for each file."""
-    figure, (upper, lower) = panels(rows=2, columns=2, height_inches=4.4, wide=True)
+    """Draw p_cc and the overcount minus their expected values, for each module and for each file.
+
+    If only the modules or only the files can be compared with each other, the other row is left out.
+    """
     by_module = stored.table("by_module")
     by_file = stored.table("by_file")
-    file_names = [Path(path).stem for path in by_file["file"]]
-    for column, quantity in enumerate(_QUANTITIES):
-        _draw_departures(upper[column], by_module, quantity, list(by_module["module"]), "Module")
-        _draw_departures(lower[column], by_file, quantity, file_names, "File")
+    tables = {"Module": by_module, "File": by_file}
+    names = {"Module": list(by_module["module"]), "File": [Path(path).stem for path in by_file["file"]]}
+    kinds = [kind for kind, table in tables.items() if can_compare(table)] or list(tables)
+
+    figure, all_axes = panels(rows=len(kinds), columns=2, height_inches=2.3 * len(kinds), wide=True, squeeze=False)
+    for kind, row in zip(kinds, all_axes, strict=True):
+        for quantity, axes in zip(_QUANTITIES, row, strict=True):
+            _draw_departures(axes, tables[kind], quantity, names[kind], kind)
     return figure
 
 
@@ -92,7 +98,7 @@ def module_orientation(stored: StoredResults) -> Figure:
 
 def by_epoch(stored: StoredResults) -> Figure:
     """Draw the estimates through time. Consecutive periods are pooled, so that each point has a useful error."""
-    table = stored.table("by_epoch")
+    table = on_time_axis(stored.table("by_epoch"))
     overall = stored.summary["p_cc_corrected"]
 
     # If the data are divided into n equal parts, each has √n times the error of the whole.
@@ -122,7 +128,7 @@ def by_occupancy(stored: StoredResults) -> Figure:
     for axes, quantity in zip(all_axes, _QUANTITIES, strict=True):
         expected = table[f"{quantity.column}_expected"]
         error = table[f"{quantity.column}_error"]
-        is_shown = (error < _MOST_RELATIVE_ERROR * expected) & np.isfinite(table[quantity.column])
+        is_shown = is_density_class_shown(table, quantity.column)
         axes.set_ylabel(f"{quantity.label} / expected")
         if len(place) == 1:
             explain_empty(axes, "a module has no other sub-unit")
@@ -187,7 +193,7 @@ def _estimates_and_pulls(table: Table) -> tuple[Figure, Axes]:
         **CORRECTED_POINTS,
     )
     upper.set_ylabel(P_CC)
-    upper.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0.1, handlelength=1.0)
+    legend_above(upper)
     if not np.isfinite(table["p_cc"]).any() and not np.isfinite(table["p_cc_corrected"]).any():
         explain_empty(upper, "too few data")
 

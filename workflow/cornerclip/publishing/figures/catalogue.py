@@ -89,6 +89,11 @@ _AGAINST_THE_FIT = (
     "(dots) and of the overcount (triangles), and the band marks pulls within ±2."
 )
 
+_PAIRED = (
+    "Estimate and truth come from the same events, so the points scatter less than their errors suggest. The paired χ² "
+    "allows for that: it tests their difference against a straight line."
+)
+
 FIGURES = {
     "angular_dependence": FigureEntry(
         module="angular",
@@ -96,7 +101,7 @@ FIGURES = {
         title="Angular dependence, with the paper's estimator",
         caption="The upper panel shows the estimate against |sinΔφ| for each zenith bin. The lower panel shows it "
         "against θ for each Δφ bin. Each point stands at the mean direction of its bin. The dashed lines are the fit "
-        "to all bins, if there is one.",
+        "to all bins, if there is one. With a single zenith bin there is no lower panel.",
         needs=("directions",),
     ),
     "angular_dependence_corrected": FigureEntry(
@@ -123,8 +128,8 @@ FIGURES = {
         title="Time differences",
         caption="These are the distributions of |Δt| in sub-units with two hit segments. Only neighbours have a peak "
         "near zero. If the data have Monte-Carlo truth, the neighbours are divided into those from one particle and "
-        "those from two. If the times come from a clock, the bins are centred on its ticks. The cut is drawn after "
-        "the last bin that it includes.",
+        "those from two. If the times come from a clock, the bins are centred on its ticks. The dotted line is the "
+        "cut, which includes a tick that lies on it.",
     ),
     "neighbour_fraction": FigureEntry(
         module="time_differences",
@@ -144,17 +149,34 @@ FIGURES = {
     "closure": FigureEntry(
         module="angular",
         category="Results",
-        title="Estimate against truth",
-        caption="Each point compares the paper's estimator with the true probability in one angular bin. Both come "
-        "from the same events, so the points scatter less about the fitted line than their errors suggest.",
+        title="Estimate against truth, with the paper's estimator",
+        caption=f"Each point compares the paper's estimator with the true probability in one angular bin. {_PAIRED}",
+        needs=("directions", "truth"),
+    ),
+    "closure_corrected": FigureEntry(
+        module="angular",
+        category="Results",
+        title="Estimate against truth, corrected",
+        caption="Each point compares the corrected estimate with the truth in one angular bin: the share that fired "
+        "two neighbours, of the lone particles that fired one segment or two neighbours. The estimate also uses dense "
+        "sub-units, whose particles may clip more or less often. It restores the hits that faulty channels lose, and "
+        f"the truth does not. {_PAIRED}",
         needs=("directions", "truth"),
     ),
     "residuals": FigureEntry(
         module="angular",
         category="Results",
-        title="Residuals",
+        title="Residuals, with the paper's estimator",
         caption="Each point is the value of the paper's estimator minus its fit, with the error that the fit assumes. "
         "The zenith bins are shifted sideways so that they do not overlap.",
+        needs=("directions", "strips"),
+    ),
+    "residuals_corrected": FigureEntry(
+        module="angular",
+        category="Results",
+        title="Residuals, corrected",
+        caption="Each point is the corrected estimate minus its fit, with the error that the fit assumes. The zenith "
+        "bins are shifted sideways so that they do not overlap.",
         needs=("directions", "strips"),
     ),
     "cluster_size": FigureEntry(
@@ -228,10 +250,11 @@ FIGURES = {
         "neighbours points to a gap or a dead channel.",
     ),
     "hit_times": FigureEntry(
-        module="cross_checks",
+        module="time_profile",
         category="Diagnostics",
         title="Hit times",
-        caption="Particles make a peak in the times of the hits. A flat floor under the peak is noise.",
+        caption="Particles make a peak in the times of the hits. A flat floor under the peak is noise. A narrow "
+        "peak is enlarged in a second panel. The signal window should hold the whole peak.",
     ),
     "plateau": FigureEntry(
         module="time_differences",

@@ -23,10 +23,13 @@ from cornerclip.publishing.figures.style import (
     select_rows,
     shorten,
 )
+from cornerclip.publishing.figures.time_axis import label_time_axis, on_time_axis
 from cornerclip.storage.result_files import StoredResults, Table
 
 _MAX_ROW_LABELS = 24
 """A choice: as many names as fit along the axis."""
+_MIN_ROWS = 8
+"""A choice: the panel has room for at least so many rows, so that a single bar does not fill it."""
 _MAX_CHANNEL_ROWS = 300
 """A choice: with more rows than this, each would be only a pixel or two high. Modules are then drawn instead."""
 
@@ -54,8 +57,8 @@ _LOOKS = {
 
 def channel_periods(stored: StoredResults) -> Figure:
     """Draw how many channels were in each state at each time, and below that, which ones they were."""
-    stretches = stored.table("channel_periods")
-    periods = stored.table("by_epoch")
+    stretches = on_time_axis(stored.table("channel_periods"))
+    periods = on_time_axis(stored.table("by_epoch"))
     time_range = (periods["epoch_from"].min(), periods["epoch_to"].max())
     if len(stretches["status"]) == 0:
         figure, axes = panels(height_inches=1.2, wide=True)
@@ -80,25 +83,6 @@ def channel_periods(stored: StoredResults) -> Figure:
         _draw_module_rows(figure, lower, counts, edges, modules)
     label_time_axis(lower, stored)
     return figure
-
-
-def label_time_axis(axes: Axes, stored: StoredResults) -> None:
-    """Label the x axis. It shows the epoch if the input has one, and otherwise the number of the file."""
-    if _has_epoch(stored.summary["provenance"]["config"]["input"]):
-        axes.set_xlabel("Epoch")
-    else:
-        axes.set_xlabel("File number")
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
-
-
-def _has_epoch(input_section: dict[str, Any] | None) -> bool:
-    """Whether the config names an epoch column, in the table of hits or in that of events."""
-    if not input_section:
-        return False
-    if input_section["columns"]["epoch"]:
-        return True
-    events = input_section.get("events")
-    return events is not None and bool(events["columns"]["epoch"])
 
 
 def _draw_counts(axes: Axes, stretches: Table, edges: np.ndarray) -> None:
@@ -137,7 +121,8 @@ def _draw_channel_rows(axes: Axes, stretches: Table, channel: np.ndarray) -> Non
             low = y - look.bar_height / 2
             high = y + look.bar_height / 2
             rectangles.append([(start, low), (stop, low), (stop, high), (start, high)])
-        collection = PolyCollection(rectangles, facecolors=look.colour, linewidths=0, snap=False)
+        # The outline keeps a stretch in sight that is only a moment long, such as one period among daily epochs.
+        collection = PolyCollection(rectangles, color=look.colour, linewidths=0.3, snap=False)
         axes.add_collection(collection, autolim=False)
 
     names = []
@@ -159,4 +144,4 @@ def _label_rows(axes: Axes, names: list[str], ylabel: str) -> None:
     """Name the rows, with the first one at the top."""
     step = label_step(len(names), _MAX_ROW_LABELS)
     axes.set_yticks(range(0, len(names), step), names[::step], parse_math=False, fontsize=7)
-    axes.set(ylabel=ylabel, ylim=(len(names) - 0.5, -0.5))
+    axes.set(ylabel=ylabel, ylim=(max(len(names), _MIN_ROWS) - 0.5, -0.5))

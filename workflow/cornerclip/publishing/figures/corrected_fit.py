@@ -12,12 +12,21 @@ from numpy.typing import ArrayLike
 from cornerclip.analysis.models import p_cc_model
 from cornerclip.publishing.correction import Correction
 from cornerclip.publishing.correction_export import correction_json
-from cornerclip.publishing.figures.angular import against_both_angles
-from cornerclip.publishing.figures.style import P_CC, explain_empty, panels
+from cornerclip.publishing.figures.angular import CORRECTED, against_both_angles, fit_values, with_error
+from cornerclip.publishing.figures.relevance import has_map
+from cornerclip.publishing.figures.style import explain_empty, panels
 from cornerclip.storage.result_files import StoredResults
 
 _MIN_COLOUR_RANGE = 1e-6
 """A map that is zero everywhere still needs rising colour levels. Any small positive number would do."""
+
+_HEADINGS = {
+    "model": "",
+    "single_zenith": "Fit with $B$ held at zero:",
+    "constant": "No angular fit. The line is the overall value:",
+    "grid": "Lines: the measured grid.",
+}
+"""What a figure must say of each form of the correction, so that its lines are not taken for the paper's model."""
 
 
 class _Band(NamedTuple):
@@ -34,9 +43,8 @@ class _Band(NamedTuple):
 def angular_dependence_corrected(stored: StoredResults) -> Figure:
     """Draw the corrected estimator against both angles, with the exported correction and its statistical error."""
     described = stored.summary["correction"]
-    ylabel = f"Corrected {P_CC}"
     if not described:
-        return against_both_angles(stored, "p_cc_corrected", ylabel, draw_fit=None)
+        return against_both_angles(stored, CORRECTED, draw_fit=None, values=[])
     correction = _exported(stored)
 
     def draw_fit(axes: Axes, x: np.ndarray, zenith_deg: ArrayLike, dphi_deg: ArrayLike, colour: str) -> None:
@@ -48,21 +56,28 @@ def angular_dependence_corrected(stored: StoredResults) -> Figure:
         axes.fill_between(x, band.down, band.up, color=colour, alpha=0.25, linewidth=0)
         axes.plot(x, band.nominal, color=colour, linewidth=0.7)
 
-    return against_both_angles(stored, "p_cc_corrected", ylabel, draw_fit)
+    values = _formula_values(stored)
+    heading = _HEADINGS[described["form"]]
+    if described["form"] == "grid" and values:
+        heading += " Rejected fit:"
+    return against_both_angles(stored, CORRECTED, draw_fit, values, heading)
 
 
 def p_cc_map(stored: StoredResults) -> Figure:
     """Draw the fits to both estimators, and the error of the corrected one, as maps over θ and Δφ."""
-    figure, all_axes = panels(columns=3, height_inches=2.6, wide=True, sharex=True, sharey=True)
+    figure, all_axes = panels(columns=3, height_inches=3.3, wide=True, sharex=True, sharey=True)
     papers_axes, corrected_axes, error_axes = all_axes
-    titles = ("Fit to the paper's estimator", "Corrected fit, as exported", r"Its 1$\sigma$ error")
-    for axes, title in zip(all_axes, titles, strict=True):
-        axes.set_title(title, fontsize=9.5)
+    correction = stored.summary["correction"]
+    is_grid = correction is not None and correction["form"] == "grid"
+    exported = "Measured grid, as exported" if is_grid else "Corrected fit, as exported"
+    titles = ("Fit to the paper's estimator", exported, r"Its 1$\sigma$ error")
+    fits = (stored.summary["fit"], None if is_grid else stored.summary["fit_corrected"], None)
+    for axes, title, fit in zip(all_axes, titles, fits, strict=True):
+        axes.set_title("\n".join([title, *fit_values(fit)]), loc="left", fontsize=8, linespacing=1.3)
         axes.set(xlabel=r"$\Delta\phi$ (°)", xlim=(0, 90), xticks=[0, 30, 60, 90])
     papers_axes.set_ylabel(r"$\theta$ (°)")
 
-    correction = stored.summary["correction"]
-    if not correction or correction["form"] not in ("model", "grid"):
+    if not has_map(stored):
         for axes in all_axes:
             explain_empty(axes, "no fit over both angles")
         return figure
@@ -97,6 +112,21 @@ def p_cc_map(stored: StoredResults) -> Figure:
     contours = draw_map(error_axes, error, error.max(), "cividis")
     figure.colorbar(contours, ax=error_axes, label=r"$\sigma(p_\mathrm{cc})$", pad=0.03)
     return figure
+
+
+def _formula_values(stored: StoredResults) -> list[str]:
+    """Write the parameters of the corrected fit or, if there is none, of the simpler formula that is exported."""
+    if stored.summary["fit_corrected"]:
+        return fit_values(stored.summary["fit_corrected"])
+    described = stored.summary["correction"]
+    if described["form"] == "grid":
+        return []
+    values = []
+    for index, name in enumerate("ABC"):
+        error = np.sqrt(described["covariance"][index][index])
+        if error > 0:
+            values.append(f"${name}$ = " + with_error({"value": described["parameters"][index], "error": error}))
+    return values
 
 
 def _exported_band(correction: Correction, zenith_deg: ArrayLike, dphi_deg: ArrayLike) -> _Band:

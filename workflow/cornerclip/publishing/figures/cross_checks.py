@@ -1,4 +1,4 @@
-"""Figures that check three assumptions of the paper: no wide clusters, no noise, and a cut beyond the peak."""
+"""Figures that check two assumptions of the paper: no wide clusters, and a cut beyond the peak."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,7 +6,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cornerclip.publishing.figures.style import (
-    BLUE,
     LIGHT_GREY,
     P_CC,
     PAPERS_ESTIMATOR,
@@ -47,29 +46,6 @@ def cluster_size(stored: StoredResults) -> Figure:
     axes.errorbar(shown["size"], shown["probability"], error, fmt="none", color="black")
     mean = plus_minus(stored.summary["cluster_size"]["mean"])
     axes.text(0.96, 0.94, f"mean {mean}", transform=axes.transAxes, ha="right", va="top")
-    return figure
-
-
-def hit_times(stored: StoredResults) -> Figure:
-    """Draw the times of the hits, with the signal window and the flat floor of noise if there are any."""
-    table = stored.table("hit_times")
-    edges_ns = np.append(table["time_from_ns"], table["time_to_ns"][-1])
-    figure, axes = panels()
-    axes.set(xlabel="Hit time (ns)", ylabel=f"Hits per {edges_ns[1] - edges_ns[0]:.3g} ns")
-    bottom = 0.5
-    highest = max(table["hits"].max(), 10)
-    top = bottom * (highest / bottom) ** 1.25  # the counts fill 80 % of the height, below the legend
-    axes.set_ylim(bottom, top)
-    axes.set_yscale("log")
-
-    window_ns = stored.summary["provenance"]["config"]["analysis"]["signal_window_ns"]
-    if window_ns:
-        axes.axvspan(window_ns[0], window_ns[1], color=LIGHT_GREY, label="signal window")
-    axes.stairs(table["hits"], edges_ns, color=BLUE, label="hits")
-    floor = table["floor_hits"][0]
-    if floor != 0:
-        axes.axhline(floor, color=RED, linestyle="--", label="flat floor")
-    axes.legend(loc="upper left", ncols=3)
     return figure
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from cornerclip.storage.atomic import staged
 from cornerclip.storage.result_files import Table
@@ -21,6 +22,8 @@ from cornerclip.storage.result_files import Table
 COLUMN_WIDTH_INCHES = 3.4
 PAGE_WIDTH_INCHES = 7.0
 """The usual widths of one column and of both columns in a two-column journal."""
+_MARK_HEIGHT_INCHES = 0.17
+"""One line of text."""
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE = "#0072B2"
@@ -72,8 +75,11 @@ def journal_style() -> AbstractContextManager[None]:
     return mpl.rc_context(defaults | _SETTINGS)
 
 
-def save(figure: Figure, pdf: str | Path, png: str | Path) -> None:
-    """Write a figure in both formats. The PDF has no date in it, so that the same figure gives the same file."""
+def save(figure: Figure, pdf: str | Path, png: str | Path, *, is_simulated: bool) -> None:
+    """Write a figure in both formats. The PDF has no date in it, so that the same figure gives the same file.
+
+    Every figure is saved here, so this is where one of simulated results is marked as such.
+    """
     # As long as a figure has a layout engine, Matplotlib draws it twice for each file. So we lay it out once and
     # remove the engine. With a canvas of its own, the PNG also reuses the sizes of texts that the layout measured.
     FigureCanvasAgg(figure)
@@ -81,10 +87,19 @@ def save(figure: Figure, pdf: str | Path, png: str | Path) -> None:
     if layout_engine is not None:
         layout_engine.execute(figure)
         figure.set_layout_engine(None)
+    page_inches = _mark_as_simulated(figure) if is_simulated else None
     with staged(png) as partial:
-        figure.savefig(partial, format="png")
+        figure.savefig(partial, format="png", bbox_inches=page_inches)
     with staged(pdf) as partial:
-        figure.savefig(partial, format="pdf", metadata={"CreationDate": None})
+        figure.savefig(partial, format="pdf", bbox_inches=page_inches, metadata={"CreationDate": None})
+
+
+def _mark_as_simulated(figure: Figure) -> Bbox:
+    """Write "Simulation" above a finished figure, where it can cover nothing. Return the page that holds both."""
+    width_inches, height_inches = figure.get_size_inches()
+    left = min(axes.get_position().x0 for axes in figure.axes)
+    figure.text(left, 1, "Simulation", va="bottom", fontweight="bold", fontstyle="italic")
+    return Bbox.from_bounds(0, 0, width_inches, height_inches + _MARK_HEIGHT_INCHES)
 
 
 def panels(
@@ -112,6 +127,11 @@ def series(index: int) -> dict[str, Any]:
 CORRECTED_POINTS = series(0)
 UNCORRECTED_POINTS = series(1)
 """Where a figure shows both, corrected values are black dots, and those without the corrections are open squares."""
+
+
+def legend_above(axes: Axes) -> None:
+    """Put a panel's legend in one row above it, where it covers no data."""
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0.1, handlelength=1.0)
 
 
 def explain_empty(axes: Axes, reason: str) -> None:

@@ -198,9 +198,8 @@ def _finish_count_axes(axes: Axes, bins: _Bins) -> None:
 
 
 def _mark_cut(axes: Axes, bins: _Bins) -> None:
-    """Draw a vertical line after the last bin that lies inside the cut."""
-    position_ns = bins.edges_ns[bins.in_signal.sum()]
-    axes.axvline(position_ns, ymax=0.72, color="black", linestyle=":", linewidth=0.9, label=f"cut, {bins.cut_ns:g} ns")
+    """Draw a vertical line at the cut. On a clock it runs through the last tick that the cut includes."""
+    axes.axvline(bins.cut_ns, ymax=0.72, color="black", linestyle=":", linewidth=0.9, label=f"cut, {bins.cut_ns:g} ns")
 
 
 def _draw_pooled_control_region(axes: Axes, stored: StoredResults, style: dict[str, Any]) -> None:

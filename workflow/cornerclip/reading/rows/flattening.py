@@ -45,6 +45,8 @@ class _Flattener:
         self._source = source
         self._detector = detector
         self._definitions = Definitions(source.define, roles.names)
+        self.epoch_has_time_type = False
+        """Whether a chunk's epochs were stored as dates or durations, and not as plain numbers."""
 
     def request(self, threads: int, cut_flow: CutFlow) -> Request:
         """Return what to ask of the file's format. That counts its oddities in ``cut_flow``."""
@@ -110,6 +112,8 @@ class _Flattener:
             for name in roles.named(role):
                 rows[role] = floats(name, degrees(nesting.columns[name].numbers(), self._source.units.angle))
         for name in roles.named("epoch"):
+            if nesting.columns[name].tick_ns:
+                self.epoch_has_time_type = True
             rows["epoch"] = floats(name, nesting.columns[name].numbers_or_seconds().astype(float, copy=False))
         for name in roles.carry:
             column = nesting.columns[name]
