@@ -161,6 +161,18 @@ def test_only_simulated_results_are_marked(on_strips, with_truth, tmp_path):
     assert image[: heights[1] - heights[0]].min() == 0
 
 
+def test_the_mark_leaves_a_legend_above_the_panels_in_its_place(tmp_path):
+    images = []
+    for is_simulated in (False, True):
+        with journal_style():
+            figure, axes = panels()
+            figure.legend(axes.plot([1, 2]), ["a line"], loc="outside upper left")
+            save(figure, tmp_path / "a.pdf", tmp_path / "a.png", is_simulated=is_simulated)
+        images.append(imread(tmp_path / "a.png"))
+    plain, marked = images
+    assert np.abs(marked[-len(plain) :] - plain).max() < 0.1
+
+
 @pytest.mark.parametrize("name", ["dt_distributions", "neighbour_fraction", "dt_estimates"])
 def test_the_line_of_the_cut_stands_at_the_cut(on_strips, name):
     lines = getattr(time_differences, name)(on_strips).axes[0].lines

@@ -40,7 +40,7 @@ _PAPER_RESULTS = (
     _PaperResult("fit chi2", "fit.chi2", value=44.3, note="39 degrees of freedom"),
     _PaperResult("chi2 with A = 0", "fit.reduced.A=0.chi2", value=713.3, note="grows with the sample"),
     _PaperResult("chi2 with B = 0", "fit.reduced.B=0.chi2", value=261.6, note="grows with the sample"),
-    _PaperResult("closure chi2", "closure.chi2", value=8.44, note="40 degrees of freedom; unpaired"),
+    _PaperResult("closure chi2", "closure.chi2", value=8.44, note="unpaired, so far below its 40 degrees of freedom"),
     _PaperResult(
         "largest deviation from truth", "closure.max_abs_deviation", value=0.01, note="an upper bound in the paper"
     ),

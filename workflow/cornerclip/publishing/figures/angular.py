@@ -172,7 +172,7 @@ def _closure(stored: StoredResults, estimator: Estimator) -> Figure:
     limits = np.array([min(0, *automatic_limits), max(automatic_limits)])
     axes.plot(limits, limits, linestyle="--", color="black", linewidth=0.8, label="identity")
     axes.set(xlim=limits, ylim=limits)
-    axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
+    axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
 
     line = stored.summary[estimator.closure]
     if line["slope"]["value"] is not None:

@@ -28,8 +28,6 @@ from cornerclip.storage.result_files import StoredResults, Table
 
 _MAX_ROW_LABELS = 24
 """A choice: as many names as fit along the axis."""
-_MIN_ROWS = 8
-"""A choice: the panel has room for at least so many rows, so that a single bar does not fill it."""
 _MAX_CHANNEL_ROWS = 300
 """A choice: with more rows than this, each would be only a pixel or two high. Modules are then drawn instead."""
 
@@ -67,16 +65,21 @@ def channel_periods(stored: StoredResults) -> Figure:
         explain_empty(axes, "no channel was found or declared faulty")
         return figure
 
-    figure, (upper, lower) = panels(rows=2, height_inches=4.6, wide=True, sharex=True, height_ratios=[1, 3])
-    edges = np.unique(np.concatenate([time_range, stretches["epoch_from"], stretches["epoch_to"]]))
-    _draw_counts(upper, stretches, edges)
-    upper.set_xlim(time_range)
-
     modules = stored.table("by_module")["module"]
     index_of_module = {name: index for index, name in enumerate(modules)}
     module = np.array([index_of_module[name] for name in stretches["module"]])
     channel = module * (stretches["segment"].max() + 1) + stretches["segment"]
-    if len(np.unique(channel)) <= _MAX_CHANNEL_ROWS or len(modules) == 1:
+    n_channels = len(np.unique(channel))
+
+    lower_inches = float(np.clip(0.15 * n_channels, 0.9, 3))  # so that a few bars do not fill a page
+    figure, (upper, lower) = panels(
+        rows=2, height_inches=1.6 + lower_inches, wide=True, sharex=True, height_ratios=[1, lower_inches]
+    )
+    edges = np.unique(np.concatenate([time_range, stretches["epoch_from"], stretches["epoch_to"]]))
+    _draw_counts(upper, stretches, edges)
+    upper.set_xlim(time_range)
+
+    if n_channels <= _MAX_CHANNEL_ROWS or len(modules) == 1:
         _draw_channel_rows(lower, stretches, channel)
     else:
         counts = _count_stretches(stretches, edges, group=module, n_groups=len(modules))
@@ -144,4 +147,4 @@ def _label_rows(axes: Axes, names: list[str], ylabel: str) -> None:
     """Name the rows, with the first one at the top."""
     step = label_step(len(names), _MAX_ROW_LABELS)
     axes.set_yticks(range(0, len(names), step), names[::step], parse_math=False, fontsize=7)
-    axes.set(ylabel=ylabel, ylim=(max(len(names), _MIN_ROWS) - 0.5, -0.5))
+    axes.set(ylabel=ylabel, ylim=(len(names) - 0.5, -0.5))

@@ -97,6 +97,8 @@ def save(figure: Figure, pdf: str | Path, png: str | Path, *, is_simulated: bool
 def _mark_as_simulated(figure: Figure) -> Bbox:
     """Write "Simulation" above a finished figure, where it can cover nothing. Return the page that holds both."""
     width_inches, height_inches = figure.get_size_inches()
+    for legend in figure.legends:  # or it would move up with the top of the page
+        legend.set_bbox_to_anchor((0, 0, 1, 1), transform=figure.transFigure)
     left = min(axes.get_position().x0 for axes in figure.axes)
     figure.text(left, 1, "Simulation", va="bottom", fontweight="bold", fontstyle="italic")
     return Bbox.from_bounds(0, 0, width_inches, height_inches + _MARK_HEIGHT_INCHES)
