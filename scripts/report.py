@@ -11,7 +11,7 @@ from cornerclip.storage.result_files import StoredResults
 def main(job: Job) -> None:
     """Run the step ``report``."""
     results = StoredResults(Path(job.input.summary).parent)
-    page = report_page(results, job.input.figures, job.input.tables)
+    page = report_page(results, job.input.figures, job.input.tables, job.params.has_comparison)
     write_text(job.output[0], page)
 
 

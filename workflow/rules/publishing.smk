@@ -55,5 +55,7 @@ rule report:
         plan.path("logs", "report.log"),
     conda:
         ENVIRONMENT
+    params:
+        has_comparison=bool(plan.config.samples),
     script:
         "../../scripts/report.py"

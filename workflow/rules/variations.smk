@@ -118,3 +118,26 @@ if session.variations.samples:
             "../../scripts/comparison.py"
 
     SAMPLE_RESULTS += rules.comparison.output
+
+
+if session.variations.analysed:
+
+    rule sample_report:
+        """Draw the figures of one sample, and gather them into its own report. A finished run has its own."""
+        input:
+            summary=rules.sample.output.summary,
+            tables=plan.path("samples", "{sample}", "tables"),
+            made_from=track("sample_report", sample=session.variations.analysed),
+        output:
+            figures=directory(plan.path("samples", "{sample}", "figures")),
+            page=plan.path("samples", "{sample}", "report.html"),
+        log:
+            plan.path("logs", "sample_report", "{sample}.log"),
+        wildcard_constraints:
+            sample="[^/]+",
+        conda:
+            ENVIRONMENT
+        script:
+            "../../scripts/sample_report.py"
+
+    SAMPLE_RESULTS += [plan.path("samples", name, "report.html") for name in session.variations.analysed]

@@ -69,7 +69,7 @@ def _row(sample: Sample, reference: Sample) -> Row:
 
 def _values(sample: Sample, reference: Sample) -> Row:
     """The sample's numbers with their errors. The overall ones are at the reference's mix, where that can be done."""
-    values = {}
+    values: Row = {}
     for key in CORRECTION_OF:
         own = _with_errors(key, sample.summary.get(key))
         values |= own | {f"{key}_own_mix": own[key]}

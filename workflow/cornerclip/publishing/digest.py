@@ -1,5 +1,7 @@
 """The few lines with which a run ends on the terminal."""
 
+import csv
+from pathlib import Path
 from typing import Any
 
 from cornerclip.publishing.findings import not_checked_by_reason, warnings_by_severity
@@ -40,6 +42,32 @@ def digest(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
+def comparison_digest(path: str | Path) -> list[str]:
+    """Return a line for each row of ``tables/comparison.csv``, and under it what the user must know of that row.
+
+    The file is read here without NumPy, which Snakemake's process does not otherwise need.
+    """
+    with Path(path).open(newline="", encoding="utf-8") as stream:
+        rows = list(csv.DictReader(stream))
+    lines = []
+    for row in rows:
+        parts = []
+        for label, column in (("p_cc", "p_cc_corrected"), ("cluster size", "cluster_size")):
+            if row[column]:
+                estimate = {"value": float(row[column]), "error": float(row[f"{column}_error"] or 0)}
+                parts.append(f"{label} = {plus_minus(estimate)}")
+        if row["is_reference"] == "1":
+            parts.append("the reference")
+        elif row["chi2"]:
+            parts.append(f"χ²/ndf = {float(row['chi2']):.1f}/{row['ndf']}")
+        lines.append(_line(f"sample {row['sample']}  ", ", ".join(parts) or "no result"))
+        if row["note"]:
+            lines.append(f"  {row['note']}")
+        if row["warnings"]:
+            lines.append(f"  warnings to act on: {row['warnings'].replace(' ', ', ')}")
+    return lines
+
+
 def _line(label: str, text: str) -> str:
     return f"{label:<{_LABEL_WIDTH}}{text}"
 
@@ -71,8 +99,10 @@ def _describe_sources(summary: dict[str, Any], quantity: str) -> list[str]:
     if shifting:
         largest = max(shifting, key=lambda source: abs(source["shift"][quantity]))
         error = summary["p_cc_corrected" if quantity == "p_cc" else quantity]["error"]
-        shift = signed_shift(largest["shift"][quantity], largest["statistical"][quantity], error)
-        lines.append(_line("  largest source", f"{largest['source']}: {shift}"))
+        text = f"{largest['source']}: {signed_shift(largest['shift'][quantity], error)}"
+        if largest["statistical"][quantity] is not None:
+            text += f"  (statistics alone: ± {rounded_systematic(largest['statistical'][quantity], error)})"
+        lines.append(_line("  largest source", text))
     missing = [source["source"] for source in sources if quantity in source["not_evaluated"]]
     if missing:
         lines.append(_line("  not evaluated", ", ".join(missing)))

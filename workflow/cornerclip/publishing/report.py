@@ -1,4 +1,4 @@
-"""``report.html``: one self-contained page of the results. Its text and layout are in the template beside this file."""
+"""``report.html`` and ``comparison.html``: self-contained pages. Their text and layout are in the templates here."""
 
 import base64
 import math
@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 import yaml
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from cornerclip.config.schema import Config
 from cornerclip.publishing.figures.catalogue import figures_for
+from cornerclip.publishing.figures.relevance import reason_to_omit
 from cornerclip.publishing.findings import not_checked_by_reason, warnings_by_severity
-from cornerclip.publishing.rounding import plus_minus, rounded_systematic
-from cornerclip.storage.result_files import StoredResults
+from cornerclip.publishing.rounding import plus_minus, rounded_systematic, signed_shift, with_both_errors
+from cornerclip.storage.result_files import StoredResults, Table
 
 _CUT_FLOW_LABELS = {
     "rows_read": "Rows read",
@@ -40,9 +41,58 @@ _CUT_FLOW_LABELS = {
 _UNDEFINED = "–"
 
 
-def render_report(stored: StoredResults, figures: Sequence[str], tables: Sequence[str]) -> str:
-    """Return the page, with these figures embedded and these tables shown. Both must be in the results' folder."""
-    # Autoescape keeps the user's names of files, modules and columns from being read as HTML.
+def render_report(
+    stored: StoredResults, figures: Sequence[str], tables: Sequence[str], has_comparison: bool = False
+) -> str:
+    """Return the page, with these figures embedded and these tables shown. Both must be in the results' folder.
+
+    A figure that says nothing of these data is only named, with the reason.
+    """
+    config = stored.summary["provenance"]["config"]
+    catalogue = figures_for(Config.model_validate(config))
+    pictures = []
+    omitted: dict[str, list[str]] = {}
+    for name in figures:
+        reason = reason_to_omit(name, catalogue[name], stored)
+        if reason is not None:
+            omitted.setdefault(reason, []).append(name)
+            continue
+        pictures.append({"about": catalogue[name], "png_base64": _base64(stored.folder / "figures" / f"{name}.png")})
+
+    return _template("report.html.j2").render(
+        summary=stored.summary,
+        warnings_by_severity=warnings_by_severity(stored.summary),
+        not_checked=not_checked_by_reason(stored.summary),
+        pictures=pictures,
+        omitted=omitted,
+        budget=_estimates_of_budget(stored.summary),
+        has_comparison=has_comparison,
+        tables={name: _as_rows(stored.table(name)) for name in tables},
+        cut_flow=_cut_flow(stored.summary["counts"]),
+        config_yaml=yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
+    )
+
+
+def render_no_hits(summary: dict[str, Any]) -> str:
+    """Return the page of a sample in which no hit is left."""
+    return _template("no_hits.html.j2").render(summary=summary)
+
+
+def render_comparison(
+    table: Table, axis: str | None, png: Path, summaries: Sequence[dict[str, Any]], reports: Sequence[str]
+) -> str:
+    """Return the page of the comparison. Each row of ``table`` has its summary, and the path of its report."""
+    rows = _as_rows(table)
+    for row, summary, report in zip(rows, summaries, reports, strict=True):
+        codes = row["warnings"].split()
+        row["to_act_on"] = [warning for warning in summary["warnings"] if warning["code"] in codes]
+        row["report"] = report
+    filled = [name for name, column in table.items() if column.dtype.kind == "f" and np.isfinite(column).any()]
+    return _template("comparison.html.j2").render(rows=rows, filled=filled, axis=axis, png_base64=_base64(png))
+
+
+def _template(name: str) -> Template:
+    # Autoescape keeps the user's names of files, modules, columns and samples from being read as HTML.
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -53,24 +103,26 @@ def render_report(stored: StoredResults, figures: Sequence[str], tables: Sequenc
     environment.filters["plus_minus"] = plus_minus
     environment.filters["number"] = _number
     environment.globals["with_error"] = _with_error
-    environment.globals["rounded_systematic"] = rounded_systematic
+    environment.globals["with_both_errors"] = with_both_errors
+    environment.globals["signed_shift"] = signed_shift
+    environment.globals["budget_error"] = _budget_error
+    return environment.get_template(name)
 
-    config = stored.summary["provenance"]["config"]
-    catalogue = figures_for(Config.model_validate(config))
-    pictures = []
-    for name in figures:
-        png = (stored.folder / "figures" / f"{name}.png").read_bytes()
-        pictures.append({"about": catalogue[name], "png_base64": base64.b64encode(png).decode()})
 
-    return environment.get_template("report.html.j2").render(
-        summary=stored.summary,
-        warnings_by_severity=warnings_by_severity(stored.summary),
-        not_checked=not_checked_by_reason(stored.summary),
-        pictures=pictures,
-        tables={name: _as_rows(stored.table(name)) for name in tables},
-        cut_flow=_cut_flow(stored.summary["counts"]),
-        config_yaml=yaml.safe_dump(config, sort_keys=False, allow_unicode=True),
-    )
+def _base64(png: Path) -> str:
+    return base64.b64encode(png.read_bytes()).decode()
+
+
+def _estimates_of_budget(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Return the estimate behind each column of the systematic errors, if the measurement has that number."""
+    estimates = {"p_cc": summary["p_cc_corrected"], "overcount": summary.get("overcount")}
+    estimates |= summary["fit_corrected"] or {}
+    totals = summary.get("systematics", {}).get("total", {})
+    return {name: estimates[name] for name, total in totals.items() if total is not None}
+
+
+def _budget_error(error: float | None, statistical: float | None) -> str:
+    return _UNDEFINED if error is None else rounded_systematic(error, statistical)
 
 
 def _cut_flow(counts: dict[str, int]) -> dict[str, int]:

@@ -60,10 +60,9 @@ def rounded_systematic(systematic: float, statistical: float | None) -> str:
     return text
 
 
-def signed_shift(shift: float, by_chance: float | None, statistical: float | None) -> str:
-    """Write a source's shift with what statistics alone would give, as in "+0.012 (by chance ±0.003)"."""
+def signed_shift(shift: float, statistical: float | None) -> str:
+    """Write the shift from one source like a systematic error, but with its sign."""
+    if shift == 0:
+        return "0"
     sign = "-" if shift < 0 else "+"
-    text = sign + rounded_systematic(abs(shift), statistical)
-    if by_chance is None:
-        return text
-    return f"{text} (by chance ±{rounded_systematic(by_chance, statistical)})"
+    return sign + rounded_systematic(abs(shift), statistical)

@@ -7,7 +7,7 @@ from contextlib import chdir, suppress
 from pathlib import Path
 
 from cornerclip.errors import ERROR_MARK, listing
-from cornerclip.publishing.digest import digest
+from cornerclip.publishing.digest import comparison_digest, digest
 from cornerclip.running.output_folder import OutputFolder
 from cornerclip.running.plan import Plan
 from cornerclip.running.staleness import PlannedJob, Staleness
@@ -15,7 +15,12 @@ from cornerclip.running.terminal import say
 from cornerclip.storage.provenance import Provenance, ProvenanceAfterRepair
 from cornerclip.storage.signatures import file_status
 
-_WHERE_TO_LOOK = {"report": "report.html", "count_particles": "particle_counts", "validation": "validation"}
+_WHERE_TO_LOOK = {
+    "report": "report.html",
+    "comparison": "comparison.html",
+    "count_particles": "particle_counts",
+    "validation": "validation",
+}
 """If the targets needed one of these rules, the last line points the user to its output."""
 
 _MOST_CAUSES = 5
@@ -79,7 +84,7 @@ class Ending:
         return causes[:_MOST_CAUSES]
 
     def _result(self, needed: list[PlannedJob]) -> list[str]:
-        """The main numbers if the targets needed the summary, and then a line that says where to look."""
+        """The main numbers of the summary and of the comparison, if the targets needed those, and where to look."""
         plan = self._plan
         outputs = []
         for job in needed:
@@ -90,10 +95,13 @@ class Ending:
         rules = {job.rule for job in needed}
         places = [plan.path(place) for rule, place in _WHERE_TO_LOOK.items() if rule in rules]
         summary = plan.path("summary.json")
+        lines = []
         if summary in outputs:
-            numbers = digest(json.loads(Path(summary).read_text(encoding="utf-8")))
-            return [*numbers, f"see {', '.join(places) or summary}"]
-        return [f"see {', '.join(places) or plan.output}"]
+            lines += digest(json.loads(Path(summary).read_text(encoding="utf-8")))
+        if "comparison" in rules:
+            lines += ["", *comparison_digest(plan.path("tables", "comparison.csv"))]
+        otherwise = summary if summary in outputs else plan.output
+        return [*lines, f"see {', '.join(places) or otherwise}"]
 
     def _warning_of_unopened_inputs(self) -> list[str]:
         causes = dict.fromkeys(self._plan.passed_over)

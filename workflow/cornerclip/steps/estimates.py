@@ -14,11 +14,14 @@ import numpy as np
 
 from cornerclip import __version__
 from cornerclip.analysis.checks.diagnose import diagnose
+from cornerclip.analysis.epochs import Calendar, find_calendar
 from cornerclip.analysis.results import Results
 from cornerclip.analysis.systematics.declared import VariedMeasurement, check_declared, declared_source
+from cornerclip.config.schema import Config
+from cornerclip.errors import Finding
 from cornerclip.publishing.summary import build_summary
 from cornerclip.publishing.tables import build_tables
-from cornerclip.reading.cut_flow import FileRecord
+from cornerclip.reading.cut_flow import FileRecord, total_cut_flow
 from cornerclip.reading.input_warnings import checks_ruled_out, input_notices
 from cornerclip.system.file_names import all_printable
 
@@ -46,7 +49,8 @@ def estimate(
     """
     calibration = fits.calibration
     of_input = input_notices(files, calibration.first_pass.modules, calibration.geometry.declared)
-    diagnostics = diagnose(fits, [*of_input, *checks_ruled_out(files), *check_declared(fits.budget, variations)])
+    findings: list[Finding] = [*of_input, *checks_ruled_out(files), *check_declared(fits.budget, variations)]
+    diagnostics = diagnose(fits, findings, _calendar(fits, files, config))
     codes = [warning.code for warning in diagnostics.warnings]
     declared = [declared_source(varied, fits.budget.nominal, codes) for varied in variations]
     fits = replace(fits, budget=fits.budget.with_declared(declared))
@@ -54,6 +58,19 @@ def estimate(
     summary = all_printable(build_summary(fits, diagnostics, files, provenance))
     tables = build_tables(fits, diagnostics, summary)
     return Result(summary=summary, tables=tables)
+
+
+def _calendar(fits: Results, files: Sequence[FileRecord], config: dict[str, Any]) -> Calendar | None:
+    """Return how the epochs count, if they are dates. The name of a defined column includes its expression."""
+    source = Config.model_validate(config).source
+    if source.epoch_column is None:
+        return None
+    return find_calendar(
+        epochs=fits.calibration.first_pass.channels.starts,
+        declared=source.units.epoch,
+        name=f"{source.epoch_column} {source.define.get(source.epoch_column, '')}",
+        has_time_type=total_cut_flow(files)["epoch_has_time_type"] > 0,
+    )
 
 
 @cache

@@ -21,6 +21,8 @@ Table = dict[str, np.ndarray]
 
 TEXT_COLUMNS = {
     "condition",
+    "date_from",
+    "date_to",
     "file",
     "group",
     "macros",
@@ -31,6 +33,7 @@ TEXT_COLUMNS = {
     "source",
     "status",
     "step",
+    "time_scale",
     "variable",
     "warnings",
 }

@@ -24,6 +24,10 @@ set-resources:
   grid: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 1200}
   fits: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 600}
   estimates: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 600}
+  variation_simulate: {htcondor_request_mem_mb: 800, allowed_execute_duration: 900}
+  variation_hit_lists: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 1800}
+  sample: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 7200}
+  systematic: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 7200}
   count_particles: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 900}
   lateral: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 900}
   validate_bias: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 900}

@@ -17,6 +17,10 @@ set-resources:
   grid: {mem_mb: 1500, runtime: 20}
   fits: {mem_mb: 1000, runtime: 10}
   estimates: {mem_mb: 1000, runtime: 10}
+  variation_simulate: {mem_mb: 800, runtime: 15}
+  variation_hit_lists: {mem_mb: 1500, runtime: 30}
+  sample: {mem_mb: 1500, runtime: 120}
+  systematic: {mem_mb: 1500, runtime: 120}
   count_particles: {mem_mb: 1000, runtime: 15}
   lateral: {mem_mb: 1000, runtime: 15}
   validate_bias: {mem_mb: 1500, runtime: 15}

@@ -23,6 +23,7 @@ from cornerclip.publishing.figures.style import (
     select_rows,
     shorten,
 )
+from cornerclip.publishing.figures.time_axis import label_time_axis, on_time_axis
 from cornerclip.storage.result_files import StoredResults, Table
 
 _MAX_ROW_LABELS = 24
@@ -54,8 +55,8 @@ _LOOKS = {
 
 def channel_periods(stored: StoredResults) -> Figure:
     """Draw how many channels were in each state at each time, and below that, which ones they were."""
-    stretches = stored.table("channel_periods")
-    periods = stored.table("by_epoch")
+    stretches = on_time_axis(stored.table("channel_periods"))
+    periods = on_time_axis(stored.table("by_epoch"))
     time_range = (periods["epoch_from"].min(), periods["epoch_to"].max())
     if len(stretches["status"]) == 0:
         figure, axes = panels(height_inches=1.2, wide=True)
@@ -64,41 +65,27 @@ def channel_periods(stored: StoredResults) -> Figure:
         explain_empty(axes, "no channel was found or declared faulty")
         return figure
 
-    figure, (upper, lower) = panels(rows=2, height_inches=4.6, wide=True, sharex=True, height_ratios=[1, 3])
-    edges = np.unique(np.concatenate([time_range, stretches["epoch_from"], stretches["epoch_to"]]))
-    _draw_counts(upper, stretches, edges)
-    upper.set_xlim(time_range)
-
     modules = stored.table("by_module")["module"]
     index_of_module = {name: index for index, name in enumerate(modules)}
     module = np.array([index_of_module[name] for name in stretches["module"]])
     channel = module * (stretches["segment"].max() + 1) + stretches["segment"]
-    if len(np.unique(channel)) <= _MAX_CHANNEL_ROWS or len(modules) == 1:
+    n_channels = len(np.unique(channel))
+
+    lower_inches = float(np.clip(0.15 * n_channels, 0.9, 3))  # so that a few bars do not fill a page
+    figure, (upper, lower) = panels(
+        rows=2, height_inches=1.6 + lower_inches, wide=True, sharex=True, height_ratios=[1, lower_inches]
+    )
+    edges = np.unique(np.concatenate([time_range, stretches["epoch_from"], stretches["epoch_to"]]))
+    _draw_counts(upper, stretches, edges)
+    upper.set_xlim(time_range)
+
+    if n_channels <= _MAX_CHANNEL_ROWS or len(modules) == 1:
         _draw_channel_rows(lower, stretches, channel)
     else:
         counts = _count_stretches(stretches, edges, group=module, n_groups=len(modules))
         _draw_module_rows(figure, lower, counts, edges, modules)
     label_time_axis(lower, stored)
     return figure
-
-
-def label_time_axis(axes: Axes, stored: StoredResults) -> None:
-    """Label the x axis. It shows the epoch if the input has one, and otherwise the number of the file."""
-    if _has_epoch(stored.summary["provenance"]["config"]["input"]):
-        axes.set_xlabel("Epoch")
-    else:
-        axes.set_xlabel("File number")
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
-
-
-def _has_epoch(input_section: dict[str, Any] | None) -> bool:
-    """Whether the config names an epoch column, in the table of hits or in that of events."""
-    if not input_section:
-        return False
-    if input_section["columns"]["epoch"]:
-        return True
-    events = input_section.get("events")
-    return events is not None and bool(events["columns"]["epoch"])
 
 
 def _draw_counts(axes: Axes, stretches: Table, edges: np.ndarray) -> None:
@@ -137,7 +124,8 @@ def _draw_channel_rows(axes: Axes, stretches: Table, channel: np.ndarray) -> Non
             low = y - look.bar_height / 2
             high = y + look.bar_height / 2
             rectangles.append([(start, low), (stop, low), (stop, high), (start, high)])
-        collection = PolyCollection(rectangles, facecolors=look.colour, linewidths=0, snap=False)
+        # The outline keeps a stretch in sight that is only a moment long, such as one period among daily epochs.
+        collection = PolyCollection(rectangles, color=look.colour, linewidths=0.3, snap=False)
         axes.add_collection(collection, autolim=False)
 
     names = []

@@ -1,4 +1,4 @@
-"""The figure of ``tables/comparison.csv``: each quantity against the samples' place in a scan, or against their names."""
+"""The figure of ``tables/comparison.csv``: each quantity against the samples' place in a scan, or their names."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -98,7 +98,7 @@ def _draw_chi2(axes: Axes, points: Table, bands: Table) -> None:
                 text = f"{chi2:.1f}/{ndf:.0f}" if chi2 < 100 else f"{chi2:.0f}/{ndf:.0f}"
                 axes.annotate(text, (x, y), xytext=(0, 4), textcoords="offset points", ha="center", fontsize=7)
     of_bands = bands["chi2"] / bands["ndf"]
-    for i in np.flatnonzero(np.isfinite(of_bands)):
+    for i in np.flatnonzero(np.isfinite(of_bands)).tolist():
         axes.axhline(of_bands[i], color=_band_colour(i), linestyle="--")
 
     highest = np.fmax.reduce([*reduced, *of_bands, 1.0])

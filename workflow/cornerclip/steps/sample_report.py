@@ -1,0 +1,28 @@
+"""The step ``sample_report``: the figures and the report of one sample, from its stored results."""
+
+from pathlib import Path
+
+from cornerclip.config.schema import Config
+from cornerclip.publishing.figures.catalogue import figures_for
+from cornerclip.publishing.report import render_no_hits, render_report
+from cornerclip.steps.figure import draw_figure
+from cornerclip.storage.atomic import staged
+from cornerclip.storage.result_files import StoredResults
+
+
+def draw_and_report(stored: StoredResults) -> str:
+    """Make the folder ``figures`` beside the summary, and return the text of ``report.html``."""
+    if "counts" not in stored.summary:
+        (stored.folder / "figures").mkdir(exist_ok=True)
+        return render_no_hits(stored.summary)
+
+    config = Config.model_validate(stored.summary["provenance"]["config"])
+    figures = {name: entry for name, entry in figures_for(config).items() if not entry.own_table}
+    with staged(stored.folder / "figures") as folder:
+        folder.mkdir()
+        for name, entry in figures.items():
+            source = config.detector.model_dump(mode="json") if entry.is_schematic else stored
+            module = f"cornerclip.publishing.figures.{entry.module}"
+            draw_figure(Path(folder, f"{name}.pdf"), module, entry.column, source)
+    tables = ["grid"] if config.source.has_directions else []
+    return render_report(stored, list(figures), tables)
