@@ -81,14 +81,16 @@ def build_summary(results: Results, diagnostics: Diagnostics, files: Sequence[Fi
     return _as_plain_json(summary)
 
 
-def summary_without_hits(cause: str, config: Json) -> Json:
+def summary_without_hits(cause: str, files: Sequence[FileRecord], config: Json) -> Json:
     """Return the summary of a sample in which no hit is left. Its results are undefined, and a warning says why."""
+    cut_flow = total_cut_flow(files)
     summary = {
         "format_version": FORMAT_VERSION,
+        "counts": {step: cut_flow[step] for step in CUT_FLOW_STEPS},
         **dict.fromkeys(["p_cc", "p_cc_corrected", "overcount"], _UNDEFINED),
         **dict.fromkeys(["fit", "fit_corrected", "fit_overcount", "correction", "correction_overcount"], None),
         "warnings": [Notice("no_hits", cause, severity="act")],
-        "provenance": {"config": config},
+        "provenance": {"config": config} | _input_files(files),
     }
     return _as_plain_json(summary)
 

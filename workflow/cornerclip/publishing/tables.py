@@ -31,7 +31,7 @@ def build_tables(results: Results, diagnostics: Diagnostics, summary: dict[str, 
     """Return every table by its name. ``tables_for`` in ``figures/catalogue.py`` must list the same names."""
     calibration = results.calibration
     tables = {
-        "cut_flow": _cut_flow(summary),
+        "cut_flow": cut_flow_table(summary),
         "dt": _time_differences(results),
         "plateau": _plateau(diagnostics),
         "cut_scan": _cut_scan(results),
@@ -58,7 +58,8 @@ def build_tables(results: Results, diagnostics: Diagnostics, summary: dict[str, 
     return tables
 
 
-def _cut_flow(summary: dict[str, Any]) -> Table:
+def cut_flow_table(summary: dict[str, Any]) -> Table:
+    """Return the summary's ``counts`` as a table."""
     counts = summary["counts"]
     return {"step": np.array(list(counts.keys())), "count": np.array(list(counts.values()))}
 

@@ -7,10 +7,13 @@ from pathlib import Path
 from cornerclip.config.schema import Config
 from cornerclip.errors import CornerclipError, NoHits
 from cornerclip.publishing.summary import FORMAT_VERSION, summary_without_hits
+from cornerclip.publishing.tables import cut_flow_table
 from cornerclip.steps.analyse import analyse
 from cornerclip.steps.estimates import Result
 from cornerclip.storage.hit_batches import stored_batch
+from cornerclip.storage.manifest import file_records
 from cornerclip.storage.result_files import read_table
+from cornerclip.system.file_names import all_printable
 
 
 def analyse_sample(hit_folders: Sequence[str | Path], config: Config, threads: int = 1) -> Result:
@@ -18,7 +21,8 @@ def analyse_sample(hit_folders: Sequence[str | Path], config: Config, threads: i
     try:
         return analyse([stored_batch(folder) for folder in hit_folders], config, threads).result
     except NoHits as error:
-        return Result(summary=summary_without_hits(str(error), config.model_dump(mode="json")), tables={})
+        summary = summary_without_hits(str(error), file_records(hit_folders), config.model_dump(mode="json"))
+        return Result(summary=all_printable(summary), tables={"cut_flow": cut_flow_table(summary)})
 
 
 def finished_sample(summary_path: str | Path, table_paths: Sequence[str | Path]) -> Result:
@@ -36,6 +40,8 @@ def finished_sample(summary_path: str | Path, table_paths: Sequence[str | Path])
         raise CornerclipError(
             f"{summary_path}: has format version {version}, not {FORMAT_VERSION}. Upgrade cornerclip."
         )
+    if not table_paths:
+        raise CornerclipError(f"{summary_path}: has no folder tables beside it. {cure}.")
 
     tables = {}
     for path in table_paths:
