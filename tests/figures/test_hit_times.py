@@ -57,6 +57,8 @@ def test_a_tail_is_followed_until_the_hits_run_out():
     assert (bulk[1:] / bulk[:-1]).max() < 1.25
 
 
-def test_a_peak_in_the_first_bin_is_kept():
-    time_ns = np.append(np.zeros(5000), np.random.default_rng(1).uniform(0, 1000, 5000))
-    assert measure_times(time_ns).tables["hit_times"]["hits"][0] >= 5000
+@pytest.mark.parametrize("peak_ns", [[0, 0, 0], [995, 995, 999]])
+def test_a_peak_at_either_end_is_kept(peak_ns):
+    time_ns = np.append(np.repeat(peak_ns, 2000), np.random.default_rng(1).uniform(0, 1000, 5000))
+    hits = measure_times(time_ns).tables["hit_times"]["hits"]
+    assert hits[hits > 1000].sum() >= 6000

@@ -31,7 +31,8 @@ def test_everything_is_made_and_a_second_run_does_nothing(smoke):
     for name in FIGURES.keys() - {"schematic_layout"}:
         assert (smoke.output / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
         assert (smoke.output / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
-    assert (smoke.output / "report.html").read_text().count("data:image/png") == len(FIGURES) - 1
+    not_reported = {"schematic_layout", "by_epoch", "channel_periods"}  # it has strips, no epoch and no fault
+    assert (smoke.output / "report.html").read_text().count("data:image/png") == len(FIGURES.keys() - not_reported)
     assert "no warnings\nsee my results: é/report.html" in smoke.terminal
     assert smoke.pending() == {}
 

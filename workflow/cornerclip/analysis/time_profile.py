@@ -19,6 +19,8 @@ _LEAST_PEAK_HITS = 20
 _LEAST_PEAK_SIGMA = 8
 """Choices: the bins are halved only while the highest then keeps so many hits above the floor, and so many of the
 floor's standard deviations. Half the peak's height is then still four of those."""
+_PEAK_OVER_MEAN = 2
+"""A choice: a bin at either end that has so many times the mean content belongs to a peak, and is never left out."""
 _LEAST_UNRESOLVED_TICKS = 3
 """If the fine bins cannot tell a clock's ticks apart, the bins differ by one tick. A choice: with three or more
 ticks in each, that hardly shows on a logarithmic axis."""
@@ -55,7 +57,7 @@ def time_profile(
     is_resolved = tick > FINE_BINS_PER_TICK
     # A bin is a whole number of units: of ticks if those are resolved, and otherwise of fine bins.
     unit = tick if is_resolved else float(max(np.ceil(_LEAST_UNRESOLVED_TICKS * tick), 1))
-    if not is_resolved and coarse.floor > 0 and fine[first] < 2 * fine[filled].mean():
+    if not is_resolved and coarse.floor > 0 and fine[first] < _PEAK_OVER_MEAN * fine[filled].mean():
         first += 1  # the readout starts somewhere within that fine bin, and no peak lies in it
     # The edges lie half-way between ticks. The first tick is at the centre of its fine bin.
     origin = first + 0.5 - tick / 2 if is_resolved else first
@@ -70,10 +72,11 @@ def time_profile(
         edges = finer_edges
         counts = finer_counts
 
-    # The readout may end within the last bin, which would then look like a fall in the rate. If that bin is the
-    # higher one, or one of only a few, it holds a part of the peak and must stay.
+    # The readout may end within the last bin, which would then look like a fall in the rate. It must stay if it
+    # holds a part of the peak, as one of only a few bins does.
     is_last_whole = is_resolved and edges[-1] - last < tick
-    if not is_last_whole and len(counts) > LEAST_BINS and counts[-1] < counts[-2]:
+    is_last_in_peak = len(counts) <= LEAST_BINS or counts[-1] >= _PEAK_OVER_MEAN * counts.mean()
+    if not is_last_whole and not is_last_in_peak and counts[-1] < counts[-2]:
         edges = edges[:-1]
         counts = counts[:-1]
 
