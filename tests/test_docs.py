@@ -16,6 +16,8 @@ from harness import ROOT, analyse, config_for, toy_rows, write_tree
 
 LIBRARY = ROOT / "workflow" / "cornerclip"
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The recipes need files of their own, and tests/workflow/test_variations.py follows them.
+PAGES_WITHOUT_RECIPES = [page for page in PAGES if page.name != "comparing.md"]
 
 
 def blocks(page, language):
@@ -64,7 +66,7 @@ def test_the_walk_from_an_unknown_file(walked):
 def test_every_command_of_cornerclip_in_the_manual(walked, tmp_path):
     """Runs of minutes are only planned here; the next test makes them."""
     lines = set()
-    for page in PAGES:
+    for page in PAGES_WITHOUT_RECIPES:
         for line in "".join(blocks(page, "sh")).splitlines():
             lines.add(line.partition("#")[0].strip())
     commands = sorted(line for line in lines if re.match(r"(envs/run )?(snakemake|cornerclip) ", line))
@@ -104,7 +106,7 @@ def test_every_shell_block_of_the_manual_in_a_fresh_clone(tmp_path):
 
     walk = ROOT / "docs" / "your-data.md"
     subprocess.run([sys.executable, "-c", blocks(walk, "python")[0]], cwd=clone, check=True)
-    for page in dict.fromkeys([walk, *PAGES]):
+    for page in dict.fromkeys([walk, *PAGES_WITHOUT_RECIPES]):
         for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
             command = line.partition("#")[0]
             more = [words for part, words in SHORTER.items() if part in command and "install" not in command]
@@ -133,6 +135,7 @@ def test_links_lead_somewhere(page):
 def source_of_warnings():
     """Return the text of all files that may give a warning. The table of codes is not one of them."""
     paths = [*(LIBRARY / "analysis" / "checks").rglob("*.py"), *(LIBRARY / "reading").rglob("*.py")]
+    paths += [LIBRARY / "analysis" / "systematics" / "declared.py", LIBRARY / "publishing" / "summary.py"]
     table = LIBRARY / "analysis" / "checks" / "codes.py"
     return "".join(path.read_text() for path in paths if path != table)
 

@@ -5,7 +5,8 @@ import pytest
 from pytest import approx
 
 from cornerclip import CornerclipError, measure, p_cc_model
-from harness import codes
+from cornerclip.analysis import groups
+from harness import CLOCK, codes, toy_rows
 
 EVENTS = 40_000
 MODULES = 6
@@ -158,3 +159,24 @@ def test_rows_that_are_all_events_of_their_own_give_no_p_cc():
 def test_a_faulty_split_is_refused(split, cause):
     with pytest.raises(CornerclipError, match=cause):
         measure(channel=[[1]], time_ns=[[0]], carry={"e": [1]}, analysis={"split_by": split})
+
+
+@pytest.mark.parametrize(
+    ("layout", "detector"),
+    [({}, {}), ({"layout": "grid", "grid_columns": 8}, {"layout": "grid", "grid_columns": 8})],
+)
+@pytest.mark.parametrize("most_rows", [60_000, 1000])
+def test_the_parts_agree_with_the_whole_where_vertical_showers_are_denser(layout, detector, most_rows, monkeypatch):
+    """The trials favour dense sub-units. Without their weights, every part would be a tenth under the whole."""
+    monkeypatch.setattr(groups, "_MOST_ROWS", most_rows)
+    rows = toy_rows(3000, particles=1.5, attenuation=1.5, modules=100, isotropic=True, **layout)
+    hits = {name: rows[name] for name in ("event", "module", "channel")}
+    hits |= {"time_ns": rows["time"], "zenith_deg": rows["zenith"], "azimuth_deg": rows["azimuth"]}
+    is_steep = rows["zenith"] + 20 * (rows["event"] % 2) > 45
+    whole = run(hits | {"carry": {"steep": is_steep * 1}}, CLOCK | detector, split_by={"steep": [0, 0.5, 1]})
+    selected = run({name: values[is_steep] for name, values in hits.items()}, CLOCK | detector).summary
+    for key in ("p_cc_corrected", "overcount"):
+        by_module = whole.tables["by_module"]
+        assert np.average(by_module[key], weights=by_module["n_1seg"]) == approx(whole.summary[key]["value"], rel=0.02)
+        assert whole.tables["by_file"][key][0] == approx(whole.summary[key]["value"], rel=0.01)
+        assert whole.tables["by_steep"][key][1] == approx(selected[key]["value"], rel=0.015)

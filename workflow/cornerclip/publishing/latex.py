@@ -53,10 +53,24 @@ _MACROS = {
     "ClosureIntercept": "closure.intercept",
     "ClosureChiSq": "closure.chi2",
     "ClosureNdf": "closure.ndf",
+    "ClosurePairedChiSq": "closure.paired_chi2",
+    "ClosurePairedNdf": "closure.paired_ndf",
+    "PccCorrectedTrue": "closure_corrected.p_cc_true",
+    "CorrectedClosureSlope": "closure_corrected.slope",
+    "CorrectedClosureIntercept": "closure_corrected.intercept",
+    "CorrectedClosurePairedChiSq": "closure_corrected.paired_chi2",
+    "CorrectedClosurePairedNdf": "closure_corrected.paired_ndf",
 }
 """The name of each macro, which gets ``cc`` in front, and the path of keys to its number in the summary."""
 
-_FORMATS = {"chi2": ".1f", "significance": ".1f", "rho_AB": ".2f", "expected": ".4g", "dt_cut_ns": ".10g"}
+_FORMATS = {
+    "chi2": ".1f",
+    "paired_chi2": ".1f",
+    "significance": ".1f",
+    "rho_AB": ".2f",
+    "expected": ".4g",
+    "dt_cut_ns": ".10g",
+}
 """How a number without an error is written, by its last key. The others are whole numbers, and are written in full."""
 
 _UNDEFINED = r"\mbox{undefined}"

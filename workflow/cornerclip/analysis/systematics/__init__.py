@@ -1,4 +1,4 @@
-"""The systematic errors (docs/method.md, "Systematic errors"). Each source is the measurement made another way.
+"""The systematic errors (docs/comparing.md, "Systematic errors"). Each source is the measurement made another way.
 
 - ``headline`` holds the numbers that get a systematic error, for the data and for each bootstrap replica.
 - ``built_in`` measures again with another cut, another p_2μ and other efficiencies.

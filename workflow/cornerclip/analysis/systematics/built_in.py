@@ -11,6 +11,7 @@ from cornerclip.analysis.bootstrap import Bootstrap, ratio
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.corrected.estimate import Corrected, channel_error, estimates_of, model_of
 from cornerclip.analysis.corrected.formulas import Model
+from cornerclip.analysis.corrected.late_window import LateWindow
 from cornerclip.analysis.fit import fit_strips
 from cornerclip.analysis.measurement import UNOBSERVED_P_2MU_FACTOR, other_cuts_ns
 from cornerclip.analysis.published import Published
@@ -45,8 +46,12 @@ class BuiltInSources:
             trials=map_fields(lambda by_block: by_block * in_sample, self.sums.trials[-1]),
             wide_clusters=map_fields(lambda by_block: by_block * in_sample, self.sums.wide_clusters),
         )
-        nominal = self.nominal if in_sample.all() else self._measure_step(at_cut)
-        lower, higher = (difference(self._measure_step(step), nominal) for step in self.sums.at_other_cuts)
+        cuts_ns = other_cuts_ns(self.corrected.cut_ns, self.calibration.tick_ns)
+        nominal = self.nominal if in_sample.all() else self._measure_step(at_cut, self.corrected.model.p_2mu_ratio)
+        lower, higher = (
+            difference(self._measure_step(step, self._p_2mu_ratio_at(cut_ns)), nominal)
+            for step, cut_ns in zip(self.sums.at_other_cuts, cuts_ns, strict=True)
+        )
 
         shifts = {"paper_p_cc": self._largest_shift_of_papers_scan()}
         for family in (OF_P_CC, OF_OVERCOUNT):
@@ -55,9 +60,19 @@ class BuiltInSources:
             larger = lower if is_lower_larger else higher
             shifts |= {name: getattr(larger, name) for name in family}
 
-        lower_ns, higher_ns = other_cuts_ns(self.corrected.cut_ns, self.calibration.tick_ns)
-        note = f"The cut at {lower_ns:.4g} or {higher_ns:.4g} ns, whichever moves the value more."
+        note = f"The cut at {cuts_ns[0]:.4g} or {cuts_ns[1]:.4g} ns, whichever moves the value more."
         return Source.of("cut", note, Headline(**shifts))
+
+    def _p_2mu_ratio_at(self, cut_ns: float) -> np.ndarray:
+        """If the result uses the observed p_2μ, a run with another cut would observe it from another time on.
+
+        That matters where the late pairs are a tail of the clipped ones, which a longer cut takes in.
+        """
+        in_use = self.corrected.model.p_2mu_ratio
+        if in_use[0, 0] == 1:
+            return in_use
+        late = replace(LateWindow.of(self.sums, self.calibration, self.bootstrap), cut_ns=cut_ns)
+        return np.nan_to_num(late.p_2mu_ratio, nan=1.0) if late.is_observed else in_use
 
     def _largest_shift_of_papers_scan(self) -> np.ndarray:
         """The paper's counts are kept by |Δt|, so its estimate is known for every cut between the two."""
@@ -107,9 +122,9 @@ class BuiltInSources:
     def _trials(self) -> TrialSums:
         return self.bootstrap.resample_all(self.sums.trials[-1], FIXED_POINT)
 
-    def _measure_step(self, step: StepSums) -> Headline:
+    def _measure_step(self, step: StepSums, p_2mu_ratio: np.ndarray) -> Headline:
         wide_clusters = self.bootstrap.resample_all(step.wide_clusters, FIXED_POINT)
-        model = replace(model_of(wide_clusters, self.calibration), p_2mu_ratio=self.corrected.model.p_2mu_ratio)
+        model = replace(model_of(wide_clusters, self.calibration), p_2mu_ratio=p_2mu_ratio)
         return self._measure(self.bootstrap.resample_all(step.trials, FIXED_POINT), model)
 
     def _measure(self, trials: TrialSums, model: Model) -> Headline:

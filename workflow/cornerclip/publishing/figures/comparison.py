@@ -57,7 +57,8 @@ def comparison(table: Table, axis: str | None) -> Figure:
     margin = 0.07 * (np.ptp(points["x"]) or 1) if is_scan else 0.5
     chi2_axes.set_xlim(points["x"].min() - margin, points["x"].max() + margin)
     if is_scan:
-        chi2_axes.set_xlabel(shorten(axis or "at", 3 * _LONGEST_NAME), parse_math=False)
+        for axes in [*panels.values(), chi2_axes][-3:]:
+            axes.set_xlabel(shorten(axis or "at", 2 * _LONGEST_NAME), parse_math=False)
     else:
         _name_the_samples([*panels.values(), chi2_axes], table)
     _add_legend(figure, table, bands)
