@@ -79,6 +79,8 @@ class BuiltInSources:
         published = self.published
         cuts_ns = self.calibration.dt_edges_ns[:-1]
         lowest_ns, highest_ns = other_cuts_ns(published.cut_ns, self.calibration.tick_ns)
+        if self.calibration.on_clock:  # a cut between two ticks acts like one on the earlier
+            lowest_ns = cuts_ns[cuts_ns <= lowest_ns * (1 + _ROUNDING)].max(initial=0)
         in_range = (cuts_ns >= lowest_ns * (1 - _ROUNDING)) & (cuts_ns <= highest_ns * (1 + _ROUNDING))
         shifts = published.scan[:, in_range] - published.overall.value
         return shifts[:, np.argmax(np.nan_to_num(np.abs(shifts[0])))]
