@@ -37,6 +37,7 @@ include: "workflow/rules/analysis.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/publishing.smk"
 include: "workflow/rules/counting.smk"
+include: "workflow/rules/density.smk"
 include: "workflow/rules/validation.smk"
 
 

@@ -10,8 +10,19 @@ import cornerclip
 from harness import ROOT
 
 LIBRARY = ROOT / "workflow" / "cornerclip"
-LAYERS = ["errors", "system", "hits", "declared", "geometry", "config", "simulation", "reading.formats", "reading"]
-LAYERS += ["analysis", "storage", "comparison", "publishing", "steps", "validation", "running", "api", "cli"]
+LAYERS = [
+    "errors",
+    "system",
+    "hits",
+    "declared",
+    "geometry",
+    "lateral",
+    "config",
+    "simulation",
+    "reading.formats",
+    "reading",
+]
+LAYERS += ["analysis", "storage", "comparison", "density", "publishing", "steps", "validation", "running", "api", "cli"]
 
 
 def imports():

@@ -93,16 +93,17 @@ class HitLists:
 
     def slices(self, lists: int) -> Iterator["HitLists"]:
         """Yield so many lists at a time, without copying them."""
-        return self._divided([*range(lists, len(self.n_hits), lists), len(self.n_hits)])
+        return self.divided([*range(lists, len(self.n_hits), lists), len(self.n_hits)])
 
     def pieces(self, lists: int) -> Iterator["HitLists"]:
         """Yield about so many lists at a time, without their truth. Adjacent lists of one event stay together."""
         event_stops = np.flatnonzero(np.append(self.event[1:] != self.event[:-1], True)) + 1
         wanted_stops = [*range(lists, len(self.n_hits), lists), len(self.n_hits)]
         stops = np.unique(event_stops[np.searchsorted(event_stops, wanted_stops)])
-        return replace(self, truth=None)._divided(stops.tolist())
+        return replace(self, truth=None).divided(stops.tolist())
 
-    def _divided(self, stops: Iterable[int]) -> Iterator["HitLists"]:
+    def divided(self, stops: Iterable[int]) -> Iterator["HitLists"]:
+        """Yield the lists up to each of these places, without copying them."""
         lists = slice(0, 0)
         hits = slice(0, 0)
         masked = slice(0, 0)

@@ -88,6 +88,7 @@ rule estimates:
         fits=rules.fits.output[0],
         hits=HIT_LISTS,
         variations=[plan.path("cache", "systematics", f"{name}.pickle") for name in session.variations.systematics],
+        survey=[plan.path("cache", "density", "survey.pickle")] if plan.config.density else [],
         made_from=track("estimates"),
     output:
         summary=report(plan.path("summary.json"), caption="../report/summary.rst", category="Results"),
@@ -98,5 +99,6 @@ rule estimates:
         ENVIRONMENT
     params:
         settings=lambda _: plan.settings("output", "seed", "detector", "input", "simulation", "analysis", "systematics"),
+        silent_modules=plan.config.counting.silent_modules,
     script:
         "../../scripts/estimates.py"

@@ -7,7 +7,7 @@ def figure_inputs(names):
     if first.is_schematic:
         paths = plan.detector_files
     elif first.own_table:
-        paths = [plan.path("tables", f"{names[0]}.csv")]
+        paths = [plan.path("summary.json"), *(plan.path("tables", f"{name}.csv") for name in names)]
     else:
         paths = rules.estimates.output
     return lambda _: paths
@@ -47,3 +47,8 @@ def own_batch(wildcards):
     """Return what that job reads."""
     job = session.variations.batches[wildcards.batch]
     return job.plan.batches[job.name]
+
+
+def refuse_target(target, section):
+    """Return an input function that ends the run, and names the section of the config that the target needs."""
+    return lambda _: session.refuse(f"the target {target} needs the section {section} in the config. Add it.")

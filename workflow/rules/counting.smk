@@ -44,25 +44,3 @@ rule count_particles:
         confidence=plan.config.counting.confidence,
     script:
         "../../scripts/count_particles.py"
-
-
-if plan.is_paper_library:
-
-    rule lateral:
-        """Tabulate the raw, corrected and true density of the simulated muons against the distance from the axis."""
-        input:
-            hits=HIT_LISTS,
-            simulated=expand(rules.simulate.output, shard=plan.shards),
-            calibration=rules.plateau.output[0],
-            correction=rules.export.output.correction,
-            made_from=track("lateral"),
-        output:
-            plan.path("tables", "lateral_distribution.csv"),
-        log:
-            plan.path("logs", "lateral.log"),
-        conda:
-            ENVIRONMENT
-        params:
-            settings=lambda _: plan.settings("simulation", "detector"),
-        script:
-            "../../scripts/lateral.py"

@@ -1,5 +1,5 @@
 # The figures are drawn in a few jobs, which `plan.figure_jobs` lists. No wildcard in a figure's path could name its
-# job, so each job is a rule of its own: figure, figure_2, figure_schematics and figure_lateral_distribution.
+# job, so each job is a rule of its own: figure, figure_2, figure_schematics and one for the densities.
 # The three functions that the rule calls are in common.smk.
 
 for figure_rule, figure_names in plan.figure_jobs.items():

@@ -22,7 +22,7 @@ rule hit_lists:
         settings=lambda _: plan.reading_settings,
         hdf5_search_paths=lambda _: plan.hdf5_search_paths,
         # A simulated file lists its silent modules itself.
-        silent_modules=plan.config.counting.silent_modules and not plan.shards,
+        silent_modules=(plan.config.counting.silent_modules or plan.has_density) and not plan.shards,
         counts_early=True,
     script:
         "../../scripts/hit_lists.py"

@@ -1,11 +1,13 @@
 """The whole config, its smaller sections, and the checks that span several sections."""
 
 import re
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from cornerclip.config.base import Edges, Name, NonNegative, PlainPath, Positive, Section, Window, Zeniths
+from cornerclip.config.density import Density
 from cornerclip.config.detector import Detector
 from cornerclip.config.simulation import ShowerCount, Simulation
 from cornerclip.config.source import Columns, Input
@@ -42,6 +44,8 @@ _UMD_STRIPS_AND_CLOCK = {"height_mm": 10, "width_mm": 41, "sample_ns": 3.125}
 """From the paper's description of the UMD. The simulation cannot do without these keys."""
 _UMD_SUBUNITS = 2
 """A module of the UMD has two halves of 32 strips."""
+_ENERGY_MARGIN = 0.25
+"""The outermost bins of a library's densities reach so far beyond its energies, in lg E. A choice."""
 
 
 def split_table(column: str) -> str:
@@ -158,6 +162,7 @@ class Config(Section):
     simulation: Simulation | None = None
     analysis: Analysis = Analysis()
     counting: Counting = Counting()
+    density: Density | None = None
     validation: Validation = Validation()
     samples: dict[Name, dict[str, Any] | None] = {}
     """The measurements to compare, by name. ``variations.py`` checks the entries of this and of ``systematics``."""
@@ -177,6 +182,25 @@ class Config(Section):
         """The branch for each role in the files that are read."""
         return self.source.columns
 
+    @property
+    def full_density(self) -> Density:
+        """The section ``density``. A simulation knows its own distances, areas, energies and shape."""
+        if self.simulation is None:
+            return self.density or Density()
+        assert self.detector.width_mm is not None
+        area_mm2 = self.detector.segments_per_module * self.detector.width_mm * self.simulation.strips.length_mm
+        known: dict[str, Any] = {"area_m2": area_mm2 * 1e-6}
+        given = self.density.model_dump(exclude_unset=True, exclude_none=True) if self.density else {}
+        if "core" not in given:
+            known["distance"] = "distance_m"
+        if not self.simulation.corsika:
+            energies = sorted(set(self.simulation.showers.lg_energies_ev))
+            middles = [(low + high) / 2 for low, high in pairwise(energies)]
+            edges = [energies[0] - _ENERGY_MARGIN, *middles, energies[-1] + _ENERGY_MARGIN]
+            known["split_by"] = {"lg_energy_ev": edges}
+            given["shape"] = self.simulation.showers.shape | given.get("shape", {})
+        return Density.model_validate(known | given)
+
     @model_validator(mode="before")
     @classmethod
     def _fill_in_for_simulation(cls, given: Any) -> Any:
@@ -194,8 +218,6 @@ class Config(Section):
             raise ValueError("give exactly one of 'input' (your files) and 'simulation'")
         if self.source.units.time == "sample" and detector.sample_ns is None:
             raise ValueError("times are in samples, so detector.sample_ns is needed; set the clock period")
-        if self.input and detector.modules and self.columns.module_azimuth:
-            raise ValueError("give module azimuths in detector.modules or input.columns.module_azimuth, not both")
         if self.simulation and (detector.layout != "strips" or detector.modules):
             raise ValueError("the simulation builds strips and orients them itself; drop detector.layout and .modules")
         for name in self.analysis.split_by:
@@ -204,7 +226,21 @@ class Config(Section):
         if detector.trigger and detector.trigger.min_segments > detector.segments_per_module:
             raise ValueError("detector.trigger.min_segments is more than a module has")
         _check_signal_window(self.analysis.signal_window_ns, detector.readout_window_ns)
+        if self.density:
+            self._check_density(self.full_density)
         return self
+
+    def _check_density(self, density: Density) -> None:
+        if not density.distance and not density.core:
+            raise ValueError("density: give distance, or core with the positions in detector.modules")
+        if density.core and not self.detector.modules:
+            raise ValueError("density.core needs the columns x_m and y_m in the table detector.modules; add it")
+        if not density.area_m2 and not self.detector.modules:
+            raise ValueError("density.area_m2 is missing; give the area of a module, there or in detector.modules")
+        for key, names in density.columns.items():
+            for name in names:
+                if name not in self.source.carry:
+                    raise ValueError(f"density.{key}: {name!r} is not a carried column; add it to input.carry")
 
 
 def _simulated_detector(given: Any) -> Any:

@@ -5,7 +5,7 @@ assumptions: recalled from the literature or chosen as plausible, and not checke
 keys are choices that keep a run within what the models are meant for.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
@@ -58,6 +58,16 @@ class Showers(Section):
     """The formula's γ."""
     min_distance_m: Positive = 30.0
     """A station that is closer to the axis counts as this far from it."""
+
+    @property
+    def shape(self) -> dict[str, Any]:
+        """The parameters of the lateral shape, by the names that ``density.shape`` has for them."""
+        return {
+            "scale_m": self.lateral_scale_m,
+            "inner_slope": self.lateral_inner_slope,
+            "beta": self.lateral_beta,
+            "outer_slope": self.lateral_outer_slope,
+        }
 
     @field_validator("zenith_range_deg")
     @classmethod

@@ -78,6 +78,8 @@ class Correction:
     """Whether the values depend on the direction."""
     has_overcount: bool
     """Whether the file holds an overcount. A file of release 1.0 does not."""
+    overlaps: np.ndarray
+    """``Clusters.overlaps``, from the distribution of the cluster size. It is internal."""
 
     def __init__(self, text: str, origin: str) -> None:
         try:
@@ -91,7 +93,7 @@ class Correction:
             self._cells = {name: _own_cells(name, corrections[name]) for name in names}
             self._has_efficiency_factor = "efficiency_factor" in corrections
             self._in_range = corrections["in_range"]["data"]
-            self._overlaps = _mean_overlaps(corrections.get("cluster_size"))
+            self.overlaps = _mean_overlaps(corrections.get("cluster_size"))
             self._evaluators = correctionlib.CorrectionSet.from_string(text)
         except (ValueError, LookupError, TypeError, RuntimeError):
             raise CornerclipError(
@@ -144,7 +146,7 @@ class Correction:
         """Return what a particle count needs to know of the clusters, or None for a file of release 1.0."""
         if not self.has_overcount:
             return None
-        return Clusters(overcount=self.overcount(zenith_deg, dphi_deg), overlaps=self._overlaps)
+        return Clusters(overcount=self.overcount(zenith_deg, dphi_deg), overlaps=self.overlaps)
 
     def at(self, zenith_deg: np.ndarray, dphi_deg: np.ndarray) -> AppliedCorrection:
         """Return all nominal values at once, for the many rows of a table of particle counts.
@@ -158,7 +160,7 @@ class Correction:
             p_cc = self._nominal_at("p_cc", directions)
         clusters = None
         if self.has_overcount:
-            clusters = Clusters(overcount=self._nominal_at("overcount", directions), overlaps=self._overlaps)
+            clusters = Clusters(overcount=self._nominal_at("overcount", directions), overlaps=self.overlaps)
         return AppliedCorrection(p_cc=p_cc, clusters=clusters, covered=self._covers_at(directions))
 
     def _nominal_at(self, name: str, directions: _Directions) -> np.ndarray:

@@ -70,7 +70,7 @@ class Reader:
 
     def __init__(self, setup: Setup, sink: Sink, scratch: Path | None = None, most_rows: int = ROWS_IN_MEMORY) -> None:
         source = setup.source
-        setup.detector_map.check_epochs(source)
+        setup.detector_map.check_source(source)
         self._setup = setup
         self._sink = sink
         self._scratch = scratch

@@ -19,6 +19,7 @@ _WHERE_TO_LOOK = {
     "report": "report.html",
     "comparison": "comparison.html",
     "count_particles": "particle_counts",
+    "fit_densities": "density",
     "validation": "validation",
 }
 """If the targets needed one of these rules, the last line points the user to its output."""

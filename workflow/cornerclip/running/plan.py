@@ -13,7 +13,7 @@ from typing import Any
 
 from cornerclip.config.schema import Config
 from cornerclip.errors import CornerclipError
-from cornerclip.publishing.figures.catalogue import figures_for, tables_for
+from cornerclip.publishing.figures.catalogue import figures_for, has_density, tables_for
 from cornerclip.reading.formats.registry import find_hit_files
 from cornerclip.running.batches import Batch, assign_files, saved_batches, share_cores
 from cornerclip.simulation.shards import Shard, shards
@@ -78,6 +78,8 @@ class Plan:
         """A message for each link or folder that may hold input files, and that cannot be opened."""
         self.is_paper_library = config.simulation is not None and not config.simulation.corsika
         """Whether the run simulates showers as the paper does, and not from CORSIKA files."""
+        self.has_density = has_density(config)
+        """Whether the run can give densities, and does so by default."""
         self.shards: dict[str, Shard] = {}
         """What to simulate for each simulated file, by the file's name."""
         if config.simulation:
@@ -142,7 +144,8 @@ class Plan:
         for key in keys:
             value = getattr(self.config, key)
             if hasattr(value, "model_dump"):
-                settings[key] = value.model_dump(mode="json", exclude=set(without))
+                # What the section density leaves out, a simulation fills in. So its defaults must not be written out.
+                settings[key] = value.model_dump(mode="json", exclude=set(without), exclude_unset=key == "density")
             else:
                 settings[key] = json.loads(self.config.model_dump_json(include={key}))[key]
         return settings
@@ -192,20 +195,33 @@ class Plan:
         """The figures that each job draws, by the name of the job's rule.
 
         Starting Python and Matplotlib takes longer than drawing a figure, so there are few jobs. The figures of the
-        results are dealt out to two in turn. The schematics need no data, and so have a job of their own. So does a
-        figure with its own table, for which the others should not wait.
+        results are dealt out to two in turn. The schematics need no data, and so have a job of their own. So do the
+        densities, for which the others should not wait. Their job has the name of its first figure.
         """
         schematics = []
         of_results = []
-        jobs = {}
+        of_densities = []
         for name, figure in self.figures.items():
             if figure.is_schematic:
                 schematics.append(name)
             elif figure.own_table:
-                jobs[f"figure_{name}"] = [name]
+                of_densities.append(name)
             else:
                 of_results.append(name)
-        return {"figure": of_results[0::2], "figure_2": of_results[1::2], "figure_schematics": schematics} | jobs
+        jobs = {"figure": of_results[0::2], "figure_2": of_results[1::2], "figure_schematics": schematics}
+        if of_densities:
+            jobs[f"figure_{of_densities[0]}"] = of_densities
+        return jobs
+
+    @property
+    def missing_targets(self) -> dict[str, str]:
+        """The targets that this config does not allow, each with the section that it needs. A host has none."""
+        missing = {}
+        if not self.has_density:
+            missing["density"] = "density"
+        if not self.config.samples:
+            missing["comparison"] = "samples"
+        return {} if self.files_may_come else missing
 
     @cached_property
     def validation_shards(self) -> dict[str, Shard]:
@@ -292,10 +308,13 @@ class Plan:
 def _check_detector(config: Config) -> None:
     # This is imported only here, because most plans can do without NumPy.
     from cornerclip.reading.detector.detector_map import DetectorMap
+    from cornerclip.reading.detector.detector_tables import read_module_places
 
     detector_map = DetectorMap(config.detector)
     detector_map.geometry()
-    detector_map.check_epochs(config.source)
+    detector_map.check_source(config.source)
+    if config.density and config.detector.modules:
+        read_module_places(Path(config.detector.modules), needs_positions=bool(config.density.core))
 
 
 def _check_correction(path: str, config: Config) -> None:

@@ -125,6 +125,11 @@ class Session:
         """Return the threads for a job of a variation."""
         return self.variations.threads(self._shared_cores)
 
+    def refuse(self, message: str) -> None:
+        """End the run with this error, while Snakemake plans it."""
+        with self._exit_on_error():
+            raise CornerclipError(message)
+
     def caption_file(self, figure: str) -> str:
         """Return the path of a file with a figure's caption, which is how ``snakemake --report`` takes captions."""
         path = self._run_folder.absolute() / "captions" / f"{figure}.rst"

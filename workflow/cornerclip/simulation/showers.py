@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cornerclip.config.simulation import Muons, Showers, Simulation
+from cornerclip.lateral import LateralShape
 from cornerclip.simulation.array import (
     Arrivals,
     IncidentMuons,
@@ -28,8 +29,6 @@ _REFERENCE_DISTANCE_M = 450.0
 _REFERENCE_ZENITH = np.radians(35)
 _REFERENCE_LG_ENERGY_EV = 18.0
 
-_OUTER_SCALE = 10
-"""An assumption: the lateral distribution steepens beyond this many times ``lateral_scale_m``."""
 _LEAST_COS_ZENITH = 0.05
 """A choice that keeps the soil's threshold finite for a muon that arrives horizontally. It acts beyond 87°."""
 
@@ -87,8 +86,9 @@ def muon_density_m2(
     reference_secant = 1 / np.cos(_REFERENCE_ZENITH)
     attenuation = np.exp(-showers.attenuation_per_secant * (secant - reference_secant))
 
-    shape = _lateral_shape(np.maximum(distance_m, showers.min_distance_m), secant, showers)
-    reference_shape = _lateral_shape(_REFERENCE_DISTANCE_M, secant, showers)
+    lateral = LateralShape(**showers.shape)
+    shape = lateral.at(np.maximum(distance_m, showers.min_distance_m), secant)
+    reference_shape = lateral.at(_REFERENCE_DISTANCE_M, secant)
     return reference_density_m2 * energy_factor * attenuation * shape / reference_shape
 
 
@@ -98,19 +98,6 @@ def _zenith_angles(showers: Showers, per_zenith: int, rng: np.random.Generator) 
         return np.tile(np.radians(showers.zenith_deg), per_zenith)
     n_showers = per_zenith * len(showers.zenith_deg)
     return isotropic_zenith(rng.random(n_showers), showers.zenith_range_deg)
-
-
-def _lateral_shape(distance_m: np.ndarray | float, secant: np.ndarray, showers: Showers) -> np.ndarray:
-    """Return f(r) = x^−α (1 + x)^−β [1 + (x/10)²]^−γ, where x = r / ``lateral_scale_m`` and β = β₀ + β₁ secθ.
-
-    α is ``lateral_inner_slope``, (β₀, β₁) is ``lateral_beta``, and γ is ``lateral_outer_slope``.
-    """
-    x = distance_m / showers.lateral_scale_m
-    beta = showers.lateral_beta[0] + showers.lateral_beta[1] * secant
-    inner = x**-showers.lateral_inner_slope
-    middle = (1 + x) ** -beta
-    outer = (1 + (x / _OUTER_SCALE) ** 2) ** -showers.lateral_outer_slope
-    return inner * middle * outer
 
 
 def _draw_arrivals(

@@ -3,11 +3,12 @@
 The tables of all batches must open as one, so each carried column needs a common type. And a module may be silent
 in a whole batch, so only all batches together tell which modules were read out.
 
-Real and simulated data name their silent modules in different ways. For real data, the step ``hit_lists`` has stored
-the modules that each file names, and ``reading/silent_modules`` infers the silent ones. A simulated file lists all
-modules that were read out, with their truth, in a tree of its own.
+For real data, the step ``hit_lists`` has stored a listing of the modules that each file names. A simulated file lists
+all modules that were read out in a tree of its own, of which a listing is made here. ``reading/silent_modules`` then
+infers the silent modules from either.
 """
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,9 +19,17 @@ import pyarrow as pa
 from cornerclip.config.detector import Detector
 from cornerclip.errors import CornerclipError
 from cornerclip.hits import HitLists
+from cornerclip.reading.cut_flow import total_cut_flow
 from cornerclip.reading.detector.detector_map import DetectorMap
 from cornerclip.reading.silent_modules.listed_module import ListedModule, add_listed_modules
-from cornerclip.reading.silent_modules.silent_lists import SilentModules
+from cornerclip.reading.silent_modules.silent_lists import (
+    FAILED,
+    MODULE_AZIMUTH,
+    STARTS_EVENT,
+    STATE,
+    SilentModules,
+    State,
+)
 from cornerclip.storage.hit_batches import stored_batch
 from cornerclip.storage.hit_folders import carried_types, hit_parts, listing_parts
 from cornerclip.storage.manifest import file_records, read_manifest
@@ -33,12 +42,10 @@ class Census:
 
     carried_types: dict[str, pa.DataType]
     """The type of each carried column in the table of particle counts."""
-    modules: frozenset[str] | None = None
-    """The names of all modules that may be silent in an event. None if silent modules get no rows."""
-    modules_lost_together: int = 0
-    """The number of modules in an event, if the data lack the events in which all of them were silent. Otherwise 0."""
     known_modules: SilentModules | None = None
-    """Tells the silent modules of each event in real data. None for simulated data, which list their own."""
+    """Tells the silent modules of each event. It is None if those get no rows."""
+    is_simulated: bool = False
+    """Whether the input files come from our simulation."""
 
 
 def take_census(
@@ -56,15 +63,8 @@ def take_census(
     types = carried_types(folders, carry)
     if not silent_modules:
         return Census(carried_types=types)
-    if simulated:
-        return Census(carried_types=types, modules=_simulated_module_names(folders))
-    known = _known_modules(folders, detector)
-    return Census(
-        carried_types=types,
-        modules=known.modules,
-        modules_lost_together=len(known.in_every_event) if known.lacks_empty_events else 0,
-        known_modules=known,
-    )
+    known = _simulated_modules(folders, detector) if simulated else _known_modules(folders, detector)
+    return Census(carried_types=types, known_modules=known, is_simulated=simulated)
 
 
 def silent_lists(folder: str | Path, census: Census, left_out: Collection[str] = ()) -> Iterator[HitLists]:
@@ -73,16 +73,22 @@ def silent_lists(folder: str | Path, census: Census, left_out: Collection[str] =
     The files ``left_out`` are skipped. A value that the files do not give for a silent module is NaN, or is masked in
     a carried column of integers. The lists have no ``truth`` and no ``masks``.
     """
-    if census.modules is None:
-        return
-    if census.known_modules is None:
-        yield from _simulated_silent_lists(folder, list(census.carried_types), left_out)
-        return
-    batch = stored_batch(folder)
-    for load in listing_parts(folder):
-        module_listing = batch.without_files(load(), left_out)
-        if len(module_listing.file) > 0:
+    if census.known_modules is not None:
+        for module_listing in module_listings(folder, census, left_out):
             yield from census.known_modules.silent_lists(module_listing)
+
+
+def module_listings(folder: str | Path, census: Census, left_out: Collection[str] = ()) -> Iterator[HitLists]:
+    """Yield the module listings of a batch, in the order of its hit lists. The files ``left_out`` are skipped."""
+    batch = stored_batch(folder)
+    if census.is_simulated:
+        listings = _simulated_listings(folder, list(census.carried_types))
+    else:
+        listings = (load() for load in listing_parts(folder))
+    for listing in listings:
+        kept = batch.without_files(listing, left_out)
+        if len(kept.file) > 0:
+            yield kept
 
 
 def _known_modules(folders: Sequence[str | Path], detector: Detector) -> SilentModules:
@@ -93,44 +99,45 @@ def _known_modules(folders: Sequence[str | Path], detector: Detector) -> SilentM
         if listings is None:
             raise CornerclipError(f"{folder}: was written without counting.silent_modules. Run the workflow again.")
         add_listed_modules(seen, listings.modules)
-    return SilentModules(file_records(folders), seen, DetectorMap(detector))
+    return SilentModules(total_cut_flow(file_records(folders)), seen, DetectorMap(detector))
 
 
-def _simulated_module_names(folders: Sequence[str | Path]) -> frozenset[str]:
-    names: set[str] = set()
+def _simulated_modules(folders: Sequence[str | Path], detector: Detector) -> SilentModules:
+    listed = {}
     for file in file_records(folders):
-        numbers = np.unique(simulated_modules(file.path)["module"])
-        names.update(str(number) for number in numbers)
-    return frozenset(names)
+        for number in np.unique(simulated_modules(file.path)["module"]):
+            listed[str(number)] = ListedModule(is_selected=True, azimuth_deg=None)
+    return SilentModules(Counter(silent_modules_listed=1), listed, DetectorMap(detector))
 
 
-def _simulated_silent_lists(folder: str | Path, carry: Sequence[str], left_out: Collection[str]) -> Iterator[HitLists]:
+def _simulated_listings(folder: str | Path, carry: Sequence[str]) -> Iterator[HitLists]:
     """A simulated module is silent if its file lists it as read out, and the folder has no hit list for it."""
-    paths = stored_batch(folder).paths
-    keys_with_lists = _keys_of_hit_lists(folder, len(paths))
-    for file_number, path in enumerate(paths):
-        if path in left_out:
+    batch = stored_batch(folder)
+    keys_with_lists = _keys_of_hit_lists(folder, len(batch.files))
+    for file_number, file in enumerate(batch.files):
+        if file.copy_of:
             continue
-        modules = simulated_modules(path)
-        keys = module_keys(modules["event"], modules["module"])
-        is_silent = ~np.isin(keys, keys_with_lists[file_number])
-        n_silent = np.count_nonzero(is_silent)
-        if n_silent == 0:
-            continue
-        silent = {name: column[is_silent] for name, column in modules.items()}
-        module_numbers, module = np.unique(silent["module"], return_inverse=True)
+        modules = simulated_modules(file.path)
+        event = modules["event"].astype(np.int64)
+        has_list = np.isin(module_keys(event, modules["module"]), keys_with_lists[file_number])
+        columns = {name: modules[name] for name in carry}
+        columns[STATE] = np.where(has_list, State.HAS_LIST, State.SILENT)
+        columns[STARTS_EVENT] = (np.diff(event, prepend=-1) != 0).astype(np.int8)
+        columns[FAILED] = np.zeros(len(event), np.int64)
+        columns[MODULE_AZIMUTH] = modules["module_azimuth_deg"]
+        module_numbers, module = np.unique(modules["module"], return_inverse=True)
         yield HitLists(
             module_names=tuple(str(number) for number in module_numbers),
-            file=np.full(n_silent, file_number, np.int32),
-            event=silent["event"].astype(np.int64),
+            file=np.full(len(event), file_number, np.int32),
+            event=event,
             module=module.astype(np.int32),
-            block=np.zeros(n_silent, np.int16),
-            n_hits=np.zeros(n_silent, np.int32),
-            zenith_deg=silent["zenith_deg"],
-            dphi_deg=silent["dphi_deg"],
+            block=np.zeros(len(event), np.int16),
+            n_hits=np.zeros(len(event), np.int32),
+            zenith_deg=modules["zenith_deg"],
+            dphi_deg=modules["azimuth_deg"],
             segment=np.empty(0, np.int16),
             time_ns=np.empty(0),
-            carried={name: silent[name].astype(float) for name in carry},
+            carried=columns,
         )
 
 

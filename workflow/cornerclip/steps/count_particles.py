@@ -81,8 +81,10 @@ def particle_tables(folder: str | Path, counting: ParticleCounting, threads: int
     number_in_calibration = positions(batch.paths, calibration.files)
 
     silent = None
-    if census.modules is not None:
-        silent = Silent(modules=census.modules, lost_together=census.modules_lost_together)
+    known = census.known_modules
+    if known is not None:
+        lost_together = len(known.in_every_event) if known.lacks_empty_events else 0
+        silent = Silent(modules=known.modules, lost_together=lost_together)
     counter = Counter(calibration, counting.confidence, silent)
 
     def loaders() -> Iterator[Loader]:
@@ -99,7 +101,7 @@ def particle_tables(folder: str | Path, counting: ParticleCounting, threads: int
             columns = event_columns(replace(hits, dphi_deg=np.abs(hits.dphi_deg)))
             columns["file"] = pa.DictionaryArray.from_arrays(hits.file, file_names)
             renumbered = replace(hits, file=number_in_calibration.take(hits.file))
-            columns.update(_counted_columns(renumbered, counter, counting.correction))
+            columns.update(counted_columns(renumbered, counter, counting.correction))
             tables.append(to_table(columns, schema))
         return pa.concat_tables(tables)
 
@@ -108,7 +110,7 @@ def particle_tables(folder: str | Path, counting: ParticleCounting, threads: int
             yield table
 
 
-def _counted_columns(hits: HitLists, counter: Counter, correction: Correction) -> dict[str, np.ndarray]:
+def counted_columns(hits: HitLists, counter: Counter, correction: Correction) -> dict[str, np.ndarray]:
     """Return the counts of some hit lists, and the correction that was applied to each."""
     n_lists = len(hits.file)
     if len(hits.zenith_deg) > 0:

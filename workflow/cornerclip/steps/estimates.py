@@ -18,7 +18,7 @@ from cornerclip.analysis.epochs import Calendar, find_calendar
 from cornerclip.analysis.results import Results
 from cornerclip.analysis.systematics.declared import VariedMeasurement, check_declared, declared_source
 from cornerclip.config.schema import Config
-from cornerclip.errors import Finding
+from cornerclip.errors import Finding, Notice
 from cornerclip.publishing.summary import build_summary
 from cornerclip.publishing.tables import build_tables
 from cornerclip.reading.cut_flow import FileRecord, total_cut_flow
@@ -40,16 +40,25 @@ class Result:
 
 
 def estimate(
-    fits: Results, files: Sequence[FileRecord], config: dict[str, Any], variations: Sequence[VariedMeasurement] = ()
+    fits: Results,
+    files: Sequence[FileRecord],
+    config: dict[str, Any],
+    variations: Sequence[VariedMeasurement] = (),
+    of_counting: Sequence[Notice] = (),
 ) -> Result:
     """Check the fits and the input files, and gather all results. The summary records ``config`` as it is given.
 
     ``variations`` are the measurements under the config's ``systematics``. They join the budget after the checks, so
-    that declaring a large error silences no warning.
+    that declaring a large error silences no warning. ``of_counting`` are the warnings about counts and densities.
     """
     calibration = fits.calibration
     of_input = input_notices(files, calibration.first_pass.modules, calibration.geometry.declared)
-    findings: list[Finding] = [*of_input, *checks_ruled_out(files), *check_declared(fits.budget, variations)]
+    findings: list[Finding] = [
+        *of_input,
+        *checks_ruled_out(files),
+        *of_counting,
+        *check_declared(fits.budget, variations),
+    ]
     diagnostics = diagnose(fits, findings, _calendar(fits, files, config))
     codes = [warning.code for warning in diagnostics.warnings]
     declared = [declared_source(varied, fits.budget.nominal, codes) for varied in variations]

@@ -29,7 +29,8 @@ set-resources:
   sample: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 7200}
   systematic: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 7200}
   count_particles: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 900}
-  lateral: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 900}
+  density_survey: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 7200}
+  fit_densities: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 7200}
   validate_bias: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 900}
   validate_sums: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 900}
   validate_pulls: {htcondor_request_mem_mb: 800, allowed_execute_duration: 1800}

@@ -22,7 +22,8 @@ set-resources:
   sample: {mem_mb: 1500, runtime: 120}
   systematic: {mem_mb: 1500, runtime: 120}
   count_particles: {mem_mb: 1000, runtime: 15}
-  lateral: {mem_mb: 1000, runtime: 15}
+  density_survey: {mem_mb: 1000, runtime: 120}
+  fit_densities: {mem_mb: 1000, runtime: 120}
   validate_bias: {mem_mb: 1500, runtime: 15}
   validate_sums: {mem_mb: 1500, runtime: 15}
   validate_pulls: {mem_mb: 800, runtime: 30}

@@ -160,6 +160,11 @@ WARNING_CODES = {
     "split_outliers": WarningCode("p_cc or the overcount departs from its expected value in some bins of a column."),
     # Density, in density_dependence.py.
     "density_dependence": WarningCode("p_cc changes with the density of particles."),
+    # Counts and densities, in reading/silent_modules/silent_lists.py and density/survey.py.
+    "silent_rows_incomplete": WarningCode("The rows of silent modules lack a carried value."),
+    "length_units": WarningCode("The cores, the positions or the distances seem not to be in metres."),
+    "distances_missing": WarningCode("Some events have no core, or some modules no position."),
+    "modules_never_hit": WarningCode("Some modules have no hit at all, though showers fell near them."),
     # The budget, in analysis/systematics/declared.py.
     "systematic_not_evaluated": WarningCode("A declared source of systematic error gave no result."),
     # Samples, in publishing/summary.py.

@@ -44,6 +44,8 @@ class Counts:
     """The live segments with a hit inside the signal window."""
     n_live: np.ndarray
     """The segments that were live in this event."""
+    n_effective: np.ndarray
+    """The number of equal segments that would pile up alike. The table does not have it."""
     live_share: np.ndarray
     """The share of the module's particles that falls on them."""
     efficiency: np.ndarray
@@ -120,8 +122,8 @@ class Counter:
         efficiency = np.where(can_count, segments.weight / np.maximum(segments.live_illumination, TINY), 1)
         live_share = np.maximum(segments.live_illumination, 0) / self._module_illumination.take(module)
 
+        effective_n = _effective_segments(segments, k, n)
         if correction.clusters is not None:
-            effective_n = _effective_segments(segments, k, n)
             particles = self._by_overcount(k, effective_n, correction.clusters, noise, efficiency)
         else:
             assert correction.p_cc is not None
@@ -129,6 +131,7 @@ class Counter:
         return Counts(
             k=segments.k,
             n_live=segments.n_live,
+            n_effective=effective_n,
             live_share=live_share,
             efficiency=efficiency,
             noise=noise.weight * noise.chance * segments.n_live,

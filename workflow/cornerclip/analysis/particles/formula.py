@@ -130,11 +130,11 @@ def by_overcount(
     inner_k = np.clip(k, HALF_A_SEGMENT, n - HALF_A_SEGMENT)
     nonzero_k = np.where(is_empty, inner_k, k)
     independent_hits = _hits_to_fire(nonzero_k, n)
-    cluster_sum = _cluster_sum(independent_hits / n, clusters)
-    cluster_factor = 1 + cluster_sum / n
+    cluster_term = cluster_sum(independent_hits / n, clusters)
+    cluster_factor = 1 + cluster_term / n
     hits = independent_hits / cluster_factor
 
-    variance_factor = 1 + 2 * cluster_sum * independent_hits * (1 - inner_k / n) / inner_k
+    variance_factor = 1 + 2 * cluster_term * independent_hits * (1 - inner_k / n) / inner_k
     lower_share, upper_share = _wilson_limits(k / n, n, variance_factor, confidence)
     # A limit on the share becomes one on the hits through −n ln(1 − share). That is scaled to give the estimate at k/n,
     # so that the estimate lies between its limits at any confidence.
@@ -193,7 +193,7 @@ def _hits_to_fire(k: np.ndarray, n: np.ndarray) -> np.ndarray:
     return n * np.log1p(ratio_minus_one)
 
 
-def _cluster_sum(hits_per_segment: np.ndarray, clusters: Clusters) -> np.ndarray:
+def cluster_sum(hits_per_segment: np.ndarray, clusters: Clusters) -> np.ndarray:
     """Return S = Σ [exp(s_d x) − 1] / x over the distances d = 1, 2, …, where x is ``hits_per_segment``.
 
     s_d = ⟨max(c − d, 0)⟩ / ⟨c⟩ is the share of a segment's hits that the segment d further on has too. The sum is

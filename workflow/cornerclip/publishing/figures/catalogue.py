@@ -41,6 +41,7 @@ def figures_for(config: Config) -> dict[str, FigureEntry]:
         "directions": config.source.has_directions,
         "truth": config.columns.particle is not None,
         "own showers": config.simulation is not None and not config.simulation.corsika,
+        "density": has_density(config),
         "strips": config.detector.layout == "strips",
         "no strips": config.detector.layout != "strips",
     }
@@ -57,6 +58,11 @@ def figures_for(config: Config) -> dict[str, FigureEntry]:
             column=column,
         )
     return figures
+
+
+def has_density(config: Config) -> bool:
+    """Tell whether a run with this config gives densities. A simulation needs no section for that."""
+    return config.density is not None or config.simulation is not None
 
 
 def tables_for(config: Config) -> list[str]:
@@ -199,6 +205,26 @@ FIGURES = {
         "error bars show only the Poisson error.",
         needs=("own showers",),
         wide=True,
+        own_table=True,
+    ),
+    "density": FigureEntry(
+        module="density",
+        category="Results",
+        title="Density against distance",
+        caption="Each point is the corrected number of particles in a ring around the axis, over the live area that "
+        "faced the showers there. Silent modules are included. The thin bars are the statistical errors, and the grey "
+        "ones the total errors. An arrow marks a lower limit, where modules saturate.",
+        needs=("density",),
+        own_table=True,
+    ),
+    "density_closure": FigureEntry(
+        module="density",
+        category="Results",
+        title="The density of each shower, against the truth",
+        caption="The upper panel shows the mean ratio of a shower's fitted density to its true one, at the reference "
+        "distance. Ignoring corner clipping makes it too high, and more so for inclined showers. The corrected "
+        "density follows the muons that left a hit. The lower panel shows how often its interval holds their density.",
+        needs=("own showers",),
         own_table=True,
     ),
     "schematic_clipping": FigureEntry(

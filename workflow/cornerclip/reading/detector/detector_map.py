@@ -29,7 +29,7 @@ class DetectorMap:
         if detector.channel_map:
             self._channel_map = read_channel_map(Path(detector.channel_map), detector.segments_per_module)
         self._name_in_map = ModuleNames(self._channel_map)
-        self._azimuths_deg: dict[str, float] = {}
+        self._azimuths_deg: dict[str, float | None] = {}
         if detector.modules:
             self._azimuths_deg = read_module_azimuths(Path(detector.modules))
         self._name_in_modules = ModuleNames(self._azimuths_deg)
@@ -37,8 +37,18 @@ class DetectorMap:
         if not detector.dead_time_ns:
             self._refuse_shared_segments()
 
-    def check_epochs(self, source: Input) -> None:
-        """Refuse a channel map with ranges of epochs if the data have no epoch."""
+    @property
+    def has_azimuths(self) -> bool:
+        """Whether the table of modules gives their azimuths."""
+        return any(azimuth is not None for azimuth in self._azimuths_deg.values())
+
+    def check_source(self, source: Input) -> None:
+        """Refuse tables that do not go with the data's columns."""
+        if self.has_azimuths and source.columns.module_azimuth:
+            raise CornerclipError(
+                f"{self.detector.modules}: give module azimuths in detector.modules or input.columns.module_azimuth, "
+                "not both."
+            )
         if len(self._epoch_edges) > 0 and not source.has_epochs:
             raise CornerclipError(
                 f"{self.detector.channel_map}: has ranges of epoch, but the data have no epoch. Name its branch in "
@@ -110,8 +120,8 @@ class DetectorMap:
         return [name for name in (*self._azimuths_deg, *self._channel_map) if name is not None]
 
     def azimuths_deg(self, names: tuple[str, ...]) -> np.ndarray:
-        """Return the azimuths of these modules. Without a table of modules they are all zero."""
-        if not self.detector.modules:
+        """Return the azimuths of these modules. Without a table of them they are all zero."""
+        if not self.has_azimuths:
             return np.zeros(len(names))
         azimuths_deg = []
         missing = []

@@ -8,28 +8,70 @@ import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from cornerclip.config.density import MAX_AREA_M2
 from cornerclip.errors import CornerclipError
 
 _MISSPELLING_SIMILARITY = 0.7
 """A header that is this similar to an optional column's name is taken for a slip. A choice: "delay" for "delay_ns"."""
 
+_LIKE_A_PLACE = re.compile("x_|area_", re.IGNORECASE)
+_LIKE_AN_AZIMUTH = re.compile("azim|phi|angle|orient|rot|deg|rad", re.IGNORECASE)
+"""A table of modules with such a header means to give positions or areas, or azimuths. It must name those rightly."""
+
 _MAX_INTEGER = 2**62
 """Channel numbers are below this, as ``detector.first_channel`` is, so that their differences fit 64 bits."""
 
 
-def read_module_azimuths(path: Path) -> dict[str, float]:
-    """Read the table ``detector.modules``: the azimuth of each module in degrees, by its name."""
+class Place(NamedTuple):
+    """What ``detector.modules`` says of a module for the density. NaN stands for an empty cell."""
+
+    x_m: float
+    y_m: float
+    z_m: float
+    area_m2: float
+
+
+def read_module_azimuths(path: Path) -> dict[str, float | None]:
+    """Read the table ``detector.modules``: the azimuth of each module in degrees, by its name.
+
+    A table that gives only positions or areas has None for each.
+    """
+    names_only = DetectorTable(path, ["module"])
+    has_places = any(_LIKE_A_PLACE.match(header) for header in names_only.ignored)
+    if has_places and not any(_LIKE_AN_AZIMUTH.search(header) for header in names_only.ignored):
+        return dict.fromkeys(names_only.labels("module"))
+
     table = DetectorTable(path, ["module", "azimuth_deg"])
     modules = table.labels("module")
     azimuths_deg = table.numbers("azimuth_deg")
-    by_module: dict[str, float] = {}
+    by_module: dict[str, float | None] = {}
     for row, module in enumerate(modules):
         if module in by_module and by_module[module] != azimuths_deg[row]:
             raise table.error(row, "module", "it is listed twice with different azimuths. Keep one")
         by_module[module] = azimuths_deg[row]
+    return by_module
+
+
+def read_module_places(path: Path, needs_positions: bool) -> dict[str, Place]:
+    """Read the positions and the areas in ``detector.modules``, by module. Without a column z_m, the ground is flat."""
+    table = DetectorTable(path, ["module"], Place._fields)
+    if needs_positions and not (table.has("x_m") and table.has("y_m")):
+        raise CornerclipError(f"{path}: has no columns x_m and y_m, which density.core needs. Add them, in metres.")
+    columns = {name: table.numbers_or_nan(name) for name in Place._fields}
+    if np.isnan(columns["z_m"]).all():
+        columns["z_m"][:] = 0
+
+    by_module: dict[str, Place] = {}
+    for row, module in enumerate(table.labels("module")):
+        place = Place(**{name: float(column[row]) for name, column in columns.items()})
+        if place.area_m2 <= 0 or place.area_m2 > MAX_AREA_M2:
+            raise table.error(row, "area_m2", f"an area lies above 0, and up to {MAX_AREA_M2}. Give it in m²")
+        if not np.array_equal(by_module.setdefault(module, place), place, equal_nan=True):
+            raise table.error(row, "module", "it is listed twice with different positions or areas. Keep one")
     return by_module
 
 
@@ -59,7 +101,8 @@ class DetectorTable:
             meant = get_close_matches(header.lower(), absent, n=1, cutoff=_MISSPELLING_SIMILARITY)
             if meant:
                 raise CornerclipError(
-                    f"{path}: the column {header!r} would be ignored. Rename it to {meant[0]!r}, or remove it."
+                    f"{path}: the column {header!r} would be ignored. Rename it to {meant[0]!r}, or remove it. "
+                    "Mind the unit in that name."
                 )
 
         self._separator = file.layout.separator
@@ -73,6 +116,10 @@ class DetectorTable:
     def error(self, row: int, name: str, problem: str) -> CornerclipError:
         """Return an error that names one cell and its problem."""
         return self._cells[name].error(row, problem)
+
+    def has(self, name: str) -> bool:
+        """Tell whether the table has this column."""
+        return name in self._cells
 
     def labels(self, name: str) -> list[str]:
         """Return a column as text. An empty cell gives an empty string."""
@@ -115,3 +162,10 @@ class DetectorTable:
         if len(wrong_rows) > 0:
             raise self.error(wrong_rows[0], name, "it must be a finite number")
         return list(values.tolist())
+
+    def numbers_or_nan(self, name: str) -> np.ndarray:
+        """Return a column of numbers, with NaN where a cell is empty or holds no finite number."""
+        if name not in self._cells:
+            return np.full(self._n_rows, np.nan)
+        values = self._cells[name].floats(self._separator)
+        return np.where(np.isfinite(values), values, np.nan)

@@ -195,7 +195,7 @@ class Assembler:
         if "zenith" not in lists:
             return np.empty(0, np.float32), np.empty(0, np.float32)
         module_azimuth_deg = lists.get("module_azimuth")
-        if module_azimuth_deg is None and self.detector_map.detector.modules:
+        if module_azimuth_deg is None and self.detector_map.has_azimuths:
             module_azimuth_deg = self.detector_map.azimuths_deg(names).astype(np.float32).take(lists["module"])
 
         source = self.source

@@ -13,15 +13,16 @@ These counts of the cut flow say what the listings of a file have shown:
 - ``unknown:NAME``: a module without hits has no value in a carried column.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
 
+from cornerclip.errors import Notice, listing
 from cornerclip.geometry import folded_zenith_deg, signed_dphi_deg
 from cornerclip.hits import HitLists, ModuleNames, module_order
-from cornerclip.reading.cut_flow import FileRecord, total_cut_flow
+from cornerclip.reading.cut_flow import CutFlow
 from cornerclip.reading.detector.detector_map import DetectorMap
 from cornerclip.reading.hit_lists.directions import MAX_ZENITH_DEG
 from cornerclip.reading.silent_modules.listed_module import ListedModule
@@ -68,13 +69,25 @@ def listed_modules(module_listing: HitLists) -> dict[str, ListedModule]:
     return modules
 
 
+def check_silent_rows(cut_flow: CutFlow) -> Iterator[Notice]:
+    """Yield a notice if the rows of silent modules lack a carried value. Those that the files list have their own."""
+    prefixes = ("unknown:",) if cut_flow["silent_modules_listed"] else ("unknown:", "varies:")
+    columns = {name.partition(":")[2] for name, count in cut_flow.items() if count and name.startswith(prefixes)}
+    if columns:
+        yield Notice(
+            "silent_rows_incomplete",
+            f"The rows of silent modules have no value in {listing(sorted(columns))}, since the files give it only "
+            "with hits. A mean of the particle counts in bins of it is therefore too high, often several times. For "
+            "a density, give density.core with the positions in detector.modules, and use the target density.",
+        )
+
+
 class SilentModules:
     """Decides which modules were read out, from what all files say (docs/your-data.md, "Silent modules")."""
 
-    def __init__(
-        self, files: Sequence[FileRecord], listed: Mapping[str, ListedModule], detector_map: DetectorMap
-    ) -> None:
-        self._cut_flow = total_cut_flow(files)
+    def __init__(self, cut_flow: CutFlow, listed: Mapping[str, ListedModule], detector_map: DetectorMap) -> None:
+        self.cut_flow = cut_flow
+        """That of all files together."""
         self._listed = listed
         self._detector_map = detector_map
         self.modules = frozenset((*listed, *detector_map.declared_modules))
@@ -82,13 +95,13 @@ class SilentModules:
 
         self.in_every_event: tuple[str, ...] = ()
         """The modules that count as read out in every event. There are none if the files list their silent modules."""
-        if self._cut_flow["silent_modules_listed"] == 0:
+        if self.cut_flow["silent_modules_listed"] == 0:
             name_in_data = ModuleNames(listed)
             selected = {name for name, module in listed.items() if module.is_selected}
             only_declared = {name for name in detector_map.declared_modules if name_in_data(name) is None}
             self.in_every_event = tuple(sorted(selected | only_declared, key=module_order))
 
-        self.lacks_empty_events = len(self.in_every_event) > 0 and self._cut_flow["empty_events_listed"] == 0
+        self.lacks_empty_events = len(self.in_every_event) > 0 and self.cut_flow["empty_events_listed"] == 0
         """Whether the files list only hits, and no event without any. Such events are then missing from the counts."""
 
     def silent_lists(self, module_listing: HitLists) -> Iterator[HitLists]:
@@ -100,6 +113,26 @@ class SilentModules:
             yield self._lists(module_listing, entries, module, module_listing.module_names, are_own_entries=True)
         if self.in_every_event:
             yield from self._lists_of_unlisted_modules(module_listing)
+
+    def events(self, module_listing: HitLists) -> tuple[HitLists, np.ndarray]:
+        """Return an entry for each event of a listing, and whether the event passes ``input.select``.
+
+        The entry is the event's first that has a hit list, since only such a one is sure to have the carried values.
+        In an event without any, those that it may lack are masked.
+        """
+        first_entries = np.flatnonzero(module_listing.carried[STARTS_EVENT])
+        n_entries = len(module_listing.file)
+        has_list = module_listing.carried[STATE] == State.HAS_LIST
+        first_with_list = np.minimum.reduceat(np.where(has_list, np.arange(n_entries), n_entries), first_entries)
+        has_any_list = first_with_list < n_entries
+        events = module_listing.take(np.where(has_any_list, first_with_list, first_entries))
+
+        carried = {}
+        for name, column in events.carried.items():
+            may_lack = self.cut_flow[f"unknown:{name}"] > 0 or self.cut_flow[f"varies:{name}"] > 0
+            carried[name] = np.ma.masked_array(column, mask=~has_any_list) if may_lack else column
+        failed_by_event = np.bitwise_and.reduceat(module_listing.carried[FAILED], first_entries)
+        return replace(events, carried=carried), ~self._rejects_whole("events", failed_by_event)
 
     def _lists_of_unlisted_modules(self, module_listing: HitLists) -> Iterator[HitLists]:
         """Yield a list for each module of ``in_every_event`` that has no entry in a selected event."""
@@ -133,7 +166,7 @@ class SilentModules:
         """
         conditions_on_parts = 0
         for bit in range(_CONDITION_BITS):
-            if self._cut_flow[f"splits_{what}:{bit}"] > 0:
+            if self.cut_flow[f"splits_{what}:{bit}"] > 0:
                 conditions_on_parts |= 1 << bit
         return (failed & ~conditions_on_parts) != 0
 
@@ -177,8 +210,8 @@ class SilentModules:
         for name, column in module_listing.carried.items():
             if name in (STATE, STARTS_EVENT, FAILED, MODULE_AZIMUTH):
                 continue
-            is_of_another_module = self._cut_flow[f"varies:{name}"] > 0 and not are_own_entries
-            if self._cut_flow[f"unknown:{name}"] == 0 and not is_of_another_module:
+            is_of_another_module = self.cut_flow[f"varies:{name}"] > 0 and not are_own_entries
+            if self.cut_flow[f"unknown:{name}"] == 0 and not is_of_another_module:
                 carried[name] = column[entries]
             elif column.dtype.kind == "f":
                 carried[name] = np.full(len(entries), np.nan)
