@@ -7,11 +7,13 @@ import sys
 from graphlib import TopologicalSorter
 
 import cornerclip
+from cornerclip.system.sources import used_files
 from harness import ROOT
 
 LIBRARY = ROOT / "workflow" / "cornerclip"
 LAYERS = ["errors", "system", "hits", "declared", "geometry", "config", "simulation", "reading.formats", "reading"]
-LAYERS += ["analysis", "storage", "comparison", "publishing", "steps", "validation", "running", "api", "cli"]
+LAYERS += ["analysis", "storage", "comparison", "publishing", "steps", "validation", "running"]
+LAYERS += ["result", "api", "cli"]
 
 
 def imports():
@@ -61,3 +63,15 @@ def test_the_steps_between_the_passes_do_not_load_numba():
     steps = ", ".join(f"cornerclip.steps.{name}" for name in ("plateau", "fits", "estimates"))
     script = f"import sys, {steps}; print('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
+
+
+def test_an_edit_to_a_figure_repeats_no_measurement():
+    for script in ("estimates", "sample", "systematic"):
+        used = used_files(ROOT / "scripts" / f"{script}.py")
+        assert [path.name for path in used if path.parent.name == "figures" or path.suffix == ".j2"] == [], script
+
+
+def test_libraries_are_loaded_only_when_they_are_needed():
+    script = "import sys, cornerclip; print('numpy' in sys.modules); "
+    script += "cornerclip.measure; print('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\nFalse\n"

@@ -13,6 +13,8 @@ __version__ = "1.1.0"
 # imports this file, and would otherwise wait for libraries that it does not need.
 _MODULE_OF = {
     "CornerclipError": "errors",
+    "Correction": "publishing.correction",
+    "Result": "result",
     "count_particles": "analysis.particles.formula",
     "load_correction": "publishing.correction",
     "measure": "api",
@@ -24,6 +26,8 @@ _MODULE_OF = {
 }
 __all__ = [
     "CornerclipError",
+    "Correction",
+    "Result",
     "count_particles",
     "load_correction",
     "measure",

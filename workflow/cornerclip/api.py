@@ -14,8 +14,8 @@ from cornerclip.errors import CornerclipError
 from cornerclip.hits import HitLists
 from cornerclip.reading.cut_flow import copies
 from cornerclip.reading.formats.arrays import Arrays, as_awkward
+from cornerclip.result import Result
 from cornerclip.steps.analyse import StepOutputs, analyse
-from cornerclip.steps.estimates import Result
 from cornerclip.steps.hit_lists import read_into_memory
 from cornerclip.storage.hit_batches import stored_batch
 from cornerclip.storage.hit_folders import hit_parts
@@ -24,7 +24,7 @@ from cornerclip.storage.manifest import batch_folders, file_records
 from cornerclip.system.file_names import printable
 
 _NAME_OF_THE_ARRAYS = "arrays"
-"""Stands in the results where the path of the input file would."""
+"""Stands in the results where the paths of the input file and of the output folder would."""
 
 
 def measure(
@@ -70,7 +70,7 @@ def measure(
         seed: The seed of the bootstrap.
 
     Returns:
-        An object with ``summary``, a dict like ``summary.json``, and ``tables``, which holds the CSV files' columns.
+        The summary and the tables, in an object that also draws the figures, gives the correction and saves them.
 
     Raises:
         CornerclipError: If the arrays or the settings cannot be used. The message says why.
@@ -91,7 +91,7 @@ def measure(
     outputs = analyse_arrays(
         arrays_by_role, carry=carry, threshold=threshold, detector=detector, analysis=analysis, seed=seed
     )
-    return outputs.result
+    return Result(summary=outputs.result.summary, tables=outputs.result.tables)
 
 
 def analyse_arrays(
@@ -138,6 +138,7 @@ def analyse_arrays(
         "detector": dict(detector or {}),
         "analysis": dict(analysis or {}),
         "seed": seed,
+        "output": _NAME_OF_THE_ARRAYS,
     }
     config = check_config(content, "measure")
     batch = read_into_memory(Arrays(columns), _NAME_OF_THE_ARRAYS, config.source, config.detector)

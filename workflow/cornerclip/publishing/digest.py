@@ -1,4 +1,4 @@
-"""The few lines with which a run ends on the terminal."""
+"""The few lines with which a run ends on the terminal. ``overview.py`` shows the same numbers in Python."""
 
 import csv
 from pathlib import Path
@@ -13,33 +13,46 @@ _LABEL_WIDTH = 29
 
 def digest(summary: dict[str, Any]) -> list[str]:
     """Return the lines that give the estimates, their fits, the warnings, and the checks that could not run."""
-    paper = f"{with_both_errors(summary['p_cc'])}  (cut {summary['dt_cut_ns']:g} ns)"
-    lines = [_line("p_cc, the paper's estimator", paper)]
-    if summary["fit"]:
-        lines.append(_line("  its fit", _describe_fit(summary["fit"])))
-    lines.append(_line("p_cc corrected", with_both_errors(summary["p_cc_corrected"])))
-    lines += _describe_sources(summary, "p_cc")
-    fit = summary["fit_corrected"]
-    if fit:
-        lines.append(_line("  its fit", _describe_fit(fit)))
-        lines += _describe_systematic_of_fit(fit)
-    lines.append(_line("overcount", with_both_errors(summary["overcount"])))
-    lines += _describe_sources(summary, "overcount")
-    sizes = summary["cluster_size"]
-    if "plain" in sizes:
-        lines.append(
-            _line("mean cluster size", f"{plus_minus(sizes['mean'])}  (raw hits: {plus_minus(sizes['plain'])})")
-        )
-
+    lines = headline_lines(summary)
     for _, heading, warnings in warnings_by_severity(summary):
         lines += ["", f"{heading}:"]
         lines += [f"warning [{warning['code']}]: {warning['message']}" for warning in warnings]
-    not_checked = [code for codes in not_checked_by_reason(summary).values() for code in codes]
+    not_checked = codes_not_checked(summary)
     if not_checked:
         lines += ["", f"not checked: {', '.join(not_checked)}"]
     if not summary["warnings"]:
         lines.append("no warnings")
     return lines
+
+
+def headline_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """Return the label and the text of each headline number. An indented label belongs to the estimate above it."""
+    paper = f"{with_both_errors(summary['p_cc'])}  (cut {summary['dt_cut_ns']:g} ns)"
+    rows = [("p_cc, the paper's estimator", paper)]
+    if summary["fit"]:
+        rows.append(("  its fit", _describe_fit(summary["fit"])))
+    rows.append(("p_cc corrected", with_both_errors(summary["p_cc_corrected"])))
+    rows += _describe_sources(summary, "p_cc")
+    fit = summary["fit_corrected"]
+    if fit:
+        rows.append(("  its fit", _describe_fit(fit)))
+        rows += _describe_systematic_of_fit(fit)
+    rows.append(("overcount", with_both_errors(summary["overcount"])))
+    rows += _describe_sources(summary, "overcount")
+    sizes = summary["cluster_size"]
+    if "plain" in sizes:
+        rows.append(("mean cluster size", f"{plus_minus(sizes['mean'])}  (raw hits: {plus_minus(sizes['plain'])})"))
+    return rows
+
+
+def headline_lines(summary: dict[str, Any]) -> list[str]:
+    """Return the headline numbers in two aligned columns."""
+    return [_line(label, text) for label, text in headline_rows(summary)]
+
+
+def codes_not_checked(summary: dict[str, Any]) -> list[str]:
+    """Return the codes of the checks that could not run, without their reasons."""
+    return [code for codes in not_checked_by_reason(summary).values() for code in codes]
 
 
 def comparison_digest(path: str | Path) -> list[str]:
@@ -77,7 +90,7 @@ def _describe_fit(fit: dict[str, Any]) -> str:
     return f"{parameters}, χ²/ndf = {fit['chi2']:.1f}/{fit['ndf']}"
 
 
-def _describe_systematic_of_fit(fit: dict[str, Any]) -> list[str]:
+def _describe_systematic_of_fit(fit: dict[str, Any]) -> list[tuple[str, str]]:
     """A summary of release 1.1 or earlier has no such errors."""
     if "systematic" not in fit["A"]:
         return []
@@ -85,16 +98,16 @@ def _describe_systematic_of_fit(fit: dict[str, Any]) -> list[str]:
     for name in ("A", "B", "C"):
         total = rounded_systematic(fit[name]["systematic"]["total"], fit[name]["error"])
         errors.append(f"{name} ± {total}")
-    lines = [_line("  its systematic errors", ", ".join(errors))]
+    rows = [("  its systematic errors", ", ".join(errors))]
     if fit["d_mm"]["value"] is not None:
-        lines.append(_line("  shortest path d (mm)", with_both_errors(fit["d_mm"])))
-    return lines
+        rows.append(("  shortest path d (mm)", with_both_errors(fit["d_mm"])))
+    return rows
 
 
-def _describe_sources(summary: dict[str, Any], quantity: str) -> list[str]:
+def _describe_sources(summary: dict[str, Any], quantity: str) -> list[tuple[str, str]]:
     """Name the largest source of systematic error, and those that the total lacks."""
     sources = summary.get("systematics", {}).get("sources", [])
-    lines = []
+    rows = []
     shifting = [source for source in sources if source["shift"][quantity]]
     if shifting:
         largest = max(shifting, key=lambda source: abs(source["shift"][quantity]))
@@ -102,8 +115,8 @@ def _describe_sources(summary: dict[str, Any], quantity: str) -> list[str]:
         text = f"{largest['source']}: {signed_shift(largest['shift'][quantity], error)}"
         if largest["statistical"][quantity] is not None:
             text += f"  (statistics alone: ± {rounded_systematic(largest['statistical'][quantity], error)})"
-        lines.append(_line("  largest source", text))
+        rows.append(("  largest source", text))
     missing = [source["source"] for source in sources if quantity in source["not_evaluated"]]
     if missing:
-        lines.append(_line("  not evaluated", ", ".join(missing)))
-    return lines
+        rows.append(("  not evaluated", ", ".join(missing)))
+    return rows

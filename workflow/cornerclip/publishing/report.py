@@ -59,7 +59,7 @@ def render_report(
             continue
         pictures.append({"about": catalogue[name], "png_base64": _base64(stored.folder / "figures" / f"{name}.png")})
 
-    return _template("report.html.j2").render(
+    return load_template("report.html.j2").render(
         summary=stored.summary,
         warnings_by_severity=warnings_by_severity(stored.summary),
         not_checked=not_checked_by_reason(stored.summary),
@@ -75,7 +75,7 @@ def render_report(
 
 def render_no_hits(summary: dict[str, Any]) -> str:
     """Return the page of a sample in which no hit is left."""
-    return _template("no_hits.html.j2").render(summary=summary)
+    return load_template("no_hits.html.j2").render(summary=summary)
 
 
 def render_comparison(
@@ -88,11 +88,11 @@ def render_comparison(
         row["to_act_on"] = [warning for warning in summary["warnings"] if warning["code"] in codes]
         row["report"] = report
     filled = [name for name, column in table.items() if column.dtype.kind == "f" and np.isfinite(column).any()]
-    return _template("comparison.html.j2").render(rows=rows, filled=filled, axis=axis, png_base64=_base64(png))
+    return load_template("comparison.html.j2").render(rows=rows, filled=filled, axis=axis, png_base64=_base64(png))
 
 
-def _template(name: str) -> Template:
-    # Autoescape keeps the user's names of files, modules, columns and samples from being read as HTML.
+def load_template(name: str) -> Template:
+    """Open a template of this package. It escapes the user's names, so that they are not read as HTML."""
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,

@@ -10,7 +10,7 @@ from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.results import Results
 from cornerclip.config.schema import Config
 from cornerclip.steps.counts import count_batch
-from cornerclip.steps.estimates import Result, estimate
+from cornerclip.steps.estimates import SummaryAndTables, estimate
 from cornerclip.steps.fits import fit_all
 from cornerclip.steps.grid import sum_batch
 from cornerclip.steps.plateau import calibrate_batches
@@ -26,7 +26,7 @@ class StepOutputs:
     """From ``plateau``: the cuts, the bins and the state of each channel. It also holds the first pass's counts."""
     fits: Results
     """From ``fits``: both estimates with their errors, and the fitted models. It also holds the second pass's sums."""
-    result: Result
+    result: SummaryAndTables
     """From ``estimates``: the summary and the tables."""
 
 

@@ -30,8 +30,8 @@ _RECORDED_LIBRARIES = ("numpy", "scipy", "numba", "uproot", "awkward", "pyarrow"
 
 
 @dataclass(frozen=True)
-class Result:
-    """The result of a measurement, as ``cornerclip.measure`` returns it. ``docs/results.md`` explains the keys."""
+class SummaryAndTables:
+    """What is published of a measurement, as plain data. ``docs/results.md`` explains the keys."""
 
     summary: dict[str, Any]
     """The content of ``summary.json``."""
@@ -41,7 +41,7 @@ class Result:
 
 def estimate(
     fits: Results, files: Sequence[FileRecord], config: dict[str, Any], variations: Sequence[VariedMeasurement] = ()
-) -> Result:
+) -> SummaryAndTables:
     """Check the fits and the input files, and gather all results. The summary records ``config`` as it is given.
 
     ``variations`` are the measurements under the config's ``systematics``. They join the budget after the checks, so
@@ -57,7 +57,7 @@ def estimate(
     provenance = {"config": config, "seed": config["seed"], "versions": _versions()}
     summary = all_printable(build_summary(fits, diagnostics, files, provenance))
     tables = build_tables(fits, diagnostics, summary)
-    return Result(summary=summary, tables=tables)
+    return SummaryAndTables(summary=summary, tables=tables)
 
 
 def _calendar(fits: Results, files: Sequence[FileRecord], config: dict[str, Any]) -> Calendar | None:

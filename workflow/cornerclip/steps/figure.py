@@ -4,12 +4,20 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from cornerclip.publishing.figures.style import journal_style, save
+from matplotlib.figure import Figure
+
+from cornerclip.publishing.figures.style import finish, journal_style, write_files
 from cornerclip.storage.result_files import StoredResults
 
 
 def draw_figure(path: Path, module: str, column: str | None, source: StoredResults | dict[str, Any]) -> None:
-    """Draw one figure, and save it as the PDF ``path`` and as a PNG beside that.
+    """Draw the figure that has the name of ``path``, and save it as that PDF and as a PNG beside it."""
+    figure = finished_figure(path.stem, module, column, source)
+    write_files(figure, path, path.with_suffix(".png"))
+
+
+def finished_figure(name: str, module: str, column: str | None, source: StoredResults | dict[str, Any]) -> Figure:
+    """Draw one figure, ready to be saved or shown.
 
     The function in ``module`` that draws a figure has the figure's name. A figure for ``analysis.split_by`` has a
     ``column``, and is drawn by the function ``by_column``. ``source`` is the config's section ``detector`` for a
@@ -21,8 +29,9 @@ def draw_figure(path: Path, module: str, column: str | None, source: StoredResul
         if column:  # noqa: SIM108
             figure = functions.by_column(source, column=column)
         else:
-            figure = getattr(functions, path.stem)(source)
-        save(figure, path, path.with_suffix(".png"), is_simulated=_is_simulated(source))
+            figure = getattr(functions, name)(source)
+        finish(figure, is_simulated=_is_simulated(source))
+    return figure
 
 
 def _is_simulated(source: StoredResults | dict[str, Any]) -> bool:

@@ -4,13 +4,14 @@ In a table, an empty cell stands for an undefined number, which is NaN in memory
 """
 
 import csv
+import io
 import json
 import math
 import re
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -66,6 +67,25 @@ class StoredResults:
         return read_table(self.folder / "tables" / f"{name}.csv")
 
 
+class UnsavedResults(StoredResults):
+    """Results in memory, as they would be read back from their files. They have no ``folder``.
+
+    Storing a table rounds its numbers and changes their types. So only in this form does it give the very figure
+    that the workflow draws.
+    """
+
+    def __init__(self, summary: dict[str, Any], tables: Mapping[str, Table]) -> None:
+        self.summary = json.loads(json.dumps(summary))
+        self._tables = tables
+
+    def table(self, name: str) -> Table:
+        """Return the columns that ``tables/NAME.csv`` would have."""
+        with io.TextIOWrapper(io.BytesIO(), newline="", encoding="utf-8", errors="backslashreplace") as stream:
+            _write_csv(stream, self._tables[name])
+            stream.seek(0)
+            return _read_csv(stream)
+
+
 def write_summary(path: str | Path, summary: Mapping[str, Any]) -> None:
     """Write the summary as strict JSON. That has no NaN, so an undefined number must be None."""
     write_text(path, json.dumps(summary, indent=1, allow_nan=False) + "\n")
@@ -73,23 +93,31 @@ def write_summary(path: str | Path, summary: Mapping[str, Any]) -> None:
 
 def write_table(path: str | Path, table: Mapping[str, np.ndarray | list]) -> None:
     """Write columns of equal length as a CSV file, with their names in the first line."""
-    columns = [np.asarray(column) for column in table.values()]
     with (
         staged(path) as temporary,
         temporary.open("w", newline="", encoding="utf-8", errors="backslashreplace") as stream,
     ):
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(table.keys())
-        for start in range(0, max(map(len, columns), default=0), _ROWS_AT_ONCE):
-            cells = [column[start : start + _ROWS_AT_ONCE].tolist() for column in columns]
-            for row in zip(*cells, strict=True):
-                writer.writerow([_as_cell(value) for value in row])
+        _write_csv(stream, table)
 
 
 def read_table(path: str | Path) -> Table:
     """Return the columns of a file that ``write_table`` wrote."""
     with Path(path).open(newline="", encoding="utf-8") as stream:
-        header, *rows = csv.reader(stream)
+        return _read_csv(stream)
+
+
+def _write_csv(stream: TextIO, table: Mapping[str, np.ndarray | list]) -> None:
+    columns = [np.asarray(column) for column in table.values()]
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(table.keys())
+    for start in range(0, max(map(len, columns), default=0), _ROWS_AT_ONCE):
+        cells = [column[start : start + _ROWS_AT_ONCE].tolist() for column in columns]
+        for row in zip(*cells, strict=True):
+            writer.writerow([_as_cell(value) for value in row])
+
+
+def _read_csv(stream: TextIO) -> Table:
+    header, *rows = csv.reader(stream)
     table = {}
     for position, name in enumerate(header):
         cells = [row[position] for row in rows]

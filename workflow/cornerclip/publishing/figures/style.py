@@ -3,6 +3,7 @@
 Sets of points differ in their marker or line as well as in colour, so that a figure can be printed in grey.
 """
 
+import io
 import math
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
@@ -24,6 +25,8 @@ PAGE_WIDTH_INCHES = 7.0
 """The usual widths of one column and of both columns in a two-column journal."""
 _MARK_HEIGHT_INCHES = 0.17
 """One line of text."""
+_SCREEN_PIXELS_PER_INCH = 130
+"""A choice: a figure's labels are then about as large as a notebook's text."""
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE = "#0072B2"
@@ -76,32 +79,71 @@ def journal_style() -> AbstractContextManager[None]:
 
 
 def save(figure: Figure, pdf: str | Path, png: str | Path, *, is_simulated: bool) -> None:
-    """Write a figure in both formats. The PDF has no date in it, so that the same figure gives the same file.
+    """Finish a figure, and write it in both formats."""
+    finish(figure, is_simulated=is_simulated)
+    write_files(figure, pdf, png)
 
-    Every figure is saved here, so this is where one of simulated results is marked as such.
+
+def write_files(figure: Figure, pdf: str | Path, png: str | Path) -> None:
+    """Write a finished figure. The PDF has no date in it, so that the same figure gives the same file."""
+    with journal_style(), staged(png) as partial:
+        figure.savefig(partial, format="png")
+    with journal_style(), staged(pdf) as partial:
+        figure.savefig(partial, format="pdf", metadata={"CreationDate": None})
+
+
+def finish(figure: Figure, *, is_simulated: bool) -> None:
+    """Fix the layout of a figure, so that it looks the same wherever it is then saved or shown.
+
+    Every figure passes through here, so this is where one of simulated results is marked as such.
     """
     # As long as a figure has a layout engine, Matplotlib draws it twice for each file. So we lay it out once and
     # remove the engine. With a canvas of its own, the PNG also reuses the sizes of texts that the layout measured.
-    FigureCanvasAgg(figure)
+    canvas = _JournalCanvas(figure)
     layout_engine = figure.get_layout_engine()
     if layout_engine is not None:
         layout_engine.execute(figure)
         figure.set_layout_engine(None)
-    page_inches = _mark_as_simulated(figure) if is_simulated else None
-    with staged(png) as partial:
-        figure.savefig(partial, format="png", bbox_inches=page_inches)
-    with staged(pdf) as partial:
-        figure.savefig(partial, format="pdf", bbox_inches=page_inches, metadata={"CreationDate": None})
+    if is_simulated:
+        canvas.mark_as_simulated()
 
 
-def _mark_as_simulated(figure: Figure) -> Bbox:
-    """Write "Simulation" above a finished figure, where it can cover nothing. Return the page that holds both."""
-    width_inches, height_inches = figure.get_size_inches()
-    for legend in figure.legends:  # or it would move up with the top of the page
-        legend.set_bbox_to_anchor((0, 0, 1, 1), transform=figure.transFigure)
-    left = min(axes.get_position().x0 for axes in figure.axes)
-    figure.text(left, 1, "Simulation", va="bottom", fontweight="bold", fontstyle="italic")
-    return Bbox.from_bounds(0, 0, width_inches, height_inches + _MARK_HEIGHT_INCHES)
+class _JournalCanvas(FigureCanvasAgg):
+    """Renders a finished figure in our style, and with its mark, whoever asks for it.
+
+    Matplotlib chooses ticks and embeds fonts only as it renders. A user's ``savefig``, or a notebook, does that
+    outside ``journal_style``.
+    """
+
+    _is_marked = False
+
+    def mark_as_simulated(self) -> None:
+        """Write "Simulation" above the figure, where it can cover nothing."""
+        figure = self.figure
+        for legend in figure.legends:  # or it would move up with the top of the page
+            legend.set_bbox_to_anchor((0, 0, 1, 1), transform=figure.transFigure)
+        left = min(axes.get_position().x0 for axes in figure.axes)
+        figure.text(left, 1, "Simulation", va="bottom", fontweight="bold", fontstyle="italic")
+        self._is_marked = True
+
+    def print_figure(self, *arguments: Any, **options: Any) -> Any:
+        """Render to a file. Unless the caller chooses a page, it is the one that holds the figure and its mark."""
+        if self._is_marked and options.get("bbox_inches") is None:
+            width_inches, height_inches = self.figure.get_size_inches()
+            options["bbox_inches"] = Bbox.from_bounds(0, 0, width_inches, height_inches + _MARK_HEIGHT_INCHES)
+        with journal_style():
+            return super().print_figure(*arguments, **options)
+
+
+class _NotebookFigure(Figure):
+    """A figure that a notebook can show. It shows a plain one only after pyplot has chosen a backend."""
+
+    def _repr_mimebundle_(self, **_: Any) -> tuple[dict[str, bytes], dict[str, dict[str, int]]]:
+        """Return the picture, and the width at which to show it. A tight page holds what the user has added, too."""
+        png = io.BytesIO()
+        self.savefig(png, format="png", dpi="figure", bbox_inches="tight")
+        width_pixels = round(self.get_figwidth() * _SCREEN_PIXELS_PER_INCH)
+        return {"image/png": png.getvalue()}, {"image/png": {"width": width_pixels}}
 
 
 def panels(
@@ -109,7 +151,7 @@ def panels(
 ) -> tuple[Figure, Any]:
     """Make a figure as wide as a column or a page, and its axes. ``options`` go to ``Figure.subplots``."""
     width_inches = PAGE_WIDTH_INCHES if wide else COLUMN_WIDTH_INCHES
-    figure = Figure(figsize=(width_inches, height_inches), layout="constrained")
+    figure = _NotebookFigure(figsize=(width_inches, height_inches), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
 
 
