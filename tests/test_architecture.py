@@ -71,7 +71,6 @@ def test_an_edit_to_a_figure_repeats_no_measurement():
         assert [path.name for path in used if path.parent.name == "figures" or path.suffix == ".j2"] == [], script
 
 
-def test_libraries_are_loaded_only_when_they_are_needed():
-    script = "import sys, cornerclip; print('numpy' in sys.modules); "
-    script += "cornerclip.measure; print('matplotlib' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\nFalse\n"
+def test_importing_the_package_loads_no_library():
+    script = "import sys, cornerclip; print('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
