@@ -7,22 +7,13 @@ import sys
 from graphlib import TopologicalSorter
 
 import cornerclip
+from cornerclip.system.sources import used_files
 from harness import ROOT
 
 LIBRARY = ROOT / "workflow" / "cornerclip"
-LAYERS = [
-    "errors",
-    "system",
-    "hits",
-    "declared",
-    "geometry",
-    "lateral",
-    "config",
-    "simulation",
-    "reading.formats",
-    "reading",
-]
-LAYERS += ["analysis", "storage", "comparison", "density", "publishing", "steps", "validation", "running", "api", "cli"]
+LAYERS = ["errors", "system", "hits", "declared", "geometry", "lateral", "config", "simulation"]
+LAYERS += ["reading.formats", "reading", "analysis", "storage", "comparison", "density", "publishing", "steps"]
+LAYERS += ["validation", "running", "result", "api", "cli"]
 
 
 def imports():
@@ -71,4 +62,15 @@ def test_the_steps_between_the_passes_do_not_load_numba():
     """Loading it takes longer than all their work."""
     steps = ", ".join(f"cornerclip.steps.{name}" for name in ("plateau", "fits", "estimates"))
     script = f"import sys, {steps}; print('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
+
+
+def test_an_edit_to_a_figure_repeats_no_measurement():
+    for script in ("estimates", "sample", "systematic"):
+        used = used_files(ROOT / "scripts" / f"{script}.py")
+        assert [path.name for path in used if path.parent.name == "figures" or path.suffix == ".j2"] == [], script
+
+
+def test_importing_the_package_loads_no_library():
+    script = "import sys, cornerclip; print('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
