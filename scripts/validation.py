@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cornerclip.publishing.figures import validation as figures
+from cornerclip.publishing.figures.density import closure_figure
 from cornerclip.publishing.figures.style import journal_style, save
 from cornerclip.running.job import Job, run_job
 from cornerclip.storage import cache
@@ -24,6 +25,7 @@ def main(job: Job) -> None:
     _publish(folder / "pulls", _pull_rows(job.input.pulls), figures.pulls)
     _publish(folder / "clean_data", _clean_data_rows(job.input.pulls), figures.clean_data)
     _publish(folder / "count_sums", cache.load(job.input.sums), figures.count_sums)
+    _publish(folder / "density_bias", cache.load(job.input.density), closure_figure)
     if job.input.counts:
         rows = _count_bias_rows(job.input.counts, job.params.segments, job.params.dphi_bins)
         _publish(folder / "count_bias", rows, figures.count_bias)

@@ -8,7 +8,7 @@ VALIDATION = plan.config.validation
 FIRST_EXPERIMENTS = range(0, VALIDATION.experiments, EXPERIMENTS_PER_JOB)
 
 # Each check gives a table and a figure of this name.
-CHECKS = ["estimator_bias", "pulls", "clean_data", "count_sums"]
+CHECKS = ["estimator_bias", "pulls", "clean_data", "count_sums", "density_bias"]
 if plan.is_paper_library:
     CHECKS.append("count_bias")
 
@@ -83,6 +83,23 @@ rule validate_sums:
         "../../scripts/validate_sums.py"
 
 
+rule validate_density:
+    """Compare the density of each shower on a toy array with its true one."""
+    input:
+        made_from=track("validate_density"),
+    output:
+        plan.path("cache", "validation", "density.pickle"),
+    log:
+        plan.path("logs", "validate_density.log"),
+    conda:
+        ENVIRONMENT
+    params:
+        events=VALIDATION.events,
+        seed=plan.config.seed,
+    script:
+        "../../scripts/validate_density.py"
+
+
 rule validation:
     """Make tables and figures of the estimators' bias, the coverage of the errors, and the bias of the counts."""
     input:
@@ -90,6 +107,7 @@ rule validation:
         pulls=expand(rules.validate_pulls.output, first=FIRST_EXPERIMENTS),
         counts=expand(rules.validate_counts.output, shard=plan.validation_shards),
         sums=rules.validate_sums.output[0],
+        density=rules.validate_density.output[0],
         made_from=track("validation"),
     output:
         [plan.path("validation", f"{check}.{suffix}") for check in CHECKS for suffix in ("csv", "pdf", "png")],

@@ -96,6 +96,7 @@ def profile_sums(modules: CountedModules, rings: Rings, n_events: int) -> Sums:
     sums["NN"] = (of_event * of_event).sum(axis=0)[:-1]
     sums["NA"] = (of_event * area_of_event).sum(axis=0)[:-1]
     sums["AA"] = (area_of_event * area_of_event).sum(axis=0)[:-1]
+    sums["events"] = np.bincount(area_of_event.indices, minlength=rings.size + 1)[:-1]
     return sums
 
 
@@ -121,6 +122,7 @@ def profile_table(sums: Sums, rings: Rings, split_column: str | None, efficiency
         "error": np.sqrt(variance) / area_m2,
         "systematic": np.hypot(sums["overcount_error"] / area_m2, efficiency_error * density),
         "lower_limit": sums["saturated_particles"] > _MOST_SATURATED_SHARE * np.abs(sums["particles"]),
+        "events": sums["events"],
         "modules": sums["modules"],
         "saturated": sums["saturated"].astype(int),
         "area_m2": sums["area_m2"],

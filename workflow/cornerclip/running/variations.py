@@ -18,6 +18,8 @@ from cornerclip.running.plan import Plan
 
 _MOST_THREADS = 4
 """Of a variation's job. It makes the second pass, whose threads each have sums of their own."""
+_TABLES_TAKEN_OVER = ("cut_flow", "grid", "systematics", "cluster_size")
+"""From a finished run into its sample's folder, as far as it has them. Its other tables stay where they are."""
 
 
 @dataclass(frozen=True)
@@ -119,9 +121,9 @@ class Variations:
             return [*self.analysed[name].hit_folders, *self.analysed[name].detector_files]
         folder = self.finished[name]
         if folder == Path(self._main.output):
-            tables = [folder / "tables" / f"{table}.csv" for table in self._main.tables]
+            tables = [folder / "tables" / f"{table}.csv" for table in _TABLES_TAKEN_OVER if table in self._main.tables]
         else:
-            tables = sorted(folder.glob("tables/*.csv"))
+            tables = [path for name in _TABLES_TAKEN_OVER if (path := folder / "tables" / f"{name}.csv").is_file()]
         return [str(path) for path in [folder / "summary.json", *tables]]
 
     def sample_params(self, name: str) -> dict[str, Any]:

@@ -44,7 +44,7 @@ def density_rows(events: int, seed: int) -> list[Row]:
 def measure_densities(
     config: Config, folder: Path, correction: Correction | None = None
 ) -> tuple[dict[str, np.ndarray], Table, Survey]:
-    """Take the steps of the target ``density``, with a batch for each file. Return the events, the table and the survey."""
+    """Take the steps of the target ``density``, a batch for each file. Return the events, the table and the survey."""
     hit_folders = []
     for number, path in enumerate(config.source.files):
         hit_folders.append(folder / f"hits{number}")

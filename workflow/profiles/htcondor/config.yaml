@@ -33,6 +33,7 @@ set-resources:
   fit_densities: {htcondor_request_mem_mb: 1000, allowed_execute_duration: 7200}
   validate_bias: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 900}
   validate_sums: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 900}
+  validate_density: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 900}
   validate_pulls: {htcondor_request_mem_mb: 800, allowed_execute_duration: 1800}
   validate_counts: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 900}
   validation: {htcondor_request_mem_mb: 1500, allowed_execute_duration: 600}

@@ -26,6 +26,7 @@ set-resources:
   fit_densities: {mem_mb: 1000, runtime: 120}
   validate_bias: {mem_mb: 1500, runtime: 15}
   validate_sums: {mem_mb: 1500, runtime: 15}
+  validate_density: {mem_mb: 1500, runtime: 15}
   validate_pulls: {mem_mb: 800, runtime: 30}
   validate_counts: {mem_mb: 1500, runtime: 15}
   validation: {mem_mb: 1500, runtime: 10}

@@ -23,6 +23,10 @@ from cornerclip.storage.result_files import StoredResults, Table
 
 _LEAST_SIGNIFICANCE = 2
 """A choice: a density of fewer standard deviations has no place on a logarithmic axis, and is not drawn."""
+_LEAST_EVENTS = 10
+"""A choice: a bin with fewer showers has no trustworthy error, and is drawn only if no bin has more."""
+_MOST_LIMITS = 3
+"""Of a curve's lower limits, only the outermost are drawn. Further in, they all show the same saturation."""
 _MOST_CURVES = 7
 """So many have colours of their own. Of more, evenly spaced ones are drawn."""
 _LONGEST_NAME = 24
@@ -34,6 +38,7 @@ def density(stored: StoredResults) -> Figure:
     """Draw the mean density against the distance from the axis, with a curve for each bin of ``density.split_by``."""
     table = stored.table("density")
     table = select_rows(table, table["density_m2"] > _LEAST_SIGNIFICANCE * table["error"])
+    table = select_rows(table, table["events"] >= min(_LEAST_EVENTS, table["events"].max(initial=0)))
     figure, axes = panels(height_inches=3.3)
     axes.set(xlabel="Distance from the axis (m)", ylabel=r"Density (m$^{-2}$)")
     if len(table["density_m2"]) == 0:
@@ -64,7 +69,7 @@ def density(stored: StoredResults) -> Figure:
 
 def _draw_curve(axes: Axes, rows: Table, index: int, label: str | None) -> None:
     """The thin bar is the statistical error, and the grey one the total error."""
-    limits = select_rows(rows, rows["lower_limit"] == 1)
+    limits = select_rows(rows, np.flatnonzero(rows["lower_limit"])[-_MOST_LIMITS:])
     measured = select_rows(rows, rows["lower_limit"] == 0)
     distance_m = measured["distance_mean_m"]
     total = np.hypot(measured["error"], measured["systematic"])
