@@ -136,6 +136,7 @@ def source_of_warnings():
     """Return the text of all files that may give a warning. The table of codes is not one of them."""
     paths = [*(LIBRARY / "analysis" / "checks").rglob("*.py"), *(LIBRARY / "reading").rglob("*.py")]
     paths += [LIBRARY / "analysis" / "systematics" / "declared.py", LIBRARY / "publishing" / "summary.py"]
+    paths.append(LIBRARY / "density" / "survey.py")
     table = LIBRARY / "analysis" / "checks" / "codes.py"
     return "".join(path.read_text() for path in paths if path != table)
 

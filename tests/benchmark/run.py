@@ -18,6 +18,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
 import uproot
 from first_run import clone_to_report, compile_kernels, plain_pip_install
 from kinds import ARRAYS, KINDS, csv, parquet
@@ -26,7 +27,9 @@ from steps import ns_a_hit
 from timing import HERE, Workflow, in_turns, median_of, rdataframe, read_alone, show
 
 from cornerclip.running.job import prepare_environment
+from cornerclip.validation.toy_showers import ToyShowers
 
+SHOWERS = 1_000_000
 FILES = 4
 """``--hits`` are divided among so many files."""
 
@@ -144,6 +147,35 @@ def simulation(options):
     show("simulation, per core", f"{muons / seconds:,.0f} muons/s ({muons:,} muons)")
 
 
+def variations(options):
+    """Five declared systematics against none. They share the main run's hit lists, or each reads the files anew."""
+    paths = _root_files(options, "jagged", options.hits // FILES, 1)
+    kinds = {
+        "five cuts": {str(cut): {"analysis": {"dt_cut_ns": cut}} for cut in (10, 15, 20, 25, 30)},
+        "five dead times": {str(ns): {"detector": {"dead_time_ns": ns}} for ns in (10, 20, 30, 40, 50)},
+    }
+
+    def run(systematics):
+        return Workflow(options, paths, systematics=systematics).time()
+
+    for label, systematics in kinds.items():
+        in_turns(options.repeats, {label: partial(run, systematics), "no variation": partial(run, {})})
+
+
+def density(options):
+    """A million showers on 61 modules. The time is that of the jobs which the target adds to ``summary``."""
+    folder = options.folder / "showers"
+    if not (folder / "config.json").exists():
+        folder.mkdir(exist_ok=True)
+        array = ToyShowers(rings=4, lg_energy_ev=(17.5, 18))
+        config = array.write(folder / "array.root", folder / "modules.csv", SHOWERS, np.random.default_rng(1))
+        (folder / "config.json").write_text(json.dumps(config))
+    workflow = Workflow(options, **json.loads((folder / "config.json").read_text()))
+    show(f"{SHOWERS:,} showers: the target summary, with the survey", f"{workflow.time():6.2f} s")
+    show("then the target density", f"{workflow.time(target='density'):6.2f} s")
+    workflow.show_rules()
+
+
 def first_run(options):
     """A newcomer's wait. This installs all packages twice in each round."""
     runs = {
@@ -211,7 +243,8 @@ def _require_counts(workflow, counts):
 
 
 def main():
-    every_part = (peer, compare, steps, cores, scale, kinds, arrays, rntuple, text, many, simulation, first_run)
+    every_part = [peer, compare, steps, cores, scale, kinds, arrays, rntuple, text, many]
+    every_part += [simulation, variations, density, first_run]
     parts = {part.__name__: part for part in every_part}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")

@@ -58,10 +58,10 @@ class Workflow:
         if files:
             self.config["input"] = {"files": list(map(str, files)), "columns": COLUMNS, "units": UNITS}
 
-    def time(self, *arguments, cores=None):
+    def time(self, *arguments, cores=None, target="summary"):
         """Run Snakemake with these further arguments, and return its seconds."""
         (self.folder / "config.json").write_text(json.dumps(self.config))
-        command = [sys.executable, "-m", "snakemake", "summary", "--snakefile", SNAKEFILE]
+        command = [sys.executable, "-m", "snakemake", target, "--snakefile", SNAKEFILE]
         command += ["--cores", str(cores or self.cores), "--configfile", "config.json", *arguments]
         messages = self.folder / "messages.txt"
         start = time.perf_counter()

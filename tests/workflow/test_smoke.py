@@ -126,17 +126,18 @@ def test_the_lateral_distribution_follows_the_muons(smoke):
     assert muons["raw"] < 0.95 * muons["true"] < muons["detected"] < muons["true"]
 
 
-def test_the_manual_goes_from_the_table_to_a_density(smoke, here):
+def test_the_densities_of_the_showers_follow_the_muons(smoke):
+    table = StoredResults(smoke.output).table("density_closure")
+    assert table["events"][0] == pq.read_table(smoke.output / "density/events.parquet").num_rows == 1200
+    assert table["corrected"][0] == approx(table["detected"][0], abs=0.005 + 3 * table["corrected_error"][0])
+    assert table["coverage"][0] == approx(0.68, abs=0.05)
+    assert table["uncorrected"][4] > 1.1 * table["corrected"][4]
+
+
+def test_the_silent_modules_of_a_simulation_are_those_that_it_lists(smoke):
     """Last, since it makes the particle counts anew."""
-    page = (ROOT / "docs" / "counting.md").read_text()
-    smoke.run("particle_counts", "--config", re.search(r"--config '(.*)'", page)[1])
-    (here / "results").mkdir()
-    (here / "results" / "smoke").symlink_to(smoke.output)
-    namespace = {}
-    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), namespace)
+    smoke.run("particle_counts", "--config", "counting={silent_modules: true}")
     files = [uproot.open({path: None}) for path in (smoke.output / "simulated").glob("*.root")]
-    assert namespace["table"].num_rows == sum(file["modules"].num_entries for file in files)
-    modules = [file["modules"].arrays(library="np") for file in files]
-    true = sum(np.histogram(m["distance_m"], namespace["edges"], weights=m["expected_muons"])[0] for m in modules)
-    assert np.all(np.abs(namespace["density"] - 0.977 * true / namespace["area"]) < 4 * namespace["error"])
-    assert namespace["error"] / namespace["density"] == approx(true**-0.5, rel=0.3)
+    assert pq.read_table(smoke.output / "particle_counts").num_rows == sum(
+        file["modules"].num_entries for file in files
+    )
