@@ -51,6 +51,11 @@ class Geometry:
         return len(self.adjacent)
 
     @property
+    def is_in_a_line(self) -> bool:
+        """Whether the segments follow each other by their numbers, as strips do and as they do around a ring."""
+        return self.layout in ("strips", "ring")
+
+    @property
     def segments(self) -> int:
         """The number of segments in a module."""
         return self.n * self.subunits

@@ -37,6 +37,20 @@ _LEAST_COUNTS_TO_ADD = 1_000_000
 """Smaller parts wait for others. Adding each to the total at once would take time as the square of their number."""
 
 
+class NeighbourCells(NamedTuple):
+    """The filled cells of ``FirstPassCounts.signed_dt``. Each array has a value for each."""
+
+    period: np.ndarray
+    subunit: np.ndarray
+    """Numbered through all modules."""
+    lower: np.ndarray
+    upper: np.ndarray
+    """The two neighbouring segments, numbered within the sub-unit."""
+    dt_ns: np.ndarray
+    """The centre of the cell's bin of the signed Δt."""
+    pairs: np.ndarray
+
+
 class Topology(NamedTuple):
     """The numbers of sub-units by the paper's counting rules, and of their hits.
 
@@ -160,6 +174,16 @@ class FirstPassCounts:
     def size(self) -> int:
         """The number of counts in the large tables."""
         return self.channels.size + self.signed_dt.size + self.times.size
+
+    def neighbour_cells(self, n: int) -> "NeighbourCells":
+        """Unpack the filled cells of ``signed_dt``, for sub-units of ``n`` segments."""
+        shape = (len(self.signed_dt.starts), self.occupancy.size // n, n, n, N_SIGNED)
+        # A year has millions of cells, so the indices take 32 bits.
+        period, subunit, lower, upper, dt_bin = (
+            i.astype(np.int32) for i in np.unravel_index(self.signed_dt.keys, shape)
+        )
+        pairs = self.signed_dt.columns["pairs"].astype(float)
+        return NeighbourCells(period, subunit, lower, upper, dt_ns=SIGNED_CENTRES_NS[dt_bin], pairs=pairs)
 
     def tick_ns(self, sample_ns: float | None) -> float | None:
         """Return the declared clock period if the times do fall on its ticks, and else None."""

@@ -9,22 +9,19 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.particles.counter import LEAST_LIVE_SEGMENTS, Counter, Silent
-from cornerclip.analysis.particles.formula import Clusters
 from cornerclip.config.schema import Config
-from cornerclip.density.likelihood import FitModules, fit_densities
 from cornerclip.density.places import as_numbers, cos_zenith
 from cornerclip.density.profile import AUTOMATIC_EDGES_M, CountedModules, Rings, Sums, profile_sums, profile_table
 from cornerclip.density.readouts import EVENT_NUMBER, Readouts, add_hits, portions
+from cornerclip.density.showers import LEAST_COS_ZENITH, shower_densities
 from cornerclip.density.survey import Survey, refusal_of
 from cornerclip.density.truth import Truth, lateral_sums
 from cornerclip.errors import CornerclipError
 from cornerclip.geometry import folded_zenith_deg
 from cornerclip.hits import HitLists, positions
-from cornerclip.lateral import LateralShape
 from cornerclip.publishing.correction import Correction
 from cornerclip.simulation.shards import Shard
 from cornerclip.steps.census import Census, module_listings
@@ -38,12 +35,20 @@ from cornerclip.storage.result_files import Table
 from cornerclip.system.file_names import printable
 from cornerclip.system.parallel import ordered_map
 
-_LEAST_DISTANCE_M = 1.0
-"""The shape diverges on the axis, so a nearer module counts as this far. It is saturated, or nearly so, either way."""
-_LEAST_COS_ZENITH = 0.01
-"""A flatter shower than 89.4° meets no area, and gets no density."""
-_COUNTS = ("k", "n_live", "n_effective", "live_share", "efficiency", "noise", "overcount", "saturated")
-_PARTICLES = ("particles", "particles_uncorrected", "particles_module")
+_COUNTS = (
+    "k",
+    "n_live",
+    "n_effective",
+    "live_share",
+    "efficiency",
+    "noise",
+    "overcount",
+    "saturated",
+    "particles",
+    "particles_uncorrected",
+    "particles_module",
+)
+"""The columns of the particle counts that the densities need."""
 
 
 @dataclass(frozen=True)
@@ -115,7 +120,9 @@ class DensityFitter:
             assert self._config.simulation is not None and self._density.area_m2 is not None
             truth = Truth(shards, self._config.simulation.showers, self._density.area_m2)
             tables["lateral_distribution"] = truth.lateral_table(lateral)
-            tables["density_closure"] = truth.closure_table(read_events(events_path), self._density.reference_m)
+            tables["density_closure"] = truth.closure_table(
+                event_densities.read_events(events_path), self._density.reference_m
+            )
         return tables
 
     def _readouts(self, folders: Sequence[str | Path]) -> Iterator[Readouts]:
@@ -131,46 +138,18 @@ class DensityFitter:
     def _fit(self, readouts: Readouts) -> _Portion:
         events = readouts.events
         modules = self._count(readouts)
-        counts = modules.counts
-        n_events = readouts.n_events
-
-        # Each module's area, times its density over that at the reference distance.
-        shape = LateralShape(**self._density.shape.model_dump())
-        secant = 1 / np.fmax(cos_zenith(events), _LEAST_COS_ZENITH)
-        at_reference = shape.at(self._density.reference_m, secant)[modules.event]
-        at_module = shape.at(np.maximum(modules.distance_m, _LEAST_DISTANCE_M), secant[modules.event])
-        live_area_m2 = modules.area_m2 * counts["live_share"] * at_module / at_reference
-
-        hits_per_particle = counts["efficiency"] * (1 + counts["overcount"])
-        fit_modules = FitModules(
-            event=modules.event,
-            k=counts["k"],
-            n=counts["n_effective"],
-            exposure_m2=live_area_m2 * hits_per_particle,
-            noise=-counts["n_live"] * np.log1p(-counts["noise"] / counts["n_live"]),
-        )
-        overlaps = self._correction.overlaps if self._correction else np.zeros(0)
-        clusters = Clusters(overcount=counts["overcount"], overlaps=overlaps)
-        densities = fit_densities(fit_modules, clusters, n_events, self._config.counting.confidence)
-
-        # The density goes as 1 / (1 + overcount), in a mean over its hits.
-        hits = np.maximum(np.bincount(modules.event, counts["k"], n_events), 1)
-        overcount = np.bincount(modules.event, counts["k"] * counts["overcount"], n_events) / hits
-        overcount_error = np.bincount(modules.event, counts["k"] * modules.relative_overcount_error, n_events) / hits
-
         columns = event_columns(replace(events, carried={}))
+        columns["file"] = pa.DictionaryArray.from_arrays(events.file, self._file_names)
         if "zenith_deg" in columns:
             columns["zenith_deg"] = folded_zenith_deg(as_numbers(events.zenith_deg))
-        columns |= {
-            "file": pa.DictionaryArray.from_arrays(events.file, self._file_names),
-            "density_m2": densities.value,
-            "density_m2_lower": densities.lower,
-            "density_m2_upper": densities.upper,
-            "density_m2_systematic": densities.value * np.hypot(overcount_error, self._efficiency_error),
-            "density_m2_uncorrected": densities.value * (1 + overcount),
-            "modules_used": np.bincount(modules.event, minlength=n_events),
-            "modules_saturated": np.bincount(modules.event, counts["saturated"], n_events),
-        }
+        columns |= shower_densities(
+            modules,
+            cos_zenith(events),
+            self._density,
+            overlaps=self._correction.overlaps if self._correction else np.zeros(0),
+            efficiency_error=self._efficiency_error,
+            confidence=self._config.counting.confidence,
+        )
         columns |= {event_densities.stored_name(name): events.carried[name] for name in self._event_columns}
 
         lateral = {}
@@ -178,7 +157,7 @@ class DensityFitter:
             lateral = lateral_sums(modules, as_numbers(events.carried["lg_energy_ev"]), self._config.simulation.showers)
         return _Portion(
             events=event_densities.to_table(columns, self._schema),
-            profile=profile_sums(modules, self._rings, n_events),
+            profile=profile_sums(modules, self._rings, readouts.n_events),
             lateral=lateral,
         )
 
@@ -189,16 +168,16 @@ class DensityFitter:
         pieces = []
         for lists in (*readouts.with_hits, *readouts.silent):
             if self._correction is None:
-                break
+                break  # then all arrays are empty
             event = lists.carried[EVENT_NUMBER]
             counts = counted_columns(lists, self._counter, self._correction)
-            piece = {name: np.ma.getdata(counts[name]) for name in (*_COUNTS, *_PARTICLES)}
+            piece = {name: np.ma.getdata(counts[name]) for name in _COUNTS}
             piece["event"] = event
             piece["distance_m"] = self._places.distances_m(lists, events)
             piece["split_value"] = self._places.split_values(lists, events, self._event_columns)
             piece["area_m2"] = self._places.areas_m2(lists.module_names)[lists.module] * facing[event]
             piece["error"] = _look_up(self._overcount_errors, lists)
-            is_used = np.isfinite(piece["distance_m"]) & (facing[event] >= _LEAST_COS_ZENITH)
+            is_used = np.isfinite(piece["distance_m"]) & (facing[event] >= LEAST_COS_ZENITH)
             is_used &= piece["n_live"] >= LEAST_LIVE_SEGMENTS
             pieces.append(piece if is_used.all() else {name: column[is_used] for name, column in piece.items()})
 
@@ -210,16 +189,9 @@ class DensityFitter:
             distance_m=joined("distance_m"),
             split_value=joined("split_value"),
             area_m2=joined("area_m2"),
-            counts={name: joined(name) for name in (*_COUNTS, *_PARTICLES)},
+            counts={name: joined(name) for name in _COUNTS},
             relative_overcount_error=joined("error"),
         )
-
-
-def read_events(path: str | Path) -> dict[str, np.ndarray]:
-    """Return the columns of a table of events, with NaN for nulls."""
-    with Path(path).open("rb") as stream:
-        table = pq.read_table(stream)
-    return {name: table[name].to_numpy() for name in table.column_names}
 
 
 def _renumbered(all_lists: Iterator[HitLists], number: np.ndarray) -> Iterator[HitLists]:

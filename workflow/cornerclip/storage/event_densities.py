@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -56,6 +57,13 @@ def to_table(columns: Mapping[str, Any], schema: pa.Schema) -> pa.Table:
             column = pa.array(column, from_pandas=True)
         arrays.append(column.cast(field.type, safe=False))
     return pa.table(arrays, schema=schema)
+
+
+def read_events(path: str | Path) -> dict[str, np.ndarray]:
+    """Return the columns of a table of events, with NaN for nulls."""
+    with Path(path).open("rb") as stream:
+        table = pq.read_table(stream)
+    return {name: table[name].to_numpy() for name in table.column_names}
 
 
 class EventWriter:

@@ -18,8 +18,9 @@ from cornerclip.publishing.correction import Correction
 from cornerclip.steps.analyse import analyse
 from cornerclip.steps.density_survey import survey_of
 from cornerclip.steps.export import export
-from cornerclip.steps.fit_densities import DensityFitter, read_events
+from cornerclip.steps.fit_densities import DensityFitter
 from cornerclip.steps.hit_lists import write_hit_lists
+from cornerclip.storage.event_densities import read_events
 from cornerclip.storage.hit_batches import stored_batch
 from cornerclip.storage.result_files import Table
 from cornerclip.validation.bias import Row

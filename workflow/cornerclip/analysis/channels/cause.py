@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cornerclip.analysis.channels.segment_arrays import TINY
-from cornerclip.analysis.counts import N_SIGNED, FirstPassCounts
+from cornerclip.analysis.counts import FirstPassCounts
 from cornerclip.analysis.time_bins import FINE_EDGES, SIGNED_CENTRES_NS
 from cornerclip.geometry import Geometry
 
@@ -125,18 +125,16 @@ def count_pairs(first_pass: FirstPassCounts, geometry: Geometry, cut_ns: float, 
     n = geometry.n
     lower, upper = np.nonzero(np.triu(geometry.adjacent))
     subunits = len(first_pass.modules) * geometry.subunits
-    table = first_pass.signed_dt
-    place, dt_bin = np.divmod(table.keys, N_SIGNED)
+    cells = first_pass.neighbour_cells(n)
     # The bins of the signed Δt are 5 % wide, so the cut is moved to the centre of its own bin.
     cut_bin_ns = SIGNED_CENTRES_NS[np.argmin(np.abs(SIGNED_CENTRES_NS - cut_ns))]
-    is_prompt = np.abs(SIGNED_CENTRES_NS[dt_bin]) <= cut_bin_ns
-    subunit, segments = np.divmod(place[is_prompt] % (subunits * n * n), n * n)
-    cell = subunit * len(lower) + np.searchsorted(lower * n + upper, segments)
-    prompt = np.bincount(cell, table.columns["pairs"][is_prompt], subunits * len(lower))
+    is_prompt = np.abs(cells.dt_ns) <= cut_bin_ns
+    boundary = np.searchsorted(lower * n + upper, cells.lower * n + cells.upper)
+    prompt = np.bincount(cells.subunit * len(lower) + boundary, cells.pairs * is_prompt, subunits * len(lower))
 
     prompt_far = first_pass.signed_far[FINE_EDGES * (geometry.sample_ns or 1) <= cut_ns].sum()
     accidental = prompt_far * geometry.p_2mu_expected / max(1 - geometry.p_2mu_expected, TINY)
-    hole_share, hole_error = _holes(first_pass.gaps) if geometry.layout in ("strips", "ring") else (0.0, np.inf)
+    hole_share, hole_error = _holes(first_pass.gaps) if geometry.is_in_a_line else (0.0, np.inf)
     return PairCounts(
         prompt=prompt.reshape(subunits, -1),
         hits=first_pass.sparse_hits.reshape(signal_share.shape) * signal_share,

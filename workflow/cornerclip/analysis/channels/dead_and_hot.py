@@ -11,9 +11,8 @@ the times of its hits then decide.
 import numpy as np
 import scipy  # loads scipy.special only on first use, which keeps the start of other jobs quick
 
-from cornerclip.analysis.counts import N_SIGNED, FirstPassCounts
+from cornerclip.analysis.counts import FirstPassCounts
 from cornerclip.analysis.hit_times import hit_times
-from cornerclip.analysis.time_bins import SIGNED_CENTRES_NS
 from cornerclip.geometry import Geometry, gather, padded_columns
 
 FALSE_ALARM = 5e-4
@@ -180,16 +179,15 @@ def _see_particles(is_spike: np.ndarray, first_pass: FirstPassCounts, geometry: 
 
 
 def _neighbour_pairs(first_pass: FirstPassCounts, geometry: Geometry, cut_ns: float) -> tuple[np.ndarray, ...]:
-    """Unpack `FirstPassCounts.signed_dt`, by cell: the places of its two channels among all, and its pairs.
+    """For each of `NeighbourCells`: the places of its two channels among all, and its pairs.
 
     The pairs are returned twice: those within the cut, and those from one to two cuts, which are accidental.
     """
-    signed_dt = first_pass.signed_dt
-    shape = (len(signed_dt.starts), first_pass.occupancy.size, geometry.n, N_SIGNED)
-    _, lower, upper_segment, dt_bin = np.unravel_index(signed_dt.keys, shape)
-    upper = lower - lower % geometry.n + upper_segment
-    dt_ns = np.abs(SIGNED_CENTRES_NS[dt_bin])
-    pairs = signed_dt.columns["pairs"].astype(float)
+    cells = first_pass.neighbour_cells(geometry.n)
+    lower = cells.subunit * geometry.n + cells.lower
+    upper = cells.subunit * geometry.n + cells.upper
+    dt_ns = np.abs(cells.dt_ns)
+    pairs = cells.pairs
     return lower, upper, pairs * (dt_ns <= cut_ns), pairs * ((dt_ns > cut_ns) & (dt_ns <= 2 * cut_ns))
 
 

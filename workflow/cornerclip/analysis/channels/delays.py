@@ -15,7 +15,7 @@ import numpy as np
 import scipy  # loads scipy.special only on first use, which keeps the start of other jobs quick
 
 from cornerclip.analysis.channels.delay_fit import FALSE_ALARM, LEAST_PAIRS, LEAST_PEAK_PAIRS, Pairs, fit_delays
-from cornerclip.analysis.counts import N_SIGNED, FirstPassCounts
+from cornerclip.analysis.counts import FirstPassCounts
 from cornerclip.analysis.time_bins import FINE_EDGES, SIGNED_CENTRES_NS
 from cornerclip.geometry import Geometry
 
@@ -68,7 +68,7 @@ def find_delays(first_pass: FirstPassCounts, usable: np.ndarray, geometry: Geome
     usable_by_subunit = usable.reshape(-1, geometry.n)
     periods = len(first_pass.signed_dt.starts)
     subunits = len(usable_by_subunit)
-    pairs = _neighbour_pairs(first_pass, subunits, geometry.n)
+    pairs = _neighbour_pairs(first_pass, geometry.n)
     lower, upper = np.divmod(pairs.boundary, geometry.n)
 
     is_usable = usable_by_subunit[pairs.subunit, lower] & usable_by_subunit[pairs.subunit, upper]
@@ -99,17 +99,14 @@ def find_delays(first_pass: FirstPassCounts, usable: np.ndarray, geometry: Geome
     )
 
 
-def _neighbour_pairs(first_pass: FirstPassCounts, subunits: int, n: int) -> Pairs:
-    """Unpack the filled cells of `FirstPassCounts.signed_dt`. A year has millions, so the indices take 32 bits."""
-    signed_dt = first_pass.signed_dt
-    shape = (len(signed_dt.starts), subunits, n * n, N_SIGNED)
-    period, subunit, boundary, dt_bin = np.unravel_index(signed_dt.keys, shape)
+def _neighbour_pairs(first_pass: FirstPassCounts, n: int) -> Pairs:
+    cells = first_pass.neighbour_cells(n)
     return Pairs(
-        period=period.astype(np.int32),
-        subunit=subunit.astype(np.int32),
-        boundary=boundary.astype(np.int32),
-        dt_ns=SIGNED_CENTRES_NS[dt_bin],
-        counts=signed_dt.columns["pairs"].astype(float),
+        period=cells.period,
+        subunit=cells.subunit,
+        boundary=cells.lower * n + cells.upper,
+        dt_ns=cells.dt_ns,
+        counts=cells.pairs,
     )
 
 

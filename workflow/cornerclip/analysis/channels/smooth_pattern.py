@@ -39,7 +39,7 @@ def pattern_across_segments(hits: np.ndarray, weight: np.ndarray, variance: floa
 
     ``variance`` is that of a sum of hits over its mean. It is above one, since clusters bring several hits at once.
     """
-    is_in_a_line = geometry.layout in ("strips", "ring")
+    is_in_a_line = geometry.is_in_a_line
     n_waves = min(geometry.n // (SEGMENTS_PER_WAVE if is_in_a_line else PADS_PER_WAVE), MOST_WAVES)
     if n_waves == 0 or hits.sum() < LEAST_HITS:
         return np.ones(hits.shape)

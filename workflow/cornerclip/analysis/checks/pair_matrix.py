@@ -185,7 +185,7 @@ def boundaries_by_kind(geometry: Geometry) -> list[Boundaries]:
     if not geometry.equal_boundaries:
         return []  # neighbours that share only a corner have few pairs by nature
     lower, upper = np.nonzero(np.triu(geometry.adjacent))
-    if geometry.layout in ("strips", "ring"):
+    if geometry.is_in_a_line:
         return [(lower, upper)]
     differences = np.unique(upper - lower)
     if len(differences) > _MOST_KINDS:

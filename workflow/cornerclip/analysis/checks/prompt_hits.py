@@ -147,7 +147,7 @@ def _partners_within_subunits(results: Results, matrix: PairMatrix) -> Iterator[
     main_distance = int(np.argmax(excess))
 
     # On pads, a difference of segment numbers is no distance.
-    is_in_a_line = results.calibration.geometry.layout in ("strips", "ring")
+    is_in_a_line = results.calibration.geometry.is_in_a_line
     if is_in_a_line and main_distance <= _NEAR_SEGMENTS:
         # Near partners fall on neighbours at least as often as at this distance, and are then taken for clipping.
         bias = excess_per_hit[main_distance] / max(results.corrected.p_cc.value, _LEAST_P_CC)
