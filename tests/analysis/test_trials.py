@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections import Counter, defaultdict
 from math import radians, sin, tan
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import numpy as np
@@ -59,8 +60,8 @@ TRIAL_SUMS = {
 
 
 def results_of(**arguments):
-    with patch.object(analyse, "estimate", lambda results, *_: results):
-        return measure(**arguments)
+    with patch.object(analyse, "estimate", lambda results, *_: SimpleNamespace(summary=results, tables={})):
+        return measure(**arguments).summary
 
 
 def direction_of(event):

@@ -69,7 +69,7 @@ def keys_of(model):
 
 
 def test_every_key_is_documented():
-    text = (ROOT / "config" / "README.md").read_text() + (ROOT / "docs" / "simulation.md").read_text()
+    text = "".join((ROOT / page).read_text() for page in ("config/README.md", "docs/simulation.md", "docs/density.md"))
     assert [key for key in keys_of(Config) if not re.search(rf"[`.{{]{key}[`.:]", text)] == []
 
 

@@ -219,8 +219,9 @@ def test_the_manual_lists_every_figure_and_table(on_strips):
         first_cells = re.findall(r"^\| (`.*?) \|", section, re.MULTILINE)
         return set(re.findall(r"`(\w+)`", "".join(first_cells)))
 
-    assert listed("Figures") == {*FIGURES, "by_NAME"}
+    assert listed("Figures") == {*FIGURES, "comparison", "by_NAME"}
     rules = (ROOT / "workflow" / "rules").glob("*.smk")
     named_in_rules = re.findall(r'"tables", "(\w+)\.csv"', "".join(path.read_text() for path in rules))
     of_estimates = tables_for(Config(**on_strips.summary["provenance"]["config"]))
-    assert listed("Tables") == {*of_estimates, *named_in_rules, "by_NAME"}
+    of_densities = [name for name, figure in FIGURES.items() if figure.own_table]
+    assert listed("Tables") == {*of_estimates, *of_densities, *named_in_rules, "by_NAME"}

@@ -8,10 +8,12 @@ import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import pyarrow.parquet as pq
 import pytest
 
+from cornerclip.running.configuration import config_from_host
 from harness import ROOT, analyse, config_for, numbers, toy_rows, write_tree
 
 EXAMPLES = re.findall(r"```snakemake\n(.*?)```", (ROOT / "docs" / "workflow.md").read_text(), re.DOTALL)
@@ -88,6 +90,19 @@ def test_include_takes_our_keys_from_among_the_users():
     terminal = snakemake(INCLUDE + own, MINE | {"samples": ["x"]}, "everything", "any.txt", "--dry-run")
     assert "output: clip/summary.json" in terminal
     assert "simulate" not in terminal
+
+
+@pytest.mark.parametrize(
+    ("theirs", "is_ours"),
+    [
+        ({"samples": {"a": {"input": "a.fastq"}}, "comparison": "x", "density": 2.7, "sample": {"b": 1}}, False),
+        ({"samples": {"a": {}, "b": {"analysis": {"dt_cut_ns": 5}}}, "comparison": {"reference": "a"}}, True),
+    ],
+)
+def test_a_host_keeps_its_own_samples(theirs, is_ours):
+    workflow = SimpleNamespace(configfiles=[], config_settings=SimpleNamespace(config={}))
+    config = config_from_host(workflow, MINE | theirs)
+    assert bool(config.samples) == bool(config.comparison.reference) == is_ours
 
 
 def test_include_alone_asks_for_a_target():

@@ -19,8 +19,10 @@ from typing import Any
 
 import yaml
 
+from cornerclip.config.density import Density
 from cornerclip.config.loading import check_config, load_config
 from cornerclip.config.schema import Config
+from cornerclip.config.variations import VARIABLE_KEYS
 from cornerclip.config.yaml_file import read_yaml
 from cornerclip.errors import CornerclipError
 from cornerclip.storage.atomic import write_text
@@ -31,6 +33,9 @@ STATE_FOLDER = Path(".snakemake", "cornerclip")
 
 SECTION = "cornerclip"
 """The section of a host's config that holds our keys."""
+
+_COMMON_NAMES = {"samples", "systematics", "comparison", "density"}
+"""Sections of ours whose names a host may well use for something else."""
 
 _OVERRIDES_SUFFIX = ".overrides.json"
 """The end of the name of a file that carries the values of ``--config`` to the jobs on a cluster."""
@@ -71,7 +76,7 @@ def config_from_host(workflow: Any, given: Mapping[str, Any]) -> Config:
     if SECTION in given:
         return check_config(content, f"config, in the section {SECTION}")
 
-    ours = {key: value for key, value in content.items() if _is_meant_for_us(key, value)}
+    ours = {key: value for key, value in content.items() if _is_meant_for_us(key, value, content)}
     if given.get("output") == workflow.config_settings.config.get("output"):  # the host has not replaced it
         ours |= _output_as_typed(workflow.config_settings)
     try:
@@ -123,10 +128,26 @@ def _output_as_typed(settings: Any) -> dict[str, str]:
     return typed
 
 
-def _is_meant_for_us(key: Any, value: Any) -> bool:
-    """True also for a key that is nearly one of ours, so that a misspelt key is refused and not passed over."""
+def _is_meant_for_us(key: Any, value: Any, content: Mapping[str, Any]) -> bool:
+    """True also for a key that is nearly one of ours, so that a misspelt key is refused and not passed over.
+
+    Many workflows have ``samples`` of their own. A section with such a common name is ours only if it looks like ours.
+    """
+    if key in ("samples", "systematics"):
+        return isinstance(value, Mapping) and any(_looks_like_a_variation(entry) for entry in value.values())
+    if key == "comparison":
+        return _is_meant_for_us("samples", content.get("samples"), content)
+    if key == "density":
+        return isinstance(value, Mapping) and any(name in Density.model_fields for name in value)
     similarity = _MISSPELT_SECTION_SIMILARITY if isinstance(value, Mapping) else _MISSPELT_KEY_SIMILARITY
-    return bool(get_close_matches(str(key).lower(), Config.model_fields, cutoff=similarity))
+    return bool(get_close_matches(str(key).lower(), Config.model_fields.keys() - _COMMON_NAMES, cutoff=similarity))
+
+
+def _looks_like_a_variation(entry: Any) -> bool:
+    if not isinstance(entry, Mapping):
+        return False
+    changes_a_section = any(isinstance(entry.get(key), Mapping) for key in VARIABLE_KEYS)
+    return changes_a_section or "results" in entry or "smear_deg" in entry
 
 
 def _read_again(given: Any, files: Sequence[Path]) -> Any:
