@@ -19,8 +19,10 @@ from cornerclip.lateral import LateralShape
 from cornerclip.reading.cut_flow import total_cut_flow
 from cornerclip.reading.detector.detector_tables import read_module_places
 from cornerclip.reading.silent_modules.silent_lists import check_silent_rows
+from cornerclip.steps.analyse import count_and_calibrate
 from cornerclip.steps.density_survey import survey_of
 from cornerclip.steps.hit_lists import write_hit_lists
+from cornerclip.storage.hit_batches import stored_batch
 from cornerclip.validation.density_bias import closure_rows, measure_densities
 from cornerclip.validation.toy_showers import ToyShowers
 from harness import COLUMNS, DIRECTIONS, config_for, correction_of, write_tree, write_trees
@@ -78,6 +80,13 @@ def test_silent_noisy_and_saturated_events():
     assert fitted([64], 1.0) == approx([limit, limit, np.inf], rel=1e-4)
 
 
+def test_the_limits_are_in_order_at_the_edges():
+    value, lower, upper = fitted([64, 0], [1, 0.001])
+    assert lower < value < upper
+    uppers = [fitted([k], 1.0, noise=3)[2] for k in range(5)]
+    assert uppers == sorted(uppers)
+
+
 def test_clusters_widen_the_interval():
     """With few hits, a compound Poisson count has the variance ⟨c²⟩/⟨c⟩ times its mean: 1 + 2 × 0.5/1.5 here."""
     _, lower, upper = fitted([400], 1.0, n=10**6, overcount=0.5)
@@ -99,6 +108,7 @@ def test_the_toys_densities_are_unbiased_and_covered(toy):
     assert survey.notices == []
     assert events["event"].tolist() == list(range(6000))
     assert events["modules_saturated"].any()
+    assert events["chi2"].sum() / events["ndf"].sum() == approx(1.1, abs=0.1)
     overall, *rows = closure_rows(events)
     assert overall["corrected"] == approx(1, abs=0.008)
     assert overall["coverage"] == approx(0.68, abs=0.02)
@@ -120,7 +130,7 @@ def test_the_toys_profile_passes_through_the_true_density(toy):
 def survey_codes(content, folder, **changes):
     config = check_config(merged(content, changes))
     write_hit_lists(folder / "hits", config.source.files, config.source, config.detector, silent_modules=True)
-    survey, _ = survey_of([folder / "hits"], config)
+    survey, _ = survey_of([folder / "hits"], config, count_and_calibrate([stored_batch(folder / "hits")], config))
     return [notice.code for notice in survey.notices]
 
 
@@ -131,6 +141,19 @@ def test_a_wrong_unit_of_length_is_named(toy, core_factor, position_factor, tmp_
     source = {"define": {"x": f"core_x * {core_factor}", "y": f"core_y * {core_factor}"}, "carry": ["x", "y"]}
     changes = {"detector": {"modules": str(tmp_path / "modules.csv")}, "input": source | {"select": ["event < 500"]}}
     assert survey_codes(toy[0], tmp_path, density={"core": ["x", "y"], "split_by": None}, **changes) == ["length_units"]
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "code"),
+    [
+        ("core_x + 300", "core_y", "density_misfit"),
+        ("core_y", "core_x", "density_misfit"),
+        ("core_x - (event % 20 == 0) * (core_x + 9999)", "core_y * (event % 20 != 0)", "distances_missing"),
+    ],
+)
+def test_cores_in_another_frame_or_with_a_mark_for_none_are_named(toy, x, y, code, tmp_path):
+    source = {"define": {"x": x, "y": y}, "carry": ["x", "y"], "select": ["event < 1000"]}
+    assert survey_codes(toy[0], tmp_path, density={"core": ["x", "y"], "split_by": None}, input=source) == [code]
 
 
 def test_a_module_that_was_never_on_is_named(toy, tmp_path):
@@ -229,7 +252,8 @@ def test_files_that_list_their_silent_modules_need_no_core_and_may_repeat_their_
         paths.append(write_trees(tmp_path / f"{number}.root", {"hits": branches}))
     content = config_for(paths, COLUMNS | {"module": "module"}, analysis={"find_channels": False}, carry=["r"])
     config = check_config(content | {"density": {"distance": "r", "area_m2": 2, "shape": FLAT}})
-    events, table, _ = measure_densities(config, tmp_path, NO_CLIPPING)
+    events, table, survey = measure_densities(config, tmp_path, NO_CLIPPING)
+    assert "no directions" in survey.notices[0].message
     assert events["file"].tolist() == [str(paths[0])] * 2 + [str(paths[1])] * 2
     assert events["density_m2"] == approx([2 / 4, 1 / 4, 1 / 4, 1 / 4], rel=0.02)
     assert table["distance_low_m"].tolist() == [100, 398]

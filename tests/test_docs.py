@@ -76,6 +76,8 @@ def test_every_command_of_cornerclip_in_the_manual(walked, tmp_path):
             assert (ROOT / "workflow/profiles" / Path(re.search(r"--profile (\S+)", command)[1]).name).is_dir()
         elif command == "cornerclip init":
             assert "Wrote" in shell(command, tmp_path)
+        elif "snakemake density" in command:
+            continue  # it needs the tutorial's second file, and test_tutorial.py runs it
         elif "--configfile mine.yaml" in command:
             assert "p_cc corrected" in shell(command, walked[0])
         elif "inspect" not in command:
@@ -109,6 +111,8 @@ def test_every_shell_block_of_the_manual_in_a_fresh_clone(tmp_path):
     for page in dict.fromkeys([walk, *PAGES_WITHOUT_RECIPES]):
         for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
             command = line.partition("#")[0]
+            if "snakemake density" in command:
+                continue
             more = [words for part, words in SHORTER.items() if part in command and "install" not in command]
             command = command.replace("/tmp/", f"{tmp_path}/")
             run(" ".join([command, *more]), tmp_path if "cornerclip init" in command else clone)
@@ -136,7 +140,7 @@ def source_of_warnings():
     """Return the text of all files that may give a warning. The table of codes is not one of them."""
     paths = [*(LIBRARY / "analysis" / "checks").rglob("*.py"), *(LIBRARY / "reading").rglob("*.py")]
     paths += [LIBRARY / "analysis" / "systematics" / "declared.py", LIBRARY / "publishing" / "summary.py"]
-    paths.append(LIBRARY / "density" / "survey.py")
+    paths += (LIBRARY / "density").glob("*.py")
     table = LIBRARY / "analysis" / "checks" / "codes.py"
     return "".join(path.read_text() for path in paths if path != table)
 

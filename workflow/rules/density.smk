@@ -4,18 +4,19 @@
 MAX_DENSITY_THREADS = 3
 
 # The keys of the section `density` that the survey does not use. The summary is not made again when they change.
-KEYS_NOT_FOR_SURVEY = ["edges_m", "shape"]
+KEYS_NOT_FOR_SURVEY = ["edges_m"]
 
 DENSITY_FIGURES = ["density", "lateral_distribution", "density_closure"] if plan.is_paper_library else ["density"]
 
 if plan.has_density:
 
     rule density_survey:
-        """Count the events without a core and the modules without a position, and look for a wrong unit of length."""
+        """Count the events without a core and the modules without a position, and look for wrong units and frames."""
         input:
             hits=HIT_LISTS,
             tables=lambda _: plan.detector_files,
             simulated=[plan.simulated_file(name) for name in plan.shards],
+            calibration=rules.plateau.output[0],
             made_from=track("density_survey"),
         output:
             survey=plan.path("cache", "density", "survey.pickle"),

@@ -1,4 +1,7 @@
-"""The groups between which p_cc is compared: modules, files, periods, bins of carried columns, and densities."""
+"""The groups between which p_cc is compared: modules, files, periods, bins of carried columns, and densities.
+
+This file only gives their sums a place. ``stability.py`` makes the estimates.
+"""
 
 import math
 

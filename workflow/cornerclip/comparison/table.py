@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from cornerclip.comparison.mix import CORRECTION_OF, at_mix_of, mix_of, share_not_measured
+from cornerclip.comparison.reference_mix import CORRECTION_OF, at_mix_of, mix_of, share_not_measured
 from cornerclip.comparison.sample import Sample
 from cornerclip.comparison.shared_events import share_events
 from cornerclip.config.sample_names import macro_prefix

@@ -90,7 +90,9 @@ class _Likelihood:
 def fit_densities(modules: FitModules, clusters: Clusters, n_events: int, confidence: float) -> Densities:
     """Return each event's density with its interval. ``clusters`` has the overcount of each of the ``modules``.
 
-    The interval holds the densities with 2 [ln L(ρ̂) − ln L(ρ)] ≤ φ z², where φ allows for the clusters.
+    The interval holds the densities with 2 [ln L(ρ̂) − ln L(ρ)] ≤ φ z², where φ allows for the clusters, and a normal
+    variable lies within ±z at this confidence. Without a hit that would give half of Wilson's upper limit φ z² / E,
+    which the particle counts have. So the upper limit is never below that.
     """
     likelihood = _Likelihood(modules, n_events)
     has_modules = np.bincount(modules.event, minlength=n_events) > 0
@@ -116,12 +118,29 @@ def fit_densities(modules: FitModules, clusters: Clusters, n_events: int, confid
     relative_error = np.sqrt(z_squared * spread.dispersion / np.maximum(likelihood.fired, 1))
     lower = _newton(above_limit, best / (1 + relative_error), excludes_zero) * excludes_zero
     upper = _newton(above_limit, best * (1 + relative_error) + z_squared * one_hit, is_bounded)
-    # Without a hit the ratio of likelihoods gives only half of Wilson's limit, which the particle counts have.
-    upper = np.where(likelihood.fired == 0, spread.dispersion * z_squared * one_hit, upper)
+    upper = np.maximum(upper, spread.dispersion * z_squared * one_hit)
 
-    value = np.where(is_bounded, np.maximum(best - spread.bias * is_positive, lower), lower)
+    # The bias is that of the first order, which fails where it is as large as the error.
+    unbiased = best - np.minimum(spread.bias, (best - lower) / 2)
+    value = np.where(is_bounded, unbiased, lower)
     upper = np.where(is_bounded, upper, np.inf)
     return Densities(*(np.where(has_modules, column, np.nan) for column in (value, lower, upper)))
+
+
+def goodness_of_fit(modules: FitModules, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each event's χ² = Σ (k − ⟨k⟩)² / (V + 1), with the binomial variance V, and about its mean, Σ V/(V + 1).
+
+    The one keeps a stray hit in a far module from counting for much. The mean loses one module's term to the fit.
+    """
+    chance = -np.expm1(-(density[modules.event] * modules.exposure_m2 + modules.noise) / modules.n)
+    variance = modules.n * chance * (1 - chance)
+    chi2 = np.bincount(modules.event, (modules.k - modules.n * chance) ** 2 / (variance + 1), len(density))
+    terms = variance / (variance + 1)
+    total = np.bincount(modules.event, terms, len(density))
+    squares = np.bincount(modules.event, terms**2, len(density))
+    of_one_module = squares / np.maximum(total, _LEAST_X)
+    is_fitted = np.isfinite(density)
+    return np.where(is_fitted, chi2, np.nan), np.where(is_fitted, total - of_one_module, np.nan)
 
 
 class _Spread(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 
 from cornerclip.analysis.particles.formula import Clusters
 from cornerclip.config.density import Density
-from cornerclip.density.likelihood import FitModules, fit_densities
+from cornerclip.density.likelihood import FitModules, fit_densities, goodness_of_fit
 from cornerclip.density.profile import CountedModules
 from cornerclip.lateral import LateralShape
 
@@ -44,6 +44,7 @@ def shower_densities(
     )
     clusters = Clusters(overcount=counts["overcount"], overlaps=overlaps)
     fitted = fit_densities(fit_modules, clusters, n_events, confidence)
+    chi2, ndf = goodness_of_fit(fit_modules, fitted.value)
 
     def by_event(terms: np.ndarray) -> np.ndarray:
         return np.bincount(modules.event, terms, n_events)
@@ -58,6 +59,8 @@ def shower_densities(
         "density_m2_upper": fitted.upper,
         "density_m2_systematic": fitted.value * np.hypot(overcount_error, efficiency_error),
         "density_m2_uncorrected": fitted.value * (1 + mean_overcount),
+        "chi2": chi2,
+        "ndf": ndf,
         "modules_used": np.bincount(modules.event, minlength=n_events),
         "modules_saturated": by_event(counts["saturated"]),
     }

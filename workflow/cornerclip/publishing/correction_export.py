@@ -90,6 +90,12 @@ def correction_json(summary: Json) -> str:
     return json.dumps(content, indent=1) + "\n"
 
 
+def without_clipping() -> str:
+    """Return the text of a correction for particles that all fire one segment."""
+    zero = {"form": "constant", "parameters": [0, 0, 0], "covariance": np.zeros((3, 3)), "zenith_range_deg": None}
+    return correction_json({"correction": zero, "cluster_size": {"probabilities": []}, "warnings": []})
+
+
 def nominal_expression(name: str) -> str:
     """Return the formula of the nominal ``p_cc`` or ``overcount``."""
     return _within_limits(_MODEL, name)

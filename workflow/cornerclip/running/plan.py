@@ -5,6 +5,7 @@ The rules in ``workflow/rules`` take their paths and their settings from the pla
 
 import glob
 import json
+import math
 import os
 from collections.abc import Sequence
 from functools import cached_property
@@ -314,7 +315,9 @@ def _check_detector(config: Config) -> None:
     detector_map.geometry()
     detector_map.check_source(config.source)
     if config.density and config.detector.modules:
-        read_module_places(Path(config.detector.modules), needs_positions=bool(config.density.core))
+        places = read_module_places(Path(config.detector.modules), needs_positions=bool(config.density.core))
+        if not config.density.area_m2 and all(math.isnan(place.area_m2) for place in places.values()):
+            raise CornerclipError("density.area_m2 is missing. Give a module's area there, or in detector.modules.")
 
 
 def _check_correction(path: str, config: Config) -> None:

@@ -13,7 +13,7 @@ import pyarrow as pa
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.particles.counter import LEAST_LIVE_SEGMENTS, Counter, Silent
 from cornerclip.config.schema import Config
-from cornerclip.density.places import as_numbers, cos_zenith
+from cornerclip.density.places import Places, as_numbers, cos_zenith
 from cornerclip.density.profile import AUTOMATIC_EDGES_M, CountedModules, Rings, Sums, profile_sums, profile_table
 from cornerclip.density.readouts import EVENT_NUMBER, Readouts, add_hits, portions
 from cornerclip.density.showers import LEAST_COS_ZENITH, shower_densities
@@ -23,10 +23,10 @@ from cornerclip.errors import CornerclipError
 from cornerclip.geometry import folded_zenith_deg
 from cornerclip.hits import HitLists, positions
 from cornerclip.publishing.correction import Correction
+from cornerclip.reading.detector.detector_tables import read_module_places
 from cornerclip.simulation.shards import Shard
 from cornerclip.steps.census import Census, module_listings
 from cornerclip.steps.count_particles import counted_columns
-from cornerclip.steps.density_survey import places_of
 from cornerclip.storage import event_densities
 from cornerclip.storage.hit_batches import stored_batch
 from cornerclip.storage.hit_folders import hit_parts
@@ -125,6 +125,15 @@ class DensityFitter:
             )
         return tables
 
+    def first_events(self, folders: Sequence[str | Path], n_events: int) -> pa.Table:
+        """Return the table of at least so many events, if the data have them, and write nothing."""
+        tables = []
+        for readouts in self._readouts(folders):
+            tables.append(self._fit(readouts).events)
+            if sum(map(len, tables)) >= n_events:
+                break
+        return pa.concat_tables(tables)
+
     def _readouts(self, folders: Sequence[str | Path]) -> Iterator[Readouts]:
         """Yield whole events with their hits, and with their files numbered as in the calibration."""
         for folder in folders:
@@ -139,6 +148,7 @@ class DensityFitter:
         events = readouts.events
         modules = self._count(readouts)
         columns = event_columns(replace(events, carried={}))
+        columns = {name: column for name, column in columns.items() if name not in ("module", "dphi_deg")}
         columns["file"] = pa.DictionaryArray.from_arrays(events.file, self._file_names)
         if "zenith_deg" in columns:
             columns["zenith_deg"] = folded_zenith_deg(as_numbers(events.zenith_deg))
@@ -192,6 +202,14 @@ class DensityFitter:
             counts={name: joined(name) for name in _COUNTS},
             relative_overcount_error=joined("error"),
         )
+
+
+def places_of(config: Config) -> Places:
+    """Read the positions and the areas of the modules, if the config has a table of them."""
+    table = {}
+    if config.detector.modules:
+        table = read_module_places(Path(config.detector.modules), needs_positions=bool(config.full_density.core))
+    return Places(config.full_density, table)
 
 
 def _renumbered(all_lists: Iterator[HitLists], number: np.ndarray) -> Iterator[HitLists]:

@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from cornerclip.storage.atomic import staged
 
 FORMAT_VERSION = 1
+"""A new column raises it, as it does for the particle counts."""
 
 _FIELDS = (
     pa.field("file", pa.dictionary(pa.int32(), pa.string()), nullable=False),
@@ -25,6 +26,8 @@ _FIELDS = (
     pa.field("density_m2_upper", pa.float64()),
     pa.field("density_m2_systematic", pa.float64()),
     pa.field("density_m2_uncorrected", pa.float64()),
+    pa.field("chi2", pa.float32()),
+    pa.field("ndf", pa.float32()),
     pa.field("modules_used", pa.int32(), nullable=False),
     pa.field("modules_saturated", pa.int32(), nullable=False),
 )
@@ -50,6 +53,7 @@ def stored_name(carried: str) -> str:
 
 def to_table(columns: Mapping[str, Any], schema: pa.Schema) -> pa.Table:
     """Convert the columns to the schema. NaN and masked values become nulls, and so does a column that is not given."""
+    assert columns.keys() <= set(schema.names), "a new column needs its field in _FIELDS"
     arrays = []
     for field in schema:
         column = columns.get(field.name, pa.nulls(len(columns["event"])))

@@ -53,7 +53,7 @@ def measure_densities(
     outputs = analyse([stored_batch(hits) for hits in hit_folders], config)
     if correction is None:
         correction = Correction(export(outputs.result.summary).correction, "the measurement")
-    survey, census = survey_of(hit_folders, config)
+    survey, census = survey_of(hit_folders, config, outputs.calibration)
     fitter = DensityFitter(config, outputs.calibration, census, survey, correction)
     tables = fitter.run(hit_folders, folder / "events.parquet")
     return read_events(folder / "events.parquet"), tables["density"], survey

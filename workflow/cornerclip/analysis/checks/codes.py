@@ -164,6 +164,7 @@ WARNING_CODES = {
     "silent_rows_incomplete": WarningCode("The rows of silent modules lack a carried value."),
     "length_units": WarningCode("The cores, the positions or the distances seem not to be in metres."),
     "distances_missing": WarningCode("Some events have no core, or some modules no position."),
+    "density_misfit": WarningCode("The modules' hits do not follow the lateral distribution."),
     "modules_never_hit": WarningCode("Some modules have no hit at all, though showers fell near them."),
     # The budget, in analysis/systematics/declared.py.
     "systematic_not_evaluated": WarningCode("A declared source of systematic error gave no result."),

@@ -1,6 +1,8 @@
 """The sources of systematic error that every measurement has.
 
-Each goes through the same formulas and fits as the result itself, with one thing changed. All shifts are by replica.
+``cut`` has trials of its own. ``p_2mu`` and ``channels`` change the stored sums just as a run with that setting would.
+All three then go through the same formulas and fits as the result. ``large_clusters`` is a formula, since the trials
+cannot count those. All shifts are by replica. A new source needs its name in ``BUILT_IN`` too.
 """
 
 from dataclasses import dataclass, replace
