@@ -6,7 +6,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
-CORNERCLIP_RELEASE = "1.1.0"
+CORNERCLIP_RELEASE = "1.2.0"
 CORNERCLIP_SNAKEFILE = workflow.snakefile
 
 # In a user's workflow, our rule `all` must not take the place of a default target that the user has already given.

@@ -7,7 +7,7 @@ subpackages is internal.
 from importlib import import_module
 from typing import Any
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 # The module that defines each public name. It is imported only when the name is first used. Every job of the workflow
 # imports this file, and would otherwise wait for libraries that it does not need.

@@ -10,7 +10,7 @@ from cornerclip.hits import HitLists
 from cornerclip.reading.cut_flow import CutFlow
 from cornerclip.reading.events.whole_events import WholeEvents, values_differ, values_from_events_tree
 from cornerclip.reading.hit_lists.assembly import Assembler
-from cornerclip.reading.rows.hit_rows import CARRIED, Kind, Rows, concatenate, event_ids, size, take
+from cornerclip.reading.rows.hit_rows import CARRIED, HitRows, Kind, Rows, concatenate, event_ids, size, take
 from cornerclip.reading.rows.offsets import offsets_of_equal_keys
 from cornerclip.reading.silent_modules.silent_lists import FAILED, MODULE_AZIMUTH, STARTS_EVENT, STATE, State
 
@@ -28,7 +28,7 @@ def hit_lists_and_module_listing(
         hit_lists = assembler.hit_lists(usable, cut_flow)
         is_in_list = np.zeros(chunk.hits.n_rows, dtype=bool)
         is_in_list[usable.own["number"]] = True
-        rows = chunk.hits.flat() | {"is_in_list": is_in_list}
+        rows = _without_repeats(chunk.hits.with_own(is_in_list=is_in_list))
 
     if assembler.source.events:
         rows = _with_all_selected_events(rows, chunk.events, assembler.source.events.tree)
@@ -43,6 +43,21 @@ def hit_lists_and_module_listing(
         # An event that has only its row in the events tree has no value in the columns of the hits' tree.
         cut_flow.update(f"varies:{name}" for name in assembler.source.carry if CARRIED + name not in chunk.events)
     return hit_lists, _module_listing(rows, entry_starts, names, assembler.source, assembler.file)
+
+
+def _without_repeats(hits: HitRows) -> Rows:
+    """Return the rows as a flat table, less each that tells the listing no more than the one before it does.
+
+    Most rows are further hits of the same module. Without them, the steps below need a fraction of the memory.
+    """
+    starts_anew = np.zeros(hits.n_rows, dtype=bool)
+    starts_anew[:1] = True
+    for values in hits.shared.values():
+        starts_anew[hits.offsets[1:-1]] |= values_differ(values[1:], values[:-1])
+    for role, values in hits.own.items():
+        if role in ("kind", "failed", "is_in_list") or role.startswith(CARRIED):
+            starts_anew[1:] |= values_differ(values[1:], values[:-1])
+    return hits.keep_rows(starts_anew).flat()
 
 
 def _with_all_selected_events(rows: Rows | None, events: Rows | None, tree: str) -> Rows | None:
