@@ -14,7 +14,7 @@ from cornerclip.config.schema import Config
 from cornerclip.publishing.figures.catalogue import figures_for
 from cornerclip.publishing.figures.relevance import reason_to_omit
 from cornerclip.publishing.findings import not_checked_by_reason, warnings_by_severity
-from cornerclip.publishing.rounding import plus_minus, rounded_systematic, signed_shift, with_both_errors
+from cornerclip.publishing.rounding import plus_minus, rounded, with_both_errors
 from cornerclip.storage.result_files import StoredResults, Table
 
 _CUT_FLOW_LABELS = {
@@ -104,8 +104,7 @@ def load_template(name: str) -> Template:
     environment.filters["number"] = _number
     environment.globals["with_error"] = _with_error
     environment.globals["with_both_errors"] = with_both_errors
-    environment.globals["signed_shift"] = signed_shift
-    environment.globals["budget_error"] = _budget_error
+    environment.globals["budget_cell"] = _budget_cell
     return environment.get_template(name)
 
 
@@ -121,8 +120,12 @@ def _estimates_of_budget(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return {name: estimates[name] for name, total in totals.items() if total is not None}
 
 
-def _budget_error(error: float | None, statistical: float | None) -> str:
-    return _UNDEFINED if error is None else rounded_systematic(error, statistical)
+def _budget_cell(shift: float | None, statistical: float | None, sign: str = "") -> str:
+    """All cells of a column have the decimal places of that number's statistical error, so that they can be compared."""
+    if shift is None:
+        return _UNDEFINED
+    text, _ = rounded(shift, statistical)
+    return sign + text if float(text) > 0 else text
 
 
 def _cut_flow(counts: dict[str, int]) -> dict[str, int]:

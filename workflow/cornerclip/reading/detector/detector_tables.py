@@ -18,7 +18,7 @@ from cornerclip.errors import CornerclipError
 _MISSPELLING_SIMILARITY = 0.7
 """A header that is this similar to an optional column's name is taken for a slip. A choice: "delay" for "delay_ns"."""
 
-_LIKE_A_PLACE = re.compile("x_|area_", re.IGNORECASE)
+_LIKE_A_PLACE = re.compile("(x|area)(?![a-z])", re.IGNORECASE)
 _LIKE_AN_AZIMUTH = re.compile("azim|phi|angle|orient|rot|deg|rad", re.IGNORECASE)
 """A table of modules with such a header means to give positions or areas, or azimuths. It must name those rightly."""
 
