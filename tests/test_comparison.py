@@ -31,9 +31,6 @@ def sample(name, rows, detector=None):
 
 
 def table_of(*samples):
-    """Arrays have no file, and all have one name. So the samples get names of their own here."""
-    for each in samples:
-        each.summary["provenance"]["inputs"] = [{"path": each.name}]
     return comparison_table(samples, samples[0].name)
 
 
@@ -86,7 +83,7 @@ def test_an_extrapolation_is_named():
 def test_only_samples_with_common_events_are_said_to_share_them(tmp_path):
     rows = toy_rows(20_000)
     path = write_tree(tmp_path / "a.root", rows)
-    copy = write_tree(tmp_path / "copy.root", rows)
+    copy = write_tree(tmp_path / "skim.root", {name: column[rows["event"] % 3 == 0] for name, column in rows.items()})
     (tmp_path / "other").mkdir()
     same_ids = write_tree(tmp_path / "other" / "a.root", toy_rows(20_000, seed=2))
     early = {"select": ["event < 10000"]}
@@ -96,7 +93,7 @@ def test_only_samples_with_common_events_are_said_to_share_them(tmp_path):
         "late": {"input": {"select": ["event >= 10000"]}},
         "another run": {"input": {"files": [str(same_ids)], **early}},
         "overlap": {"input": {"select": ["event >= 9000"]}},
-        "a copy": {"input": {"files": [str(copy)], **early}},
+        "a skim": {"input": {"files": [str(copy)], **early}},
         "dead time": {"detector": {"dead_time_ns": 200}},
     }
     samples = []

@@ -38,7 +38,7 @@ NO_CURE_IN_THE_CONFIG = {
     *("few_pairs", "few_control_pairs", "few_segments", "no_estimate", "fit_degenerate", "narrow_beam"),
     *("cluster_size_conflict", "large_clusters"),
     # These come from other steps. test_density.py, test_comparison.py and test_systematics.py have them.
-    *("silent_rows_incomplete", "length_units", "distances_missing", "modules_never_hit", "density_misfit"),
+    *("silent_rows_incomplete", "length_units", "distances_missing", "silent_modules_unexpected", "density_misfit"),
     *("no_hits", "systematic_not_evaluated"),
     # These only say how to read the result.
     *("upward_directions", "wide_clusters"),

@@ -140,7 +140,9 @@ def test_a_wrong_unit_of_length_is_named(toy, core_factor, position_factor, tmp_
     (tmp_path / "modules.csv").write_text("module,x_m,y_m\n" + rows)
     source = {"define": {"x": f"core_x * {core_factor}", "y": f"core_y * {core_factor}"}, "carry": ["x", "y"]}
     changes = {"detector": {"modules": str(tmp_path / "modules.csv")}, "input": source | {"select": ["event < 500"]}}
-    assert survey_codes(toy[0], tmp_path, density={"core": ["x", "y"], "split_by": None}, **changes) == ["length_units"]
+    assert (
+        survey_codes(toy[0], tmp_path, density={"core": ["x", "y"], "split_by": None}, **changes)[0] == "length_units"
+    )
 
 
 @pytest.mark.parametrize(
@@ -153,13 +155,40 @@ def test_a_wrong_unit_of_length_is_named(toy, core_factor, position_factor, tmp_
 )
 def test_cores_in_another_frame_or_with_a_mark_for_none_are_named(toy, x, y, code, tmp_path):
     source = {"define": {"x": x, "y": y}, "carry": ["x", "y"], "select": ["event < 1000"]}
-    assert survey_codes(toy[0], tmp_path, density={"core": ["x", "y"], "split_by": None}, input=source) == [code]
+    assert code in survey_codes(toy[0], tmp_path, density={"core": ["x", "y"], "split_by": None}, input=source)
 
 
-def test_a_module_that_was_never_on_is_named(toy, tmp_path):
-    rows = "".join(f"{i},{x},{y}\n" for i, (x, y) in enumerate([*ToyShowers().positions_m, (100, 100), (9000, 0)]))
-    (tmp_path / "modules.csv").write_text("module,x_m,y_m\n" + rows)
-    assert survey_codes(toy[0], tmp_path, detector={"modules": str(tmp_path / "modules.csv")}) == ["modules_never_hit"]
+@pytest.mark.parametrize(
+    ("fault", "says"),
+    [
+        ("off for a time", "Module 9 is often silent"),
+        ("a trigger", "Only"),
+        ("one silent row", "silent ones are missing"),
+    ],
+)
+def test_modules_that_only_seem_silent_or_are_missing_are_named(fault, says, tmp_path):
+    content = ToyShowers().write(tmp_path / "toy.root", tmp_path / "modules.csv", 1500, np.random.default_rng(1))
+    with uproot.open(tmp_path / "toy.root") as file:
+        hits, showers = (file[tree].arrays(library="np") for tree in ("hits", "showers"))
+    readout = hits["event"] * 19 + hits["module"]
+    hits_in_readout = np.bincount(readout)[readout]
+    is_kept = np.ones(len(readout), bool)
+    if fault == "off for a time":
+        is_kept = (hits["module"] != 9) | (hits["event"] < 750)
+    elif fault == "a trigger":
+        is_kept = hits_in_readout >= 2
+    else:
+        hits["time"][np.argmax(hits_in_readout == 1)] = -999
+    write_trees(tmp_path / "toy.root", {"hits": {name: hits[name][is_kept] for name in hits}, "showers": showers})
+    changes = {"input": {"no_hit": [-999]}, "analysis": {"bootstrap": 20}}
+    _, _, survey = measure_densities(check_config(merged(content, changes)), tmp_path)
+    assert says in survey.notices[-1].message
+
+
+def test_a_masked_module_draws_no_warning(toy, tmp_path):
+    rows = [f",{channel},{channel},0\n9,{channel},{channel},1\n" for channel in range(64)]
+    (tmp_path / "map.csv").write_text("module,channel,segment,masked\n" + "".join(rows))
+    assert survey_codes(toy[0], tmp_path, detector={"channel_map": str(tmp_path / "map.csv")}) == []
 
 
 def by_hand(folder, modules, density, rows, **source):

@@ -108,6 +108,9 @@ def analyse_arrays(
     The keys of ``arrays_by_role`` are those of the config's ``input.columns``. An array that is None is left out.
     The arrays are read as the columns of a file would be, so they pass the same checks.
     """
+    for name, given in {"carry": carry, "detector": detector, "analysis": analysis}.items():
+        if given is not None and not isinstance(given, Mapping):
+            raise CornerclipError(f"measure: {name} must be a dict of names and values, not a {type(given).__name__}.")
     carry = carry or {}
     column_names = {}
     columns = {}

@@ -6,6 +6,8 @@ selected events with the lowest hashes, so two samples that share events have th
 
 import os
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,10 @@ from cornerclip.reading.cut_flow import FileRecord
 _LEAST_EQUAL_SHARE = 0.5
 """Separate runs reuse their event ids. Events with one id are the same if this share of their rows is. A choice: by
 chance a row has both the same time and the same segment far less often."""
+_LEAST_COMMON_ROWS = 10
+"""Two different files must have so many rows of such events. A choice: a few could be equal by chance."""
+_MOST_PAIRS = 2500
+"""Of files that are compared. A choice: they take a few seconds."""
 
 
 def share_events(one: Sample, other: Sample) -> bool:
@@ -24,18 +30,23 @@ def share_events(one: Sample, other: Sample) -> bool:
     if _share_showers(one, other):
         return True
     if not _has_fingerprints(one) or not _has_fingerprints(other):
-        return bool(_input_paths(one) & _input_paths(other))
+        return one.summary["counts"] == other.summary["counts"] or bool(_input_paths(one) & _input_paths(other))
+    return any(_files_share_events(file, candidate) for file, candidate in _pairs_to_compare(one, other))
 
-    # A file is compared with those of the same name, and with its copies under any name.
+
+def _pairs_to_compare(one: Sample, other: Sample) -> Iterator[tuple[FileRecord, FileRecord]]:
+    """All pairs of their files. If those are too many, only the files of one name, and the copies under any name."""
+    first, second = ([file for file in sample.files if file.fingerprint] for sample in (one, other))
+    if len(first) * len(second) <= _MOST_PAIRS:
+        yield from product(first, second)
+        return
     alike: dict[str, list[FileRecord]] = defaultdict(list)
-    for file in other.files:
+    for file in second:
         for key in _keys(file):
             alike[key].append(file)
-    for file in one.files:
+    for file in first:
         for key in _keys(file):
-            if any(_files_share_events(file, candidate) for candidate in alike[key]):
-                return True
-    return False
+            yield from product([file], alike[key])
 
 
 def _share_showers(one: Sample, other: Sample) -> bool:
@@ -56,12 +67,14 @@ def _has_fingerprints(sample: Sample) -> bool:
 
 
 def _input_paths(sample: Sample) -> set[str]:
-    return {os.path.realpath(entry["path"]) for entry in sample.summary["provenance"].get("inputs", [])}
+    """A result of ``cornerclip.measure`` has one made-up name for both its input and its output, and no file."""
+    provenance = sample.summary["provenance"]
+    paths = {entry["path"] for entry in provenance.get("inputs", [])} - {provenance["config"]["output"]}
+    return {os.path.realpath(path) for path in paths}
 
 
 def _keys(file: FileRecord) -> list[str]:
-    if file.fingerprint is None:
-        return []
+    assert file.fingerprint is not None
     return [Path(os.path.realpath(file.path)).name, file.fingerprint.digest]
 
 
@@ -75,11 +88,14 @@ def _files_share_events(one: FileRecord, other: FileRecord) -> bool:
         return False
 
     fields = ["event", "module", "time_ns"]
-    if os.path.realpath(one.path) != os.path.realpath(other.path):
+    is_one_file = os.path.realpath(one.path) == os.path.realpath(other.path)
+    if not is_one_file:
         fields.append("segment")  # in one file it may differ, by the channel map
     rows_of_first = {row for row in _distinct(first, fields) if row[:2] in common}
     rows_of_second = {row for row in _distinct(second, fields) if row[:2] in common}
-    return len(rows_of_first & rows_of_second) > _LEAST_EQUAL_SHARE * min(len(rows_of_first), len(rows_of_second))
+    n_rows = min(len(rows_of_first), len(rows_of_second))
+    is_enough = is_one_file or n_rows >= _LEAST_COMMON_ROWS
+    return is_enough and len(rows_of_first & rows_of_second) > _LEAST_EQUAL_SHARE * n_rows
 
 
 def _distinct(rows: np.ndarray, fields: list[str]) -> set[tuple]:

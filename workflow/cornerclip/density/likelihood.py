@@ -140,7 +140,7 @@ def goodness_of_fit(modules: FitModules, density: np.ndarray) -> tuple[np.ndarra
     squares = np.bincount(modules.event, terms**2, len(density))
     of_one_module = squares / np.maximum(total, _LEAST_X)
     is_fitted = np.isfinite(density)
-    return np.where(is_fitted, chi2, np.nan), np.where(is_fitted, total - of_one_module, np.nan)
+    return np.where(is_fitted, chi2, np.nan), np.where(is_fitted, np.round(total - of_one_module, 6), np.nan)
 
 
 class _Spread(NamedTuple):

@@ -1,14 +1,13 @@
 """Do the hits go with the cores and the positions? A slip in those gives densities that look fine, and are wrong."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cornerclip.density.places import Places
 from cornerclip.density.readouts import EVENT_NUMBER, Readouts
 from cornerclip.errors import Notice, listing
-from cornerclip.hits import module_order
 
 _UNIT_FACTOR = 30
 """Lengths that are off by this factor are in another unit. A choice: the nearest slip, centimetres, gives 100."""
@@ -16,9 +15,16 @@ _LEAST_CORRELATION = 0.3
 _LEAST_EVENTS_FOR_CORRELATION = 100
 """The hit modules follow the cores if their correlation is this high, in so many events. That is 3σ or more."""
 SAMPLE_EVENTS = 20_000
-"""The units and the fits are judged from the first so many events. A choice that bounds the memory."""
-_LEAST_MISSED_SHOWERS = 20
-"""A module that is never hit draws a warning if the others, at its distances, would have been so often. A choice."""
+"""The units and the fits are judged from about so many events. A choice that bounds the memory."""
+_SURE_HITS = 10
+_LEAST_MISSES = 5
+_MOST_MISSED_SHARE = 0.2
+"""A module that expects so many hits is all but never silent. One that is, so often and in this share of such events,
+was off. These are choices that leave room for a coarse core."""
+_HIT_MODULES_TOLERANCE = 0.15
+_HIT_MODULES_SIGMA = 5
+"""The modules with a hit may be this share, or so many σ, more or fewer than expected. Choices: clipping
+alone makes them fewer by up to the overcount."""
 _LEAST_MARKED_EVENTS = 5
 """So many events with just the same core, among cores that are nearly all distinct, have a mark for none. A choice."""
 _MOST_REDUCED_CHI2 = 2.5
@@ -27,8 +33,58 @@ _MOST_EVENT_CHI2 = 30
 """One event counts with at most this χ² for each degree of freedom and one more, so that a few cannot decide."""
 
 
-def check_fits(chi2: np.ndarray, ndf: np.ndarray) -> Iterator[Notice]:
-    """Yield a notice if the modules do not follow the fitted shape. Both arrays are by event."""
+class TrialFits(NamedTuple):
+    """Some events, fitted without the correction. Clipping changes all modules of an event nearly alike."""
+
+    chi2: np.ndarray
+    ndf: np.ndarray
+    """These two are by event, and the others by module and event."""
+    module: np.ndarray
+    k: np.ndarray
+    expected_hits: np.ndarray
+
+
+def check_fits(fits: TrialFits, module_names: Sequence[str]) -> Iterator[Notice]:
+    """Yield the notices of modules that do not follow the fitted shape."""
+    yield from _check_chi2(fits.chi2, fits.ndf)
+    faults = [*_modules_that_were_off(fits, module_names), *_too_many_or_few_silent(fits)]
+    if faults:
+        yield Notice("silent_modules_unexpected", " ".join(faults))
+
+
+def _modules_that_were_off(fits: TrialFits, module_names: Sequence[str]) -> Iterator[str]:
+    is_sure = fits.expected_hits > _SURE_HITS
+    showers = np.bincount(fits.module[is_sure], minlength=len(module_names))
+    misses = np.bincount(fits.module[is_sure & (fits.k == 0)], minlength=len(module_names))
+    was_off = np.flatnonzero((misses >= _LEAST_MISSES) & (misses > _MOST_MISSED_SHARE * showers))
+    if len(was_off) > 0:
+        yield (
+            f"Module {listing(module_names[i] for i in was_off.tolist())} is often silent in showers that should give it many "
+            "hits, so the densities are too low. If it was off, mask its channels for that time, or take it out of "
+            "detector.modules."
+        )
+
+
+def _too_many_or_few_silent(fits: TrialFits) -> Iterator[str]:
+    """A module has a hit with the chance 1 − e^−λ, where λ is its expected number of hits."""
+    chance = -np.expm1(-fits.expected_hits)
+    expected = chance.sum()
+    observed = np.count_nonzero(fits.k)
+    tolerance = max(_HIT_MODULES_TOLERANCE * expected, _HIT_MODULES_SIGMA * np.sqrt(np.sum(chance * (1 - chance)) + 1))
+    counts = f"{observed} modules have a hit where the fits expect {expected:.0f}"
+    if observed < expected - tolerance:
+        yield (
+            f"Only {counts}. Modules that a trigger or input.select has dropped count as silent, and make the "
+            "densities too low. List the modules that were read out in the files."
+        )
+    elif observed > expected + tolerance:
+        yield (
+            f"{counts}, so silent ones are missing, and the densities are too high. Files that list any silent module, "
+            "even by one row with input.no_hit, must list all."
+        )
+
+
+def _check_chi2(chi2: np.ndarray, ndf: np.ndarray) -> Iterator[Notice]:
     total_chi2 = np.nansum(np.minimum(chi2, _MOST_EVENT_CHI2 * (ndf + 1)))
     total_ndf = np.nansum(ndf)
     if total_chi2 > _MOST_REDUCED_CHI2 * total_ndf + _MOST_EVENT_CHI2:
@@ -48,16 +104,13 @@ class FirstEvents:
         self._places = places
         self._has_directions = True
         self._hit_distances_m = [np.empty(0)]
-        self._silent: list[tuple[tuple[str, ...], np.ndarray, np.ndarray]] = []
         self._cores_m = [np.empty((2, 0))]
         self._centres_m = [np.empty((2, 0))]
 
-    def add(self, readouts: Readouts, distances_m: Sequence[np.ndarray]) -> None:
-        """``distances_m`` has an array for the modules with hits, and then one for each set of silent lists."""
+    def add(self, readouts: Readouts, hit_distances_m: np.ndarray) -> None:
+        """Take some events, with the distances of their modules that have hits."""
         self._has_directions = len(readouts.events.zenith_deg) > 0
-        self._hit_distances_m.append(distances_m[0])
-        for lists, of_lists in zip(readouts.silent, distances_m[1:], strict=True):
-            self._silent.append((lists.module_names, lists.module, of_lists.astype(np.float32)))
+        self._hit_distances_m.append(hit_distances_m)
         if not self._places.density.core:
             return
         (lists,) = readouts.with_hits
@@ -110,34 +163,6 @@ class FirstEvents:
                 f"{density.reference_m:g}. Probably {lengths} are in another unit than metres, or have another origin, "
                 "and the densities are wrong. input.define can scale a column. If the array is of that size, set "
                 "density.reference_m and density.shape.",
-            )
-
-    def check_never_hit(self, ever_hit: set[str]) -> Iterator[Notice]:
-        """A module without any hit counts as healthy and silent. That is wrong if it was off, or not yet deployed.
-
-        Its chance of a hit at each distance is taken from all modules, in ten rings with equal numbers of hits.
-        """
-        hit_m = np.concatenate(self._hit_distances_m)
-        hit_m = hit_m[np.isfinite(hit_m)]
-        if not self._silent or len(hit_m) == 0:
-            return
-        edges_m = np.append(np.quantile(hit_m, np.arange(1, 10) / 10), hit_m.max())
-        n_rings = len(edges_m) + 1  # the last holds what lies further than any hit, and what has no distance
-        hit = np.bincount(np.searchsorted(edges_m, hit_m), minlength=n_rings)
-        rings = [np.searchsorted(edges_m, distances_m) for _, _, distances_m in self._silent]
-        silent = sum(np.bincount(ring, minlength=n_rings) for ring in rings)
-        chance = hit / np.maximum(hit + silent, 1)
-
-        expected: Counter[str] = Counter()
-        for (names, module, _), ring in zip(self._silent, rings, strict=True):
-            expected.update(dict(zip(names, np.bincount(module, chance[ring], len(names)), strict=True)))
-        missed = [name for name, hits in expected.items() if hits >= _LEAST_MISSED_SHOWERS and name not in ever_hit]
-        if missed:
-            yield Notice(
-                "modules_never_hit",
-                f"Module {listing(sorted(missed, key=module_order))} has no hit at all, though many showers fell near "
-                "it. It counts as silent, so the densities are too low. If it was off, take it out of "
-                "detector.modules, or mask its channels.",
             )
 
     def _slope_of_centres(self) -> float:

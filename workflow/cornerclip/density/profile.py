@@ -64,6 +64,8 @@ class CountedModules:
 
     event: np.ndarray
     """The number of its event, from 0."""
+    module: np.ndarray
+    """Its place among the names of all modules."""
     distance_m: np.ndarray
     split_value: np.ndarray
     area_m2: np.ndarray

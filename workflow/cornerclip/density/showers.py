@@ -34,14 +34,7 @@ def shower_densities(
     """
     counts = modules.counts
     n_events = len(cos_zenith)
-    fit_modules = FitModules(
-        event=modules.event,
-        k=counts["k"],
-        n=counts["n_effective"],
-        exposure_m2=_exposure_m2(modules, cos_zenith, density),
-        # The counts give the segments that noise fires. If it fires the share q, it makes −ln(1 − q) hits on each.
-        noise=-counts["n_live"] * np.log1p(-counts["noise"] / counts["n_live"]),
-    )
+    fit_modules = for_likelihood(modules, cos_zenith, density)
     clusters = Clusters(overcount=counts["overcount"], overlaps=overlaps)
     fitted = fit_densities(fit_modules, clusters, n_events, confidence)
     chi2, ndf = goodness_of_fit(fit_modules, fitted.value)
@@ -64,6 +57,19 @@ def shower_densities(
         "modules_used": np.bincount(modules.event, minlength=n_events),
         "modules_saturated": by_event(counts["saturated"]),
     }
+
+
+def for_likelihood(modules: CountedModules, cos_zenith: np.ndarray, density: Density) -> FitModules:
+    """Return what each module saw, and what it expects from the shower and from noise."""
+    counts = modules.counts
+    return FitModules(
+        event=modules.event,
+        k=counts["k"],
+        n=counts["n_effective"],
+        exposure_m2=_exposure_m2(modules, cos_zenith, density),
+        # The counts give the segments that noise fires. If it fires the share q, it makes −ln(1 − q) hits on each.
+        noise=-counts["n_live"] * np.log1p(-counts["noise"] / counts["n_live"]),
+    )
 
 
 def _exposure_m2(modules: CountedModules, cos_zenith: np.ndarray, density: Density) -> np.ndarray:

@@ -45,16 +45,14 @@ def take_survey(portions: Iterable[Readouts], places: Places, carry: Sequence[st
     density = places.density
     survey = Survey(event_columns=[name for name in carry if name != density.distance])
     sample = FirstEvents(places)
-    ever_hit: set[str] = set()
     silent_values: Counter[tuple[str, bool]] = Counter()  # by column, and by whether there is a value
     for readouts in portions:
         (with_hits,) = readouts.with_hits
-        ever_hit.update(with_hits.module_names[module] for module in np.unique(with_hits.module))
         survey.event_columns = [name for name in survey.event_columns if _is_constant_in_events(with_hits, name)]
         distances_m = [places.distances_m(lists, readouts.events) for lists in (with_hits, *readouts.silent)]
         _count_missing(survey, readouts, distances_m)
         if survey.events - readouts.n_events < SAMPLE_EVENTS:
-            sample.add(readouts, distances_m)
+            sample.add(readouts, distances_m[0])
         for lists in readouts.silent:
             for name in [*density.columns["distance"], *density.columns["split_by"]]:
                 silent_values[name, bool(np.isfinite(as_numbers(lists.carried[name])).any())] += 1
@@ -65,8 +63,7 @@ def take_survey(portions: Iterable[Readouts], places: Places, carry: Sequence[st
         names = tuple(sorted(modules, key=module_order))
         has_none = np.isnan(places.positions_m(names)).any(axis=0)
         survey.modules_without_position = [name for name, lacks in zip(names, has_none, strict=True) if lacks]
-    wrong_units = list(sample.check_units())
-    survey.notices = [*_check_missing(survey, sample), *(wrong_units or sample.check_never_hit(ever_hit))]
+    survey.notices = [*_check_missing(survey, sample), *sample.check_units()]
     return survey
 
 

@@ -121,7 +121,7 @@ def _estimates_of_budget(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def _budget_cell(shift: float | None, statistical: float | None, sign: str = "") -> str:
-    """All cells of a column have the decimal places of that number's statistical error, so that they can be compared."""
+    """All cells of a column have the decimal places of that number's statistical error, to be comparable."""
     if shift is None:
         return _UNDEFINED
     text, _ = rounded(shift, statistical)

@@ -24,10 +24,8 @@ def survey_of(folders: Sequence[str | Path], config: Config, calibration: Calibr
     listings = chain.from_iterable(module_listings(folder, census, calibration.copies) for folder in folders)
     survey = take_survey(portions(listings, known), places_of(config), carry, known.modules)
 
-    # Clipping changes all modules of an event nearly alike, so a fit without the correction shows the same faults.
-    has_named_cause = any(notice.severity != "corrected" for notice in survey.notices)
-    if config.density and not has_named_cause:
+    if config.density and not survey.lacking_in_silent_modules:
         fitter = DensityFitter(config, calibration, census, survey, Correction(without_clipping(), "no correction"))
-        events = fitter.first_events(folders, SAMPLE_EVENTS)
-        survey.notices.extend(check_fits(events["chi2"].to_numpy(), events["ndf"].to_numpy()))
+        fits = fitter.trial_fits(folders, every=max(survey.events // SAMPLE_EVENTS, 1))
+        survey.notices.extend(check_fits(fits, fitter.module_names))
     return survey, census

@@ -5,6 +5,7 @@ The package ``density`` has the formulas. This module counts the particles of ea
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -12,16 +13,20 @@ import pyarrow as pa
 
 from cornerclip.analysis.calibration import Calibration
 from cornerclip.analysis.particles.counter import LEAST_LIVE_SEGMENTS, Counter, Silent
+from cornerclip.analysis.particles.formula import Clusters
+from cornerclip.analysis.sums import map_fields
 from cornerclip.config.schema import Config
+from cornerclip.density.likelihood import fit_densities, goodness_of_fit
 from cornerclip.density.places import Places, as_numbers, cos_zenith
+from cornerclip.density.plausibility import TrialFits
 from cornerclip.density.profile import AUTOMATIC_EDGES_M, CountedModules, Rings, Sums, profile_sums, profile_table
 from cornerclip.density.readouts import EVENT_NUMBER, Readouts, add_hits, portions
-from cornerclip.density.showers import LEAST_COS_ZENITH, shower_densities
+from cornerclip.density.showers import LEAST_COS_ZENITH, for_likelihood, shower_densities
 from cornerclip.density.survey import Survey, refusal_of
 from cornerclip.density.truth import Truth, lateral_sums
 from cornerclip.errors import CornerclipError
 from cornerclip.geometry import folded_zenith_deg
-from cornerclip.hits import HitLists, positions
+from cornerclip.hits import HitLists, module_order, positions
 from cornerclip.publishing.correction import Correction
 from cornerclip.reading.detector.detector_tables import read_module_places
 from cornerclip.simulation.shards import Shard
@@ -76,6 +81,8 @@ class DensityFitter:
         self._calibration = calibration
         self._census = census
         self._known = census.known_modules
+        self.module_names = tuple(sorted(self._known.modules, key=module_order))
+        """All modules that may have been read out."""
         self._event_columns = survey.event_columns
         self._correction = correction
         self._places = places_of(config)
@@ -125,14 +132,18 @@ class DensityFitter:
             )
         return tables
 
-    def first_events(self, folders: Sequence[str | Path], n_events: int) -> pa.Table:
-        """Return the table of at least so many events, if the data have them, and write nothing."""
-        tables = []
-        for readouts in self._readouts(folders):
-            tables.append(self._fit(readouts).events)
-            if sum(map(len, tables)) >= n_events:
-                break
-        return pa.concat_tables(tables)
+    def trial_fits(self, folders: Sequence[str | Path], every: int) -> TrialFits:
+        """Fit one in so many portions of events, from the whole data set, and write nothing."""
+        portions_fits = []
+        for readouts in islice(self._readouts(folders), 0, None, every):
+            counted = self._count(readouts)
+            modules = for_likelihood(counted, cos_zenith(readouts.events), self._density)
+            no_clusters = Clusters(overcount=np.zeros(1), overlaps=np.zeros(0))
+            density = fit_densities(modules, no_clusters, readouts.n_events, self._config.counting.confidence).value
+            chi2, ndf = goodness_of_fit(modules, density)
+            expected_hits = density[modules.event] * modules.exposure_m2 + modules.noise
+            portions_fits.append(TrialFits(chi2, ndf, module=counted.module, k=modules.k, expected_hits=expected_hits))
+        return map_fields(lambda *arrays: np.concatenate(arrays), *portions_fits)
 
     def _readouts(self, folders: Sequence[str | Path]) -> Iterator[Readouts]:
         """Yield whole events with their hits, and with their files numbered as in the calibration."""
@@ -183,6 +194,7 @@ class DensityFitter:
             counts = counted_columns(lists, self._counter, self._correction)
             piece = {name: np.ma.getdata(counts[name]) for name in _COUNTS}
             piece["event"] = event
+            piece["module"] = lists.module_index(self.module_names)
             piece["distance_m"] = self._places.distances_m(lists, events)
             piece["split_value"] = self._places.split_values(lists, events, self._event_columns)
             piece["area_m2"] = self._places.areas_m2(lists.module_names)[lists.module] * facing[event]
@@ -196,6 +208,7 @@ class DensityFitter:
 
         return CountedModules(
             event=joined("event").astype(np.int64),
+            module=joined("module"),
             distance_m=joined("distance_m"),
             split_value=joined("split_value"),
             area_m2=joined("area_m2"),

@@ -162,10 +162,13 @@ WARNING_CODES = {
     "density_dependence": WarningCode("p_cc changes with the density of particles."),
     # Counts and densities, in reading/silent_modules/silent_lists.py and density/survey.py.
     "silent_rows_incomplete": WarningCode("The rows of silent modules lack a carried value."),
-    "length_units": WarningCode("The cores, the positions or the distances seem not to be in metres."),
+    "length_units": WarningCode(
+        "The cores, the positions or the distances seem not to be in metres.",
+        explains=("density_misfit", "silent_modules_unexpected"),
+    ),
     "distances_missing": WarningCode("Some events have no core, or some modules no position."),
     "density_misfit": WarningCode("The modules' hits do not follow the lateral distribution."),
-    "modules_never_hit": WarningCode("Some modules have no hit at all, though showers fell near them."),
+    "silent_modules_unexpected": WarningCode("Modules are silent more often, or less often, than the showers allow."),
     # The budget, in analysis/systematics/declared.py.
     "systematic_not_evaluated": WarningCode("A declared source of systematic error gave no result."),
     # Samples, in publishing/summary.py.

@@ -132,7 +132,10 @@ class SilentModules:
             may_lack = self.cut_flow[f"unknown:{name}"] > 0 or self.cut_flow[f"varies:{name}"] > 0
             carried[name] = np.ma.masked_array(column, mask=~has_any_list) if may_lack else column
         failed_by_event = np.bitwise_and.reduceat(module_listing.carried[FAILED], first_entries)
-        return replace(events, carried=carried), ~self._rejects_whole("events", failed_by_event)
+        # The reader has refused an impossible angle in an event with hits. In another, it is a mark for none.
+        is_possible = (events.zenith_deg >= 0) & (events.zenith_deg <= MAX_ZENITH_DEG)
+        zenith_deg = np.where(is_possible, events.zenith_deg, np.float32(np.nan))
+        return replace(events, zenith_deg=zenith_deg, carried=carried), ~self._rejects_whole("events", failed_by_event)
 
     def _lists_of_unlisted_modules(self, module_listing: HitLists) -> Iterator[HitLists]:
         """Yield a list for each module of ``in_every_event`` that has no entry in a selected event."""
