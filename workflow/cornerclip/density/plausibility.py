@@ -1,6 +1,7 @@
 """Do the hits go with the cores and the positions? A slip in those gives densities that look fine, and are wrong."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -56,12 +57,12 @@ def _modules_that_were_off(fits: TrialFits, module_names: Sequence[str]) -> Iter
     is_sure = fits.expected_hits > _SURE_HITS
     showers = np.bincount(fits.module[is_sure], minlength=len(module_names))
     misses = np.bincount(fits.module[is_sure & (fits.k == 0)], minlength=len(module_names))
-    was_off = np.flatnonzero((misses >= _LEAST_MISSES) & (misses > _MOST_MISSED_SHARE * showers))
-    if len(was_off) > 0:
+    is_off = (misses >= _LEAST_MISSES) & (misses > _MOST_MISSED_SHARE * showers)
+    names = list(compress(module_names, is_off))
+    if names:
         yield (
-            f"Module {listing(module_names[i] for i in was_off.tolist())} is often silent in showers that should give it many "
-            "hits, so the densities are too low. If it was off, mask its channels for that time, or take it out of "
-            "detector.modules."
+            f"Module {listing(names)} is often silent in showers that should give it many hits, so the densities are "
+            "too low. If it was off, mask its channels for that time, or take it out of detector.modules."
         )
 
 

@@ -14,7 +14,7 @@ _LEAST_SHARE = 0.5
 _LARGE_BIAS = 2 * MATTERS
 """The relative bias that calls for action, if it also exceeds the error. A choice: it is only a rough estimate."""
 _DENSE_BIAS = 3 * MATTERS
-"""The same for the overcount in a dense beam, if it exceeds twice the total error. A choice: it is rougher."""
+"""The same for the overcount in a dense beam, if it exceeds twice the statistical error. A choice: it is rougher."""
 _BEAM_CONCENTRATION = 1.5
 """Light is a beam if two particles share a segment this many times as often as under even light. A choice."""
 
@@ -29,6 +29,7 @@ def _dense_beam(results: Results) -> Iterator[Notice]:
     """Controls in the flanks give the accidents in the centre only to first order in their odds a = X/F.
 
     The second order is left in the overcount, and is about 2a². On the toy that holds within a factor of two.
+    The systematic error is no yardstick here: its source ``cut`` grows with these same accidents.
     """
     calibration = results.calibration
     n = calibration.geometry.n
@@ -38,8 +39,7 @@ def _dense_beam(results: Results) -> Iterator[Notice]:
     odds = trials.link_accidentals.sum() / max(trials.link_failures.sum(), 1)
     bias = 2 * odds**2
     overcount = results.corrected.overcount.single
-    total_error = np.hypot(overcount.error, results.budget.total("overcount"))
-    if concentration > _BEAM_CONCENTRATION and bias > max(_DENSE_BIAS * overcount.value, 2 * total_error):
+    if concentration > _BEAM_CONCENTRATION and bias > max(_DENSE_BIAS * overcount.value, 2 * overcount.error):
         yield Notice(
             "narrow_beam",
             "The beam is so dense that its centre fills up, and its flanks no longer show how many pairs are "
