@@ -9,6 +9,7 @@ import pytest
 from cornerclip.validation.bias import bias_row, events_for, misses
 from cornerclip.validation.clean_data import clean_row
 from cornerclip.validation.conditions import BENCH, FIELD, LIMITS, RIVALS, Condition
+from cornerclip.validation.description import Toy
 from cornerclip.validation.experiment import run_experiment
 from cornerclip.validation.pulls import pull_rows, pulls
 
@@ -92,3 +93,10 @@ def test_clean_data_draw_no_warning_and_lose_no_precision():
     rows = [clean_row(number, seed=1) for number in range(6)]
     assert sum(row["warnings_to_act_on"] not in ("", "few_events") for row in rows) <= 1
     assert max(row["error"] / row["error_without_search"] for row in rows) < 1.05
+
+
+def test_a_dense_beam_is_named_though_the_systematic_error_grows_with_its_bias():
+    toy = Toy("a dense beam", particles=11, beam_sigma=2)
+    experiment = run_experiment(toy, 30_000, np.random.default_rng(1), bootstrap=50)
+    assert experiment.summary["overcount"]["value"] > 1.2 * experiment.truth.overcount
+    assert "narrow_beam" in experiment.codes_to_act_on
