@@ -4,6 +4,7 @@ This file only gives their sums a place. ``stability.py`` makes the estimates.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,6 +19,16 @@ EPOCH = "epoch"
 
 _MOST_ROWS = 60_000
 """With more groups × angular bins, the groups get coarser bins. A choice: so many rows take 15 MB for each thread."""
+
+
+def place_among(edges: Sequence[float] | np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the bin of each value of a carried column, or −1 if it lies outside the edges.
+
+    The edges take the column's own precision, so that a stored 17.9 is not below an edge of 17.9.
+    """
+    limits = np.array(edges, dtype=np.float32 if values.dtype == np.float32 else float)
+    is_inside = (values >= limits[0]) & (values <= limits[-1])
+    return np.where(is_inside, np.searchsorted(limits[1:-1], values, side="right"), -1)
 
 
 def occupancy_edges(geometry: Geometry) -> np.ndarray:
@@ -78,12 +89,8 @@ class Grouping:
         if self._period_of_file is None:
             groups.append(self._first_group[EPOCH] + period)
         for column, edges in self._split_edges.items():
-            values = hits.carried[column]
-            # The edges take the column's own precision, so that a stored 17.9 is not below an edge of 17.9.
-            limits = np.array(edges, dtype=np.float32 if values.dtype == np.float32 else float)
-            is_inside = (values >= limits[0]) & (values <= limits[-1])
-            bins = np.searchsorted(limits[1:-1], values, side="right")
-            groups.append(np.where(is_inside, self._first_group[column] + bins, self._outside_group))
+            bins = place_among(edges, hits.carried[column])
+            groups.append(np.where(bins >= 0, self._first_group[column] + bins, self._outside_group))
         row_in_group = angular_bin // self._joined_bins
         return [group.astype(np.uint32) * self._rows_of_a_group + row_in_group for group in groups]
 

@@ -66,7 +66,7 @@ class Variation:
 
 def samples_of(config: Config, origin: str = "config") -> list[Variation]:
     """Check the section ``samples`` with the section ``comparison``, and return its entries in their order."""
-    samples = [_variation(config, "samples", name, _SampleKeys, origin) for name in config.samples]
+    samples = _variations(config, "samples", _SampleKeys, origin)
     for sample in samples:
         if sample.results and sample.changes:
             raise CornerclipError(
@@ -84,7 +84,7 @@ def samples_of(config: Config, origin: str = "config") -> list[Variation]:
 
 def systematics_of(config: Config, origin: str = "config") -> list[Variation]:
     """Check the section ``systematics``, and return its entries in their order."""
-    systematics = [_variation(config, "systematics", name, _SystematicKeys, origin) for name in config.systematics]
+    systematics = _variations(config, "systematics", _SystematicKeys, origin)
     for entry in systematics:
         where = f"{origin}: systematics.{entry.name}"
         if not entry.description:
@@ -94,16 +94,20 @@ def systematics_of(config: Config, origin: str = "config") -> list[Variation]:
     return systematics
 
 
-def _variation(main: Config, section: str, name: str, own_keys: type[Section], origin: str) -> Variation:
+def _variations(main: Config, section: str, own_keys: type[Section], origin: str) -> list[Variation]:
     """``own_keys`` are the keys that an entry of this section may have beside its changes."""
-    entries = getattr(main, section)
+    names = list(getattr(main, section))
+    # Some file systems do not tell the cases apart.
+    _require_distinct(names, lambda name: folder_name(name).casefold(), f"{origin}: {section}", "folder")
+    return [_variation(main, section, name, own_keys, origin) for name in names]
+
+
+def _variation(main: Config, section: str, name: str, own_keys: type[Section], origin: str) -> Variation:
     where = f"{origin}: {section}.{name}"
     if len(folder_name(name).encode(errors="replace")) > _MOST_NAME_BYTES:
         raise CornerclipError(f"{origin}: {section}: {shown(name)} is too long for a folder. Choose a shorter name.")
-    # Some file systems do not tell the cases apart.
-    _require_distinct(entries, lambda other: folder_name(other).casefold(), f"{origin}: {section}", "folder")
 
-    given = entries[name] or {}
+    given = getattr(main, section)[name] or {}
     allowed = [*VARIABLE_KEYS, *own_keys.model_fields]
     for key in given:
         if key not in allowed:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from cornerclip.analysis.groups import place_among
 from cornerclip.storage.result_files import Table
 
 AUTOMATIC_EDGES_M = np.append(0, np.round(10 ** np.arange(1.0, 6.05, 0.1)))
@@ -36,8 +37,8 @@ class Rings:
 
     def bin_of(self, distance_m: np.ndarray, split_value: np.ndarray) -> np.ndarray:
         """Return each module's bin, or ``size`` if it lies in none."""
-        ring = _place_among(self.edges_m, distance_m)
-        curve = _place_among(self.split_edges, split_value)
+        ring = place_among(self.edges_m, distance_m)
+        curve = place_among(self.split_edges, split_value)
         return np.where((ring >= 0) & (curve >= 0), curve * (len(self.edges_m) - 1) + ring, self.size)
 
     def sum(self, bins: np.ndarray, terms: Mapping[str, np.ndarray]) -> Sums:
@@ -129,10 +130,3 @@ def profile_table(sums: Sums, rings: Rings, split_column: str | None, efficiency
         "saturated": sums["saturated"].astype(int),
         "area_m2": sums["area_m2"],
     }
-
-
-def _place_among(edges: Sequence[float] | np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The bin of each value, or −1. The edges take the values' precision, so that a stored 17.9 is not under 17.9."""
-    limits = np.asarray(edges, dtype=values.dtype)
-    is_inside = (values >= limits[0]) & (values <= limits[-1])
-    return np.where(is_inside, np.searchsorted(limits[1:-1], values, side="right"), -1)

@@ -12,7 +12,7 @@ from cornerclip.analysis.angular_grid import AUTOMATIC_BINS
 from cornerclip.config.simulation import Showers
 from cornerclip.density.profile import CountedModules, Rings, Sums
 from cornerclip.simulation.shards import Shard
-from cornerclip.simulation.showers import isotropic_zenith, muon_density_m2
+from cornerclip.simulation.showers import isotropic_inner_edges_deg, muon_density_m2
 from cornerclip.storage.result_files import Table
 from cornerclip.storage.simulated_files import modules_with_muons
 
@@ -115,8 +115,7 @@ class Truth:
         if self._showers.zenith_range_deg is None:
             angles_deg = np.unique(self._showers.zenith_deg)
             return (angles_deg[:-1] + angles_deg[1:]) / 2
-        shares = np.arange(1, AUTOMATIC_BINS) / AUTOMATIC_BINS
-        return np.degrees(isotropic_zenith(shares, self._showers.zenith_range_deg))
+        return isotropic_inner_edges_deg(AUTOMATIC_BINS, self._showers.zenith_range_deg)
 
     def _zenith_bin(self, zenith_deg: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._zenith_edges_deg, zenith_deg)

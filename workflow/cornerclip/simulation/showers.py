@@ -68,6 +68,11 @@ def isotropic_zenith(share: np.ndarray, range_deg: tuple[float, float]) -> np.nd
     return np.arcsin(np.sqrt(low + share * (high - low)))
 
 
+def isotropic_inner_edges_deg(n_bins: int, range_deg: tuple[float, float]) -> np.ndarray:
+    """Return the edges between so many bins in θ that hold equal shares of such a flux."""
+    return np.degrees(isotropic_zenith(np.arange(1, n_bins) / n_bins, range_deg))
+
+
 def muon_density_m2(
     distance_m: np.ndarray, zenith: np.ndarray, primary: str, lg_energy_ev: float, showers: Showers
 ) -> np.ndarray:

@@ -13,7 +13,7 @@ from cornerclip.analysis.angular_grid import AUTOMATIC_BINS
 from cornerclip.config.schema import Config
 from cornerclip.publishing.correction import Correction
 from cornerclip.simulation.shards import Shard
-from cornerclip.simulation.showers import isotropic_zenith
+from cornerclip.simulation.showers import isotropic_inner_edges_deg, isotropic_zenith
 from cornerclip.steps.analyse import count_and_calibrate
 from cornerclip.steps.census import take_census
 from cornerclip.steps.count_particles import ParticleCounting, particle_tables
@@ -96,7 +96,7 @@ def _zenith_of_bin_deg(zenith_deg: np.ndarray, range_deg: tuple[float, float] | 
     if range_deg is None:
         return zenith_deg
     shares = np.linspace(0, 1, AUTOMATIC_BINS + 1)
-    inner_edges_deg = np.degrees(isotropic_zenith(shares[1:-1], range_deg))
+    inner_edges_deg = isotropic_inner_edges_deg(AUTOMATIC_BINS, range_deg)
     medians_deg = np.degrees(isotropic_zenith((shares[:-1] + shares[1:]) / 2, range_deg))
     return medians_deg[np.searchsorted(inner_edges_deg, zenith_deg)]
 
